@@ -1,0 +1,1 @@
+"""Bench files, kit profiles and calibration files."""

@@ -1,0 +1,144 @@
+"""The schema of a bench file. docs/bench-files.md describes each key for users."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from hil.config.instruments import Instruments
+from hil.config.roles import ROLES, Role
+from hil.config.schema import Table
+
+Backend = Literal["sim", "emulated", "hardware"]
+Timing = Literal["triggered", "free"]
+
+Fraction = Annotated[float, Meta(ge=0, le=1)]
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Hertz = Annotated[float, Meta(ge=1e3, le=1e12)]
+Decibels = Annotated[float, Meta(ge=-200, le=200)]
+Bias = Annotated[float, Meta(ge=-4.8, le=0)]
+
+
+class Experiment(Table, frozen=True, kw_only=True):
+    """What the transmitters send. The paper's symbols: Q, S0, gamma_B, gamma_J."""
+
+    sjr_db: Annotated[float, Meta(ge=-100, le=100)] = -5.0
+    sjr_reference: Literal["transmit", "ue"] = "transmit"
+    snr_db: Annotated[float, Meta(ge=-50, le=300)] = 30.0
+    slots: Annotated[int, Meta(ge=1, le=10_000)] = 100
+    s0: Annotated[int, Meta(ge=2)] = 14
+    gamma_b: Fraction = 1.0
+    gamma_j: Fraction = 1.0
+    case: Literal[1, 2, 3] = 1
+    no_jammer: bool = False
+    silent_bs: bool = False
+    jammer_symbols: Literal["qpsk", "gaussian"] = "qpsk"
+    slot_aware: bool = False
+
+
+class Waveform(Table, frozen=True, kw_only=True):
+    """OFDM numerology. Keys that a file leaves out come from the profile of the UE's kit."""
+
+    carrier_hz: Hertz = 70e9
+    sample_rate: Hertz = 1e9
+    fft_size: Annotated[int, Meta(ge=64, le=8192)] = 2048
+    cp_length: Annotated[int, Meta(ge=28, le=8192)] = 128
+    symbols_per_slot: Annotated[int, Meta(ge=4, le=256)] = 28
+    streams: Annotated[int, Meta(ge=1, le=8)] = 3
+    tones_per_stream: Annotated[int, Meta(ge=1, le=16)] = 3
+    occupied: Annotated[float, Meta(gt=0, le=0.75)] = 0.7
+    subcarriers: tuple[tuple[int, ...], ...] | None = None
+    preamble_symbols: Annotated[int, Meta(ge=1, le=32)] = 4
+
+
+class Channel(Table, frozen=True, kw_only=True):
+    """The simulated channel: `paper`, `cdl-a` to `cdl-e`, `los`, or the path of a Q-D file."""
+
+    model: str = "paper"
+    link: str | None = None
+    jammer_link: str | None = None
+    time_step: Annotated[int, Meta(ge=0)] = 0
+    path_powers_db: Annotated[tuple[Decibels, ...], Meta(min_length=1, max_length=64)] = (0.0, -3.0)
+    max_delay: Annotated[float, Meta(gt=0, le=1000)] = 3.0
+    delay_slope: Annotated[float, Meta(ge=0.01, le=1e6)] = 2.0
+    delay_spread_s: Annotated[float, Meta(ge=0, le=1e-5)] = 10e-9
+    angle_deg: Annotated[float, Meta(ge=-90, le=90)] = 0.0
+
+
+class Oscillators(Table, frozen=True, kw_only=True):
+    """How simulated radios misbehave in `free` timing."""
+
+    tolerance_ppm: Annotated[float, Meta(ge=0, le=50)] = 25.0
+    drift_ppm: Annotated[float, Meta(ge=0, le=1)] = 0.05
+    linewidth_hz: Annotated[float, Meta(ge=0, le=1e5)] = 2.0
+    dc_offset: Annotated[float, Meta(ge=0, le=0.2)] = 0.01
+
+
+class Node(Table, frozen=True, kw_only=True):
+    """One node: its kit, array and addresses. What is left out comes from the kit's profile."""
+
+    kit: str = "ideal"
+    transceiver: str | None = None
+    antennas: Annotated[int, Meta(ge=1, le=256)] | None = None
+    chains: Annotated[int, Meta(ge=1, le=8)] | None = None
+    lobes: Annotated[int, Meta(ge=1)] | None = None
+    pitch_m: Annotated[float, Meta(gt=0, le=10)] | None = None
+    if_hz: Hertz | None = None
+    mirrored: bool | None = None
+    chips: tuple[str, ...] | None = None
+    uri: str | None = None
+    array_uri: str | None = None
+    node: str | None = None
+    gain_db: Decibels | None = None
+    max_gain_db: Decibels | None = None
+    pa_bias_on_v: Bias | None = None
+    pa_bias_off_v: Bias | None = None
+
+
+class Safety(Table, frozen=True, kw_only=True):
+    """The lab's declaration that its transmitters may be on."""
+
+    setup: Literal["cabled", "shielded", "licensed"] | None = None
+    band_hz: tuple[Hertz, Hertz] | None = None
+
+
+class Control(Table, frozen=True, kw_only=True):
+    """The link between the coordinator and the nodes."""
+
+    keys: str | None = None
+    timeout_s: Annotated[float, Meta(ge=0.1, le=600)] = 20.0
+    retries: Annotated[int, Meta(ge=0, le=10)] = 3
+
+
+class Bench(Table, frozen=True, kw_only=True):
+    """Everything that decides a run."""
+
+    format_version: Literal[1] = 1
+    name: str = "paper"
+    backend: Backend = "sim"
+    timing: Timing = "triggered"
+    seed: Seed = 0
+    trial: Seed = 0
+    board_seed: Seed | None = None
+    calibration: str | None = None
+    experiment: Experiment = field(default_factory=Experiment)
+    waveform: Waveform = field(default_factory=Waveform)
+    channel: Channel = field(default_factory=Channel)
+    oscillators: Oscillators = field(default_factory=Oscillators)
+    bs: Node = field(default_factory=Node)
+    jammer: Node = field(default_factory=Node)
+    ue: Node = field(default_factory=Node)
+    safety: Safety = field(default_factory=Safety)
+    control: Control = field(default_factory=Control)
+    instruments: Instruments = field(default_factory=Instruments)
+
+    def node(self, role: Role) -> Node:
+        return getattr(self, role)
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        """The nodes that take part in a run."""
+        return ("bs", "ue") if self.experiment.no_jammer else ROLES
+
+    @property
+    def transmitters(self) -> tuple[Role, ...]:
+        return self.roles[:-1]

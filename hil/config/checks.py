@@ -1,0 +1,109 @@
+"""Settings that are each valid alone but cannot work together."""
+
+from hil.config.bench import Bench
+from hil.config.station import Station, station
+from hil.errors import InputError
+
+MAX_SLOT_SAMPLES = 2**19
+#: Demodulated values that a receiver holds for one alignment.
+MAX_OBSERVED_VALUES = 2**25
+
+
+def check_bench(bench: Bench) -> None:
+    """Raise InputError, naming the field, if the bench cannot work."""
+    stations = {role: station(bench, role) for role in bench.roles}
+    _check_waveform(bench)
+    for each in stations.values():
+        _check_array(bench, each)
+        _check_tuning(bench, each)
+    experiment, waveform = bench.experiment, bench.waveform
+    values = experiment.slots * stations["ue"].chains * waveform.symbols_per_slot
+    if values * waveform.streams * waveform.tones_per_stream > MAX_OBSERVED_VALUES:
+        raise InputError(
+            "experiment.slots: slots x chains x subcarriers x symbols is over the limit of "
+            f"{MAX_OBSERVED_VALUES:,}. Use fewer slots."
+        )
+    jammer = stations.get("jammer")
+    if jammer and experiment.case == 3 and jammer.antennas != stations["bs"].antennas:
+        raise InputError(
+            "experiment.case: in Case 3 the jammer copies the base station's beams, but it has "
+            f"{jammer.antennas} antennas against {stations['bs'].antennas}. Use Case 1 or 2."
+        )
+    if jammer and experiment.slot_aware and bench.timing == "free":
+        raise InputError(
+            "experiment.slot_aware: the jammer cannot know where a slot begins in free timing. "
+            "Use --timing triggered."
+        )
+
+
+def _check_waveform(bench: Bench) -> None:
+    waveform = bench.waveform
+    if bench.experiment.s0 > waveform.symbols_per_slot - 2:
+        raise InputError(
+            f"experiment.s0: each subslot needs two symbols, so of {waveform.symbols_per_slot} "
+            f"S0 can be 2 to {waveform.symbols_per_slot - 2}, not {bench.experiment.s0}."
+        )
+    if waveform.cp_length > waveform.fft_size:
+        raise InputError("waveform.cp_length: the prefix cannot be longer than fft_size.")
+    symbols = waveform.symbols_per_slot + waveform.preamble_symbols
+    if symbols * (waveform.fft_size + waveform.cp_length) > MAX_SLOT_SAMPLES:
+        raise InputError(
+            f"waveform.symbols_per_slot: a slot is over the limit of {MAX_SLOT_SAMPLES:,} samples. "
+            "Use fewer symbols or a smaller fft_size."
+        )
+    if waveform.subcarriers is None:
+        if waveform.occupied * waveform.fft_size < 4 * waveform.streams * waveform.tones_per_stream:
+            raise InputError(
+                "waveform.tones_per_stream: the tones would lie less than four subcarriers apart. "
+                "Use fewer, or a larger fft_size."
+            )
+        return
+    if [len(row) for row in waveform.subcarriers] != [waveform.tones_per_stream] * waveform.streams:
+        raise InputError(
+            f"waveform.subcarriers: give {waveform.streams} lists (streams) of "
+            f"{waveform.tones_per_stream} signed bins (tones_per_stream)."
+        )
+    bins = [k for row in waveform.subcarriers for k in row]
+    edge = 3 * waveform.fft_size // 8
+    if len(set(bins)) < len(bins) or not all(0 < abs(k) <= edge for k in bins):
+        raise InputError(
+            f"waveform.subcarriers: the bins must differ, avoid 0 and lie within +-{edge}."
+        )
+
+
+def _check_array(bench: Bench, it: Station) -> None:
+    if it.lobes > it.antennas:
+        raise InputError(
+            f"{it.role}.lobes: {it.lobes} lobes need as many antennas, and there are "
+            f"{it.antennas}. Use fewer lobes."
+        )
+    if max(it.channels) >= it.transceiver.channels:
+        raise InputError(
+            f"{it.role}: too few channels. It needs {max(it.channels) + 1}, and its transceiver "
+            f"has {it.transceiver.channels}. Use fewer antennas or another transceiver."
+        )
+    if it.transmits and it.wiring != "digital" and it.chains != bench.waveform.streams:
+        raise InputError(
+            f"waveform.streams: an analogue array sends one stream on each RF chain, and "
+            f"{it.role} ({it.kit}) has {it.chains}. Set streams = {it.chains}."
+        )
+    if len(it.chips) != (len(it.frontend.chips) if it.frontend else 0):
+        raise InputError(f"{it.role}.chips: give one label for each ADAR1000 of {it.kit}.")
+
+
+def _check_tuning(bench: Bench, it: Station) -> None:
+    waveform = bench.waveform
+    lo_key = f"{it.role}.if_hz" if it.frontend or it.node.if_hz else "waveform.carrier_hz"
+    limits = [
+        (lo_key, it.lo_hz, it.transceiver.lo_hz, "Hz"),
+        ("waveform.sample_rate", waveform.sample_rate, it.transceiver.sample_rate, "S/s"),
+    ]
+    if it.frontend:
+        limits.insert(0, ("waveform.carrier_hz", waveform.carrier_hz, it.frontend.rf_hz, "Hz"))
+    for key, value, (low, high), unit in limits:
+        if not low <= value <= high:
+            raise InputError(
+                f"{key}: {value / 1e6:g} M{unit} is outside what {it.role} ({it.kit}) covers, "
+                f"{low / 1e6:g} to {high / 1e6:g} M{unit}. Choose a value that all three kits "
+                "reach, or kits whose bands meet."
+            )

@@ -1,0 +1,91 @@
+"""Kit profiles: what each board can do, read from firmware_configs/kits."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from hil.config.schema import Table, convert
+from hil.config.text import suggest
+from hil.errors import InputError
+
+Range = tuple[float, float]
+#: Points (gain code, dB below full gain) in rising order; straight lines in dB join them.
+GainLaw = tuple[tuple[int, float], ...]
+
+# A wheel holds the folder inside this package; a checkout has it at the top.
+_PACKED = Path(__file__).with_name("firmware_configs")
+FIRMWARE_CONFIGS = _PACKED if _PACKED.is_dir() else Path(__file__).parents[2] / _PACKED.name
+
+
+class Transceiver(Table, frozen=True, kw_only=True):
+    """The converters and their synthesisers."""
+
+    family: Literal["ideal", "ad936x", "adrv9009", "adrv9002"]
+    pyadi_class: str = ""
+    #: IIO names: one control device for each two channels, then the buffer and DDS devices.
+    phys: tuple[str, ...] = ()
+    adc: str = ""
+    dacs: tuple[str, ...] = ()
+    channels: int
+    lo_hz: Range
+    sample_rate: Range
+    bits: int
+    max_buffer_bytes: int
+    tx_gain_db: Range
+    tx_gain_step_db: float
+    rx_gain_db: Range
+    #: Nominal output for a full-scale tone at 0 dB of gain.
+    full_scale_dbm: float
+    default_tx_gain_db: float
+
+
+class Frontend(Table, frozen=True, kw_only=True):
+    """ADAR1000 beamformers and a mixer between a transceiver and the antennas."""
+
+    family: Literal["phaser", "adar1000"]
+    transceiver: str
+    rf_hz: Range
+    if_hz: float
+    mirrored: bool
+    antennas: int
+    rows: int = 1
+    pitch_m: float
+    chips: tuple[str, ...]
+    #: For each chip, the element (from 1, row by row) on each of its four channels.
+    chip_elements: tuple[tuple[int, int, int, int], ...]
+    #: The transceiver channel behind each antenna of a row.
+    chain_of_antenna: tuple[int, ...]
+    steers: Literal["rx", "tx"]
+    #: The transceiver channel that feeds the transmit path.
+    tx_channel: int = 0
+    #: Nominal gain from the transceiver's output to one element at full gain.
+    tx_gain_db: float
+    gain_law: GainLaw
+    #: An element at code 0 with its attenuator in.
+    off_db: float
+
+
+class Kit(Table, frozen=True, kw_only=True):
+    """A profile holds a transceiver, or a front end that names one."""
+
+    title: str
+    aliases: tuple[str, ...] = ()
+    waveform: dict[str, Any]
+    transceiver: Transceiver | None = None
+    frontend: Frontend | None = None
+
+
+@cache
+def kits() -> dict[str, Kit]:
+    """Every profile, by name."""
+    paths = sorted((FIRMWARE_CONFIGS / "kits").glob("*.toml"))
+    return {path.stem: convert(tomllib.loads(path.read_text("utf-8")), Kit) for path in paths}
+
+
+def kit_name(typed: str, field: str = "kit") -> str:
+    """The profile's own name for a name or alias in any letter case."""
+    for name, kit in kits().items():
+        if typed.strip().lower() in (name, *kit.aliases):
+            return name
+    raise InputError(f"{field}: there is no kit {typed!r}. {suggest(typed, kits())}")

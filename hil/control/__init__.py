@@ -1,0 +1,1 @@
+"""Messages, the coordinator, the nodes and the transmit guard."""

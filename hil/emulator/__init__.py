@@ -1,0 +1,1 @@
+"""Kits and instruments served over their own network protocols."""

@@ -1,0 +1,13 @@
+"""Errors meant for users. Each message names the cause and the mend."""
+
+
+class HilError(Exception):
+    """The job failed: a silent node, a radio that refused, a full disk."""
+
+    exit_status = 1
+
+
+class InputError(HilError):
+    """A setting, flag or file cannot be used."""
+
+    exit_status = 2

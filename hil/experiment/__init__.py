@@ -1,0 +1,1 @@
+"""Procedures that use the whole stack: sweeps, replay, Monte Carlo, calibration."""

@@ -1,0 +1,1 @@
+"""OFDM, arrays, codebooks, probing symbols and the plan of a sweep."""

@@ -1,0 +1,1 @@
+"""The Radio protocol, the pyadi-iio drivers and the instruments."""

@@ -1,0 +1,1 @@
+"""The one receiver. It sees samples and the public plan, nothing else."""

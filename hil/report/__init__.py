@@ -1,0 +1,1 @@
+"""What people look at: the terminal view, plots and HTML pages."""

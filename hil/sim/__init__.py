@@ -1,0 +1,1 @@
+"""Channels, the air between the nodes, and simulated radios."""
