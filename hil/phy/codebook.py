@@ -1,0 +1,39 @@
+"""The beams that an array is asked for, before its hardware has a say."""
+
+import math
+
+import numpy as np
+
+from hil.config.station import Station
+from hil.phy.arrays import grid
+from hil.phy.draws import Draws
+from hil.phy.types import Complex
+
+
+def beams_per_slot(station: Station, streams: int) -> int:
+    """How many beams the array takes at once. Subarrays share one; digital receivers need none."""
+    if station.transmits:
+        return streams
+    return station.chains if station.wiring == "full" else 1
+
+
+def random_beams(station: Station, draws: Draws, slots: int, beams: int) -> Complex:
+    """Unit-norm beams [slot, beam, antenna], each the sum of `lobes` random grid directions."""
+    cells = draws.subsets(station.lobes, station.antennas, slots, beams)
+    lobes = grid(station.antennas) * math.sqrt(1 / station.lobes)
+    weights = lobes[cells[..., 0]]
+    for lobe in range(1, station.lobes):
+        weights += lobes[cells[..., lobe]]
+    return weights
+
+
+def wide_beams(station: Station, slots: int, beams: int) -> Complex:
+    """Beams that cover every direction equally.
+
+    All ones in beamspace is the first antenna alone. Each subarray gets its own first antenna.
+    """
+    weights = np.zeros((slots, beams, station.antennas), np.complex128)
+    chains = station.chains if station.wiring == "subarray" else 1
+    first = [station.chain_of_element.index(chain) for chain in range(chains)]
+    weights[..., first] = math.sqrt(1 / chains)
+    return weights

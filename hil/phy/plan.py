@@ -1,0 +1,69 @@
+"""The public plan of a sweep: everything that a receiver may know."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from hil.phy.draws import Draws
+from hil.phy.frame import Frame
+from hil.phy.types import Complex
+
+#: The "slot" whose preamble the sounding carries.
+SOUNDING = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Beams, known symbols and numerology. Nothing of the jammer or the channel is here."""
+
+    frame: Frame
+    #: t [slot, stream, tone, symbol], of unit modulus.
+    known_symbols: Complex
+    #: u [slot, stream, antenna], as realised; the gain towards a path is a^H u.
+    tx_weights: Complex
+    #: v [slot, chain, antenna], as realised; the gain from a path is v^H b.
+    rx_weights: Complex
+    #: Unitary [beam, chain]: how the receiver adds its chains up into beams.
+    combiner: Complex
+    #: Antenna pitches in wavelengths.
+    tx_spacing: float
+    rx_spacing: float
+    #: The share of the second subslot's power that goes to random symbols.
+    gamma_b: float
+    #: Seeds the preambles.
+    marker_seed: int
+    #: Whether the receive mixer turns the spectrum over, so that samples need conjugating.
+    mirrored: bool = False
+    #: Both are empty unless the random symbols come from a key.
+    nonce: bytes = b""
+    key_tag: bytes = b""
+
+    @property
+    def slots(self) -> int:
+        return len(self.known_symbols)
+
+    @property
+    def chains(self) -> int:
+        return self.rx_weights.shape[1]
+
+    @property
+    def grid_shape(self) -> tuple[int, int]:
+        """Departure cells and arrival cells."""
+        return self.tx_weights.shape[2], self.rx_weights.shape[2]
+
+    @cached_property
+    def rx_beams(self) -> Complex:
+        """The weights after the combiner, [slot, beam, antenna]."""
+        return self.combiner.conj() @ self.rx_weights
+
+    def marker(self, slot: int) -> int:
+        """The number that names the preamble of a slot."""
+        return Draws(self.marker_seed, slot - SOUNDING).seed()
+
+    def first(self, slots: int) -> "Plan":
+        """The plan of the first `slots` slots."""
+        return replace(
+            self,
+            known_symbols=self.known_symbols[:slots],
+            tx_weights=self.tx_weights[:slots],
+            rx_weights=self.rx_weights[:slots],
+        )
