@@ -1,0 +1,27 @@
+"""What a receiver concludes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.phy.types import Real
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One receiver's view of the base station."""
+
+    #: Estimated power [departure cell, arrival cell].
+    power: Real
+    #: The chosen departure and arrival cell; None for "no beam found".
+    cell: tuple[int, int] | None
+    #: The probability that `cell` is the best one, from receivers that can tell.
+    confidence: float | None = None
+    #: Departure and arrival angle off the grid, in degrees; None for a single antenna.
+    fine_deg: tuple[float | None, float | None] | None = None
+
+
+def strongest(power: Real) -> tuple[int, int] | None:
+    """The cell with the most power, unless none has any."""
+    aod, aoa = np.unravel_index(np.argmax(power), power.shape)
+    return (int(aod), int(aoa)) if power[aod, aoa] > 0 else None

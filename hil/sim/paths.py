@@ -1,0 +1,30 @@
+"""A link as a list of propagation paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.phy import exact
+from hil.phy.types import Complex, Real
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Each field is [path]. Directions are sines: times the pitch, they give f."""
+
+    gain: Complex
+    #: In samples, from the link's first arrival.
+    delay: Real
+    departure: Real
+    arrival: Real
+
+
+def direction(zenith_deg: Real, azimuth_deg: Real) -> Real:
+    """What an array along y, broadside to +x, sees of a direction. Front and back fold together."""
+    return exact.sin_deg(zenith_deg) * exact.sin_deg(azimuth_deg)
+
+
+def line_of_sight(angle_deg: float) -> Paths:
+    """One path of unit gain, at the same angle from both arrays."""
+    sine = exact.sin_deg([angle_deg])
+    return Paths(np.ones(1, np.complex128), np.zeros(1), sine, sine)
