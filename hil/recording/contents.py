@@ -1,0 +1,101 @@
+"""The header and slot records of a format 1 file, read and checked."""
+
+import math
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hil.errors import InputError
+from hil.phy.plan import Plan
+from hil.recording.guarded import array, attribute, dataset, find
+from hil.recording.header import Header, SlotRecord
+from hil.recording.layout import FORMAT, RECORD_TYPES, ROOT_SETTINGS, VERSION
+from hil.recording.limits import MAX_CHAINS, MAX_PLAN_BYTES, MAX_TONES, check_size
+from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
+from hil.recording.truth import Truth
+
+NUMBERS = "biuf"
+
+
+def format_problem(file: h5py.File) -> str | None:
+    """Why this is not a file for this version to read."""
+    if attribute(file, "format") != FORMAT:
+        return "is an HDF5 file, but not a hil recording. Check the path."
+    version = attribute(file, "format_version")
+    if version == VERSION:
+        return None
+    if isinstance(version, int | float) and version > VERSION:
+        return f"has format {version}, newer than format {VERSION} of this hil. Upgrade hil."
+    return f"has the unknown format version {version!r:.40}. Copy it again from its source."
+
+
+def read_header(file: h5py.File) -> Header:
+    plan = _plan(file)
+    calibration, provenance = attribute(file, "calibration"), attribute(file, "provenance")
+    return Header(
+        config=checked_config(decode(attribute(file, "config"), "the attribute config")),
+        plan=plan,
+        full_scale=typed(attribute(file, "full_scale"), FullScale, "the attribute full_scale"),
+        truth=_truth(file, plan),
+        calibration=decode(calibration, "the attribute calibration") if calibration else None,
+        provenance=decode(provenance, "the attribute provenance") if provenance else {},
+    )
+
+
+def checked_config(config: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(config.get("backend"), str):
+        raise InputError("its settings name no backend")
+    if not isinstance(config.get("experiment", {}), dict):
+        raise InputError("`experiment` in its settings is not a table")
+    return config
+
+
+def checked_truth(power: np.ndarray, source: str) -> Truth | None:
+    if not np.isfinite(power).all():
+        raise InputError("its truth holds values that are not numbers")
+    # With no power anywhere there is no best cell to score against.
+    if power.max() <= 0:
+        return None
+    return Truth(power, "measured" if source == "measured" else "model")
+
+
+def column(file: h5py.File, name: str, length: int) -> np.ndarray:
+    return array(file, name, NUMBERS, (length,))
+
+
+def leading(flags: np.ndarray) -> int:
+    """How many flags are set before the first that is not."""
+    return int(np.argmin(np.append(flags != 0, False)))
+
+
+def read_records(file: h5py.File, planned: int, committed: int) -> list[SlotRecord]:
+    columns = []
+    for name, kind in RECORD_TYPES.items():
+        cast = {"<i8": int, "<f8": float, "u1": bool}[kind]
+        columns.append(map(cast, column(file, f"slots/{name}", planned)[:committed].tolist()))
+    return [SlotRecord(*row) for row in zip(*columns, strict=True)]
+
+
+def _plan(file: h5py.File) -> Plan:
+    names = ("known_symbols", "tx_weights", "rx_weights", "combiner")
+    found = {name: dataset(file, f"plan/{name}", "c") for name in names}
+    check_size("the plan", sum(16 * math.prod(d.shape) for d in found.values()), MAX_PLAN_BYTES)
+    group = find(file, "plan")
+    settings = {name: attribute(file if name in ROOT_SETTINGS else group, name) for name in NAMES}
+    bins = array(file, "plan/subcarriers", "iu", (None, None), 8 * MAX_CHAINS * MAX_TONES)
+    settings["subcarriers"] = bins.tolist()
+    return build_plan(settings, {name: np.asarray(d[()], complex) for name, d in found.items()})
+
+
+def _truth(file: h5py.File, plan: Plan) -> Truth | None:
+    if find(file, "truth/power") is None:
+        return None
+    source = b"model"
+    if find(file, "truth/source") is not None:
+        source = array(file, "truth/source", "S", limit=64).item()
+    # The writer blanks the source while it replaces the powers.
+    if not source:
+        return None
+    power = array(file, "truth/power", NUMBERS, plan.grid_shape).astype(float)
+    return checked_truth(power, source.decode(errors="replace"))

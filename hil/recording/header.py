@@ -1,0 +1,51 @@
+"""What a recording holds besides samples."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from hil.phy.plan import Plan
+from hil.phy.types import IQ
+from hil.recording.truth import Truth
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """What is known before the first slot."""
+
+    #: The resolved bench, as JSON values.
+    config: dict[str, Any]
+    plan: Plan
+    #: The converter's clip level, in counts.
+    full_scale: int
+    truth: Truth | None = None
+    calibration: dict[str, Any] | None = None
+    #: `created` and `versions`, which the writer adds where they are missing.
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SlotRecord:
+    """What the online receiver noted about one capture."""
+
+    #: The sample at which the first probing symbol's prefix begins.
+    start: int
+    offset_hz: float
+    #: Whether the slot's own preamble was found; always False without preambles.
+    heard: bool
+    marker_db: float
+    #: Samples at the rails.
+    clipped: int
+    retries: int
+    #: Unix time.
+    time: float
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """An unbroken run of slots. A sweep has one, and every resume adds one."""
+
+    first_slot: int
+    #: [chain, sample, 2], from which the receiver acquires; None without preambles.
+    sounding: IQ | None
+    #: Gains, levels, identities, instrument readings and warnings, as JSON values.
+    notes: dict[str, Any]

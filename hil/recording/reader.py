@@ -1,0 +1,209 @@
+"""Open a recording: whole, cut short by a crash, or still being written."""
+
+import contextlib
+import hashlib
+import os
+import re
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import h5py
+import numpy as np
+
+from hil.errors import HilError, InputError
+from hil.phy.types import IQ
+from hil.recording import contents
+from hil.recording.guarded import FAULTS, attribute, dataset, find, refusing
+from hil.recording.header import Header, Segment, SlotRecord
+from hil.recording.limits import MAX_SEGMENTS, NOTES_BYTES, check_size, slot_shape
+from hil.recording.settings import decode, plan_checksum
+
+SUFFIXES = (".h5", ".hdf5")
+_MEND = "Copy it again from its source."
+
+
+class DamagedSlot(HilError):
+    """A committed slot no longer holds the samples that were written."""
+
+    def __init__(self, path: Path, slot: int) -> None:
+        super().__init__(path, slot)
+        self.path, self.slot = path, slot
+
+    def __str__(self) -> str:
+        rest = f", or replay only the first {self.slot} slots" if self.slot else ""
+        return (
+            f"{self.path}: slot {self.slot} is damaged; its samples do not match their checksum. "
+            f"Copy the file again from its source{rest}."
+        )
+
+
+class Recording:
+    """The slots that were committed when the file was opened. Made by `open_recording`."""
+
+    def __init__(self, path: Path, file: h5py.File, resources: contextlib.ExitStack) -> None:
+        self.path = path
+        #: The open HDF5 file, for what a lab has added to it.
+        self.file = file
+        self._resources = resources
+        # Read in the reverse of the order of writing, since a sweep may be running.
+        final = int(contents.column(file, "slots/final_count", 1)[0])
+        self.header: Header = contents.read_header(file)
+        plan = self.header.plan
+        flags = contents.column(file, "slots/committed", plan.slots)
+        #: How many slots are committed.
+        self.slots: int = contents.leading(flags)
+        #: Whether the sweep reached its end, or stopped early on purpose.
+        self.finished: bool = 0 < final == self.slots
+        self.records: list[SlotRecord] = contents.read_records(file, plan.slots, self.slots)
+        self._checksums = contents.column(file, "slots/crc32", plan.slots)
+        self._iq = self._samples("iq", plan.slots)
+        #: What is odd about the file without making it unusable.
+        self.warnings: list[str] = []
+        if attribute(find(file, "plan"), "crc32") != plan_checksum(plan):
+            self.warnings.append("The plan does not match its checksum: it was edited or damaged.")
+        if stranded := np.count_nonzero(flags[self.slots :]):
+            self.warnings.append(
+                f"Slot {self.slots} is not committed, so the {stranded} after it are not used."
+            )
+        self.segments: list[Segment] = self._segments()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._resources.close()
+
+    @property
+    def backend(self) -> str:
+        return self.header.config["backend"]
+
+    @property
+    def partial(self) -> bool:
+        """Whether slots are missing that the sweep meant to take."""
+        return not self.finished and self.slots < self.header.plan.slots
+
+    @property
+    def ended_early(self) -> bool:
+        return self.finished and self.slots < self.header.plan.slots
+
+    def read(self, slot: int) -> IQ:
+        """The samples [chain, sample, 2] of a committed slot, checked against its checksum."""
+        iq = self._unchecked(slot)
+        if zlib.crc32(iq.data) != self._checksums[slot]:
+            raise DamagedSlot(self.path, slot)
+        return iq
+
+    def iq_sha256(self, slots: int | None = None) -> str:
+        """The digest of the committed slots, or of the first `slots` of them."""
+        digest = hashlib.sha256()
+        for slot in range(self.slots)[:slots]:
+            digest.update(self.read(slot).data)
+        return digest.hexdigest()
+
+    def _unchecked(self, slot: int) -> IQ:
+        if not 0 <= slot < self.slots:
+            raise IndexError(f"{self.path} has {self.slots} committed slots, and no slot {slot}")
+        if not self.file:
+            raise ValueError(f"{self.path} is closed")
+        try:
+            return np.ascontiguousarray(self._iq[slot], "<i2")
+        except FAULTS:
+            raise DamagedSlot(self.path, slot) from None
+
+    def _samples(self, name: str, count: int) -> h5py.Dataset:
+        found = dataset(self.file, name, "i", (count, *slot_shape(self.header.plan)))
+        if found.dtype.itemsize != 2:
+            raise InputError(f"/{name} is {found.dtype}, not int16")
+        return found
+
+    def _segments(self) -> list[Segment]:
+        room = len(dataset(self.file, "segments/committed", contents.NUMBERS, (None,)))
+        check_size("it", room, MAX_SEGMENTS, "segments")
+        flags, firsts, checksums = (
+            contents.column(self.file, f"segments/{name}", room)
+            for name in ("committed", "first_slot", "crc32")
+        )
+        notes = dataset(self.file, "segments/notes", "S", (room,))
+        check_size("a segment's notes", notes.dtype.itemsize, NOTES_BYTES)
+        # Segments beyond the committed slots remain where a user has cleared slots.
+        begins = [int(first) for first in firsts[: contents.leading(flags)] if first <= self.slots]
+        if begins != sorted(set(begins)) or (begins[0] if begins else self.slots) != 0:
+            raise InputError("its segments do not cover its slots in order")
+        soundings = None
+        if self.header.plan.frame.preamble_symbols:
+            soundings = self._samples("segments/sounding", room)
+            check_size("its soundings", len(begins) * soundings.nbytes // max(room, 1), 2**29)
+        segments = []
+        for index, first in enumerate(begins):
+            sounding = None if soundings is None else np.ascontiguousarray(soundings[index], "<i2")
+            if sounding is not None and zlib.crc32(sounding.data) != checksums[index]:
+                raise InputError(f"the sounding before slot {first} does not match its checksum")
+            noted = decode(bytes(notes[index]), f"the note of segment {index}")
+            segments.append(Segment(first, sounding, noted))
+        return segments
+
+
+def open_recording(path: str | os.PathLike[str]) -> Recording:
+    """Open a recording for reading, or say in an InputError why it cannot be used."""
+    path = Path(path)
+    with contextlib.ExitStack() as resources:
+        # Through a Python file HDF5 takes no lock, and shares no cache with another opening.
+        stream = resources.enter_context(_open_hdf5(path))
+        with refusing(path, _MEND):
+            file = resources.enter_context(h5py.File(stream, "r"))
+            problem = contents.format_problem(file)
+            if problem is None:
+                recording = Recording(path, file, contextlib.ExitStack())
+                recording._resources = resources.pop_all()
+                return recording
+        raise InputError(f"{path} {problem}")
+
+
+def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """The files named, and the recordings in and under the folders named, each once.
+
+    A name that is no folder is passed on unchecked, so that one bad file does not stop the rest.
+    """
+    found: dict[str, Path] = {}
+    for path in map(Path, paths):
+        files = [path]
+        if os.path.isdir(path):
+            files = sorted(filter(_is_recording, path.rglob("*")), key=_natural_order)
+            if not files:
+                raise InputError(f"There is no .h5 or .hdf5 file in {path}. Check the path.")
+        for file in files:
+            found.setdefault(os.path.realpath(file), file)
+    return list(found.values())
+
+
+def _is_recording(path: Path) -> bool:
+    # macOS leaves a `._name` beside each file that it copies to a memory stick.
+    return path.suffix.lower() in SUFFIXES and not path.name.startswith("._") and not path.is_dir()
+
+
+def _natural_order(path: Path) -> list[int | str]:
+    parts = re.split(r"([0-9]+)", str(path))
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def _open_hdf5(path: Path) -> BinaryIO:
+    try:
+        if not path.is_file():
+            state = "is not a regular file" if path.exists() else "does not exist"
+            raise InputError(f"Recording {path} {state}. Check the path.")
+        with path.open("rb") as stream:
+            empty = not stream.read(1)
+        if empty:
+            raise InputError(f"{path} is empty. {_MEND}")
+        if not h5py.is_hdf5(path):
+            sigmf = path.suffix.lower().startswith(".sigmf")
+            mend = "Convert it with `hil import`." if sigmf else "Check the path."
+            raise InputError(f"{path} is not an HDF5 file, so not a hil recording. {mend}")
+        return path.open("rb", buffering=0)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None

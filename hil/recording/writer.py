@@ -1,0 +1,292 @@
+"""Write a recording so that a kill at any moment leaves a file that opens.
+
+Every change follows one rule: write the content, sync it, then set the flag that makes it count.
+"""
+
+import contextlib
+import hashlib
+import math
+import os
+import stat
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from hil.errors import InputError
+from hil.phy.plan import Plan
+from hil.phy.types import IQ
+from hil.recording import disk, limits
+from hil.recording.guarded import find
+from hil.recording.header import Header, SlotRecord
+from hil.recording.layout import (
+    RECORD_TYPES,
+    RESERVED_TRUTH,
+    lay_out,
+    mutable_datasets,
+    reserved_name_offset,
+)
+from hil.recording.reader import Recording, open_recording
+from hil.recording.settings import encode
+from hil.recording.truth import Truth
+
+#: Segments that a new file has room for. A resume that needs more rewrites the file.
+SEGMENT_ROOM = 4
+_RESUME = "The committed slots are safe: make room or mend the disk, then use `hil sweep --resume`."
+
+
+def recording_bytes(plan: Plan) -> int:
+    """A close upper bound on the size of a new recording."""
+    captures = plan.slots + (SEGMENT_ROOM if plan.frame.preamble_symbols else 0)
+    arrays = sum(array.nbytes for array in limits.plan_arrays(plan).values())
+    tables = 64 * plan.slots + 8 * math.prod(plan.grid_shape) + SEGMENT_ROOM * limits.NOTES_BYTES
+    return captures * limits.slot_bytes(plan) + arrays + tables + 2**17
+
+
+def check_destination(path: str | os.PathLike[str], plan: Plan, runs: int = 1) -> None:
+    """Refuse a name that is taken, or a folder that cannot take `runs` such recordings."""
+    with _recordable():
+        limits.check_plan(plan)
+    disk.check_new(Path(path), runs * recording_bytes(plan))
+
+
+class Writer:
+    """The only writer of one file. Made by `create`, `draft` or `reopen`."""
+
+    def __init__(
+        self, path: Path, descriptor: int, header: Header, room: int, offsets: dict[str, int]
+    ) -> None:
+        self.path = path
+        self.header = header
+        #: How many slots are committed.
+        self.slots = 0
+        self._descriptor = descriptor
+        self._room = room
+        self._offsets = offsets
+        self._datasets = mutable_datasets(header, room)
+        self._first_slots: list[int] = []
+        self._digest = hashlib.sha256()
+        self._published = True
+        self._finished = False
+
+    @classmethod
+    def create(cls, path: str | os.PathLike[str], header: Header) -> Self:
+        """Begin a recording, with all its space claimed."""
+        check_destination(path, header.plan)
+        with cls.draft(Path(path), header) as writer:
+            return writer
+
+    @classmethod
+    @contextlib.contextmanager
+    def draft(
+        cls, path: Path, header: Header, room: int = SEGMENT_ROOM, replace: bool = False
+    ) -> Iterator[Self]:
+        """A recording that appears at `path` only when the block ends well. It stays open."""
+        with _recordable():
+            limits.check_size("it", room, limits.MAX_SEGMENTS, "segments")
+            image = lay_out(header, room)
+        with disk.writing(path), disk.Draft(path) as draft, contextlib.ExitStack() as undo:
+            writer = cls(path, os.dup(draft.descriptor), header, room, image.offsets)
+            undo.callback(writer.close)
+            writer._published = False
+            disk.lock(draft.descriptor, path)
+            disk.reserve(draft.descriptor, image.size)
+            while image.writes:
+                disk.write_at(draft.descriptor, *image.writes.pop(0))
+            if header.truth is not None:
+                writer._put_truth(header.truth)
+            yield writer
+            draft.publish(replace)
+            writer._published = True
+            undo.pop_all()
+
+    @classmethod
+    def reopen(cls, path: str | os.PathLike[str]) -> Self:
+        """Go on after the committed slots, all of which are checked first."""
+        path = Path(path)
+        with contextlib.ExitStack() as resources:
+            descriptor = _open_locked(path)
+            resources.callback(os.close, descriptor)
+            recording = resources.enter_context(open_recording(path))
+            room = len(recording.file["segments/committed"])
+            kept = [s.first_slot for s in recording.segments if s.first_slot < recording.slots]
+            offsets = _offsets(recording, room, descriptor)
+            if offsets is None or len(kept) == room:
+                return cls._rewrite(recording, descriptor)
+            writer = cls(path, descriptor, recording.header, room, offsets)
+            for slot in range(recording.slots):
+                writer._digest.update(recording.read(slot).data)
+            writer.slots, writer._finished = recording.slots, recording.finished
+            writer._first_slots = [segment.first_slot for segment in recording.segments]
+            with disk.writing(path, _RESUME):
+                disk.reserve(descriptor, os.fstat(descriptor).st_size)
+                writer._descriptor = os.dup(descriptor)
+            return writer
+
+    @classmethod
+    def _rewrite(cls, old: Recording, descriptor: int) -> Self:
+        """Replace a file that was repacked, or has no room for a segment, by an equal one."""
+        room = max(min(2 * len(old.segments), limits.MAX_SEGMENTS), len(old.segments) + 1)
+        path, starts = old.path.resolve(), {s.first_slot: s for s in old.segments}
+        with cls.draft(path, old.header, max(room, SEGMENT_ROOM), replace=True) as writer:
+            os.fchmod(writer._descriptor, stat.S_IMODE(os.fstat(descriptor).st_mode))
+            for slot in range(old.slots + 1):
+                if slot in starts:
+                    writer.begin_segment(starts[slot].sounding, starts[slot].notes)
+                if slot < old.slots:
+                    writer.commit(slot, old.read(slot), old.records[slot])
+            if old.finished:
+                writer.finish(ended_early=old.ended_early)
+        return writer
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        descriptor, self._descriptor = self._descriptor, -1
+        if descriptor >= 0:
+            # The last flag is worth a sync, but not worth hiding the error that led here.
+            with contextlib.suppress(OSError):
+                disk.sync(descriptor)
+            os.close(descriptor)
+
+    @property
+    def iq_sha256(self) -> str:
+        """The digest of the committed slots."""
+        return self._digest.hexdigest()
+
+    def begin_segment(self, sounding: IQ | None, notes: dict[str, Any]) -> None:
+        """Mark the start of an unbroken run of slots. It replaces a segment that got none."""
+        if (sounding is None) == bool(self.header.plan.frame.preamble_symbols):
+            raise ValueError("a segment has a sounding exactly when the frame has a preamble")
+        with _recordable():
+            text = encode(notes, "a segment's notes", limits.NOTES_BYTES)
+        kept = [first for first in self._first_slots if first < self.slots]
+        index = len(kept)
+        if index == self._room:
+            raise ValueError("no room for another segment: reopen the recording")
+        with disk.writing(self.path, _RESUME):
+            # A user who cleared some flags to redo slots may have left others set.
+            self._put("slots/final_count", 0, 0)
+            self._put("slots/committed", self.slots, [0] * (self.header.plan.slots - self.slots))
+            self._put("segments/committed", index, [0] * (self._room - index))
+            self._sync()
+            if sounding is not None:
+                samples = self._capture(sounding)
+                self._put("segments/sounding", index, samples)
+                self._put("segments/crc32", index, zlib.crc32(samples.data))
+            self._put("segments/notes", index, text)
+            self._put("segments/first_slot", index, self.slots)
+            self._sync()
+            self._put("segments/committed", index, 1)
+        self._first_slots, self._finished = [*kept, self.slots], False
+
+    def commit(self, slot: int, iq: IQ, record: SlotRecord) -> None:
+        """Add the next slot, `iq` [chain, sample, 2]."""
+        if slot != self.slots or slot >= self.header.plan.slots:
+            raise ValueError(f"slot {slot} is out of turn: {self.slots} are committed")
+        if not self._first_slots or self._finished:
+            raise ValueError("a slot needs a segment: call begin_segment first")
+        samples = self._capture(iq)
+        with disk.writing(self.path, _RESUME):
+            self._put("iq", slot, samples)
+            self._put("slots/crc32", slot, zlib.crc32(samples.data))
+            for name in RECORD_TYPES:
+                self._put(f"slots/{name}", slot, getattr(record, name))
+            self._sync()
+            self._put("slots/committed", slot, 1)
+        self._digest.update(samples.data)
+        self.slots += 1
+
+    def finish(self, truth: Truth | None = None, ended_early: bool = False) -> None:
+        """Mark the sweep complete. `ended_early` says that it stopped on purpose."""
+        if not self.slots or (self.slots < self.header.plan.slots and not ended_early):
+            raise ValueError(f"only {self.slots} of {self.header.plan.slots} slots are committed")
+        with disk.writing(self.path, _RESUME):
+            if truth is not None:
+                self._put_truth(truth)
+            self._sync()
+            self._put("slots/final_count", 0, self.slots)
+            self._sync()
+        self._finished = True
+
+    def _put_truth(self, truth: Truth) -> None:
+        if truth.power.shape != self.header.plan.grid_shape:
+            raise ValueError(f"a truth of shape {truth.power.shape} does not fit the plan")
+        group = RESERVED_TRUTH if self.header.truth is None else "truth"
+        self._put(f"{group}/source", 0, b"")
+        self._sync()
+        self._put(f"{group}/power", 0, truth.power)
+        self._sync()
+        self._put(f"{group}/source", 0, truth.source.encode())
+        if group == RESERVED_TRUTH:
+            self._sync()
+            disk.write_at(self._descriptor, self._offsets[group] + len("truth"), b"\0")
+
+    def _capture(self, iq: IQ) -> IQ:
+        shape = limits.slot_shape(self.header.plan)
+        if iq.shape != shape or iq.dtype.str[1:] != "i2":
+            raise ValueError(f"a capture is int16 {shape}, not {iq.dtype} {iq.shape}")
+        return np.ascontiguousarray(iq, "<i2")
+
+    def _put(self, name: str, row: int, values: Any) -> None:
+        shape, kind = self._datasets[name]
+        offset = self._offsets[name] + row * math.prod(shape[1:]) * np.dtype(kind).itemsize
+        data = np.ascontiguousarray(values, kind).reshape(-1).view("u1")
+        disk.write_at(self._descriptor, offset, data.data)
+
+    def _sync(self) -> None:
+        # A draft is synced once, when it is published.
+        if self._published:
+            disk.sync(self._descriptor)
+
+
+@contextlib.contextmanager
+def _recordable() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Cannot record this sweep: {error}. Make it smaller.") from None
+
+
+def _open_locked(path: Path) -> int:
+    if not os.path.isfile(path):
+        raise InputError(f"There is no recording {path}. Check the path.")
+    try:
+        descriptor = os.open(path, os.O_RDWR)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Resume a copy of it.") from None
+    try:
+        with disk.writing(path):
+            disk.lock(descriptor, path)
+            # Another resume may have put a rewritten file in its place meanwhile.
+            if not os.path.samestat(os.fstat(descriptor), path.stat()):
+                raise disk.in_use(path)
+    except BaseException:
+        os.close(descriptor)
+        raise
+    return descriptor
+
+
+def _offsets(recording: Recording, room: int, descriptor: int) -> dict[str, int] | None:
+    """Where each dataset lies, or None if the file cannot be filled in place."""
+    offsets = {}
+    if recording.header.truth is None:
+        with open(descriptor, "rb", closefd=False) as stream:
+            place = reserved_name_offset(stream)
+        if place is None or find(recording.file, "truth") is not None:
+            return None
+        offsets[RESERVED_TRUTH] = place
+    for name, (shape, kind) in mutable_datasets(recording.header, room).items():
+        found = find(recording.file, name)
+        if getattr(found, "shape", None) != shape or found.dtype != kind:
+            return None
+        offsets[name] = found.id.get_offset()
+        if offsets[name] is None or found.id.get_storage_size() != found.nbytes:
+            return None
+    return offsets
