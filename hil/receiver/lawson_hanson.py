@@ -117,7 +117,8 @@ def _solve(
 ) -> bool:
     step, pull, cosine, sine = vectors[0], vectors[1], vectors[2], vectors[3]
     used, shortlist, residual, spread = indices[0], indices[1], by_row[0], by_row[1]
-    size = listed = np.int64(0)
+    # A literal 0 would have Numba compile every helper twice.
+    size = listed = int(np.int64(0))
     bar, gained, settled = 0.0, True, False
     for _ in range(100 + 30 * len(x)):
         chosen, steepest = -1, bar
@@ -152,7 +153,7 @@ def _solve(
             for i in range(size):
                 step[i] = pull[i] = _dot(g, used[i], residual)
             _forward(factor, size, step)
-            gained, listed = False, np.int64(0)
+            gained, listed = False, 0
         else:
             steepest = 0.0
             for column in range(len(x)):
@@ -163,7 +164,7 @@ def _solve(
                 if settled:
                     return True
                 gained = settled = True
-            bar, listed = SHORTLIST * steepest, np.int64(0)
+            bar, listed = SHORTLIST * steepest, 0
             for column in range(len(x)):
                 shortlist[listed] = column
                 listed += slope[column] > bar

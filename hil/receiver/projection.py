@@ -10,16 +10,16 @@ from hil.receiver.observation import Observation
 
 def projected_powers(plan: Plan, observation: Observation) -> tuple[Real, Real]:
     """P0 and P1 [slot, beam, stream]: each subslot's power orthogonal to the known symbols."""
-    values, known = _contiguous(plan, observation)
+    values, known = contiguous(plan, observation)
     powers = np.zeros((2, *values.shape[:3]))
     _add_powers(values, known, plan.frame.s0, powers)
     return powers[0], powers[1]
 
 
-def _contiguous(plan: Plan, observation: Observation) -> tuple[Complex, Complex]:
+def contiguous(plan: Plan, observation: Observation) -> tuple[Complex, Complex]:
     """One layout and precision, so that one compiled version serves and nothing is overrun."""
-    values = np.require(observation.values, np.complex128, "CW")
-    known = np.require(plan.known_symbols[: len(values)], np.complex128, "CW")
+    values = np.require(observation.values, np.complex128, ["C", "W"])
+    known = np.require(plan.known_symbols[: len(values)], np.complex128, ["C", "W"])
     if values.shape != (len(known), plan.chains, *known.shape[1:]):
         raise ValueError(f"Values of shape {values.shape} do not belong to this plan.")
     return values, known
