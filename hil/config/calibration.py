@@ -1,25 +1,91 @@
-"""The schema of a calibration file."""
+"""Calibration files: their schema, and reading and writing them."""
 
-from typing import Literal
+import json
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
 
 from hil.config.kits import GainLaw
 from hil.config.roles import Role
-from hil.config.schema import Table
+from hil.config.schema import Table, convert
+from hil.config.text import create_text, read_text
+from hil.errors import InputError
+
+MAX_CALIBRATION_BYTES = 2**20
+FORMAT = "hil-calibration"
+
+Gains = tuple[Annotated[float, Meta(ge=-40, le=40)], ...]
+Phases = tuple[Annotated[float, Meta(ge=-720, le=720)], ...]
 
 
 class ArrayCalibration(Table, frozen=True, kw_only=True):
     """The measured response of one array: what it does to a signal, not the correction."""
 
     kit: str
+    serial: str = ""
+    #: A two-chip board's tuning stamp. The chain phases hold only while the board still has it.
+    tuning: str = ""
     #: For each element, row by row, relative to its chain.
-    element_gain_db: tuple[float, ...]
-    element_phase_deg: tuple[float, ...]
-    chain_gain_db: tuple[float, ...]
-    chain_phase_deg: tuple[float, ...]
+    element_gain_db: Gains
+    element_phase_deg: Phases
+    chain_gain_db: Gains
+    chain_phase_deg: Phases
     #: -1 where a rising phase code turns the beam the other way.
     steering_sign: Literal[-1, 1] = 1
     gain_law: GainLaw | None = None
+    #: The RMS error that remains, estimated from the scatter of the captures.
+    residual_phase_deg: float | None = None
+    residual_gain_db: float | None = None
+    captures: int = 0
+    angles_deg: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.gain_law is not None:
+            codes, levels = [code for code, _ in self.gain_law], [db for _, db in self.gain_law]
+            rising = codes == sorted(set(codes)) and levels == sorted(levels)
+            if not (
+                rising and codes[:1] == [0] and self.gain_law[-1] == (127, 0) and levels[0] > -60
+            ):
+                raise ValueError("gain_law must rise from code 0, above -60 dB, to [127, 0]")
 
 
 class Calibration(Table, frozen=True, kw_only=True):
-    arrays: dict[Role, ArrayCalibration]
+    format: Literal["hil-calibration"] = "hil-calibration"
+    format_version: Literal[1] = 1
+    #: Where the numbers came from: a backend, or "imported".
+    backend: str
+    created: Annotated[datetime, Meta(tz=True)]
+    frequency_hz: Annotated[float, Meta(gt=0)]
+    arrays: Annotated[dict[Role, ArrayCalibration], Meta(min_length=1)]
+
+
+def read_calibration(path: Path) -> Calibration:
+    if path.suffix.lower() == ".pkl" or path.is_dir():
+        raise InputError(
+            f"{path} is not a hil calibration. Convert ADI's pickles with "
+            "`hil calibrate --import FOLDER`."
+        )
+    text = read_text(path, "Calibration file", MAX_CALIBRATION_BYTES)
+    try:
+        return parse_calibration(json.loads(text))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}. `hil calibrate` makes one.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_calibration(data: Any) -> Calibration:
+    fields = {str(k).lower(): v for k, v in data.items()} if isinstance(data, dict) else {}
+    if str(fields.get("format")).lower() != FORMAT:
+        raise InputError("this is not a hil calibration. `hil calibrate` makes one.")
+    version = fields.get("format_version")
+    if isinstance(version, int) and version > 1:
+        raise InputError(f"calibration format {version} is newer than this hil reads. Upgrade hil.")
+    return convert(data, Calibration)
+
+
+def write_calibration(path: Path, calibration: Calibration) -> None:
+    create_text(path, msgspec.json.format(msgspec.json.encode(calibration)).decode() + "\n")

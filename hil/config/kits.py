@@ -47,6 +47,7 @@ class Frontend(Table, frozen=True, kw_only=True):
     transceiver: str
     rf_hz: Range
     if_hz: float
+    max_sample_rate: float | None = None
     mirrored: bool
     antennas: int
     rows: int = 1

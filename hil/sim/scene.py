@@ -41,6 +41,11 @@ class Link:
         """Each path's gain on each probing subcarrier, [stream, tone, path]."""
         return self.gain * np.exp(-2j * np.pi / frame.fft_size * frame.bins[..., None] * self.delay)
 
+    def matrix(self, frame: Frame) -> Complex:
+        """The channel between the antennas, [subcarrier, transmit antenna, receive antenna]."""
+        response = self.response(frame).reshape(-1, 1, len(self.gain))
+        return (self.departures.conj().T * response) @ self.arrivals
+
 
 @dataclass(frozen=True, eq=False)
 class Scene:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hil.config.bench import Bench
+from hil.config.roles import TRANSMITTERS
 from hil.config.station import station
 from hil.phy import exact
 from hil.phy.plan import Plan
@@ -34,12 +35,9 @@ def jammer_amplitude(bench: Bench, plan: Plan, scene: Scene) -> float:
     """sqrt(P_J / P_B) at the transmitters."""
     ratio = 10 ** (-bench.experiment.sjr_db / 10)
     if bench.experiment.sjr_reference == "ue":
-        # As on a bench: the power between the first antennas, averaged over the tones.
-        bs, jammer = (
-            exact.power(link.response(plan.frame) @ link.departures[:, 0]).mean()
-            for link in (scene.links["bs"], scene.links["jammer"])
-        )
-        ratio *= bs / jammer
+        # The mean power over every pair of beams. A Case 2 jammer has one beam, its first antenna.
+        bs, jammer = (exact.power(scene.links[role].matrix(plan.frame)) for role in TRANSMITTERS)
+        ratio *= bs.mean() / (jammer[:, 0] if bench.experiment.case == 2 else jammer).mean()
     return math.sqrt(ratio)
 
 

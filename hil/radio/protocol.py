@@ -1,0 +1,49 @@
+"""The one interface between a node and its radio."""
+
+from typing import Protocol
+
+from hil.config.schema import Table
+from hil.errors import HilError
+from hil.phy.types import IQ, Whole
+
+#: Emulated boards have this in their model, so that their results cannot pass for measurements.
+EMULATOR_MODEL = "hil emulator"
+
+
+class RadioError(HilError):
+    """A transfer failed. Trying again may work."""
+
+
+class RadioInfo(Table, frozen=True, kw_only=True):
+    """What a radio says of itself once it is open."""
+
+    kit: str
+    model: str = ""
+    serial: str = ""
+    firmware: str = ""
+    rx_gain_db: tuple[float, float]
+    #: On boards with two transceiver chips, changes with each retune: that scrambles their phase.
+    tuning: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+class Radio(Protocol):
+    """A transceiver and its array, in one role. There are no timestamps: order is all there is."""
+
+    def open(self) -> RadioInfo:
+        """Connect, mute and tune."""
+
+    def steer(self, codes: Whole) -> None:
+        """Set the analogue weights (see hil.phy.elements). They are in force on return."""
+
+    def transmit(self, samples: IQ, gain_db: float) -> None:
+        """Loop samples [chain, sample, 2] until the next `transmit` or `mute`."""
+
+    def capture(self, count: int, gain_db: float) -> IQ:
+        """Samples [chain, count, 2], all taken after this call began."""
+
+    def mute(self) -> None:
+        """Stop everything that radiates."""
+
+    def close(self) -> None:
+        """Disconnect. It never raises."""

@@ -1,0 +1,123 @@
+"""The air between the radios, shared by the simulated radios and the emulator.
+
+A capture is a pure function of the seed and of what the radios hold: even the noise is keyed by
+their state. So a slot comes out the same whichever process asks, and however often.
+"""
+
+import math
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.config.bench import Bench
+from hil.config.roles import Role
+from hil.config.station import station
+from hil.phy import exact
+from hil.phy.beamformer import Beamformer
+from hil.phy.elements import Elements
+from hil.phy.levels import DAC_FULL_SCALE, base_gain_db, nominal_dbm
+from hil.phy.schedule import bench_draws, frame_of
+from hil.phy.types import IQ, Complex, Whole
+from hil.sim.boards import board_response, output_error_db
+from hil.sim.multipath import Multipath
+from hil.sim.oscillators import Offsets
+from hil.sim.scene import draw_scene
+
+#: Samples from the trigger to the start of a period, in the filters of a real kit.
+KIT_LATENCY = 37
+#: A unit signal as a share of full scale, in the middle of the receive gain's range.
+_UNIT_LEVEL = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Port:
+    """What a radio holds at one moment."""
+
+    codes: Whole
+    #: Of each chain.
+    gain_db: tuple[float, ...]
+    #: The looping samples [chain, sample, 2] of a transmitter.
+    samples: IQ | None = None
+    #: Whether its buffer waits for the shared trigger.
+    armed: bool = True
+    #: Any extra phase of each chain, in turns.
+    turns: tuple[float, ...] = ()
+
+
+class Air:
+    """Path loss is folded in: at its nominal power the base station has the bench's SNR."""
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench, self.frame = bench, frame_of(bench)
+        self.stations = {role: station(bench, role) for role in bench.roles}
+        self.elements = {r: Elements(s, board_response(bench, r)) for r, s in self.stations.items()}
+        self.offsets = {role: Offsets(bench, role) for role in bench.transmitters}
+        #: Captures of distinct states so far; the clocks drift with it.
+        self.tick = 0
+        self._state = -1
+        self._paths = {role: Multipath(link) for role, link in draw_scene(bench).links.items()}
+        bs, ue = self.stations["bs"], self.stations["ue"]
+        reference = exact.amplitude(nominal_dbm(Beamformer(bs), self.frame, base_gain_db(bs)))
+        split = math.sqrt(ue.chains) if ue.wiring == "full" else Beamformer(ue).scale
+        self._per_root_mw = 1 / (float(reference) * math.sqrt(self.frame.fft_size) * split)
+
+    def emission(self, role: Role, port: Port) -> tuple[IQ, Complex]:
+        """The samples as they leave the mixer, and their transfer to each antenna in root mW."""
+        it = self.stations[role]
+        samples = np.zeros((it.chains, 1, 2), np.int16) if port.samples is None else port.samples
+        if it.transceiver.bits < 16:
+            samples = samples & np.int16(-1 << (16 - it.transceiver.bits))
+        if it.mirrored:
+            samples = np.stack([samples[..., 0], -np.maximum(samples[..., 1], -32767)], axis=-1)
+        level = np.add(port.gain_db, it.full_scale_dbm + output_error_db(self.bench, role))
+        gains = exact.amplitude(level)[:, None] / DAC_FULL_SCALE
+        return samples, self._transfer(role, port) * gains
+
+    def _transfer(self, role: Role, port: Port) -> Complex:
+        transfer = self.elements[role].transfer(port.codes)
+        return exact.multiply(transfer, exact.cis(port.turns)[:, None]) if port.turns else transfer
+
+    def capture(self, senders: Mapping[Role, Port], listener: Port, count: int) -> IQ:
+        """What the UE's converters give, [chain, count, 2]."""
+        ue = self.stations["ue"]
+        state = _fingerprint({**senders, "ue": listener})
+        self.tick += state != self._state
+        self._state = state
+        received = bench_draws(self.bench, "noise", state).gaussian(ue.chains, count)
+        received *= float(exact.amplitude(-self.bench.experiment.snr_db))
+        hearing = self._transfer("ue", listener) * self._per_root_mw
+        for role in sorted(senders.keys() & self._paths):
+            period = self._paths[role].apply(*self.emission(role, senders[role]), hearing)
+            draws = bench_draws(self.bench, role, "timing", state)
+            if self.frame.free:
+                received += self.offsets[role].sample(period, count, self.tick, draws)
+                continue
+            start = -KIT_LATENCY if self.frame.preamble_symbols else 0
+            if not (listener.armed and senders[role].armed):
+                start = draws.seed() % period.shape[1]
+            if start or count != period.shape[1]:
+                period = period.take(np.arange(start, start + count), axis=1, mode="wrap")
+            received += period
+        return self._convert(received, listener)
+
+    def _convert(self, received: Complex, listener: Port) -> IQ:
+        ue = self.stations["ue"]
+        gain_db = np.subtract(listener.gain_db, sum(ue.transceiver.rx_gain_db) / 2)
+        parts = received.view(np.float64)
+        parts *= exact.amplitude(gain_db)[:, None] * (_UNIT_LEVEL * ue.full_scale)
+        if self.frame.free:
+            size = self.bench.oscillators.dc_offset * ue.full_scale
+            received += bench_draws(self.bench, "dc").gaussian(ue.chains, 1) * size
+        return exact.quantise(received.conj() if ue.mirrored else received, ue.full_scale)
+
+
+def _fingerprint(ports: Mapping[Role, Port]) -> int:
+    value = 0
+    for role, port in sorted(ports.items()):
+        value = zlib.crc32(role.encode(), value)
+        parts = ((port.codes, "<i4"), (np.rint(np.multiply(port.gain_db, 100)), "<i4"))
+        for part, dtype in (*parts, (() if port.samples is None else port.samples, "<i2")):
+            value = zlib.crc32(np.ascontiguousarray(part, dtype).data, value)
+    return value

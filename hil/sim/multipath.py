@@ -1,0 +1,60 @@
+"""Exact convolution of looping samples with a multipath channel."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from hil.phy import exact
+from hil.phy.types import IQ, Complex, Whole
+from hil.sim.pulse import BULK_DELAY, TAPS, pulse
+from hil.sim.scene import Link
+
+#: With 16-bit samples, this keeps the FFT's rounding error far below the 1/2 that would matter.
+_TAP_BITS = 20
+
+
+class Multipath:
+    """One link as a filter from each transmit chain to each receive chain."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        time = np.arange(int(link.delay.max()) + TAPS + 1)
+        self._pulses = pulse(time - BULK_DELAY - link.delay[:, None]) * link.gain[:, None]
+
+    def apply(self, samples: IQ, sending: Complex, hearing: Complex) -> Complex:
+        """One period [rx chain, sample] of what looping `samples` [tx chain, sample, 2] become.
+
+        `sending` and `hearing` are the arrays' transfers, [chain, antenna].
+        """
+        sent = exact.matmul(sending, self._link.departures.conj().T)
+        heard = exact.matmul(hearing, self._link.arrivals.T)
+        taps, step = exact.fixed(
+            exact.matmul(exact.multiply(heard[:, None], sent), self._pulses), _TAP_BITS
+        )
+        result = _convolve(samples, taps)
+        result *= step
+        return result
+
+
+def _convolve(samples: IQ, taps: Complex) -> Complex:
+    """Circular convolution by overlap-save. Whole numbers go in, so rounding makes it exact."""
+    period, memory = samples.shape[1], taps.shape[2] - 1
+    blocks = _blocks(period, memory)
+    pairs = np.ascontiguousarray(samples).view(np.int32)[..., 0].take(blocks, axis=1)
+    spectra = exact.as_complex(pairs[..., None].view(np.int16))
+    np.fft.fft(spectra, out=spectra)
+    response = np.fft.fft(taps, blocks.shape[1])[:, :, None]
+    mixed = response[:, 0] * spectra[0]
+    for chain in range(1, len(spectra)):
+        mixed += response[:, chain] * spectra[chain]
+    np.fft.ifft(mixed, out=mixed)
+    whole = np.rint(mixed[..., memory:].view(np.float64)).view(np.complex128)
+    return whole.reshape(len(taps), -1)[:, :period]
+
+
+@lru_cache(maxsize=8)
+def _blocks(period: int, memory: int) -> Whole:
+    """Which sample goes where in the overlapping blocks, [block, position]."""
+    size = max(512, 1 << (4 * memory).bit_length())
+    starts = np.arange(0, period, size - memory) - memory
+    return (starts[:, None] + np.arange(size)) % period

@@ -1,0 +1,66 @@
+"""Free-running clocks: carrier and sample-rate offsets, drift and phase noise."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from hil.config.bench import Bench
+from hil.config.roles import Role
+from hil.phy import exact
+from hil.phy.draws import Draws
+from hil.phy.schedule import bench_draws
+from hil.phy.types import Complex, Real
+from hil.sim.pulse import BULK_DELAY, TAPS, pulse
+
+#: A drift cycle, in captures: the air has no other notion of time.
+DRIFT_PERIOD = 400
+#: The sampling phase and the phase noise are held for this many samples.
+_BLOCK = 32
+_PHASES = 4096
+
+
+class Offsets:
+    """How one transmitter's clocks differ from the UE's."""
+
+    def __init__(self, bench: Bench, role: Role) -> None:
+        self._model, self._waveform = bench.oscillators, bench.waveform
+        # Carrier and clock err apart, as they do behind a mixer with its own reference.
+        sender, ue = (bench_draws(bench, each, "oscillator").signed(3) for each in (role, "ue"))
+        self._ppm = (sender[:2] - ue[:2]) * self._model.tolerance_ppm
+        self._drift_phases = np.array([sender[2], ue[2]])
+
+    def at(self, tick: int) -> tuple[float, float]:
+        """The carrier offset in hertz and the relative sample-rate error at capture `tick`."""
+        sender, ue = exact.cis(tick / DRIFT_PERIOD + self._drift_phases).imag
+        carrier, clock = (self._ppm + (sender - ue) * self._model.drift_ppm) * 1e-6
+        return float(carrier) * self._waveform.carrier_hz, float(clock)
+
+    def sample(self, period: Complex, count: int, tick: int, draws: Draws) -> Complex:
+        """What the UE's converter sees of a looping `period`, starting anywhere in it."""
+        offset_hz, clock = self.at(tick)
+        rate, blocks = self._waveform.sample_rate, -(-count // _BLOCK)
+        start, phase = draws.uniform(2)
+        first = start * period.shape[1] + np.arange(blocks) * (_BLOCK * (1 + clock))
+        # Both ends' oscillators add to the random walk.
+        step = math.sqrt(2 * self._model.linewidth_hz * _BLOCK / rate / math.pi)
+        walk = phase + np.cumsum(draws.gaussian(blocks).real * step)
+        turns = np.repeat(walk, _BLOCK) + np.arange(blocks * _BLOCK) * (offset_hz / rate)
+        return exact.multiply(_interpolate(period, first), exact.cis(turns))[:, :count]
+
+
+def _interpolate(period: Complex, first: Real) -> Complex:
+    """Blocks of samples that begin at the fractional positions `first`."""
+    whole, fraction = np.divmod(np.rint(first * _PHASES).astype(np.int64), _PHASES)
+    reach = whole + np.arange(1 - BULK_DELAY, _BLOCK + BULK_DELAY)[:, None]
+    near = period.take(reach, axis=1, mode="wrap").view(np.float64)
+    weights = np.repeat(_kernels()[fraction].T, 2, axis=1)
+    result = near[:, :_BLOCK] * weights[0]
+    for tap in range(1, TAPS):
+        result += near[:, tap : tap + _BLOCK] * weights[tap]
+    return result.view(np.complex128).swapaxes(1, 2).reshape(len(period), -1)
+
+
+@cache
+def _kernels() -> Real:
+    return pulse(np.arange(1 - BULK_DELAY, BULK_DELAY + 1) - np.arange(_PHASES)[:, None] / _PHASES)
