@@ -1,0 +1,60 @@
+"""OFDM demodulation of only the bins that matter."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from hil.phy import exact
+from hil.phy.frame import Frame
+from hil.phy.plan import Plan
+from hil.phy.types import IQ, Complex, Real
+
+#: Empty subcarriers that are demodulated too, to measure the noise.
+NOISE_BINS = 3
+
+
+def demodulate(
+    plan: Plan, iq: IQ, start: int = 0, offset: float = 0.0, clock: float = 0.0
+) -> tuple[Complex, float]:
+    """One slot's values [beam, stream, tone, symbol], and the power on empty subcarriers.
+
+    `start` is where the first prefix begins, `offset` the carrier's offset in cycles a sample,
+    and `clock` the relative error of the transmitter's sample rate.
+    """
+    frame = plan.frame
+    symbols = iq[:, start : start + frame.probing_length].reshape(
+        len(iq), frame.symbols_per_slot, frame.symbol_length, 2
+    )
+    windows = symbols[:, :, frame.cp_length :].astype(np.float32)
+    if frame.free:
+        # The converter's DC offset falls between the bins once the carrier offset is undone.
+        windows -= iq.mean(axis=1, dtype=np.float32)[:, None, None]
+    basis, rotation = _basis(frame, plan.mirrored, offset, clock)
+    spectrum = (windows.reshape(-1, 2 * frame.fft_size) @ basis).view(np.complex64)
+    values = spectrum.reshape(len(iq), frame.symbols_per_slot, -1).swapaxes(1, 2) * rotation
+    beams = plan.combiner @ values[:, :-NOISE_BINS].reshape(len(iq), -1)
+    noise = float(exact.power(values[:, -NOISE_BINS:]).mean())
+    return beams.reshape(len(iq), frame.streams, frame.tones, -1), noise
+
+
+@lru_cache(maxsize=8)
+def _basis(frame: Frame, mirrored: bool, offset: float, clock: float) -> tuple[Real, Complex]:
+    """A real matrix [(sample, I/Q), (bin, I/Q)] for the DFT, and phases [bin, symbol] to undo."""
+    bins = np.concatenate([frame.bins.ravel(), _empty_bins(frame)])
+    error = offset + bins * (clock / frame.fft_size)
+    turns = np.outer(np.arange(frame.fft_size), bins / frame.fft_size + error)
+    kernel = np.exp(-2j * np.pi * turns) / np.sqrt(frame.fft_size)
+    rows = np.stack([kernel, kernel * (-1j if mirrored else 1j)], axis=1).astype(np.complex64)
+    begins = np.arange(frame.symbols_per_slot) * frame.symbol_length
+    rotation = np.exp(-2j * np.pi * np.outer(error, begins))
+    return rows.view(np.float32).reshape(2 * frame.fft_size, -1), rotation
+
+
+@lru_cache(maxsize=8)
+def _empty_bins(frame: Frame) -> tuple[int, ...]:
+    """Bins inside the filters' passband, as far as can be from the tones, DC and each other."""
+    reach = max(int(np.abs(frame.bins).max()), frame.fft_size // 4)
+    band, taken = np.arange(-reach, reach + 1), [0, *frame.bins.ravel()]
+    for _ in range(NOISE_BINS):
+        taken.append(int(band[np.abs(band[:, None] - taken).min(axis=1).argmax()]))
+    return tuple(taken[-NOISE_BINS:])

@@ -1,0 +1,90 @@
+"""Find a slot's preamble in a capture, whatever a jammer does on the tones."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.phy import exact
+from hil.phy.frame import TRIGGER_LATENCY, Frame
+from hil.phy.ofdm import preamble
+from hil.phy.plan import Plan
+from hil.phy.types import IQ, Complex
+
+#: The chance that noise passes for a preamble in one capture is below this.
+FALSE_ALARM = 1e-6
+#: The part of the band that a transceiver's filters leave alone, in cycles a sample.
+_PASSBAND = 0.375
+
+
+@dataclass(frozen=True)
+class Marker:
+    """The best match of one preamble."""
+
+    #: The sample at which it begins, by the strongest path.
+    position: int
+    #: Its correlation over what noise could reach. Above 1 it is really there.
+    score: float
+    #: In free timing, the phase that the carrier gains from one period to the next, in radians,
+    #: and that phase's variance.
+    advance: float
+    variance: float
+
+
+def baseband(plan: Plan, iq: IQ) -> Complex:
+    """[chain, sample] without the converter's DC offset or the mixer's mirror."""
+    samples = exact.as_complex(iq)
+    samples -= samples.mean(axis=1, keepdims=True)
+    return samples.conj() if plan.mirrored else samples
+
+
+class MarkerSearch:
+    """One capture, corrected for the carrier `offset` (cycles a sample) and whitened."""
+
+    def __init__(self, plan: Plan, iq: IQ, offset: float = 0.0, clock: float = 0.0) -> None:
+        frame = self._frame = plan.frame
+        self._plan = plan
+        samples = baseband(plan, iq)
+        if offset:
+            samples *= np.exp(-2j * np.pi * offset * np.arange(samples.shape[1]))
+        groups, size = _fft_size(frame, samples.shape[1])
+        spectrum = np.fft.fft(samples.astype(np.complex64), size).reshape(len(iq), groups, -1)
+        # Dividing by the local power is the matched filter for coloured noise: it notches out
+        # the tones, the jammer's among them.
+        spectrum /= exact.power(spectrum).mean(axis=2, keepdims=True) + np.float32(1e-6)
+        frequency = np.fft.fftfreq(size)
+        self._copies = [spectrum.reshape(len(iq), 1, size) * (np.abs(frequency) < _PASSBAND)]
+        if frame.free:
+            next_period = np.exp(2j * np.pi * frequency * (frame.period / (1 + clock)))
+            self._copies.append(self._copies[0] * next_period.astype(np.complex64))
+
+    def find(self, slot: int) -> Marker:
+        """Match the preamble of `slot` on every chain and stream, and add up the powers."""
+        frame = self._frame
+        chips = preamble(frame, self._plan.marker(slot)).astype(np.complex64)
+        reference = np.fft.fft(chips, self._copies[0].shape[2]).conj()
+        matches = np.fft.ifft(np.array(self._copies) * reference)[..., : frame.period]
+        powers = exact.power(matches)
+        # The median of an exponential is ln 2 times its mean, and a peak does not move it.
+        floor = np.median(powers[..., ::7], axis=(0, 3), keepdims=True) / math.log(2) + 1e-30
+        total = (powers / floor).sum(axis=(0, 1, 2))
+        position = int(total[: None if frame.free else TRIGGER_LATENCY].argmax())
+        terms, rarity = powers[..., 0].size, math.log(frame.period / FALSE_ALARM)
+        threshold = terms + math.sqrt(2 * terms * rarity) + rarity
+        peak = matches[..., position] / np.sqrt(floor[..., 0])
+        return Marker(
+            position=position,
+            score=float(total[position]) / threshold,
+            advance=float(np.angle(np.vdot(peak[0], peak[-1]))),
+            variance=2 / max(float(total[position]) - terms, 1e-3),
+        )
+
+
+def _fft_size(frame: Frame, samples: int) -> tuple[int, int]:
+    """How many groups of bins to whiten by (two a subcarrier), and a quick length for the FFT."""
+    groups = 2 * frame.fft_size
+    while samples < 16 * groups and groups % 2 == 0:
+        groups //= 2
+    width = -(-samples // groups)
+    smooth = (2**a * 3**b * 5**c for a in range(20) for b in range(3) for c in range(2))
+    return groups, groups * min(each for each in smooth if each >= width)

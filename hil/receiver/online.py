@@ -1,0 +1,53 @@
+"""The receiver, fed a slot at a time. Sweeps and replays both use it."""
+
+import numpy as np
+
+from hil.errors import InputError
+from hil.phy.plan import Plan
+from hil.phy.types import IQ
+from hil.receiver.acquisition import acquire
+from hil.receiver.demodulate import demodulate
+from hil.receiver.observation import Observation
+from hil.receiver.sync import SlotTiming, Tracker
+
+
+class Receiver:
+    """Turns captures into an Observation, from which hil.receiver.registry estimates the beam."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        #: How many slots it has been fed.
+        self.slots = 0
+        shape = (plan.slots, plan.chains, *plan.known_symbols.shape[1:])
+        self._values = np.empty(shape, np.complex128)
+        self._noise = np.empty(plan.slots)
+        self._tracker: Tracker | None = None
+
+    def acquire(self, sounding: IQ | None) -> None:
+        """Lock on to the base station. A plan with preambles needs this first, and after a break."""
+        if sounding is not None:
+            self._tracker = Tracker(self.plan, acquire(self.plan, sounding))
+
+    def fault(self, iq: IQ) -> str | None:
+        """Why `iq` cannot be the next slot, or None."""
+        return self._tracker.fault(self.slots, iq) if self._tracker else None
+
+    def feed(self, iq: IQ) -> SlotTiming:
+        """Take the next slot's samples [chain, sample, 2]."""
+        if self._tracker:
+            timing = self._tracker.follow(self.slots, iq)
+        elif self.plan.frame.preamble_symbols:
+            raise InputError("These slots cannot be timed: the sounding before them is missing.")
+        else:
+            timing = SlotTiming()
+        self._values[self.slots], self._noise[self.slots] = demodulate(
+            self.plan, iq, timing.start, timing.offset, timing.clock
+        )
+        self.slots += 1
+        return timing
+
+    def observation(self, slots: int | None = None) -> Observation:
+        """The first `slots` slots, or all so far."""
+        count = self.slots if slots is None else min(slots, self.slots)
+        # The median passes over slots in which a strong jammer leaks into the empty subcarriers.
+        return Observation(self._values[:count], float(np.median(self._noise[:count])))
