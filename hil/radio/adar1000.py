@@ -1,0 +1,100 @@
+"""Arrays of ADAR1000 beamformers: Stingray and the evaluation board."""
+
+from typing import Any
+
+from hil.config.kits import Frontend
+from hil.config.station import Station
+from hil.phy.elements import OFF, PHASE_CODES
+from hil.phy.frame import Frame
+from hil.phy.types import Whole
+from hil.radio import libiio
+from hil.radio.mute import mute_array
+
+
+class Adar1000Array:
+    """A transmit array. It writes only the settings that changed, then latches those chips."""
+
+    def __init__(self, station: Station, frontend: Frontend, frame: Frame, uri: str) -> None:
+        self.station, self.frontend, self.frame, self.uri = station, frontend, frame, uri
+        self.context: Any = None
+        self.array: Any = None
+        self._elements: list[Any] = []
+        self._written: dict[tuple[int, str], float] = {}
+        self._on = False
+
+    def open(self, timeout_s: float) -> None:
+        self.context = libiio.connect(self.uri)
+        libiio.require(self.context, self.uri, self.required_devices(), self.station.kit)
+        self.mute()
+        self.array = self.connect()
+        self._elements = list(self.array.elements.values())
+        for context in (self.context, self.array.ctx):
+            context.set_timeout(int(timeout_s * 1000))
+
+    def required_devices(self) -> list[str]:
+        return list(self.station.chips)
+
+    def connect(self) -> Any:
+        """Make and set up the pyadi-iio object, leaving it muted."""
+        it, chips = self.frontend, list(self.station.chips)
+        columns = range(1, it.antennas + 1)
+        array = libiio.load("adi").adar1000_array(
+            self.uri,
+            chip_ids=chips,
+            device_map=[list(range(1, len(chips) + 1))],
+            element_map=[[row * it.antennas + n for n in columns] for row in range(it.rows)],
+            device_element_map={n: list(each) for n, each in enumerate(it.chip_elements, 1)},
+        )
+        for chip in array.devices.values():
+            self._prepare(chip)
+        return array
+
+    def _prepare(self, chip: Any) -> None:
+        """As pyadi-iio's `initialize`, without its chip reset, which could unbias live PAs."""
+        node = self.station.node
+        if node.pa_bias_on_v is None or node.pa_bias_off_v is None:
+            return  # Without a declared bias the node never transmits, so none is touched.
+        for channel in chip.channels:
+            channel.pa_bias_off, channel.pa_bias_on = node.pa_bias_off_v, node.pa_bias_on_v
+        chip.bias_mem_enable = chip.beam_mem_enable = chip.sequencer_enable = False
+        chip.bias_dac_mode = "toggle"
+        chip.bias_dac_enable = chip.tr_switch_enable = chip.external_tr_polarity = True
+        chip.tx_vga_vm_bias_current, chip.tx_pa_bias_current = 45, 6
+        chip.tx_vga_enable = chip.tx_vm_enable = chip.tx_pa_enable = True
+        for channel in chip.channels:
+            channel.tx_enable = True
+
+    def steer(self, codes: Whole) -> None:
+        side, touched = self.frontend.steers, {}
+        for index, (gain, phase) in enumerate(codes.tolist()):
+            element = self._elements[index]
+            settings = {
+                "attenuator": gain == OFF,
+                "gain": max(gain, 0),
+                # On the chip's own grid in [0, 360): its driver rounds anything else badly.
+                "phase": phase * 360 / PHASE_CODES,
+            }
+            for name, value in settings.items():
+                if self._written.get((index, name)) != value:
+                    setattr(element, f"{side}_{name}", value)
+                    self._written[index, name] = value
+                    touched[element.adar1000_parent] = None
+        for chip in touched:
+            getattr(chip, f"latch_{side}_settings")()
+
+    def unmute(self) -> None:
+        if not self._on:
+            self.switch_on()
+            self._on = True
+
+    def switch_on(self) -> None:
+        for chip in self.array.devices.values():
+            chip.mode = "tx"
+
+    def mute(self) -> None:
+        self._on = False
+        mute_array(self.context, self.station)
+
+    def close(self) -> None:
+        self._elements = []
+        self.context = self.array = None
