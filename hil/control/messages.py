@@ -1,0 +1,134 @@
+"""What the coordinator and the nodes say to each other.
+
+A message is a JSON header frame, then raw little-endian arrays whose shapes both sides know from
+the claimed bench. Nothing is pickled.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.config.bench import Bench
+from hil.config.roles import Role
+from hil.errors import HilError
+from hil.radio.protocol import RadioInfo
+
+VERSION = 1
+MAX_REQUEST_BYTES = 2**20
+MAX_REPLY_BYTES = 2**26
+
+Count = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
+
+
+class ProtocolError(HilError):
+    """A message is not one of ours."""
+
+
+class Body(msgspec.Struct, frozen=True, tag=True, forbid_unknown_fields=True):
+    pass
+
+
+class Claim(Body, frozen=True):
+    """Take the node's lease and open its radio for `bench`. The reply is Claimed."""
+
+    role: Role
+    bench: Bench
+
+
+class Send(Body, frozen=True):
+    """Loop a burst. Frames: codes, symbols (empty for the sounding), precoder (or empty)."""
+
+    gain_db: float
+    amplitude: float
+    marker: Count | None
+    shift: Annotated[int, msgspec.Meta(ge=-(2**20), le=2**20)] = 0
+
+
+class Listen(Body, frozen=True):
+    """Capture one slot. Frames: codes. The reply is Done, with the samples."""
+
+    gain_db: float
+
+
+class Mute(Body, frozen=True):
+    pass
+
+
+class Release(Body, frozen=True):
+    """Mute, close the radio and give up the lease."""
+
+
+class Beat(Body, frozen=True):
+    """Renew the lease. It has no reply."""
+
+
+class Stop(Body, frozen=True):
+    """Mute and end the lease, whoever holds it."""
+
+
+class Claimed(Body, frozen=True):
+    info: RadioInfo
+
+
+class Done(Body, frozen=True):
+    pass
+
+
+class Working(Body, frozen=True):
+    """The answer to a repeat of a request that is still under way."""
+
+
+class Failed(Body, frozen=True):
+    reason: str
+    bad_input: bool = False
+    worth_retrying: bool = False
+
+
+Request = Claim | Send | Listen | Mute | Release | Beat | Stop
+Reply = Claimed | Done | Working | Failed
+
+
+class Header(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A reply repeats its request's lease and number, which is what ties a capture to its slot."""
+
+    lease: Annotated[str, msgspec.Meta(max_length=64)]
+    number: Count
+    body: Request | Reply
+    version: int = VERSION
+
+
+class _Version(msgspec.Struct):
+    version: int
+
+
+def encode(header: Header, arrays: Sequence[NDArray[Any]] = ()) -> list[Any]:
+    frames = [np.ascontiguousarray(a, a.dtype.newbyteorder("<")).ravel() for a in arrays]
+    return [msgspec.json.encode(header), *(frame.view(np.uint8).data for frame in frames)]
+
+
+def decode(frame: bytes) -> Header:
+    try:
+        version = msgspec.json.decode(frame, type=_Version).version
+        if version != VERSION:
+            raise ProtocolError(
+                f"the peer speaks protocol {version} and this end {VERSION}. "
+                "Install the same hil on every host."
+            )
+        return msgspec.json.decode(frame, type=Header)
+    except (ValueError, RecursionError) as error:
+        raise ProtocolError(f"a message is not valid: {error}") from None
+
+
+def array(frame: Any, dtype: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    """Read a binary frame, which must have exactly this shape and finite values."""
+    expected = math.prod(shape) * np.dtype(dtype).itemsize
+    if len(frame) != expected:
+        raise ProtocolError(f"a binary frame has {len(frame)} bytes where {expected} are due.")
+    values = np.frombuffer(frame, dtype).reshape(shape)
+    if values.dtype.kind == "c" and not np.isfinite(values).all():
+        raise ProtocolError("a binary frame holds a value that is not finite.")
+    return values
