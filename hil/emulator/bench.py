@@ -1,0 +1,152 @@
+"""A whole emulated bench on loopback: three kits and the instruments, on one model of the air."""
+
+import contextlib
+import dataclasses
+import threading
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from msgspec.structs import replace
+
+from hil.config.bench import Bench
+from hil.config.instruments import INSTRUMENTS
+from hil.config.kits import Transceiver
+from hil.config.load import load_bench
+from hil.config.roles import ROLES, Role
+from hil.config.station import station
+from hil.emulator.faults import Faults
+from hil.emulator.iiod import Board
+from hil.emulator.instruments import EmulatedInstruments
+from hil.emulator.kit import EmulatedKit
+from hil.emulator.scpi import ScpiInstrument
+from hil.emulator.server import HOST, Server
+from hil.emulator.transceiver import Snapshot
+from hil.errors import InputError
+from hil.phy.types import IQ
+from hil.radio.protocol import EMULATOR_MODEL
+from hil.sim.air import Air, Port
+from hil.sim.boards import serial
+
+
+class Emulator:
+    """Serves each board at an address of its own. Use it in a `with` block."""
+
+    def __init__(
+        self, bench: Bench, first_port: int = 0, fitted: Mapping[Role, Transceiver] | None = None
+    ) -> None:
+        """Ports count up from `first_port`, or are any free ones. `fitted` swaps in wrong boards."""
+        for role in bench.roles:
+            if station(bench, role).transceiver.family == "ideal":
+                raise InputError(
+                    f"{role}.kit: the ideal kit has no board to emulate. Use --backend sim, or a "
+                    "bench of real kits such as --bench stingray-phaser."
+                )
+        #: Replaced for each run.
+        self.air = Air(bench)
+        self.lock = threading.RLock()
+        roles = [role for role in ROLES if station(bench, role).transceiver.family != "ideal"]
+        self.kits = {role: EmulatedKit(bench, role, (fitted or {}).get(role)) for role in roles}
+        self.instruments = EmulatedInstruments(self.radiated_mw, self._senders, lambda: self.air)
+        #: By role, and by instrument.
+        self.faults = {name: Faults() for name in (*roles, *INSTRUMENTS)}
+        #: By the bench key that holds the address, such as "bs.array_uri".
+        self.boards = self._boards(bench)
+        talkers = {key: board.converse for key, board in self.boards.items()}
+        for name, commands in self.instruments.commands().items():
+            talkers[name] = ScpiInstrument(name, commands, self.faults[name], self.lock).converse
+        self.servers: dict[str, Server] = {}
+        with contextlib.ExitStack() as stack:
+            for index, (key, converse) in enumerate(talkers.items()):
+                self.servers[key] = Server(converse, first_port and first_port + index)
+                stack.callback(self.servers[key].close)
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def addresses(self) -> dict[str, str]:
+        """The libiio address of each board, and the VISA resource of each instrument."""
+        forms = dict.fromkeys(self.boards, "ip:{}:{}") | dict.fromkeys(
+            INSTRUMENTS, "TCPIP0::{}::{}::SOCKET"
+        )
+        return {key: form.format(HOST, self.servers[key].port) for key, form in forms.items()}
+
+    def wire(self, bench: Bench, instruments: bool = False) -> Bench:
+        """`bench` with this emulator's addresses, and what else hardware insists on.
+
+        Instruments that it lists are wired up; with `instruments`, all three are.
+        """
+        addresses, half_band = self.addresses(), bench.waveform.sample_rate / 2
+        band = [bench.waveform.carrier_hz + side * half_band for side in (-1, 1)]
+        changes: dict[str, Any] = {
+            "safety.setup": bench.safety.setup or "shielded",
+            "safety.band_hz": bench.safety.band_hz or band,
+            **{key: addresses[key] for key in self.boards},
+        }
+        for role, kit in self.kits.items():
+            node, it = bench.node(role), kit.station
+            if it.transmits and node.max_gain_db is None:
+                changes[f"{role}.max_gain_db"] = it.transceiver.tx_gain_db[1]
+            if it.frontend and it.frontend.steers == "tx" and node.pa_bias_on_v is None:
+                changes |= {f"{role}.pa_bias_on_v": -1.1, f"{role}.pa_bias_off_v": -2.5}
+        for name in INSTRUMENTS:
+            if instruments or getattr(bench.instruments, name):
+                changes[f"instruments.{name}.resource"] = addresses[name]
+        wired = load_bench(bench, **changes)
+        local = {role: replace(wired.node(role), node=None) for role in ROLES}
+        return replace(wired, **local)
+
+    def radiated_mw(self) -> dict[Role, float]:
+        """What each kit radiates now, after the jammer's attenuator."""
+        with self.lock:
+            radiated = {role: kit.radiated_mw() for role, kit in self.kits.items()}
+            if "jammer" in radiated:
+                radiated["jammer"] *= 10 ** (-self.instruments.attenuation_db / 10)
+            return radiated
+
+    def _senders(self) -> dict[Role, Port]:
+        senders = {}
+        for role, kit in self.kits.items():
+            if kit.station.transmits and (port := kit.sending()):
+                loss = self.instruments.attenuation_db if role == "jammer" else 0.0
+                senders[role] = dataclasses.replace(
+                    port, gain_db=tuple(g - loss for g in port.gain_db)
+                )
+        return senders
+
+    def _listen(self, role: Role, armed: bool) -> Snapshot:
+        kit, air = self.kits[role], self.air
+        channels = kit.transceiver.model.channels
+        if role != "ue" or kit.station.chains > channels:
+            return lambda count: np.zeros((channels, count, 2), np.int16)
+        listener, on_tune = kit.hearing(armed)
+        senders = self._senders() if on_tune else {}
+
+        def capture(count: int) -> IQ:
+            heard = air.capture(senders, listener, count)
+            return np.pad(heard, ((0, channels - len(heard)), (0, 0), (0, 0)))
+
+        return capture
+
+    def _boards(self, bench: Bench) -> dict[str, Board]:
+        boards = {}
+        for role, kit in self.kits.items():
+            identity = {
+                "hw_model": f"{EMULATOR_MODEL}: {kit.station.kit}",
+                "hw_serial": serial(bench, role),
+                "fw_version": "v0.39",
+            }
+            radio, faults = kit.transceiver, self.faults[role]
+            boards[f"{role}.uri"] = Board(
+                radio.devices, identity, self.lock, faults, radio, partial(self._listen, role)
+            )
+            if kit.frontend:
+                boards[f"{role}.array_uri"] = Board(
+                    kit.frontend.devices, identity, self.lock, faults
+                )
+        return boards

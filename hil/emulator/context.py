@@ -1,0 +1,143 @@
+"""IIO devices, channels and attributes, and the XML that describes them to libiio."""
+
+import errno
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+# libiio validates the context against this, and complains on standard error without it.
+_DOCTYPE = (
+    '<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context ['
+    "<!ELEMENT context (device | context-attribute)*><!ELEMENT context-attribute EMPTY>"
+    "<!ELEMENT device (channel | attribute | debug-attribute)*>"
+    "<!ELEMENT channel (scan-element?, attribute*)><!ELEMENT scan-element EMPTY>"
+    "<!ELEMENT attribute EMPTY><!ELEMENT debug-attribute EMPTY>"
+    "<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>"
+    "<!ATTLIST context-attribute name CDATA #REQUIRED value CDATA #REQUIRED>"
+    "<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED label CDATA #IMPLIED>"
+    "<!ATTLIST channel id CDATA #REQUIRED type CDATA #REQUIRED name CDATA #IMPLIED>"
+    "<!ATTLIST scan-element index CDATA #REQUIRED format CDATA #REQUIRED>"
+    "<!ATTLIST attribute name CDATA #REQUIRED><!ATTLIST debug-attribute name CDATA #REQUIRED>]>"
+)
+
+
+def refuse(code: int = errno.EINVAL) -> OSError:
+    return OSError(code, errno.errorcode[code])
+
+
+@dataclass(eq=False)
+class Attribute:
+    """A value, and what the kernel driver would accept for it."""
+
+    value: str = "0"
+    limits: tuple[float, float] | None = None
+    choices: tuple[str, ...] | None = None
+    writable: bool = True
+    #: Runs before a valid value is stored, and may refuse it.
+    on_write: Callable[[], None] | None = None
+    unit: str = ""
+
+    @property
+    def number(self) -> float:
+        return float(self.value)
+
+    def read(self) -> str:
+        return self.value + self.unit
+
+    def write(self, text: str) -> None:
+        if not self.writable:
+            raise refuse(errno.EACCES)
+        if self.choices is not None and text not in self.choices:
+            raise refuse()
+        if self.limits is not None:
+            try:
+                number = float(text)
+            except ValueError:
+                number = math.nan
+            if not self.limits[0] <= number <= self.limits[1]:
+                raise refuse()
+        if self.on_write:
+            self.on_write()
+        self.value = text
+
+
+Attributes = dict[str, Attribute]
+
+
+def fixed(value: object) -> Attribute:
+    return Attribute(str(value), writable=False)
+
+
+def flags(names: str, value: int = 0) -> Attributes:
+    return {name: Attribute(str(value), choices=("0", "1")) for name in names.split()}
+
+
+def numbers(names: str, high: float, value: float = 0) -> Attributes:
+    return {name: Attribute(str(value), (0, high)) for name in names.split()}
+
+
+def ranged(name: str, value: float, low: float, step: float, high: float) -> Attributes:
+    """An attribute with its `_available` range."""
+    return {
+        name: Attribute(str(value), (low, high)),
+        f"{name}_available": fixed(f"[{low} {step} {high}]"),
+    }
+
+
+def chosen(name: str, value: str, choices: str) -> Attributes:
+    """An attribute with its `_available` list."""
+    attribute = Attribute(value, choices=tuple(choices.split()))
+    return {name: attribute, f"{name}_available": fixed(choices)}
+
+
+@dataclass(eq=False)
+class Channel:
+    id: str
+    output: bool
+    attributes: Attributes = field(default_factory=dict)
+    name: str | None = None
+    #: Index and sample format, for a channel that buffers carry.
+    scan: tuple[int, str] | None = None
+
+    def __getitem__(self, name: str) -> Attribute:
+        return self.attributes[name]
+
+
+@dataclass(eq=False)
+class Device:
+    name: str
+    channels: list[Channel] = field(default_factory=list)
+    attributes: Attributes = field(default_factory=dict)
+    debug: Attributes = field(default_factory=dict)
+    label: str | None = None
+
+    def __getitem__(self, name: str) -> Attribute:
+        return self.attributes[name]
+
+    def channel(self, id: str, output: bool) -> Channel:
+        for channel in self.channels:
+            if (channel.id, channel.output) == (id, output):
+                return channel
+        raise refuse(errno.ENXIO)
+
+
+def context_xml(devices: list[Device], attributes: dict[str, str]) -> bytes:
+    root = Element("context", name="network", description="hil emulator")
+    for name, value in attributes.items():
+        SubElement(root, "context-attribute", name=name, value=value)
+    for index, device in enumerate(devices):
+        label = {"label": device.label} if device.label else {}
+        node = SubElement(root, "device", label, id=f"iio:device{index}", name=device.name)
+        for channel in device.channels:
+            named = {"name": channel.name} if channel.name else {}
+            kind = "output" if channel.output else "input"
+            leaf = SubElement(node, "channel", named, id=channel.id, type=kind)
+            if channel.scan:
+                SubElement(leaf, "scan-element", index=str(channel.scan[0]), format=channel.scan[1])
+            for name in channel.attributes:
+                SubElement(leaf, "attribute", name=name)
+        for tag, names in (("attribute", device.attributes), ("debug-attribute", device.debug)):
+            for name in names:
+                SubElement(node, tag, name=name)
+    return (_DOCTYPE + tostring(root, encoding="unicode")).encode()

@@ -1,0 +1,127 @@
+"""Emulated ADAR1000 boards: the Phaser, Stingray and the evaluation board."""
+
+from functools import partial
+
+import numpy as np
+
+from hil.config.kits import Frontend
+from hil.config.station import Station
+from hil.emulator.context import Attribute, Channel, Device, fixed, flags, numbers
+from hil.phy.elements import GAIN_CODES, OFF, PHASE_CODES
+from hil.phy.types import Whole
+
+_CHIP_FLAGS = (
+    "beam_mem_enable bias_ctrl bias_enable bias_mem_enable common_mem_enable lna_bias_out_enable "
+    "pol reset rx_en rx_lna_enable rx_load_spi rx_vga_enable rx_vm_enable sequencer_enable "
+    "sw_drv_en_pol sw_drv_en_tr sw_drv_tr_state tr_source tr_spi tx_drv_enable tx_en tx_load_spi "
+    "tx_vga_enable tx_vm_enable"
+)
+_CHIP_CODES = (
+    "bias_current_rx bias_current_rx_lna bias_current_tx bias_current_tx_drv lna_bias_off "
+    "lna_bias_on"
+)
+_GPIO_OUTPUTS = "DIV_S0 RX_LOAD TR DIV_S1 DIV_S2 DIV_MR VCTRL_1 VCTRL_2 TX_SW BURST"
+_PLL_DEBUG = (
+    "delay-start-word delay-clk-sel-pfd-x-clk1-enable delay-start-enable ramp-delay-enable "
+    "txdata-trigger-delay-enable single-full-triangle-enable txdata-trigger-enable"
+)
+#: A bias code from here up (-2 V) pinches a power amplifier off.
+_PINCH_OFF = 106
+
+
+class EmulatedFrontend:
+    """Gains and phases wait in the chips' registers until they are latched."""
+
+    def __init__(self, station: Station, model: Frontend) -> None:
+        self.station, self.model = station, model
+        #: Elements, from 0, that have failed.
+        self.dead: set[int] = set()
+        self._chips = [self._chip(index, label) for index, label in enumerate(station.chips)]
+        self.devices = self._chips + (_phaser_devices() if model.family == "phaser" else [])
+        self._named = {device.name: device for device in self.devices}
+        self._latched = np.full((model.antennas * model.rows, 2), (OFF, 0), np.int32)
+
+    def codes(self) -> Whole:
+        """The codes in force on the side that this board steers."""
+        codes = self._latched.copy()
+        for chip, elements in zip(self._chips, self.model.chip_elements, strict=True):
+            for index, element in enumerate(elements):
+                if element - 1 in self.dead or not self._amplifies(chip, index):
+                    codes[element - 1] = (OFF, 0)
+        return codes
+
+    def passes(self, transmit: bool) -> bool:
+        """Whether any signal gets through in this direction."""
+        if self.model.family == "phaser" and transmit:
+            return self._gpio("VCTRL_2")
+        side, mode = ("tx", "1") if transmit else ("rx", "0")
+        return any(c[f"{side}_en"].value == "1" and c["tr_spi"].value == mode for c in self._chips)
+
+    def carrier_hz(self, lo_hz: float, intended_hz: float) -> float:
+        """The radio frequency for a transceiver at `lo_hz`."""
+        if self.model.family == "phaser":
+            pll = self._named["adf4159"].channels[0]
+            running = pll["powerdown"].value == "0" and self._gpio("VCTRL_1")
+            return 4 * pll["frequency"].number - lo_hz if running else np.nan
+        # The lab's own oscillator is where the bench needs it.
+        return intended_hz + (lo_hz - self.station.lo_hz) * (-1 if self.station.mirrored else 1)
+
+    def _gpio(self, label: str) -> bool:
+        line = self._named["one-bit-adc-dac"].channels[_GPIO_OUTPUTS.split().index(label)]
+        return line["raw"].value == "1"
+
+    def _amplifies(self, chip: Device, index: int) -> bool:
+        side = self.model.steers
+        channel = chip.channel(f"voltage{index}", side == "tx")
+        stages = ("en", "vga_enable", "vm_enable", "drv_enable" if side == "tx" else "lna_enable")
+        on = all(chip[f"{side}_{stage}"].number for stage in stages)
+        biased = side == "rx" or channel["pa_bias_on"].number < _PINCH_OFF
+        return on and biased and not channel["powerdown"].number
+
+    def _chip(self, index: int, label: str) -> Device:
+        channels = []
+        for output in (False, True):
+            for number in range(4):
+                attributes = {
+                    **flags("attenuation powerdown", 1),
+                    **numbers("hardwaregain", GAIN_CODES - 1),
+                    **numbers("phase", 360 - 360 / PHASE_CODES),
+                    **(numbers("pa_bias_on pa_bias_off", 255, 133) if output else {}),
+                }
+                channels.append(Channel(f"voltage{number}", output, attributes, "RT"[output] + "X"))
+        attributes = flags(_CHIP_FLAGS) | numbers(_CHIP_CODES, 255)
+        attributes[f"{self.model.steers}_load_spi"].on_write = partial(self._latch, index)
+        return Device(
+            f"adar1000_{index}", channels, attributes, {"direct_reg_access": Attribute()}, label
+        )
+
+    def _latch(self, chip: int) -> None:
+        for index, element in enumerate(self.model.chip_elements[chip]):
+            channel = self._chips[chip].channel(f"voltage{index}", self.model.steers == "tx")
+            # The attribute is 1 for "no attenuation". Only the "off" use of it is modelled.
+            gain = int(channel["hardwaregain"].number) if channel["attenuation"].number else OFF
+            self._latched[element - 1] = gain, round(channel["phase"].number * PHASE_CODES / 360)
+
+
+def _phaser_devices() -> list[Device]:
+    lines = [
+        Channel(f"voltage{index}", True, {"label": fixed(label), **flags("raw")})
+        for index, label in enumerate(_GPIO_OUTPUTS.split())
+    ]
+    for line in lines:
+        line["raw"].value = str(int(line["label"].value.startswith("VCTRL")))
+    lines.append(Channel("voltage0", False, {"label": fixed("MUXOUT"), "raw": fixed(1)}))
+    synthesiser = {
+        "frequency": Attribute("3000000000", (10.5e9 / 4, 12.7e9 / 4)),
+        **numbers("frequency_deviation_range frequency_deviation_step", 2**32),
+        **numbers("frequency_deviation_time", 2**32),
+        **flags("powerdown"),
+        "ramp_mode": Attribute("disabled"),
+        "ramp_mode_available": fixed("disabled continuous_sawtooth continuous_triangular"),
+    }
+    debug = {f"adi,{name}": Attribute() for name in _PLL_DEBUG.split()}
+    return [
+        Device("one-bit-adc-dac", lines),
+        Device("adf4159", [Channel("altvoltage0", True, synthesiser)], debug=debug),
+        Device("ad7291", [Channel("temp0", False, {"raw": fixed(140), "scale": fixed(250)})]),
+    ]

@@ -1,0 +1,90 @@
+"""One node's emulated boards, seen from the air."""
+
+import numpy as np
+
+from hil.config.bench import Bench
+from hil.config.kits import Transceiver
+from hil.config.roles import Role
+from hil.config.station import station
+from hil.emulator.frontend import EmulatedFrontend
+from hil.emulator.transceiver import EmulatedTransceiver
+from hil.phy import exact
+from hil.phy.elements import Elements
+from hil.phy.levels import DAC_FULL_SCALE
+from hil.phy.schedule import frame_of
+from hil.phy.types import Whole
+from hil.sim.air import Port
+from hil.sim.boards import board_response, output_error_db
+
+#: The carrier that a powered transmitter leaks, against a full-scale tone.
+LO_LEAKAGE_DB = -55.0
+#: A radio further than this from the bench's carrier is not heard. Within it, it is on tune.
+_TUNING_HZ = 1e3
+
+
+class EmulatedKit:
+    def __init__(self, bench: Bench, role: Role, fitted: Transceiver | None = None) -> None:
+        """`fitted` is the board that is really there, if it is not the declared one."""
+        it = self.station = station(bench, role)
+        self._carrier_hz = bench.waveform.carrier_hz
+        self._elements = Elements(it, board_response(bench, role))
+        self._full_scale_dbm = it.full_scale_dbm + output_error_db(bench, role)
+        self.transceiver = EmulatedTransceiver(fitted or it.transceiver, frame_of(bench))
+        self.frontend = EmulatedFrontend(it, it.frontend) if it.frontend else None
+        if len(self.transceiver.model.phys) > 1:
+            self.transceiver.leave_tuned(it.lo_hz)
+        #: A broken board that keeps sending its last burst, whatever it is told.
+        self.stuck: Port | None = None
+
+    def sending(self) -> Port | None:
+        """What it puts into the bench's band, if anything."""
+        it, radio = self.station, self.transceiver
+        if self.stuck or not (self._reaches_the_air(True) and all(map(radio.powered, it.channels))):
+            return self.stuck
+        samples = np.stack([radio.dac(channel) for channel in it.channels])
+        return self._port(True, bool(radio.loop and radio.loop.armed), samples)
+
+    def hearing(self, armed: bool) -> tuple[Port, bool]:
+        """Its receive settings, and whether the bench's band gets through them."""
+        return self._port(False, armed, None), self._reaches_the_air(False)
+
+    def radiated_mw(self) -> float:
+        """All that leaves it, at any frequency: buffers, DDS tones and carrier leakage."""
+        it, radio = self.station, self.transceiver
+        paths = np.ones(radio.model.channels)
+        if it.frontend and self.frontend:
+            paths = np.arange(len(paths)) == it.frontend.tx_channel
+            paths = paths * float(self.frontend.passes(transmit=True))
+        if it.transmits and max(it.channels) < len(paths):
+            paths[list(it.channels)] *= exact.power(self._elements.transfer(self._codes())).sum(
+                axis=1
+            )
+        total = 0.0
+        for channel in filter(radio.powered, range(len(paths))):
+            level = exact.power(exact.as_complex(radio.dac(channel))).mean() / DAC_FULL_SCALE**2
+            dbm = self._full_scale_dbm + radio.gain_db(channel, True)
+            total += paths[channel] * 10 ** (dbm / 10) * (level + 10 ** (LO_LEAKAGE_DB / 10))
+        return float(total)
+
+    def _codes(self) -> Whole:
+        steered = self.frontend and self.station.wiring == "subarray"
+        return self.frontend.codes() if self.frontend and steered else np.zeros((0, 2), np.int32)
+
+    def _port(self, output: bool, armed: bool, samples: Whole | None) -> Port:
+        channels, radio = self.station.channels, self.transceiver
+        gains = tuple(radio.gain_db(channel, output) for channel in channels)
+        turns = tuple(map(radio.turns, channels))
+        return Port(self._codes(), gains, samples, armed, turns if any(turns) else ())
+
+    def _reaches_the_air(self, output: bool) -> bool:
+        it, radio = self.station, self.transceiver
+        if max(it.channels) >= radio.model.channels:
+            return False
+        tuned = [radio.lo_hz(channel, output) for channel in it.channels]
+        if self.frontend:
+            if not self.frontend.passes(output):
+                return False
+            tuned = [self.frontend.carrier_hz(each, self._carrier_hz) for each in tuned]
+        else:
+            tuned = [each - it.lo_hz + self._carrier_hz for each in tuned]
+        return all(abs(each - self._carrier_hz) < _TUNING_HZ for each in tuned)

@@ -1,0 +1,70 @@
+"""SCPI over a raw socket, with an error queue and an instrument's bad habits."""
+
+import re
+import socket
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+
+from hil.emulator.faults import Faults
+
+#: Gets a command's argument and gives the answer, if it has one. ValueError refuses it.
+Handler = Callable[[str], str | None]
+
+NO_VALUE = "9.91E37"
+_MAX_LINE = 1024
+
+
+class ScpiInstrument:
+    def __init__(
+        self, name: str, commands: Mapping[str, Handler], faults: Faults, lock: threading.RLock
+    ) -> None:
+        self._faults, self._lock = faults, lock
+        self._errors: deque[str] = deque(maxlen=30)
+        self._measurements = {header for header in commands if header.endswith("?")}
+        self._commands: dict[str, Handler] = {
+            "*IDN?": lambda _: f"hil emulator,{name},0,1",
+            "*OPC?": lambda _: "1",
+            "*RST": lambda _: None,
+            "*CLS": lambda _: self._errors.clear(),
+            "SYST:ERR?": lambda _: self._errors.popleft() if self._errors else '+0,"No error"',
+            **commands,
+        }
+
+    def converse(self, peer: socket.socket) -> None:
+        held_back = b""
+        with peer.makefile("rb") as lines:
+            while line := lines.readline(_MAX_LINE):
+                # A late answer arrives once the client has given up and asked something else.
+                peer.sendall(held_back)
+                held_back = b""
+                header, *rest = re.split(
+                    r"[ =]", line.decode("ascii", "replace").strip(), maxsplit=1
+                )
+                header = header.upper().lstrip(":")
+                answer = self._perform(header, "".join(rest))
+                if answer is None:
+                    continue
+                if header in self._measurements:
+                    if self._faults.strikes("dropped_link"):
+                        return
+                    if self._faults.strikes("silence"):
+                        continue
+                    if self._faults.strikes("error"):
+                        self._errors.append('-230,"Data corrupt or stale"')
+                    answer = NO_VALUE if self._faults.strikes("no_value") else answer
+                    if self._faults.strikes("late"):
+                        held_back = answer.encode() + b"\n"
+                        continue
+                peer.sendall(answer.encode() + b"\n")
+
+    def _perform(self, header: str, argument: str) -> str | None:
+        if header not in self._commands:
+            self._errors.append('-113,"Undefined header"')
+            return None
+        try:
+            with self._lock:
+                return self._commands[header](argument)
+        except ValueError:
+            self._errors.append('-222,"Data out of range"')
+            return None
