@@ -1,0 +1,92 @@
+"""hil emulate"""
+
+import json as jsonlib
+import math
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hil.cli import options as opt
+from hil.errors import InputError
+
+
+def emulate(
+    bench: opt.BenchName = "stingray-phaser",
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a bench file with the addresses.")
+    ] = None,
+    port: Annotated[
+        int, Option(metavar="N", min=0, max=65520, help="The first port; 0 takes free ones.")
+    ] = 0,
+    timing: opt.Timing = None,
+    board_seed: opt.BoardSeed = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="Decides the channel. Default: 0.")
+    ] = None,
+    channel: Annotated[
+        str | None,
+        Option(metavar="MODEL", help="paper, cdl-a..cdl-e, or los to calibrate. Default: paper."),
+    ] = None,
+    instruments: Annotated[
+        bool, Option("--instruments", help="List all three instruments in the bench file.")
+    ] = False,
+    fault: Annotated[
+        list[str] | None,
+        Option(
+            metavar="WHERE:KIND[:COUNT[:AFTER]]",
+            help="Inject a fault, such as ue:short_read:2:10. See docs/emulator.md.",
+        ),
+    ] = None,
+    json: opt.Json = False,
+) -> None:
+    """Serve emulated kits and instruments on loopback, until Ctrl-C.
+
+    It prints the addresses, then what each radio radiates in dBm whenever that changes.
+
+    \b
+    Example:
+      hil emulate --bench phaser --out emulated.toml
+      hil sweep --bench emulated.toml        (in another terminal)
+    """
+    from hil.config.load import bench_toml, load_bench
+    from hil.config.text import create_text
+    from hil.emulator.bench import Emulator
+
+    loaded = load_bench(bench, timing=timing, board_seed=board_seed, seed=seed, channel=channel)
+    with Emulator(loaded, port) as emulator:
+        for text in fault or []:
+            where, kind, *counts = [*text.lower().split(":"), ""][: max(2, text.count(":") + 1)]
+            if (
+                where not in emulator.faults
+                or len(counts) > 2
+                or not all(map(str.isdecimal, counts))
+            ):
+                raise InputError(
+                    f"--fault {text}: write WHERE:KIND[:COUNT[:AFTER]], with WHERE one of "
+                    f"{', '.join(emulator.faults)}."
+                )
+            emulator.faults[where].inject(kind, *map(int, counts))
+        if out:
+            wired = load_bench(emulator.wire(loaded, instruments), backend="hardware")
+            create_text(out, bench_toml(wired))
+        addresses = emulator.addresses()
+        lines = [f"{key:18} {address}" for key, address in addresses.items()]
+        ready = {"backend": "emulated", "addresses": addresses}
+        print(
+            jsonlib.dumps(ready) if json else "\n".join([*lines, "The emulator is ready."]),
+            flush=True,
+        )
+        shown = None
+        while True:
+            powers = emulator.radiated_mw().items()
+            levels = {role: round(10 * math.log10(mw)) if mw else None for role, mw in powers}
+            if levels != shown:
+                line = ", ".join(
+                    f"{r} {'off' if v is None else f'{v} dBm'}" for r, v in levels.items()
+                )
+                state = {"backend": "emulated", "radiated_dbm": levels}
+                print(jsonlib.dumps(state) if json else f"Radiating: {line}", flush=True)
+            shown = levels
+            time.sleep(0.25)

@@ -1,0 +1,66 @@
+"""The `hil` command. Commands import what they need when they run, so that help is instant."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import hil
+from hil.cli import emulate, keys, node, replay, stop, sweep
+from hil.errors import HilError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+app.command()(sweep.sweep)
+app.command()(replay.replay)
+app.command()(node.node)
+app.command()(emulate.emulate)
+app.command()(stop.stop)
+app.command()(keys.keygen)
+app.command()(keys.node_keys)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"hil {hil.__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Example: hil sweep --sjr -5")
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Millimetre-wave beam alignment under jamming, on SDR kits or in simulation.
+
+    Exit status: 0 the job ran, 1 it failed, 2 bad usage or input, 130 interrupted.
+    """
+
+
+def main() -> None:
+    # The matrices are small: more BLAS threads only take cores from the nodes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # SIGTERM and a closed terminal unwind like Ctrl-C, so that transmitters are muted in order.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    try:
+        app(prog_name="hil")
+    except HilError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"Error: {where}{error.strerror or error}.", file=sys.stderr)
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)

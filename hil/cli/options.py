@@ -1,0 +1,180 @@
+"""The options that several commands share, and how they become a bench and a grid."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.config.bench import Bench
+
+
+def _text(flag: str, metavar: str, help: str) -> Any:
+    return Option(flag, metavar=metavar, help=help, show_default=False)
+
+
+BenchName = Annotated[
+    str,
+    Option(
+        "--bench",
+        envvar="HIL_BENCH",
+        metavar="NAME|FILE",
+        help="paper, phaser, stingray-phaser, fmcomms5, adrv9009, or a TOML file.",
+    ),
+]
+Backend = Annotated[
+    str | None,
+    _text(
+        "--backend",
+        "sim|emulated|hardware",
+        "What stands in for the radios. Default: hardware if the bench has addresses, else sim.",
+    ),
+]
+Timing = Annotated[
+    str | None,
+    _text("--timing", "triggered|free", "Default: triggered on paper, free on real kits."),
+]
+BoardSeed = Annotated[
+    int | None,
+    _text("--board-seed", "N", "Give simulated boards the errors of real ones. Default: none."),
+]
+CalibrationFile = Annotated[
+    Path | None, _text("--calibration", "FILE", "From `hil calibrate`. Default: the bench's.")
+]
+Receivers = Annotated[
+    str | None,
+    _text("--receiver", "NAMES", "Of unaware,paper,robust,keyed. Default: all that apply."),
+]
+KeyFile = Annotated[
+    Path | None, _text("--key-file", "FILE", "The key of keyed probing, from `hil keygen`.")
+]
+Json = Annotated[bool, Option("--json", help="Print only JSON, one object a line.")]
+
+#: Each numeric option's key in a bench, and its unit.
+_NUMERIC = {
+    "sjr": ("sjr_db", "db"),
+    "snr": ("snr_db", "db"),
+    "slots": ("slots", ""),
+    "s0": ("s0", ""),
+    "gamma_b": ("gamma_b", ""),
+    "gamma_j": ("gamma_j", ""),
+    "case": ("case", ""),
+    "seed": ("seed", ""),
+    "time_step": ("time_step", ""),
+}
+_PLAIN = ("jammer_symbols", "channel", "link", "jammer_link", "sjr_reference")
+_SWITCHES = ("no_jammer", "slot_aware", "silent_bs")
+
+
+@dataclass(frozen=True)
+class ExperimentOptions:
+    """The experiment options of `sweep` and `simulate`, as typed."""
+
+    bench: BenchName = "paper"
+    sjr: Annotated[str | None, _text("--sjr", "DB", "Signal-to-jamming ratio. Default: -5.")] = None
+    snr: Annotated[
+        str | None, _text("--snr", "DB", "Simulated SNR on one subcarrier. Default: 30.")
+    ] = None
+    slots: Annotated[str | None, _text("--slots", "Q", "Beacon slots. Default: 100.")] = None
+    s0: Annotated[
+        str | None, _text("--s0", "N", "OFDM symbols in the first subslot. Default: 14.")
+    ] = None
+    gamma_b: Annotated[
+        str | None,
+        _text("--gamma-b", "X", "The base station's share of random power, 0 to 1. Default: 1."),
+    ] = None
+    gamma_j: Annotated[
+        str | None,
+        _text("--gamma-j", "X", "The jammer's share of random power, 0 to 1. Default: 1."),
+    ] = None
+    case: Annotated[
+        str | None,
+        _text("--case", "1|2|3", "Jammer's beams: random, wide, the base station's. Default: 1."),
+    ] = None
+    no_jammer: Annotated[bool, Option("--no-jammer", help="Leave the jammer off.")] = False
+    silent_bs: Annotated[bool, Option("--silent-bs", help="Leave the base station off.")] = False
+    jammer_symbols: Annotated[
+        str | None, _text("--jammer-symbols", "qpsk|gaussian", "Default: qpsk.")
+    ] = None
+    slot_aware: Annotated[
+        bool, Option("--slot-aware", help="The jammer imitates the base station's two subslots.")
+    ] = False
+    sjr_reference: Annotated[
+        str | None,
+        _text("--sjr-reference", "transmit|ue", "Where the SJR holds. Default: transmit."),
+    ] = None
+    key_file: KeyFile = None
+    seed: Annotated[str | None, _text("--seed", "N", "Decides every draw. Default: 0.")] = None
+    receiver: Receivers = None
+    channel: Annotated[
+        str | None,
+        _text("--channel", "FILE|cdl-a..cdl-e", "A NIST Q-D trace or a model. Default: paper."),
+    ] = None
+    link: Annotated[
+        str | None, _text("--link", "TX:RX", "The base station's link in a Q-D trace.")
+    ] = None
+    jammer_link: Annotated[
+        str | None, _text("--jammer-link", "TX:RX", "The jammer's link in a Q-D trace.")
+    ] = None
+    time_step: Annotated[
+        str | None, _text("--time-step", "N", "The time step of a Q-D trace. Default: 0.")
+    ] = None
+
+    def resolve(self, **changes: Any) -> tuple["Bench", dict[str, list[float]]]:
+        """The bench with these flags and `changes` laid over it, and the lists of several values."""
+        from hil.config.load import load_bench
+        from hil.config.text import parse_values
+
+        grid = {}
+        for name, (key, unit) in _NUMERIC.items():
+            if (text := getattr(self, name)) is not None:
+                values = parse_values(text, "--" + name.replace("_", "-"), unit)
+                changes[key] = values[0]
+                if len(values) > 1:
+                    grid[key] = values
+        changes |= {name: getattr(self, name) for name in _PLAIN}
+        changes |= {name: True for name in _SWITCHES if getattr(self, name)}
+        return load_bench(self.bench, **changes), grid
+
+
+def with_experiment_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command every experiment option, gathered into its first argument."""
+    shared = inspect.signature(ExperimentOptions).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def gathering(**values: Any) -> None:
+        command(ExperimentOptions(**{name: values.pop(name) for name in shared}), **values)
+
+    parameters = [*shared.values(), *own]
+    gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathering.__annotations__ = {each.name: each.annotation for each in parameters}
+    return gathering
+
+
+def given(options: ExperimentOptions) -> list[str]:
+    """The flags that differ from their defaults."""
+    fields = [f for f in dataclasses.fields(options) if getattr(options, f.name) != f.default]
+    return ["--" + field.name.replace("_", "-") for field in fields]
+
+
+def receiver_names(text: str | None) -> tuple[str, ...] | None:
+    if text is None:
+        return None
+    names = tuple(name.strip().lower() for name in text.split(",") if name.strip())
+    if not names:
+        raise InputError("--receiver: name at least one, such as paper.")
+    return names
+
+
+def key_from(path: Path | None) -> bytes | None:
+    from hil.config.key import read_key
+
+    return None if path is None else read_key(path)

@@ -1,0 +1,84 @@
+"""hil sweep"""
+
+import contextlib
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hil.cli import options as opt
+from hil.errors import HilError, InputError
+
+
+@opt.with_experiment_options
+def sweep(
+    experiment: opt.ExperimentOptions,
+    trials: Annotated[int, Option(metavar="N", help="Alignments for each setting.")] = 1,
+    backend: opt.Backend = None,
+    timing: opt.Timing = None,
+    calibration: opt.CalibrationFile = None,
+    board_seed: opt.BoardSeed = None,
+    until_confident: Annotated[
+        float | None,
+        Option(metavar="X", help="Stop once the confidence reaches X, between 0 and 1."),
+    ] = None,
+    verify: Annotated[
+        bool,
+        Option("--verify", help="Then measure the truth: an exhaustive sweep, jammer muted."),
+    ] = False,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH",
+            help="A file for one run, a folder for several. Default: a new name under recordings/.",
+        ),
+    ] = None,
+    resume: Annotated[
+        Path | None, Option(metavar="PATH", help="Finish this recording, or this series' folder.")
+    ] = None,
+    json: opt.Json = False,
+) -> None:
+    """Run beam alignment on three nodes, record it, and process it online.
+
+    Numbers take a value, a list (-10,-5,0) or an inclusive range (-20:10:5). Defaults come from
+    the bench; those shown are the paper's.
+
+    \b
+    Examples:
+      hil sweep --sjr -5
+      hil sweep --bench stingray-phaser --backend emulated --sjr -20:0:10 --trials 5
+    """
+    from hil.experiment.series import perform_runs, plan_runs, recorded_runs
+    from hil.experiment.sweep import Options
+    from hil.report.live import terminal_watcher
+    from hil.report.terminal import Printer
+
+    key = opt.key_from(experiment.key_file)
+    changes = {"backend": backend, "timing": timing, "calibration": calibration}
+    if resume:
+        others = {**changes, "board-seed": board_seed, "until-confident": until_confident}
+        others |= {"verify": verify or None, "out": out, "trials": None if trials == 1 else trials}
+        extra = [flag for flag in opt.given(experiment) if flag not in ("--key-file", "--bench")]
+        extra += [f"--{name}" for name, value in others.items() if value is not None]
+        if extra:
+            raise InputError(f"--resume takes its settings from {resume}. Leave out {extra[0]}.")
+        runs = recorded_runs(resume, key)
+    else:
+        bench, grid = experiment.resolve(**changes, board_seed=board_seed)
+        receivers = opt.receiver_names(experiment.receiver)
+        options = Options(receivers=receivers, until_confident=until_confident, verify=verify)
+        runs = plan_runs(bench, grid, trials, out, options, key)
+    printer = Printer(json, several=len(runs) > 1)
+    target = runs[0].path.parent if len(runs) > 1 else runs[0].path
+    results = perform_runs(runs, terminal_watcher(printer, len(runs)), bool(resume))
+    try:
+        with contextlib.closing(results):
+            for result in results:
+                printer.result(result)
+    except (KeyboardInterrupt, HilError) as error:
+        if target.exists() and not isinstance(error, InputError):
+            print(f"To finish: hil sweep --resume {shlex.quote(str(target))}", file=sys.stderr)
+        raise
+    printer.summary()

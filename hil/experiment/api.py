@@ -1,0 +1,44 @@
+"""The calls that `import hil` offers for sweeps."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from hil.config.bench import Bench
+from hil.config.load import load_bench
+from hil.experiment.result import RunResult
+from hil.experiment.series import perform_runs, plan_runs, recorded_runs
+from hil.experiment.sweep import Options
+from hil.experiment.watcher import Watcher
+
+
+def sweep(
+    bench: str | Path | Bench = "paper",
+    *,
+    out: str | os.PathLike[str] | None = None,
+    receivers: Iterable[str] | None = None,
+    key: bytes | None = None,
+    until_confident: float | None = None,
+    verify: bool = False,
+    watcher: Watcher | None = None,
+    **changes: Any,
+) -> RunResult:
+    """Run one alignment and record it to `out`, by default a new file under recordings/.
+
+    `changes` are laid over the bench as in `load_bench`: `sweep(sjr_db=-10, seed=3)`. The other
+    arguments are the flags of `hil sweep`; `key` is what `read_key` returns.
+    """
+    names = None if receivers is None else tuple(receivers)
+    options = Options(receivers=names, until_confident=until_confident, verify=verify)
+    path = None if out is None else Path(out)
+    runs = plan_runs(load_bench(bench, **changes), {}, 1, path, options, key)
+    (result,) = perform_runs(runs, watcher or Watcher())
+    return result
+
+
+def resume(
+    path: str | os.PathLike[str], *, key: bytes | None = None, watcher: Watcher | None = None
+) -> list[RunResult]:
+    """Finish a recording or a series' folder, and return the result of every run in it."""
+    return list(perform_runs(recorded_runs(Path(path), key), watcher or Watcher(), resume=True))

@@ -1,0 +1,103 @@
+"""What precedes the slots: choosing the receive gain, and finding the transmitters' clocks."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from hil.config.roles import TITLES, Role
+from hil.errors import HilError
+from hil.experiment.rig import Rig
+from hil.phy import exact
+from hil.phy.schedule import Schedule, make_schedule
+from hil.phy.types import IQ
+from hil.receiver.acquisition import GOOD_DB, HEARD_DB, Acquisition, acquire
+
+#: Room for paths that add up better through a narrow beam than through a wide one.
+HEADROOM = 2.0
+#: How many of the sweep's own beams to try if the wide ones hear the sounding badly.
+SOUNDING_BEAMS = 32
+_GAIN_STEP_DB = 15.0
+
+
+class NotHeard(HilError):
+    """The UE cannot find a transmitter's sounding."""
+
+
+def choose_rx_gain(rig: Rig, roles: Collection[Role]) -> None:
+    """Set the one receive gain that leaves room for the best pair of beams.
+
+    Most narrow beams miss the transmitters, so the level is taken through wide ones, and scaled
+    by the most that a narrow pair could add.
+    """
+    low, high = rig.radios["ue"].rx_gain_db
+    wide = rig.schedule({})
+    rig.rx_gain_db = float(round((low + high) / 2))
+    for _ in range(12):
+        iq = rig.capture(wide, 0, roles)[0].astype(np.int32)
+        bias = iq.sum(axis=1, keepdims=True) // iq.shape[1]
+        peak = max(int(np.abs(iq - bias).max()), 1)
+        if rig.clipped(iq) and rig.rx_gain_db > low:
+            rig.rx_gain_db = max(low, rig.rx_gain_db - _GAIN_STEP_DB)
+        elif peak < 16 and rig.rx_gain_db < high:
+            rig.rx_gain_db = min(high, rig.rx_gain_db + _GAIN_STEP_DB)
+        else:
+            break
+    most = _array_gain(rig, wide, "ue") * max((_array_gain(rig, wide, r) for r in roles), default=1)
+    change = math.floor(exact.decibels(rig.full_scale / (HEADROOM * most * peak)))
+    rig.rx_gain_db = min(high, max(low, rig.rx_gain_db + change))
+
+
+def sound(rig: Rig, role: Role) -> tuple[IQ, Acquisition] | None:
+    """Capture the sounding of `role` with the other transmitter silent, and acquire it.
+
+    None if the frame has no preambles, and so nothing to acquire.
+    """
+    if not rig.frame.preamble_symbols:
+        return None
+    wide, narrow = rig.schedule({}), make_schedule(rig.bench, rig.calibration)
+    attempts = [(wide, 0), *((narrow, n) for n in range(min(SOUNDING_BEAMS, narrow.plan.slots)))]
+    found = []
+    for schedule, slot in attempts:
+        iq = rig.capture(schedule, slot, [role], sounding=True)[0]
+        found.append((iq, acquire(wide.plan, iq)))
+        if found[-1][1].quality_db >= (GOOD_DB if rig.frame.free else HEARD_DB + 3):
+            break
+    best = max(found, key=lambda each: each[1].quality_db)
+    if best[1].quality_db < HEARD_DB:
+        trigger = "" if rig.frame.free else ", the trigger and the shared reference"
+        raise NotHeard(
+            f"No beam found: the UE does not hear the {TITLES[role]}. Check the antennas, "
+            f"{role}.mirrored{trigger}, or raise bs.gain_db (in simulation, --snr)."
+        )
+    return best
+
+
+def synchronise(rig: Rig) -> IQ | None:
+    """Acquire the base station, and move a free-running jammer onto its tones.
+
+    Returns the base station's sounding, which the receiver needs, online and in replay.
+    """
+    if rig.bench.experiment.silent_bs and rig.frame.preamble_symbols:
+        return rig.capture(rig.schedule({}), 0, [])[0]
+    bs = sound(rig, "bs")
+    if bs and rig.frame.free and "jammer" in rig.drives:
+        try:
+            jammer = sound(rig, "jammer")
+        except NotHeard:
+            rig.watcher.warn(
+                "The UE does not hear the jammer, so its frequency offset is not corrected and it "
+                "may miss the probing subcarriers."
+            )
+        else:
+            offset = bs[1].offset - jammer[1].offset if jammer else 0.0
+            rig.jammer_shift = round(offset * rig.frame.period)
+    return bs[0] if bs else None
+
+
+def _array_gain(rig: Rig, wide: Schedule, role: Role) -> float:
+    """The most that any beam's amplitude can exceed the wide beam's by."""
+    it = rig.formers[role].station
+    if it.wiring == "digital" and not it.transmits:
+        return 1.0
+    return math.sqrt(it.antennas) / float(exact.magnitude(wide.beams[role].weights).max())

@@ -1,0 +1,59 @@
+"""Run the online receiver again, on a recording."""
+
+import contextlib
+import hashlib
+import os
+from collections.abc import Iterable
+
+from hil.errors import InputError
+from hil.experiment.result import RunResult, conclude
+from hil.receiver import registry
+from hil.receiver.online import Receiver
+from hil.recording.reader import Recording, open_recording
+
+
+def feed(recording: Recording, slots: int | None = None) -> tuple[Receiver, str]:
+    """A receiver fed with the first `slots` committed slots, one at a time, and their digest."""
+    receiver, digest = Receiver(recording.header.plan), hashlib.sha256()
+    soundings = {segment.first_slot: segment.sounding for segment in recording.segments}
+    for slot in range(recording.slots)[:slots]:
+        receiver.acquire(soundings.get(slot))
+        iq = recording.read(slot)
+        digest.update(iq.data)
+        receiver.feed(iq)
+    return receiver, digest.hexdigest()
+
+
+def align(
+    recording: Recording | str | os.PathLike[str],
+    receivers: Iterable[str] | None = None,
+    key: bytes | None = None,
+    slots: int | None = None,
+) -> RunResult:
+    """Replay a recording, open or by its path. Timing is redone from the raw samples.
+
+    `receivers` defaults to those that the sweep was asked for, or else all that apply. `key` is
+    that of a keyed sweep, and `slots` limits the replay to the first so many.
+    """
+    if slots is not None and slots < 1:
+        raise InputError(f"--slots: {slots} slots give nothing to work on. Use 1 or more.")
+    with contextlib.ExitStack() as stack:
+        if not isinstance(recording, Recording):
+            recording = stack.enter_context(open_recording(recording))
+        if not recording.slots:
+            raise InputError(f"{recording.path} has no committed slot. Use `hil sweep --resume`.")
+        plan, warnings = recording.header.plan, []
+        if receivers is None:
+            receivers = _receivers_asked_for(recording, keyed=key is not None)
+            if plan.nonce and key is None:
+                warnings.append("The key is missing, so `keyed` did not run. Give --key-file.")
+        names = registry.choose(receivers, plan, key)
+        return conclude(recording, *feed(recording, slots), names, key, warnings)
+
+
+def _receivers_asked_for(recording: Recording, keyed: bool) -> list[str] | None:
+    options = recording.header.config.get("sweep")
+    asked = options.get("receivers") if isinstance(options, dict) else None
+    if not isinstance(asked, list):
+        return None
+    return [str(name) for name in asked if keyed or name != "keyed"] or None

@@ -1,0 +1,163 @@
+"""The result of one alignment, the same whether it comes from a sweep or from a replay."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hil.phy.arrays import cell_angle_deg
+from hil.phy.plan import Plan
+from hil.receiver import registry
+from hil.receiver.estimate import Estimate
+from hil.receiver.jamming import Jamming, detect_jamming
+from hil.receiver.online import Receiver
+from hil.recording.reader import Recording
+from hil.recording.truth import Truth
+
+
+@dataclass(frozen=True)
+class BeamPair:
+    """A grid cell. Indices are None for "no beam found"; an angle also for a single antenna."""
+
+    aod_index: int | None
+    aoa_index: int | None
+    aod_deg: float | None
+    aoa_deg: float | None
+
+
+@dataclass(frozen=True)
+class Outcome(BeamPair):
+    """One receiver's choice. `aligned` and `loss_db` are None where the truth is unknown."""
+
+    aligned: bool | None
+    loss_db: float | None
+    found: bool
+    confidence: float | None
+    #: Off the grid, from receivers that estimate that.
+    aod_fine_deg: float | None
+    aoa_fine_deg: float | None
+
+
+@dataclass(frozen=True)
+class RunResult:
+    recording: Path
+    backend: str
+    slots: int
+    planned_slots: int
+    #: Whether slots are missing that the sweep meant to take.
+    partial: bool
+    iq_sha256: str
+    truth: BeamPair | None
+    #: "model" or "measured".
+    truth_source: str | None
+    results: Mapping[str, Outcome]
+    jammer: Jamming
+    #: The requested and the measured SJR and how it was set; None without a jammer.
+    sjr: Mapping[str, Any] | None
+    clipped_slots: int
+    retried_slots: int
+    #: The slots that `until_confident` made unnecessary.
+    slots_saved: int
+    warnings: tuple[str, ...]
+    #: The resolved bench.
+    config: dict[str, Any] = field(repr=False)
+    #: Each receiver's power map.
+    estimates: Mapping[str, Estimate] = field(repr=False, compare=False)
+
+    def to_json(self) -> dict[str, Any]:
+        """The line that `--json` prints."""
+        experiment = self.config.get("experiment", {})
+        return {
+            "recording": str(self.recording),
+            "backend": self.backend,
+            "slots": self.slots,
+            "iq_sha256": self.iq_sha256,
+            "truth": self.truth and {**asdict(self.truth), "source": self.truth_source},
+            "results": {name: asdict(outcome) for name, outcome in self.results.items()},
+            "jammer": {"detected": self.jammer.detected, "jnr_db": _rounded(self.jammer.jnr_db, 1)},
+            "sjr": self.sjr,
+            "planned_slots": self.planned_slots,
+            "partial": self.partial,
+            "slots_saved": self.slots_saved,
+            "clipped_slots": self.clipped_slots,
+            "retried_slots": self.retried_slots,
+            "bench": self.config.get("name"),
+            **{key: self.config.get(key) for key in ("timing", "seed", "trial")},
+            "settings": experiment,
+            "warnings": list(self.warnings),
+        }
+
+
+def conclude(
+    recording: Recording,
+    receiver: Receiver,
+    iq_sha256: str,
+    names: Sequence[str],
+    key: bytes | None = None,
+    warnings: Sequence[str] = (),
+) -> RunResult:
+    """Run the receivers in `names` on what `receiver` was fed, and only then look at the truth."""
+    plan, observation, truth = receiver.plan, receiver.observation(), recording.header.truth
+    estimates = {name: registry.estimate(name, plan, observation, key) for name in names}
+    records = recording.records[: receiver.slots]
+    segments = [each for each in recording.segments if each.first_slot < receiver.slots]
+    sjr = segments[-1].notes.get("sjr")
+    clipped = sum(record.clipped > 0 for record in records)
+    doubts = [*warnings, *recording.warnings]
+    for segment in segments:
+        noted = segment.notes.get("warnings")
+        doubts += map(str, noted) if isinstance(noted, list) else []
+    if clipped:
+        doubts.append(f"{clipped} of {receiver.slots} slots clipped. Lower bs.gain_db.")
+    if len(segments) > 1 and recording.backend == "hardware":
+        breaks = ", ".join(str(segment.first_slot) for segment in segments[1:])
+        doubts.append(f"The sweep was broken off and resumed before slot {breaks}.")
+    if recording.partial:
+        doubts.append(
+            f"The recording is partial: {recording.slots} of {plan.slots} slots. "
+            "`hil sweep --resume` finishes it."
+        )
+    return RunResult(
+        recording=recording.path,
+        backend=recording.backend,
+        slots=receiver.slots,
+        planned_slots=plan.slots,
+        partial=recording.partial,
+        iq_sha256=iq_sha256,
+        truth=truth and _pair(plan, truth.cell),
+        truth_source=truth and truth.source,
+        results={name: _outcome(plan, each, truth) for name, each in estimates.items()},
+        jammer=detect_jamming(plan, observation),
+        sjr={k: v for k, v in sjr.items() if k != "readings"} if isinstance(sjr, dict) else None,
+        clipped_slots=clipped,
+        retried_slots=sum(record.retries > 0 for record in records),
+        slots_saved=plan.slots - recording.slots if recording.ended_early else 0,
+        warnings=tuple(dict.fromkeys(doubts)),
+        config=recording.header.config,
+        estimates=estimates,
+    )
+
+
+def _pair(plan: Plan, cell: tuple[int, int] | None) -> BeamPair:
+    if cell is None:
+        return BeamPair(None, None, None, None)
+    sides = zip(cell, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing), strict=True)
+    aod_deg, aoa_deg = (_rounded(cell_angle_deg(*side), 2) for side in sides)
+    return BeamPair(*cell, aod_deg, aoa_deg)
+
+
+def _outcome(plan: Plan, estimate: Estimate, truth: Truth | None) -> Outcome:
+    cell, fine = estimate.cell, estimate.fine_deg or (None, None)
+    return Outcome(
+        **asdict(_pair(plan, cell)),
+        aligned=None if truth is None else cell == truth.cell,
+        loss_db=_rounded(truth.loss_db(cell), 3) if truth and cell else None,
+        found=cell is not None,
+        confidence=_rounded(estimate.confidence, 3),
+        aod_fine_deg=_rounded(fine[0], 2),
+        aoa_fine_deg=_rounded(fine[1], 2),
+    )
+
+
+def _rounded(value: float | None, digits: int) -> float | None:
+    return None if value is None else round(float(value), digits) + 0.0

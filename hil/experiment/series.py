@@ -1,0 +1,145 @@
+"""Where the recordings of one or several runs go, and how an unfinished job is taken up again."""
+
+import json
+import os
+from collections.abc import Generator, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec.structs import replace
+
+from hil.config.bench import Bench
+from hil.config.calibration import Calibration, parse_calibration
+from hil.config.load import CHANNEL_MODELS, expand, load_bench
+from hil.config.schema import Table, convert
+from hil.config.text import create_text, read_text
+from hil.errors import InputError
+from hil.experiment.lab import Lab, check_hardware
+from hil.experiment.replay import align
+from hil.experiment.result import RunResult
+from hil.experiment.sweep import Options, Run, perform
+from hil.experiment.vetting import load_calibration
+from hil.experiment.watcher import Watcher
+from hil.recording.reader import open_recording
+from hil.recording.writer import check_destination
+
+MANIFEST = "series.json"
+MAX_RUNS = 100_000
+DEFAULT_FOLDER = Path("recordings")
+
+
+class Manifest(Table, frozen=True, kw_only=True):
+    """All that a resume needs to know of the runs that were never begun."""
+
+    format: Literal["hil-series"] = "hil-series"
+    format_version: Literal[1] = 1
+    bench: Bench
+    grid: dict[str, list[Any]]
+    trials: Annotated[int, msgspec.Meta(ge=1)]
+    options: Options
+    calibration: Calibration | None
+    keyed: bool
+
+
+def plan_runs(
+    bench: Bench,
+    grid: Mapping[str, Sequence[Any]],
+    trials: int,
+    out: Path | None,
+    options: Options,
+    key: bytes | None = None,
+) -> list[Run]:
+    """Check a job and name its recordings: `out` itself for one run, or files in that folder."""
+    if trials < 1:
+        raise InputError(f"--trials: {trials} runs give nothing. Use 1 or more.")
+    options = convert(msgspec.to_builtins(options), Options)
+    if bench.channel.model.lower() not in CHANNEL_MODELS and Path(bench.channel.model).exists():
+        bench = load_bench(bench, channel=os.path.abspath(bench.channel.model))
+    manifest = Manifest(
+        bench=bench,
+        grid={name: list(values) for name, values in grid.items()},
+        trials=trials,
+        options=options,
+        calibration=load_calibration(bench),
+        keyed=key is not None,
+    )
+    if bench.backend == "hardware":
+        check_hardware(bench)
+    runs = _runs(manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
+    if len(runs) == 1:
+        path = out if out and not out.is_dir() else _new_name(out or DEFAULT_FOLDER, bench, ".h5")
+        return [Run(runs[0].bench, path, options, manifest.calibration, key)]
+    plans = [run.check() for run in runs[::trials]]
+    folder = runs[0].path.parent
+    if os.path.lexists(folder) and not (folder.is_dir() and not any(folder.iterdir())):
+        raise InputError(
+            f"{folder} exists, and several runs need a new or empty folder. Choose another --out, "
+            "or finish that series with --resume."
+        )
+    check_destination(runs[0].path, max(plans, key=lambda plan: plan.slots), len(runs))
+    create_text(folder / MANIFEST, msgspec.json.format(msgspec.json.encode(manifest)).decode())
+    return runs
+
+
+def recorded_runs(path: Path, key: bytes | None = None) -> list[Run]:
+    """The runs of a recording, or of a series' folder, as they were asked for."""
+    if path.is_dir():
+        text = read_text(path / MANIFEST, "The series' manifest", 2**24)
+        try:
+            manifest = convert(json.loads(text), Manifest)
+        except (ValueError, RecursionError, InputError) as error:
+            raise InputError(f"{path / MANIFEST}: {error} Resume its files one by one.") from None
+        if manifest.keyed != (key is not None):
+            mend = "Give its --key-file" if manifest.keyed else "Leave --key-file out"
+            raise InputError(
+                f"The series {path} is {'' if manifest.keyed else 'not '}keyed. {mend}."
+            )
+        return _runs(manifest, path, key)
+    with open_recording(path) as recording:
+        config, embedded = dict(recording.header.config), recording.header.calibration
+    if "sweep" not in config:
+        raise InputError(f"{path} was not made by `hil sweep`, so it cannot be resumed.")
+    options = convert(config.pop("sweep"), Options)
+    calibration = parse_calibration(embedded) if embedded else None
+    return [Run(load_bench(convert(config, Bench)), path, options, calibration, key)]
+
+
+def perform_runs(
+    runs: Sequence[Run], watcher: Watcher, resume: bool = False
+) -> Generator[RunResult, None, None]:
+    """Make the runs in turn on one set of nodes. With `resume`, finished ones are only replayed."""
+    with Lab() as lab:
+        for run in runs:
+            begun = resume and run.path.exists()
+            if begun:
+                with open_recording(run.path) as recording:
+                    if recording.finished:
+                        yield align(recording, key=run.key)
+                        continue
+            yield perform(lab, run, watcher, begun)
+
+
+def _runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run]:
+    benches = expand(manifest.bench, manifest.grid)
+    if len(benches) * manifest.trials > MAX_RUNS:
+        raise InputError(f"That is over the limit of {MAX_RUNS:,} runs. `hil simulate` takes more.")
+    swept = [name for name, values in manifest.grid.items() if len(values) > 1]
+    runs: list[Run] = []
+    for bench in benches:
+        values = {**msgspec.structs.asdict(bench), **msgspec.structs.asdict(bench.experiment)}
+        label = "".join(f"_{n.removesuffix('_db')}={values[n]:g}" for n in swept if n in values)
+        for trial in range(bench.trial, bench.trial + manifest.trials):
+            path = folder / f"{len(runs):05d}{label}_trial={trial}.h5"
+            runs.append(
+                Run(replace(bench, trial=trial), path, manifest.options, manifest.calibration, key)
+            )
+    return runs
+
+
+def _new_name(folder: Path, bench: Bench, suffix: str) -> Path:
+    """The process's number keeps two sweeps that begin in the same second apart."""
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{bench.backend}-{os.getpid()}"
+    names = (folder / f"{stem}{f'-{count}' if count else ''}{suffix}" for count in range(MAX_RUNS))
+    return next(name for name in names if not os.path.lexists(name))

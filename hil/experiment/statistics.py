@@ -1,0 +1,79 @@
+"""Rates of success over several alignments."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hil.experiment.result import RunResult
+
+_Z95 = 1.959963984540054
+
+
+def wilson(successes: int, trials: int) -> tuple[float, float]:
+    """The Wilson 95 % interval of a probability."""
+    share, spread = successes / trials, _Z95**2 / trials
+    centre = share + spread / 2
+    half = math.sqrt(spread * (share * (1 - share) + spread / 4))
+    low, high = (centre - half) / (1 + spread), (centre + half) / (1 + spread)
+    return low if successes else 0.0, high if successes < trials else 1.0
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One receiver at one setting. The rates are None where no run has a truth."""
+
+    #: The values of the settings that differ within the series.
+    setting: dict[str, Any]
+    receiver: str
+    runs: int
+    #: The runs that have a truth.
+    trials: int
+    p_ba: float | None
+    ci95: tuple[float, float] | None
+    p_within_1db: float | None
+    #: Over the runs in which a beam was found.
+    mean_loss_db: float | None
+    mean_slots: float
+
+
+def summarise(results: Sequence[RunResult]) -> list[Summary]:
+    """Group runs by their settings, seed and trial aside, in order of first appearance."""
+    settings = [dict(_flatten(result.config)) for result in results]
+    keys = dict.fromkeys(key for each in settings for key in each)
+    varying = [key for key in keys if len({repr(each.get(key)) for each in settings}) > 1]
+    groups: dict[tuple[str, str], list[RunResult]] = defaultdict(list)
+    points = {}
+    for result, setting in zip(results, settings, strict=True):
+        point = {key.removeprefix("experiment."): setting.get(key) for key in varying}
+        points[repr(point)] = point
+        for receiver in result.results:
+            groups[repr(point), receiver].append(result)
+    return [_summary(points[point], receiver, runs) for (point, receiver), runs in groups.items()]
+
+
+def _summary(setting: dict[str, Any], receiver: str, runs: list[RunResult]) -> Summary:
+    scored = [run.results[receiver] for run in runs if run.truth is not None]
+    losses = [each.loss_db for each in scored if each.loss_db is not None]
+    aligned = sum(bool(each.aligned) for each in scored)
+    return Summary(
+        setting=setting,
+        receiver=receiver,
+        runs=len(runs),
+        trials=len(scored),
+        p_ba=aligned / len(scored) if scored else None,
+        ci95=wilson(aligned, len(scored)) if scored else None,
+        p_within_1db=sum(loss <= 1 for loss in losses) / len(scored) if scored else None,
+        mean_loss_db=sum(losses) / len(losses) if losses else None,
+        mean_slots=sum(run.slots for run in runs) / len(runs),
+    )
+
+
+def _flatten(config: dict[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
+    for key, value in config.items():
+        if isinstance(value, dict):
+            if key not in ("sweep", "control", "instruments", "safety"):
+                yield from _flatten(value, f"{prefix}{key}.")
+        elif key not in ("seed", "trial", "uri", "array_uri", "node"):
+            yield prefix + key, value

@@ -1,0 +1,84 @@
+"""Whether a calibration suits a bench, and the radios that turn out to be on it."""
+
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from hil.config.bench import Bench
+from hil.config.calibration import Calibration, read_calibration
+from hil.config.kits import kit_name
+from hil.config.roles import TITLES, Role
+from hil.config.station import station
+from hil.errors import InputError
+from hil.radio.protocol import RadioInfo
+
+MAX_AGE_DAYS = 30
+#: The share by which the carrier may differ from the calibration's without a warning.
+FREQUENCY_TOLERANCE = 1e-4
+
+
+def load_calibration(bench: Bench) -> Calibration | None:
+    """The calibration that the bench names, refused if it is for other kits."""
+    if bench.calibration is None:
+        return None
+    calibration = read_calibration(Path(bench.calibration))
+    for role, array in calibration.arrays.items():
+        it = station(bench, role)
+        sizes = [len(each) for each in (array.element_gain_db, array.element_phase_deg)]
+        sizes += [len(each) for each in (array.chain_gain_db, array.chain_phase_deg)]
+        fits = sizes == [it.elements, it.elements, it.chains, it.chains] and it.wiring != "full"
+        if role in bench.roles and not (
+            fits and kit_name(array.kit, f"arrays.{role}.kit") == it.kit
+        ):
+            raise InputError(
+                f"{bench.calibration} is for another kit: its {TITLES[role]} is a {array.kit} with "
+                f"{sizes[0]} elements, and the bench's a {it.kit} with {it.elements}. "
+                "Run `hil calibrate` on this bench."
+            )
+    return calibration
+
+
+def vet(
+    bench: Bench,
+    calibration: Calibration | None,
+    radios: Mapping[Role, RadioInfo],
+    warn: Callable[[str], None],
+) -> Calibration | None:
+    """Warn of every doubt, and return the calibration without what a retune has made wrong."""
+    arrays = dict(calibration.arrays) if calibration else {}
+    stations = [station(bench, role) for role in bench.roles]
+    bare = [it.role for it in stations if it.elements > 1 and it.role not in arrays]
+    has_errors = bench.backend == "hardware" or bench.board_seed is not None
+    if has_errors and bare and stations[0].wiring != "full":
+        warn(
+            f"Uncalibrated: the beams of {', '.join(bare)} may point anywhere. Run `hil calibrate` "
+            "and pass --calibration."
+        )
+    if calibration is None:
+        return None
+    carrier_hz = bench.waveform.carrier_hz
+    if abs(calibration.frequency_hz / carrier_hz - 1) > FREQUENCY_TOLERANCE:
+        warn(
+            f"The calibration is for another frequency: {calibration.frequency_hz / 1e9:g} GHz, "
+            f"not {carrier_hz / 1e9:g} GHz. Calibrate again."
+        )
+    age = (datetime.now(UTC) - calibration.created).days
+    if age > MAX_AGE_DAYS:
+        warn(f"The calibration is {age} days old. Calibrate again.")
+    for role in sorted(arrays.keys() & radios):
+        array, radio = arrays[role], radios[role]
+        if array.serial and radio.serial and array.serial != radio.serial:
+            warn(
+                f"The calibration of the {TITLES[role]} is for the serial number {array.serial}, "
+                f"and this board is {radio.serial}."
+            )
+        if array.tuning and radio.tuning and array.tuning != radio.tuning:
+            warn(
+                f"The {TITLES[role]} has been retuned or restarted since its calibration, which "
+                "scrambles the phase between its chips. Its chain offsets are invalid and are not "
+                "applied: calibrate again before you trust any angle."
+            )
+            arrays[role] = replace(array, chain_phase_deg=(0.0,) * len(array.chain_phase_deg))
+    return replace(calibration, arrays=arrays)
