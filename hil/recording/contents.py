@@ -11,7 +11,7 @@ from hil.phy.plan import Plan
 from hil.recording.guarded import array, attribute, dataset, find
 from hil.recording.header import Header, SlotRecord
 from hil.recording.layout import FORMAT, RECORD_TYPES, ROOT_SETTINGS, VERSION
-from hil.recording.limits import MAX_CHAINS, MAX_PLAN_BYTES, MAX_TONES, check_size
+from hil.recording.limits import MAX_CHAINS, MAX_PLAN_BYTES, MAX_TONES, PLAN_ARRAYS, check_size
 from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
 from hil.recording.truth import Truth
 
@@ -78,8 +78,7 @@ def read_records(file: h5py.File, planned: int, committed: int) -> list[SlotReco
 
 
 def _plan(file: h5py.File) -> Plan:
-    names = ("known_symbols", "tx_weights", "rx_weights", "combiner")
-    found = {name: dataset(file, f"plan/{name}", "c") for name in names}
+    found = {name: dataset(file, f"plan/{name}", "c") for name in PLAN_ARRAYS}
     check_size("the plan", sum(16 * math.prod(d.shape) for d in found.values()), MAX_PLAN_BYTES)
     group = find(file, "plan")
     settings = {name: attribute(file if name in ROOT_SETTINGS else group, name) for name in NAMES}

@@ -84,10 +84,30 @@ def lock(descriptor: int, path: Path) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except BlockingIOError:
-        raise in_use(path) from None
+        raise _in_use(path) from None
 
 
-def in_use(path: Path) -> InputError:
+@contextlib.contextmanager
+def held(path: Path) -> Iterator[int]:
+    """An existing file, open for writing and locked. A duplicate descriptor keeps the lock."""
+    if not os.path.isfile(path):
+        raise InputError(f"There is no recording {path}. Check the path.")
+    try:
+        descriptor = os.open(path, os.O_RDWR)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Resume a copy of it.") from None
+    try:
+        with writing(path):
+            lock(descriptor, path)
+            # Another resume may have put a rewritten file in its place meanwhile.
+            if not os.path.samestat(os.fstat(descriptor), path.stat()):
+                raise _in_use(path)
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _in_use(path: Path) -> InputError:
     return InputError(
         f"{path} is in use by a running sweep or another program. Let it end, or close it there."
     )

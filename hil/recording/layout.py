@@ -50,6 +50,7 @@ def mutable_datasets(header: Header, segments: int) -> dict[str, tuple[Shape, st
         **{f"slots/{name}": ((plan.slots,), kind) for name, kind in per_slot.items()},
         "slots/final_count": ((1,), "<i8"),
         f"{truth}/power": (plan.grid_shape, "<f8"),
+        f"{truth}/crc32": ((1,), "<u4"),
         f"{truth}/source": ((1,), "S8"),
         "segments/committed": ((segments,), "u1"),
         "segments/first_slot": ((segments,), "<i8"),

@@ -17,6 +17,8 @@ MAX_PLAN_BYTES = 256 * 2**20
 MAX_JSON_BYTES = 2**20
 NOTES_BYTES = 2**16
 
+PLAN_ARRAYS = ("known_symbols", "tx_weights", "rx_weights", "combiner")
+
 
 def slot_shape(plan: Plan) -> tuple[int, int, int]:
     """[chain, sample, 2]"""
@@ -28,8 +30,7 @@ def slot_bytes(plan: Plan) -> int:
 
 
 def plan_arrays(plan: Plan) -> dict[str, np.ndarray]:
-    names = ("known_symbols", "tx_weights", "rx_weights", "combiner")
-    return {name: np.ascontiguousarray(getattr(plan, name), "<c16") for name in names}
+    return {name: np.ascontiguousarray(getattr(plan, name), "<c16") for name in PLAN_ARRAYS}
 
 
 def check_size(what: str, size: int, limit: int, unit: str = "bytes") -> None:

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import re
+import weakref
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,10 +18,19 @@ from hil.phy.types import IQ
 from hil.recording import contents
 from hil.recording.guarded import FAULTS, attribute, dataset, find, refusing
 from hil.recording.header import Header, Segment, SlotRecord
-from hil.recording.limits import MAX_SEGMENTS, NOTES_BYTES, check_size, slot_shape
-from hil.recording.settings import decode, plan_checksum
+from hil.recording.limits import (
+    MAX_PLAN_BYTES,
+    MAX_SEGMENTS,
+    NOTES_BYTES,
+    check_size,
+    slot_bytes,
+    slot_shape,
+)
+from hil.recording.rehearsal import rehearse
+from hil.recording.settings import decode, plan_checksum, truth_checksum
 
 SUFFIXES = (".h5", ".hdf5")
+_CHANGED = "does not match its checksum: it was edited or damaged."
 _MEND = "Copy it again from its source."
 
 
@@ -46,7 +56,6 @@ class Recording:
         self.path = path
         #: The open HDF5 file, for what a lab has added to it.
         self.file = file
-        self._resources = resources
         # Read in the reverse of the order of writing, since a sweep may be running.
         final = int(contents.column(file, "slots/final_count", 1)[0])
         self.header: Header = contents.read_header(file)
@@ -59,15 +68,24 @@ class Recording:
         self.records: list[SlotRecord] = contents.read_records(file, plan.slots, self.slots)
         self._checksums = contents.column(file, "slots/crc32", plan.slots)
         self._iq = self._samples("iq", plan.slots)
+        # No compression reaches this ratio, and checking made-up slots could take hours.
+        if self.slots * slot_bytes(plan) > 2000 * self._iq.id.get_storage_size():
+            raise InputError("/iq does not hold the samples that it declares")
         #: What is odd about the file without making it unusable.
         self.warnings: list[str] = []
-        if attribute(find(file, "plan"), "crc32") != plan_checksum(plan):
-            self.warnings.append("The plan does not match its checksum: it was edited or damaged.")
+        self._plan_intact: bool = attribute(find(file, "plan"), "crc32") == plan_checksum(plan)
+        if not self._plan_intact:
+            self.warnings.append(f"The plan {_CHANGED}")
+        if self.header.truth is not None and find(file, "truth/crc32") is not None:
+            written = contents.column(file, "truth/crc32", 1)[0]
+            if written != truth_checksum(self.header.truth):
+                self.warnings.append(f"The truth {_CHANGED}")
         if stranded := np.count_nonzero(flags[self.slots :]):
             self.warnings.append(
                 f"Slot {self.slots} is not committed, so the {stranded} after it are not used."
             )
         self.segments: list[Segment] = self._segments()
+        self._close = weakref.finalize(self, resources.pop_all().close)
 
     def __enter__(self) -> Self:
         return self
@@ -76,7 +94,7 @@ class Recording:
         self.close()
 
     def close(self) -> None:
-        self._resources.close()
+        self._close()
 
     @property
     def backend(self) -> str:
@@ -90,6 +108,11 @@ class Recording:
     @property
     def ended_early(self) -> bool:
         return self.finished and self.slots < self.header.plan.slots
+
+    def require_plan(self) -> None:
+        """Refuse a changed plan, before doing anything that would pass it on as sound."""
+        if not self._plan_intact:
+            raise InputError(f"The plan of {self.path} {_CHANGED} {_MEND}")
 
     def read(self, slot: int) -> IQ:
         """The samples [chain, sample, 2] of a committed slot, checked against its checksum."""
@@ -137,7 +160,9 @@ class Recording:
         soundings = None
         if self.header.plan.frame.preamble_symbols:
             soundings = self._samples("segments/sounding", room)
-            check_size("its soundings", len(begins) * soundings.nbytes // max(room, 1), 2**29)
+            check_size(
+                "its soundings", len(begins) * soundings.nbytes // max(room, 1), MAX_PLAN_BYTES
+            )
         segments = []
         for index, first in enumerate(begins):
             sounding = None if soundings is None else np.ascontiguousarray(soundings[index], "<i2")
@@ -151,6 +176,11 @@ class Recording:
 def open_recording(path: str | os.PathLike[str]) -> Recording:
     """Open a recording for reading, or say in an InputError why it cannot be used."""
     path = Path(path)
+    rehearse(lambda: _open(path), f"Cannot use {path}: its HDF5 structure is damaged. {_MEND}")
+    return _open(path)
+
+
+def _open(path: Path) -> Recording:
     with contextlib.ExitStack() as resources:
         # Through a Python file HDF5 takes no lock, and shares no cache with another opening.
         stream = resources.enter_context(_open_hdf5(path))
@@ -158,9 +188,7 @@ def open_recording(path: str | os.PathLike[str]) -> Recording:
             file = resources.enter_context(h5py.File(stream, "r"))
             problem = contents.format_problem(file)
             if problem is None:
-                recording = Recording(path, file, contextlib.ExitStack())
-                recording._resources = resources.pop_all()
-                return recording
+                return Recording(path, file, resources)
         raise InputError(f"{path} {problem}")
 
 

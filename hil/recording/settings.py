@@ -13,6 +13,7 @@ from hil.errors import InputError
 from hil.phy.frame import Frame
 from hil.phy.plan import Plan
 from hil.recording.limits import MAX_JSON_BYTES, check_plan, check_size, plan_arrays
+from hil.recording.truth import Truth
 
 T = TypeVar("T")
 
@@ -57,7 +58,7 @@ def build_plan(settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) ->
     of_frame = {name: settings[name] for name in Frame.__struct_fields__ if name in settings}
     scalars = msgspec.structs.asdict(typed(settings, _Scalars, "the plan"))
     scalars |= {name: bytes.fromhex(scalars[name]) for name in ("nonce", "key_tag")}
-    plan = Plan(frame=typed(of_frame, Frame, "the plan"), **arrays, **scalars)
+    plan = Plan(frame=typed(of_frame, Frame, "the plan"), **{**arrays, **scalars})
     check_plan(plan)
     return plan
 
@@ -67,6 +68,10 @@ def plan_checksum(plan: Plan) -> int:
     for array in plan_arrays(plan).values():
         checksum = zlib.crc32(array.data, checksum)
     return checksum
+
+
+def truth_checksum(truth: Truth) -> int:
+    return zlib.crc32(np.asarray(truth.power, "<f8").tobytes())
 
 
 def typed(value: Any, schema: type[T] | Any, what: str) -> T:

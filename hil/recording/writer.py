@@ -5,11 +5,12 @@ Every change follows one rule: write the content, sync it, then set the flag tha
 
 import contextlib
 import hashlib
+import itertools
 import math
 import os
 import stat
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,17 +20,17 @@ from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.recording import disk, limits
-from hil.recording.guarded import find
-from hil.recording.header import Header, SlotRecord
+from hil.recording.guarded import refusing
+from hil.recording.header import Header, Segment, SlotRecord
 from hil.recording.layout import (
     RECORD_TYPES,
     RESERVED_TRUTH,
     lay_out,
     mutable_datasets,
-    reserved_name_offset,
 )
 from hil.recording.reader import Recording, open_recording
-from hil.recording.settings import encode
+from hil.recording.reopening import additions, offsets_in_place
+from hil.recording.settings import encode, truth_checksum
 from hil.recording.truth import Truth
 
 #: Segments that a new file has room for. A resume that needs more rewrites the file.
@@ -106,39 +107,36 @@ class Writer:
     def reopen(cls, path: str | os.PathLike[str]) -> Self:
         """Go on after the committed slots, all of which are checked first."""
         path = Path(path)
-        with contextlib.ExitStack() as resources:
-            descriptor = _open_locked(path)
-            resources.callback(os.close, descriptor)
-            recording = resources.enter_context(open_recording(path))
+        with disk.held(path) as descriptor, open_recording(path) as recording:
+            recording.require_plan()
             room = len(recording.file["segments/committed"])
-            kept = [s.first_slot for s in recording.segments if s.first_slot < recording.slots]
-            offsets = _offsets(recording, room, descriptor)
-            if offsets is None or len(kept) == room:
+            firsts = [segment.first_slot for segment in recording.segments]
+            with refusing(path, "Copy it again from its source."):
+                offsets = offsets_in_place(recording, room, descriptor)
+            if offsets is None or sum(first < recording.slots for first in firsts) == room:
                 return cls._rewrite(recording, descriptor)
-            writer = cls(path, descriptor, recording.header, room, offsets)
+            digest = hashlib.sha256()
             for slot in range(recording.slots):
-                writer._digest.update(recording.read(slot).data)
-            writer.slots, writer._finished = recording.slots, recording.finished
-            writer._first_slots = [segment.first_slot for segment in recording.segments]
+                digest.update(recording.read(slot).data)
             with disk.writing(path, _RESUME):
                 disk.reserve(descriptor, os.fstat(descriptor).st_size)
-                writer._descriptor = os.dup(descriptor)
+                writer = cls(path, os.dup(descriptor), recording.header, room, offsets)
+            writer.slots, writer._finished = recording.slots, recording.finished
+            writer._first_slots, writer._digest = firsts, digest
             return writer
 
     @classmethod
     def _rewrite(cls, old: Recording, descriptor: int) -> Self:
         """Replace a file that was repacked, or has no room for a segment, by an equal one."""
-        room = max(min(2 * len(old.segments), limits.MAX_SEGMENTS), len(old.segments) + 1)
-        path, starts = old.path.resolve(), {s.first_slot: s for s in old.segments}
-        with cls.draft(path, old.header, max(room, SEGMENT_ROOM), replace=True) as writer:
+        with refusing(old.path, "Resume a copy without it."):
+            if added := additions(old):
+                raise InputError(f"resuming must rewrite it, which would lose {added[0]}")
+        count = len(old.segments)
+        room = max(min(2 * count, limits.MAX_SEGMENTS), count + 1, SEGMENT_ROOM)
+        with cls.draft(old.path.resolve(), old.header, room, replace=True) as writer:
             os.fchmod(writer._descriptor, stat.S_IMODE(os.fstat(descriptor).st_mode))
-            for slot in range(old.slots + 1):
-                if slot in starts:
-                    writer.begin_segment(starts[slot].sounding, starts[slot].notes)
-                if slot < old.slots:
-                    writer.commit(slot, old.read(slot), old.records[slot])
-            if old.finished:
-                writer.finish(ended_early=old.ended_early)
+            slots = zip(map(old.read, range(old.slots)), old.records, strict=True)
+            writer.fill(old.segments, slots, old.finished)
         return writer
 
     def __enter__(self) -> Self:
@@ -215,6 +213,19 @@ class Writer:
             self._sync()
         self._finished = True
 
+    def fill(
+        self, segments: Iterable[Segment], slots: Iterable[tuple[IQ, SlotRecord]], finished: bool
+    ) -> None:
+        """Write a whole sweep that was taken earlier."""
+        waiting = {segment.first_slot: segment for segment in segments}
+        for slot in itertools.chain(slots, [None]):
+            if segment := waiting.get(self.slots):
+                self.begin_segment(segment.sounding, segment.notes)
+            if slot is not None:
+                self.commit(self.slots, *slot)
+        if finished:
+            self.finish(ended_early=True)
+
     def _put_truth(self, truth: Truth) -> None:
         if truth.power.shape != self.header.plan.grid_shape:
             raise ValueError(f"a truth of shape {truth.power.shape} does not fit the plan")
@@ -222,6 +233,7 @@ class Writer:
         self._put(f"{group}/source", 0, b"")
         self._sync()
         self._put(f"{group}/power", 0, truth.power)
+        self._put(f"{group}/crc32", 0, truth_checksum(truth))
         self._sync()
         self._put(f"{group}/source", 0, truth.source.encode())
         if group == RESERVED_TRUTH:
@@ -252,41 +264,3 @@ def _recordable() -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"Cannot record this sweep: {error}. Make it smaller.") from None
-
-
-def _open_locked(path: Path) -> int:
-    if not os.path.isfile(path):
-        raise InputError(f"There is no recording {path}. Check the path.")
-    try:
-        descriptor = os.open(path, os.O_RDWR)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Resume a copy of it.") from None
-    try:
-        with disk.writing(path):
-            disk.lock(descriptor, path)
-            # Another resume may have put a rewritten file in its place meanwhile.
-            if not os.path.samestat(os.fstat(descriptor), path.stat()):
-                raise disk.in_use(path)
-    except BaseException:
-        os.close(descriptor)
-        raise
-    return descriptor
-
-
-def _offsets(recording: Recording, room: int, descriptor: int) -> dict[str, int] | None:
-    """Where each dataset lies, or None if the file cannot be filled in place."""
-    offsets = {}
-    if recording.header.truth is None:
-        with open(descriptor, "rb", closefd=False) as stream:
-            place = reserved_name_offset(stream)
-        if place is None or find(recording.file, "truth") is not None:
-            return None
-        offsets[RESERVED_TRUTH] = place
-    for name, (shape, kind) in mutable_datasets(recording.header, room).items():
-        found = find(recording.file, name)
-        if getattr(found, "shape", None) != shape or found.dtype != kind:
-            return None
-        offsets[name] = found.id.get_offset()
-        if offsets[name] is None or found.id.get_storage_size() != found.nbytes:
-            return None
-    return offsets

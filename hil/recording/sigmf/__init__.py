@@ -1,0 +1,1 @@
+"""SigMF out and in."""

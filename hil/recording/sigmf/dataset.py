@@ -1,0 +1,148 @@
+"""Read a SigMF pair, whoever wrote it: checked metadata, and samples a capture at a time."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from hil.config.text import read_text
+from hil.errors import InputError
+from hil.recording.limits import MAX_SLOTS
+from hil.recording.sigmf import schema
+
+META, DATA = ".sigmf-meta", ".sigmf-data"
+_DATATYPES = {
+    f"c{name}_{order}": np.dtype(mark + code)
+    for name, code in (("i16", "i2"), ("f32", "f4"), ("f64", "f8"))
+    for order, mark in (("le", "<"), ("be", ">"))
+}
+#: JSON objects in the metadata. Each becomes a Python object, far larger than its text.
+_MAX_OBJECTS = 5 * MAX_SLOTS
+
+
+def pair(base: Path) -> tuple[Path, Path]:
+    """The metadata's and the samples' path, from either or from their common stem."""
+    stem = str(base.with_suffix("")) if base.suffix.lower() in (META, DATA) else str(base)
+    return Path(stem + META), Path(stem + DATA)
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A stretch of the data file: its first byte, and how many samples each channel has in it."""
+
+    offset: int
+    samples: int
+
+
+@dataclass(frozen=True)
+class Dataset:
+    meta: Path
+    data: Path
+    about: schema.Global
+    captures: list[schema.Capture]
+    #: One for each capture.
+    extents: list[Extent]
+    #: Of I or Q.
+    dtype: np.dtype
+
+    @property
+    def stride(self) -> int:
+        """Bytes from one sample of a channel to its next."""
+        return 2 * self.dtype.itemsize * self.about.num_channels
+
+    def read(self, extent: Extent) -> np.ndarray:
+        """[channel, sample, 2], in the file's own type."""
+        size = extent.samples * self.stride
+        try:
+            with self.data.open("rb") as file:
+                file.seek(extent.offset)
+                block = file.read(size)
+        except OSError as error:
+            raise InputError(f"Cannot read {self.data}: {error.strerror}.") from None
+        if len(block) < size:
+            raise InputError(f"{self.data} shrank while it was read. Try again once it is whole.")
+        samples = np.frombuffer(block, self.dtype).reshape(extent.samples, -1, 2)
+        return np.ascontiguousarray(samples.swapaxes(0, 1))
+
+    def verify(self) -> None:
+        """Check the samples against `core:sha512`, where that is given."""
+        if self.about.sha512 is None:
+            return
+        try:
+            with self.data.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha512").hexdigest()
+        except OSError as error:
+            raise InputError(f"Cannot read {self.data}: {error.strerror}.") from None
+        if digest != self.about.sha512.lower():
+            raise InputError(
+                f"{self.data} does not match core:sha512 in {self.meta.name}. Copy both again, "
+                "or delete that key if you changed the samples on purpose."
+            )
+
+
+def open_dataset(path: str | os.PathLike[str]) -> Dataset:
+    path = Path(path)
+    if path.suffix.lower() == ".sigmf":
+        raise InputError(
+            f"{path} is a SigMF archive. Unpack it with `tar xf`, and name its {META}."
+        )
+    meta, data = map(_any_case, pair(path))
+    if os.path.isfile(path) and not os.path.exists(meta) and path.suffix.lower() != DATA:
+        raise InputError(f"{path} is not SigMF metadata. Name a {META} file.")
+    parsed = _parse(meta)
+    about, captures = parsed.about, parsed.captures or [schema.Capture(0)]
+    dtype = _DATATYPES.get(about.datatype.lower())
+    if dtype is None:
+        raise InputError(
+            f"{meta}: core:datatype {about.datatype!r:.40} is not supported. "
+            f"Convert the samples to one of {', '.join(_DATATYPES)}."
+        )
+    if about.dataset is not None:
+        if Path(about.dataset).name != about.dataset or "\0" in about.dataset:
+            raise InputError(f"{meta}: core:dataset must name a file in the same folder. Mend it.")
+        data = meta.parent / about.dataset
+    if not os.path.isfile(data):
+        raise InputError(f"The samples {data} are missing. Put them beside {meta.name}.")
+    dataset = Dataset(meta, data, about, captures, [], dtype)
+    dataset.extents.extend(_extents(dataset))
+    return dataset
+
+
+def _any_case(path: Path) -> Path:
+    upper = path.with_suffix(path.suffix.upper())
+    return upper if os.path.exists(upper) and not os.path.exists(path) else path
+
+
+def _parse(meta: Path) -> schema.Metadata:
+    text = read_text(meta, "SigMF metadata", schema.MAX_META_BYTES)
+    if text.count("{") > _MAX_OBJECTS:
+        raise InputError(f"{meta} holds more than {_MAX_OBJECTS:,} objects. Split the capture.")
+    try:
+        return msgspec.json.decode(text, type=schema.Metadata, strict=False)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(f"{meta} is not valid SigMF metadata: {error}. Mend it.") from None
+
+
+def _extents(dataset: Dataset) -> list[Extent]:
+    about, captures = dataset.about, dataset.captures
+    headers = np.cumsum([capture.header_bytes for capture in captures], dtype=object)
+    total, ragged = divmod(
+        dataset.data.stat().st_size - about.trailing_bytes - headers[-1], dataset.stride
+    )
+    # Tools differ on whether a capture's start counts from core:offset or from the file.
+    origin = about.offset if captures[0].sample_start >= about.offset else 0
+    starts = [capture.sample_start - origin for capture in captures]
+    if starts != sorted(set(starts)):
+        raise InputError(f"{dataset.meta}: the captures are not in order. Sort them.")
+    if ragged or total <= starts[-1]:
+        raise InputError(
+            f"{dataset.data} is cut short, or is not {about.num_channels} channels of "
+            f"{about.datatype}. Copy it again, or mend {dataset.meta.name}."
+        )
+    return [
+        Extent(start * dataset.stride + header, end - start)
+        for start, end, header in zip(starts, [*starts[1:], total], headers, strict=True)
+    ]

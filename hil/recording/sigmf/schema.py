@@ -1,0 +1,135 @@
+"""The SigMF metadata that hil writes and reads: the core keys it needs, and its own extension."""
+
+import math
+from typing import Annotated, Self
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Raw, field
+
+from hil.errors import InputError
+from hil.recording.limits import MAX_SEGMENTS
+
+SIGMF_VERSION = "1.2.5"
+MAX_META_BYTES = 128 * 2**20
+
+Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+
+
+class _Keys(msgspec.Struct, omit_defaults=True, gc=False):
+    """Unknown keys are skipped without being built, so that they cost no memory."""
+
+
+def _namespaced(name: str) -> str:
+    return name.replace("_", ":", 1) if name.startswith("hil_") else f"core:{name}"
+
+
+class Array(_Keys):
+    """An array in C order and little-endian, as base64, which keeps every bit."""
+
+    datatype: str
+    shape: Annotated[tuple[Count, ...], Meta(max_length=4)]
+    base64: bytes
+
+    @classmethod
+    def of(cls, values: np.ndarray, datatype: str) -> Self:
+        return cls(datatype, values.shape, np.asarray(values, _ARRAY_TYPES[datatype]).tobytes())
+
+    def values(self, datatype: str, what: str) -> np.ndarray:
+        kind = np.dtype(_ARRAY_TYPES[datatype])
+        size = math.prod(self.shape) * kind.itemsize
+        if self.datatype != datatype or not size or size != len(self.base64):
+            raise InputError(f"{what} is not an array of {datatype} that fills its shape")
+        return np.frombuffer(self.base64, kind).reshape(self.shape).copy()
+
+
+_ARRAY_TYPES = {"cf64_le": "<c16", "rf64_le": "<f8", "ri16_le": "<i2"}
+
+
+class PlanKeys(_Keys):
+    settings: Raw
+    arrays: dict[str, Array]
+    crc32: Count
+
+
+class SegmentKeys(_Keys):
+    first_slot: Count
+    notes: Raw
+    sounding: Array | None = None
+
+
+class TruthKeys(_Keys):
+    source: str
+    power: Array
+
+
+class RecordingKeys(_Keys):
+    """All of a recording but its plan and slots."""
+
+    config: Raw
+    provenance: Raw
+    full_scale: int
+    finished: bool
+    segments: Annotated[list[SegmentKeys], Meta(max_length=MAX_SEGMENTS)]
+    truth: TruthKeys | None = None
+    calibration: Raw = Raw(b"null")
+
+
+class SlotKeys(_Keys):
+    """A SlotRecord and the checksum of the slot. JSON has null for NaN."""
+
+    start: Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
+    offset_hz: float | None
+    heard: bool
+    marker_db: float | None
+    clipped: Count
+    retries: Count
+    time: float | None
+    crc32: Count
+
+
+class Capture(_Keys, rename=_namespaced):
+    sample_start: Count
+    frequency: float | None = None
+    datetime: str | None = None
+    header_bytes: Count = 0
+    hil_slot: SlotKeys | None = None
+
+
+class Annotation(_Keys, rename=_namespaced):
+    sample_start: int
+    sample_count: int
+    label: str
+
+
+class Extension(_Keys):
+    name: str
+    version: str = ""
+    optional: bool = False
+
+
+#: Optional, since any tool can use the samples without it.
+EXTENSION = Extension("hil", "1.0.0", optional=True)
+
+
+class Global(_Keys, rename=_namespaced):
+    datatype: str
+    version: str = ""
+    sample_rate: float | None = None
+    num_channels: Annotated[int, Meta(ge=1, le=2**16)] = 1
+    sha512: str | None = None
+    description: str | None = None
+    recorder: str | None = None
+    dataset: str | None = None
+    offset: Count = 0
+    trailing_bytes: Count = 0
+    extensions: list[Extension] = field(default_factory=list)
+    hil_plan: PlanKeys | None = None
+    hil_recording: RecordingKeys | None = None
+
+
+class Metadata(_Keys):
+    """What is read. Annotations are not."""
+
+    about: Global = field(name="global")
+    captures: list[Capture] = field(default_factory=list)
