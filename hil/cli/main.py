@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import hil
-from hil.cli import emulate, keys, node, replay, stop, sweep
+from hil.cli import emulate, export, import_, inspect, keys, node, replay, report, stop, sweep
 from hil.errors import HilError
 
 app = typer.Typer(
@@ -21,6 +21,11 @@ app = typer.Typer(
 
 app.command()(sweep.sweep)
 app.command()(replay.replay)
+app.command()(inspect.inspect)
+app.command()(report.report)
+app.command()(export.export)
+app.command("import")(import_.import_)
+app.command()(export.waveform)
 app.command()(node.node)
 app.command()(emulate.emulate)
 app.command()(stop.stop)

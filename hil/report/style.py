@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from hil.config.text import suggest
 from hil.errors import InputError
-from hil.recording.disk import write_new
+from hil.recording.disk import check_new, write_new
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -87,9 +87,9 @@ def parse_formats(text: str, option: str = "--format") -> tuple[str, ...]:
 
 def save_figures(figures: Mapping[str, Figure], folder: Path, formats: Iterable[str]) -> list[Path]:
     """Write `folder/NAME.FORMAT` for each figure and format. Nothing is overwritten."""
-    paths = []
-    for suffix in formats:
-        for name, figure in figures.items():
-            paths.append(folder / f"{name}.{suffix}")
-            write_new(paths[-1], render(figure, suffix))
-    return paths
+    wanted = {folder / f"{name}.{suffix}": (name, suffix) for suffix in formats for name in figures}
+    for path in wanted:
+        check_new(path)
+    for path, (name, suffix) in wanted.items():
+        write_new(path, render(figures[name], suffix))
+    return list(wanted)

@@ -126,6 +126,8 @@ class Global(_Keys, rename=_namespaced):
     extensions: list[Extension] = field(default_factory=list)
     hil_plan: PlanKeys | None = None
     hil_recording: RecordingKeys | None = None
+    #: In a waveform, the transmitter's beams [slot, stream, antenna].
+    hil_weights: Array | None = None
 
 
 class Metadata(_Keys):

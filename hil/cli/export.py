@@ -1,0 +1,91 @@
+"""hil export and hil waveform"""
+
+import sys
+from json import dumps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from hil.cli import options as opt
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.config.bench import Bench
+
+_BASE = "Writes BASE.sigmf-meta and BASE.sigmf-data."
+
+Trial = Annotated[
+    int | None, Option(metavar="N", help="Which trial of the seed. Default: the bench's, or 0.")
+]
+
+
+def export(
+    file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
+    out: Annotated[
+        Path | None, Option(metavar="BASE", help=f"{_BASE} Default: FILE without its suffix.")
+    ] = None,
+    json: opt.Json = False,
+) -> None:
+    """Write a recording as SigMF: ci16_le, a channel for each chain, a capture for each slot.
+
+    \b
+    Example:
+      hil export recordings/example.h5 --out example
+    """
+    from hil.recording.reader import open_recording
+    from hil.recording.sigmf.export import export_sigmf
+
+    with open_recording(file) as recording:
+        meta, data = export_sigmf(recording, out or file.with_suffix(""))
+    backend, slots = recording.backend, recording.slots
+    partial = f"The recording is partial: {slots} of {recording.header.plan.slots} slots."
+    for text in [*recording.warnings, *[partial] * recording.partial]:
+        print(f"Warning: {text}", file=sys.stderr)
+    if json:
+        print(dumps({"meta": str(meta), "data": str(data), "backend": backend, "slots": slots}))
+    else:
+        print(f"Exported {slots} slots, backend {backend}: {meta} and {data}")
+
+
+@opt.with_experiment_options
+def waveform(
+    experiment: opt.ExperimentOptions,
+    out: Annotated[Path, Option(metavar="BASE", help=f"{_BASE}")] = Path("waveform"),
+    role: Annotated[str, Option(metavar="bs|jammer", help="Whose samples.")] = "bs",
+    trial: Trial = None,
+    timing: opt.Timing = None,
+    calibration: opt.CalibrationFile = None,
+    json: opt.Json = False,
+) -> None:
+    """Write a transmitter's samples and beams as SigMF, to play with other tools.
+
+    Nothing is transmitted. Bring the capture back with `hil import` and the same options.
+
+    \b
+    Example:
+      hil waveform --bench paper --seed 7 --out probing
+    """
+    from hil.experiment.waveform import export_waveform
+
+    role = role.strip().lower()
+    if role not in ("bs", "jammer"):
+        raise InputError(f"--role: {role!r} is no transmitter. Choose bs or jammer.")
+    bench = one_bench(experiment, trial=trial, timing=timing, calibration=calibration)
+    key = opt.key_from(experiment.key_file)
+    meta, data = export_waveform(bench, "bs" if role == "bs" else "jammer", out, key)
+    slots = bench.experiment.slots
+    if json:
+        print(dumps({"meta": str(meta), "data": str(data), "role": role, "slots": slots}))
+    else:
+        print(f"Wrote {slots} slots of {role}, bench {bench.name}: {meta} and {data}")
+
+
+def one_bench(experiment: opt.ExperimentOptions, **changes: object) -> "Bench":
+    """The bench of a single alignment that is neither run nor estimated here."""
+    bench, grid = experiment.resolve(**changes)
+    if grid:
+        raise InputError(f"One file is one alignment. Give a single value of {next(iter(grid))}.")
+    if experiment.receiver is not None:
+        raise InputError("No receiver runs here. Give --receiver to `hil replay`.")
+    return bench

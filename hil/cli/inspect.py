@@ -1,0 +1,71 @@
+"""hil inspect"""
+
+import sys
+from json import dumps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hil.cli import options as opt
+from hil.errors import HilError
+
+_NAMED_SLOTS = 20
+
+
+def inspect(
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders of them.")
+    ],
+    json: opt.Json = False,
+) -> None:
+    """Summarise recordings, and check every slot against its checksum.
+
+    It works on the file of a running sweep too. Exit status: 1 if a slot is damaged, 2 if a file
+    cannot be used. Either way the other files go on.
+
+    \b
+    Example:
+      hil inspect recordings/example.h5
+    """
+    from hil.recording.reader import find_recordings, open_recording
+    from hil.report.summary import describe, verify
+
+    files, status = find_recordings(paths), 0
+    for file in files:
+        try:
+            with open_recording(file) as recording:
+                digest, damaged = verify(recording)
+                about = {**describe(recording), "iq_sha256": digest, "damaged_slots": damaged}
+        except HilError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            status = max(status, error.exit_status)
+            continue
+        print(dumps(about) if json else _text(about) + "\n" * (file != files[-1]), flush=True)
+        for text in about["warnings"]:
+            print(_printable(f"Warning: {file}: {text}"), file=sys.stderr)
+        if damaged:
+            print(f"Error: {file}: {_damage(damaged)}. Copy it again.", file=sys.stderr)
+            status = max(status, 1)
+    raise typer.Exit(status)
+
+
+def _text(about: dict[str, Any]) -> str:
+    from hil.report.summary import facts
+
+    damaged = about["damaged_slots"]
+    rows = [*facts(about), ("Integrity", _damage(damaged) if damaged else "every slot is intact")]
+    if not damaged:
+        rows.append(("SHA-256", about["iq_sha256"]))
+    return "\n".join(_printable(f"{name:<11} {value}") for name, value in rows)
+
+
+def _damage(slots: list[int]) -> str:
+    named = ", ".join(map(str, slots[:_NAMED_SLOTS]))
+    more = f" and {len(slots) - _NAMED_SLOTS} more" if len(slots) > _NAMED_SLOTS else ""
+    return f"slot {named} is damaged" if len(slots) == 1 else f"slots {named}{more} are damaged"
+
+
+def _printable(text: str) -> str:
+    """A file's text must not steer the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)

@@ -1,0 +1,103 @@
+"""hil report"""
+
+import itertools
+import os
+import sys
+from dataclasses import replace
+from json import dumps
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from hil.cli import options as opt
+from hil.errors import HilError, InputError
+
+
+def report(
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders of them.")
+    ],
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The page. Default: a new name beside the recordings."),
+    ] = None,
+    figures: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Also save each plot here. Default: do not.")
+    ] = None,
+    formats: Annotated[
+        str | None,
+        Option("--format", metavar="png,svg,pdf", help="Of the saved plots. Default: all three."),
+    ] = None,
+    against: Annotated[
+        str | None,
+        Option(metavar="SETTING", help="A series' axis. Default: the setting with most values."),
+    ] = None,
+    receiver: opt.Receivers = None,
+    key_file: opt.KeyFile = None,
+    slots: Annotated[
+        int | None, Option(metavar="N", min=1, help="Use only the first N. Default: all.")
+    ] = None,
+    json: opt.Json = False,
+) -> None:
+    """Write one self-contained HTML page for a recording or a series.
+
+    In a series, a bad file is reported on the page and in the exit status, and the rest go on.
+
+    \b
+    Example:
+      hil report recordings/example.h5 --out example.html --figures plots --format pdf
+    """
+    from hil.experiment.replay import align
+    from hil.recording.disk import check_new, write_new
+    from hil.recording.reader import find_recordings, open_recording
+    from hil.report.recording_page import recording_report
+    from hil.report.series_page import series_report
+    from hil.report.style import FORMATS, parse_formats, save_figures
+
+    files, names, key = find_recordings(paths), opt.receiver_names(receiver), opt.key_from(key_file)
+    suffixes = FORMATS if formats is None else parse_formats(formats)
+    if out and not os.path.isdir(out) and out.suffix.lower().lstrip(".") in FORMATS:
+        raise InputError(f"--out: {out} would be an HTML page. Save plots with --figures FOLDER.")
+    if formats is not None and figures is None:
+        raise InputError("--format applies to saved plots. Name their folder with --figures.")
+    if out is None or os.path.isdir(out):
+        out = _new_name(paths, files, out)
+    else:
+        check_new(out)
+    status = 0
+    if len(files) == 1:
+        if against is not None:
+            raise InputError("--against needs a series of recordings. Leave it out.")
+        with open_recording(files[0]) as recording:
+            made = recording_report(recording, names, key, slots)
+    else:
+        results, problems = [], []
+        for file in files:
+            try:
+                results.append(replace(align(file, names, key, slots), estimates={}))
+            except HilError as error:
+                problems.append(str(error) if str(file) in str(error) else f"{file}: {error}")
+                print(f"Error: {problems[-1]}", file=sys.stderr)
+                status = max(status, error.exit_status)
+        if not results:
+            raise typer.Exit(status)
+        made = series_report(results, against, problems)
+    drawn = {name: figure for name, (figure, _) in made.plots.items()}
+    saved = [str(path) for path in save_figures(drawn, figures, suffixes)] if figures else []
+    write_new(out, made.html)
+    for text in made.warnings:
+        print(f"Warning: {text}", file=sys.stderr)
+    if json:
+        print(dumps({"report": str(out), "backend": made.backend, "figures": saved}))
+    else:
+        print("\n".join([f"Report, backend {made.backend}: {out}", *saved]))
+    raise typer.Exit(status)
+
+
+def _new_name(paths: list[Path], files: list[Path], folder: Path | None) -> Path:
+    stem = files[0].stem if len(files) == 1 else "report"
+    folder = folder or (paths[0] if os.path.isdir(paths[0]) else files[0].parent)
+    names = (folder / f"{stem}{f'-{n}' if n > 1 else ''}.html" for n in itertools.count(1))
+    return next(name for name in names if not os.path.lexists(name))

@@ -1,0 +1,107 @@
+"""What the receivers made of one recording: power maps, and the estimate settling."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from hil.phy.arrays import cell_angle_deg
+from hil.report.canvas import canvas, decibels
+from hil.report.style import PAGE, line, styled
+from hil.report.traces import Cell, Traces
+
+MAP_RANGE_DB = 30
+_TRUE: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 10,
+    "markerfacecolor": "none",
+    "color": "#ff3b3b",
+}
+_CHOSEN: dict[str, Any] = {"marker": "x", "markersize": 4, "color": "black"}
+
+
+@styled()
+def power_maps(traces: Traces) -> Figure:
+    plan, truth = traces.header.plan, traces.header.truth
+    panels = {name: (each.power, each.cell) for name, each in traces.result.estimates.items()}
+    if truth is not None:
+        panels[f"truth ({truth.source})"] = (truth.power, None)
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    rows = -(-len(panels) // columns)
+    side = min(2.5, (PAGE - 0.8) / columns)
+    height = side if plan.grid_shape[0] > 1 else 1.0
+    figure = canvas([traces.result.backend], rows * height + 0.5, columns * side + 0.8)
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(panels))]
+    for index, (name, (power, cell)) in enumerate(panels.items()):
+        ax = axes[index]
+        levels = np.nan_to_num(decibels(power / (power.max() or 1)), nan=-MAP_RANGE_DB)
+        image = ax.imshow(
+            levels, origin="lower", aspect="auto", vmin=-MAP_RANGE_DB, vmax=0, interpolation="none"
+        )
+        missed = cell is None and name in traces.result.estimates
+        ax.set(title=f"{name}: no beam found" if missed else name, xlabel="Arrival (deg)")
+        ax.set_ylabel("Departure (deg)" if index % columns == 0 and len(power) > 1 else "")
+        ax.grid(False)
+        _angle_ticks(ax.yaxis, plan.grid_shape[0], plan.tx_spacing)
+        _angle_ticks(ax.xaxis, plan.grid_shape[1], plan.rx_spacing)
+        for marked, style in ((truth.cell if truth else None, _TRUE), (cell, _CHOSEN)):
+            if marked is not None:
+                ax.plot(marked[1], marked[0], scalex=False, scaley=False, clip_on=False, **style)
+    figure.colorbar(image, ax=axes, label="Power (dB)", aspect=12 * rows * height)
+    keys = {"chosen cell": _CHOSEN, **({"true cell": _TRUE} if truth else {})}
+    handles = [Line2D([], [], linestyle="", label=name, **style) for name, style in keys.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=2)
+    return figure
+
+
+@styled()
+def settling(traces: Traces) -> Figure:
+    plan, truth = traces.header.plan, traces.header.truth
+    sides = [side for side in (0, 1) if plan.grid_shape[side] > 1] or [1]
+    figure = canvas([traces.result.backend], 2.4)
+    axes = figure.subplots(1, len(sides) + (truth is not None), sharex=True, squeeze=False)[0]
+    for ax, side in zip(axes, sides, strict=False):
+        ax.set_ylabel(f"{('Departure', 'Arrival')[side]} (deg)")
+        for name, cells in traces.choices.items():
+            _curve(ax, traces, name, [_angle(traces, cell, side) for cell in cells])
+        if truth is not None:
+            true = _angle(traces, truth.cell, side)
+            ax.axhline(true, color="black", linestyle="--", linewidth=0.8, label="truth")
+    if truth is not None:
+        axes[-1].set_ylabel("Loss (dB)")
+        for name, cells in traces.choices.items():
+            losses = [math.nan if cell is None else truth.loss_db(cell) for cell in cells]
+            _curve(axes[-1], traces, name, losses)
+    for ax in axes:
+        ax.set(xlabel="Slots used", xlim=(0, traces.counts[-1] * 1.03))
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    return figure
+
+
+def _curve(ax: Axes, traces: Traces, name: str, values: list[float]) -> None:
+    # Receivers that agree would hide each other, but for hollow markers of falling size.
+    size = 3 + 1.1 * (len(traces.choices) - 1 - list(traces.choices).index(name))
+    style: dict[str, Any] = {"markersize": size, "markerfacecolor": "none", "markeredgewidth": 0.7}
+    ax.plot(traces.counts, values, linewidth=0.7, **style, **line(name))
+
+
+def _angle(traces: Traces, cell: Cell, side: int) -> float:
+    plan = traces.header.plan
+    spacing = (plan.tx_spacing, plan.rx_spacing)[side]
+    angle = None if cell is None else cell_angle_deg(cell[side], plan.grid_shape[side], spacing)
+    return math.nan if angle is None else angle
+
+
+def _angle_ticks(axis: Axis, antennas: int, spacing: float) -> None:
+    """Cells are even in the sine of the angle, so ticks at round angles are not."""
+    reach = math.degrees(math.asin(min(1.0, 0.5 / spacing)))
+    angles = [-60, -30, 0, 30, 60] if reach >= 60 else MaxNLocator(5).tick_values(-reach, reach)
+    places = {(spacing * math.sin(math.radians(a)) + 0.5) * antennas: a for a in angles}
+    shown = [place for place in places if antennas > 1 and -0.5 <= place <= antennas - 0.5]
+    axis.set_ticks(shown, [f"{places[place]:g}".replace("-", "\N{MINUS SIGN}") for place in shown])

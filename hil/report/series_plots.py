@@ -1,0 +1,117 @@
+"""Plots of several recordings: rates against the swept setting, and the angles of each run."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hil.config.text import suggest
+from hil.errors import InputError
+from hil.experiment.result import BeamPair, RunResult
+from hil.experiment.statistics import Summary, wilson
+from hil.report.canvas import canvas, label
+from hil.report.style import line, styled
+from hil.report.summary import plain
+
+_AXES = {
+    "sjr_db": "SJR (dB)",
+    "snr_db": "SNR (dB)",
+    "slots": "Slots, $Q$",
+    "s0": "Symbols in the first subslot, $S_0$",
+    "gamma_b": r"$\gamma_B$",
+    "gamma_j": r"$\gamma_J$",
+    "case": "Jammer's case",
+}
+
+
+def swept(summaries: Sequence[Summary], asked: str | None) -> str | None:
+    """The setting for the horizontal axis: `asked`, or else the one with the most values."""
+    keys = list(summaries[0].setting) if summaries else []
+    if asked is None:
+        return max(keys, key=lambda k: len({repr(s.setting[k]) for s in summaries}), default=None)
+    typed = asked.strip().lower().replace("-", "_")
+    for key in keys:
+        if typed in (key, key.removesuffix("_db")):
+            return key
+    mend = suggest(typed, keys) if keys else "Leave it out."
+    raise InputError(f"--against: the runs do not differ in {asked!r}. {mend}")
+
+
+def panels(summaries: Sequence[Summary], against: str | None) -> dict[str, list[Summary]]:
+    """The scored summaries, by the text of their settings other than `against`."""
+    groups = defaultdict(list)
+    for each in summaries:
+        if each.trials:
+            others = (f"{k} = {plain(v)}" for k, v in each.setting.items() if k != against)
+            groups[", ".join(others)].append(each)
+    return groups
+
+
+@styled()
+def rates(
+    summaries: Sequence[Summary], against: str | None, title: str, backends: Sequence[str]
+) -> Figure:
+    figure = canvas(backends, 2.8)
+    axes = figure.subplots(1, 2, sharex=True, sharey=True)
+    receivers = list(dict.fromkeys(each.receiver for each in summaries))
+    values = [each.setting[against] if against else each.receiver for each in summaries]
+    numeric = all(type(value) in (int, float) for value in values)
+    names = list(dict.fromkeys(map(plain, values)))
+    places: list[Any] = values if numeric else [names.index(plain(value)) for value in values]
+    # Each receiver is set a little aside, or its intervals would cover the others'.
+    nudge = (max(places) - min(places) or 1) * (0.008 if numeric else 0.04) * bool(against)
+    for index, receiver in enumerate(receivers):
+        mine = [(x, s) for x, s in zip(places, summaries, strict=True) if s.receiver == receiver]
+        mine.sort(key=lambda point: point[0])
+        xs = [x + nudge * (index - (len(receivers) - 1) / 2) for x, _ in mine]
+        style = {**line(receiver), "linestyle": "-" if numeric else ""}
+        _shares(axes[0], xs, [(s.p_ba or 0, s.trials) for _, s in mine], style)
+        _shares(axes[1], xs, [(s.p_within_1db or 0, s.trials) for _, s in mine], style)
+    for ax, name in zip(axes, ("Probability of alignment", "Share within 1 dB"), strict=True):
+        ax.set(ylabel=name, ylim=(-0.03, 1.03), title=label(title))
+        ax.set_xlabel(_AXES.get(against or "", label(against or "Receiver")))
+        if not numeric:
+            ax.set_xticks(range(len(names)), [label(name, 18) for name in names])
+            ax.set_xlim(-0.5, len(names) - 0.5)
+        elif len(names) <= 9:
+            ax.set_xticks(sorted(set(places)))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    return figure
+
+
+@styled()
+def angles(results: Sequence[RunResult]) -> Figure:
+    figure = canvas((result.backend for result in results), 2.6)
+    receivers = list(dict.fromkeys(name for result in results for name in result.results))
+    steered = any(o.aod_deg is not None for result in results for o in result.results.values())
+    sides = {**({"aod_deg": "Departure"} if steered else {}), "aoa_deg": "Arrival"}
+    axes = figure.subplots(1, len(sides), squeeze=False)[0]
+    for ax, (key, name) in zip(axes, sides.items(), strict=True):
+        for index, receiver in enumerate(receivers):
+            chosen = [_angle(result.results.get(receiver), key) for result in results]
+            size = 3 + 1.1 * (len(receivers) - 1 - index)
+            ax.plot(chosen, linestyle="", ms=size, mew=0.7, mfc="none", **line(receiver))
+        if any(result.truth for result in results):
+            true = [_angle(result.truth, key) for result in results]
+            ax.plot(true, "_", color="black", markersize=8, markeredgewidth=0.7, label="truth")
+        ax.set(xlabel="Run", ylabel=f"{name} (deg)")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    return figure
+
+
+def _shares(
+    ax: Axes, xs: list[float], shares: list[tuple[float, int]], style: dict[str, Any]
+) -> None:
+    bounds = [(share, *wilson(round(share * trials), trials)) for share, trials in shares]
+    bars = [[p - low for p, low, _ in bounds], [high - p for p, _, high in bounds]]
+    ax.errorbar(xs, [share for share, _ in shares], bars, elinewidth=0.7, **style)
+
+
+def _angle(pair: BeamPair | None, key: str) -> float:
+    angle = None if pair is None else getattr(pair, key)
+    return math.nan if angle is None else angle

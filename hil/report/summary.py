@@ -1,0 +1,136 @@
+"""What a recording holds and whether it is intact, as JSON values and as lines for people."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from hil.phy.arrays import cell_angle_deg
+from hil.recording.layout import VERSION
+from hil.recording.reader import DamagedSlot, Recording
+
+
+def verify(recording: Recording) -> tuple[str | None, list[int]]:
+    """The digest of the samples, which is None if any slot is damaged, and the damaged slots."""
+    digest, damaged = hashlib.sha256(), []
+    for slot in range(recording.slots):
+        try:
+            digest.update(recording.read(slot).data)
+        except DamagedSlot:
+            damaged.append(slot)
+    return None if damaged else digest.hexdigest(), damaged
+
+
+def describe(recording: Recording) -> dict[str, Any]:
+    """Everything that can be said without reading the samples."""
+    header, records = recording.header, recording.records
+    plan, frame = header.plan, header.plan.frame
+    truth = None
+    if header.truth is not None:
+        aod, aoa = header.truth.cell
+        truth = {
+            "aod_index": aod,
+            "aoa_index": aoa,
+            "aod_deg": _rounded(cell_angle_deg(aod, plan.grid_shape[0], plan.tx_spacing)),
+            "aoa_deg": _rounded(cell_angle_deg(aoa, plan.grid_shape[1], plan.rx_spacing)),
+            "source": header.truth.source,
+        }
+    warnings = list(recording.warnings)
+    for segment in recording.segments:
+        noted = segment.notes.get("warnings")
+        warnings += map(str, noted) if isinstance(noted, list) else []
+    return {
+        "recording": str(recording.path),
+        "backend": recording.backend,
+        "format_version": VERSION,
+        "slots": recording.slots,
+        "planned_slots": plan.slots,
+        "partial": recording.partial,
+        "finished": recording.finished,
+        "truth": truth,
+        "bench": header.config.get("name"),
+        **{key: header.config.get(key) for key in ("timing", "seed", "trial")},
+        "settings": header.config.get("experiment", {}),
+        "keyed": bool(plan.nonce),
+        "calibrated": header.calibration is not None,
+        "chains": plan.chains,
+        "antennas": list(plan.grid_shape),
+        "samples_per_slot": frame.capture_length,
+        **{key: getattr(frame, key) for key in ("sample_rate", "carrier_hz", "fft_size", "s0")},
+        **{key: getattr(frame, key) for key in ("cp_length", "symbols_per_slot")},
+        "duration_s": _rounded(records[-1].time - records[0].time) if records else None,
+        "heard_slots": sum(each.heard for each in records) if frame.preamble_symbols else None,
+        "clipped_slots": sum(each.clipped > 0 for each in records),
+        "retried_slots": sum(each.retries > 0 for each in records),
+        "segments": [{"first_slot": s.first_slot, "notes": s.notes} for s in recording.segments],
+        "created": header.provenance.get("created"),
+        "versions": header.provenance.get("versions"),
+        "warnings": list(dict.fromkeys(warnings)),
+    }
+
+
+def facts(about: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Names and values of the result of `describe`."""
+    yield "Recording", about["recording"]
+    yield "Backend", about["backend"]
+    yield "Bench", "{bench}, {timing} timing, seed {seed}, trial {trial}".format(**about)
+    yield "Slots", "{slots} of {planned_slots}, ".format(**about) + _state(about)
+    if breaks := [str(segment["first_slot"]) for segment in about["segments"][1:]]:
+        yield "Resumed", f"before slot {', '.join(breaks)}"
+    yield "Experiment", listed(about["settings"]) + (", keyed" if about["keyed"] else "")
+    yield (
+        "Waveform",
+        f"{about['carrier_hz'] / 1e9:g} GHz, {about['sample_rate'] / 1e6:g} MS/s, "
+        + "FFT {fft_size}, prefix {cp_length}, {symbols_per_slot} symbols a slot".format(**about),
+    )
+    calibrated = "with" if about["calibrated"] else "no"
+    yield (
+        "Antennas",
+        "{} at the base station, {} at the UE; ".format(*about["antennas"])
+        + (f"{calibrated} calibration"),
+    )
+    yield "Samples", "{chains} x {samples_per_slot:,} a slot".format(**about)
+    heard = "" if about["heard_slots"] is None else ", {heard_slots} with their preamble heard"
+    yield "Captures", ("{clipped_slots} clipped, {retried_slots} retried" + heard).format(**about)
+    truth = about["truth"]
+    if truth is None:
+        yield "Truth", "unknown"
+    else:
+        angles = f"departure {degrees(truth['aod_deg'])}, arrival {degrees(truth['aoa_deg'])}"
+        yield "Truth", angles + ", cell {aod_index}, {aoa_index} ({source})".format(**truth)
+    yield "Created", f"{about['created']}; {listed(about['versions'])}"
+
+
+def degrees(value: float | None) -> str:
+    return "-" if value is None else f"{value:+.1f} deg"
+
+
+def flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    """The leaves of nested tables under dotted names. What is not set is left out."""
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from flattened(item, f"{name}.{key}" if name else key)
+    elif value is not None:
+        yield name, value
+
+
+def listed(table: Any) -> str:
+    """A table on one line: a switch by its name if it is on, anything else with its value."""
+    items = ((name, value) for name, value in flattened(table) if value is not False)
+    return ", ".join(name if value is True else f"{name} {plain(value)}" for name, value in items)
+
+
+def plain(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _state(about: dict[str, Any]) -> str:
+    if about["partial"]:
+        return "partial"
+    if not about["finished"]:
+        return "all committed, but the sweep has not been closed"
+    return "complete" if about["slots"] == about["planned_slots"] else "stopped once confident"
+
+
+def _rounded(value: float | None) -> float | None:
+    return round(value, 2) + 0.0 if value is not None and math.isfinite(value) else None
