@@ -9,12 +9,12 @@ import os
 import platform
 import struct
 from datetime import UTC, datetime
+from importlib.metadata import version
 from typing import Any
 
 import h5py
 import numpy as np
 
-import hil
 from hil.recording.header import Header
 from hil.recording.limits import NOTES_BYTES, plan_arrays, slot_shape
 from hil.recording.settings import encode, plan_checksum, plan_settings
@@ -120,7 +120,7 @@ def _provenance() -> dict[str, Any]:
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": {
-            "hil": hil.__version__,
+            "hil": version("hil"),
             "python": platform.python_version(),
             "numpy": np.__version__,
             "h5py": h5py.__version__,

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from hil.phy.arrays import cell_angle_deg
@@ -16,13 +17,16 @@ from hil.report.style import PAGE, line, styled
 from hil.report.traces import Cell, Traces
 
 MAP_RANGE_DB = 30
-_TRUE: dict[str, Any] = {
-    "marker": "o",
-    "markersize": 10,
-    "markerfacecolor": "none",
-    "color": "#ff3b3b",
+# Both are hollow, to leave the cell's colour visible. The outline shows on dark and on light.
+_TRUE: dict[str, Any] = {"marker": "o", "markersize": 13, "mfc": "none", "color": "#ff3b3b"}
+_CHOSEN: dict[str, Any] = {
+    "marker": "s",
+    "markersize": 6.5,
+    "markeredgewidth": 0.8,
+    "mfc": "none",
+    "color": "white",
+    "path_effects": [withStroke(linewidth=1.6, foreground="black")],
 }
-_CHOSEN: dict[str, Any] = {"marker": "x", "markersize": 4, "color": "black"}
 
 
 @styled()
@@ -34,7 +38,7 @@ def power_maps(traces: Traces) -> Figure:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
     side = min(2.5, (PAGE - 0.8) / columns)
-    height = side if plan.grid_shape[0] > 1 else 1.0
+    height = side if plan.grid_shape[0] > 1 else 1.3
     figure = canvas([traces.result.backend], rows * height + 0.5, columns * side + 0.8)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(panels))]
     for index, (name, (power, cell)) in enumerate(panels.items()):
@@ -52,7 +56,8 @@ def power_maps(traces: Traces) -> Figure:
         for marked, style in ((truth.cell if truth else None, _TRUE), (cell, _CHOSEN)):
             if marked is not None:
                 ax.plot(marked[1], marked[0], scalex=False, scaley=False, clip_on=False, **style)
-    figure.colorbar(image, ax=axes, label="Power (dB)", aspect=12 * rows * height)
+    ticks = range(-MAP_RANGE_DB, 1, 10)
+    figure.colorbar(image, ax=axes, label="Power (dB)", aspect=12 * rows * height, ticks=ticks)
     keys = {"chosen cell": _CHOSEN, **({"true cell": _TRUE} if truth else {})}
     handles = [Line2D([], [], linestyle="", label=name, **style) for name, style in keys.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=2)

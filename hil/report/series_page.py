@@ -38,8 +38,11 @@ def series_report(
         *map(page.warning, [*problems, *notes]),
         page.heading("Alignment"),
         *(page.figure(*plot) for plot in plots.values()),
-        _rates(summaries) if panels else page.paragraph("No counted run has a truth to score by."),
     ]
+    if panels:
+        parts += [_rates(summaries), page.paragraph("The mean loss is of runs that found a beam.")]
+    else:
+        parts.append(page.paragraph("No counted run has a truth to score by."))
     plots["angles"] = series_plots.angles(results), "The beam pair that each run chose."
     common, *others = (dict(flattened(result.config)) for result in results)
     shared = {k: v for k, v in common.items() if all(other.get(k) == v for other in others)}

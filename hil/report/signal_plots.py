@@ -38,7 +38,8 @@ def spectrum(traces: Traces) -> Figure:
     frequencies = (np.arange(frame.fft_size) - frame.fft_size // 2) * spacing
     for chain, power in enumerate(decibels(traces.spectrum)):
         ax.plot(frequencies, power, linewidth=0.7, label=f"chain {chain}")
-    tones = frame.bins.ravel() * (-spacing if plan.mirrored else spacing)
+    offset = np.median([record.offset_hz for record in traces.records]) / unit
+    tones = (frame.bins.ravel() * spacing + offset) * (-1 if plan.mirrored else 1)
     top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
     ax.plot(tones, np.ones(len(tones)), "v", color="black", label="probing subcarriers", **top)
     ax.set_xlim(frequencies[0], -frequencies[0])

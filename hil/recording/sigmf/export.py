@@ -6,13 +6,13 @@ import os
 import zlib
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
+from importlib.metadata import version
 from pathlib import Path
 
 import msgspec
 import numpy as np
 from msgspec import Raw
 
-import hil
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
@@ -47,7 +47,7 @@ def describe(plan: Plan, channels: int, description: str) -> schema.Global:
         sample_rate=plan.frame.sample_rate,
         num_channels=channels,
         description=description,
-        recorder=f"hil {hil.__version__}",
+        recorder=f"hil {version('hil')}",
         extensions=[schema.EXTENSION],
         hil_plan=schema.PlanKeys(_raw(plan_settings(plan)), arrays, plan_checksum(plan)),
     )

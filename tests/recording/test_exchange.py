@@ -1,0 +1,139 @@
+"""`hil export`, `import` and `waveform`, with captures that hil's simulator did not make."""
+
+import base64
+import json
+
+import numpy as np
+import pytest
+import sigmf
+from recording.commands import hil, small_bench
+
+from hil.recording.reader import open_recording
+
+AOD, AOA = 2, 5
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("HIL_BENCH", raising=False)
+    return ["--bench", small_bench(tmp_path), "--seed", 7]
+
+
+def array(keys):
+    return np.frombuffer(base64.b64decode(keys["base64"]), "<c16").reshape(keys["shape"])
+
+
+def over_the_air(bench, timing="triggered"):
+    """The waveform through one path, as [capture, sample, chain]."""
+    hil("waveform", *bench, "--timing", timing, "--out", "tx")
+    sent = sigmf.sigmffile.fromfile("tx.sigmf-meta")
+    sent.validate()
+    periods = sent.read_samples().reshape(len(sent.get_captures()), -1, 3)
+    a, b = (np.exp(-2j * np.pi * (cell / 8 - 0.5) * np.arange(8)) / 8**0.5 for cell in (AOD, AOA))
+    transmit = array(sent.get_global_field("hil:weights")) @ a.conj()
+    receive = array(sent.get_global_field("hil:plan")["arrays"]["rx_weights"]).conj() @ b
+    if timing == "free":
+        transmit, receive = np.vstack([[1, 0, 0], transmit]), np.vstack([[1, 1], receive])
+        time = np.arange(2 * periods.shape[1] + 5 * 160)
+        periods = periods.take(time + 777, 1, mode="wrap") * np.exp(2e-3j * time)[:, None]
+    signal = np.einsum("qns,qs,qc->qnc", periods, transmit, receive)
+    noise = np.random.default_rng(0).normal(0, 1e-3, (*signal.shape, 2)) @ [1, 1j]
+    return signal + noise
+
+
+def save(captures, datatype="cf32_le", joined=False, **keys):
+    parts = np.stack([captures.real, captures.imag], axis=-1)
+    kind = {"cf32_le": "<f4", "cf64_be": ">f8", "ci16_le": "<i2"}[datatype]
+    (parts * 8000 if datatype == "ci16_le" else parts).astype(kind).tofile("rx.sigmf-data")
+    count, samples, chains = captures.shape
+    meta = {
+        "global": {"core:datatype": datatype, "core:num_channels": chains, **keys},
+        "captures": [{"core:sample_start": n * samples} for n in range(1 if joined else count)],
+    }
+    with open("rx.sigmf-meta", "w") as file:
+        json.dump(meta, file)
+    return "rx.sigmf-meta"
+
+
+def chosen(path):
+    (line,) = hil("replay", path, "--receiver", "paper", "--json").lines
+    assert (line["backend"], line["truth"]) == ("imported", None)
+    return line["results"]["paper"]["aod_index"], line["results"]["paper"]["aoa_index"]
+
+
+@pytest.mark.parametrize(
+    ("timing", "datatype", "joined", "level"),
+    [
+        ("triggered", "ci16_le", False, 1),
+        ("triggered", "cf32_le", True, 1e-9),
+        ("triggered", "cf64_be", False, 1e9),
+        ("free", "cf32_le", False, 1),
+    ],
+)
+def test_a_foreign_capture_gives_the_true_beam(bench, timing, datatype, joined, level):
+    meta = save(over_the_air(bench, timing) * level, datatype, joined)
+    hil("import", meta, *bench, "--timing", timing)
+    assert chosen("rx.h5") == (AOD, AOA)
+
+
+@pytest.mark.parametrize("made_with", [[], ["--slots", 16]])
+def test_a_capture_of_fewer_slots_is_partial(bench, made_with):
+    ran = hil("import", save(over_the_air(bench + made_with)[:16]), *bench)
+    assert "partial: 16 of 24" in ran.err
+    assert chosen("rx.h5") == (AOD, AOA)
+
+
+@pytest.mark.parametrize("timing", ["triggered", "free"])
+def test_another_seed_is_refused_rather_than_answered(bench, tmp_path, timing):
+    meta = save(over_the_air(bench, timing))
+    wrong = ["import", meta, *bench, "--timing", timing, "--trial", 1]
+    assert "Check --bench, --seed" in hil(*wrong, status=2).err
+    assert not (tmp_path / "rx.h5").exists()
+    hil(*wrong, "--unchecked")
+    assert "without checking" in hil("replay", "rx.h5", "--receiver", "paper").err
+
+
+@pytest.mark.parametrize(
+    ("change", "keys", "message"),
+    [
+        (lambda x: x[..., :1], {}, "1 channels"),
+        (lambda x: x[:, 1:], {}, "a slot needs"),
+        (lambda x: x[:, 1:], {"joined": True}, "no whole number"),
+        (lambda x: np.vstack([x, x]), {}, "48 captures"),
+        (lambda x: x * np.nan, {}, "NaN"),
+        (lambda x: x * 0, {}, "known symbols"),
+        (np.conj, {}, "mirrored"),
+        (lambda x: x, {"core:sample_rate": 30.72e6}, "sampled at"),
+        (lambda x: x, {"core:sha512": "0" * 128}, "sha512"),
+    ],
+)
+def test_a_capture_that_does_not_fit_is_refused(bench, change, keys, message):
+    meta = save(change(over_the_air(bench)), **keys)
+    assert message in hil("import", meta, *bench, status=2).err
+
+
+def test_a_foreign_capture_needs_its_bench(bench):
+    assert "--bench and --seed" in hil("import", save(over_the_air(bench)), status=2).err
+
+
+def test_a_sweep_comes_back_with_the_same_digest_and_results(bench, monkeypatch):
+    (swept,) = hil("sweep", *bench, "--timing", "free", "--out", "run.h5", "--json").lines
+    assert hil("export", "run.h5", "--json").lines[0]["backend"] == "sim"
+    assert "exists already" in hil("import", "run.sigmf-meta", status=2).err
+    monkeypatch.setenv("HIL_BENCH", "phaser")
+    hil("import", "run.sigmf-meta", "--out", "back.h5")
+    assert hil("replay", "back.h5", "--json").lines == [{**swept, "recording": "back.h5"}]
+
+
+def test_floats_that_were_int16_come_back_exactly(bench, tmp_path):
+    (swept,) = hil("sweep", *bench, "--out", "run.h5", "--json").lines
+    with open_recording("run.h5") as recording:
+        slots = np.array([recording.read(slot) for slot in range(recording.slots)])
+    meta = save((slots @ [1, 1j]).swapaxes(1, 2) / 32768)
+    assert hil("import", meta, *bench, "--json").lines[0]["iq_sha256"] == swept["iq_sha256"]
+
+
+def test_a_waveform_needs_a_transmitter_that_is_on(bench):
+    assert "silent" in hil("waveform", *bench, "--role", "JAMMER", "--no-jammer", status=2).err
+    assert "single value" in hil("waveform", *bench, "--gamma-b", "0.5,1", status=2).err
