@@ -8,7 +8,22 @@ from typing import Annotated
 import typer
 
 import hil
-from hil.cli import emulate, export, import_, inspect, keys, node, replay, report, stop, sweep
+from hil.cli import (
+    calibrate,
+    doctor,
+    emulate,
+    export,
+    import_,
+    init,
+    inspect,
+    keys,
+    node,
+    replay,
+    report,
+    simulate,
+    stop,
+    sweep,
+)
 from hil.errors import HilError
 
 app = typer.Typer(
@@ -21,11 +36,15 @@ app = typer.Typer(
 
 app.command()(sweep.sweep)
 app.command()(replay.replay)
+app.command()(simulate.simulate)
 app.command()(inspect.inspect)
 app.command()(report.report)
 app.command()(export.export)
 app.command("import")(import_.import_)
 app.command()(export.waveform)
+app.command()(init.init)
+app.command()(doctor.doctor)
+app.command()(calibrate.calibrate)
 app.command()(node.node)
 app.command()(emulate.emulate)
 app.command()(stop.stop)

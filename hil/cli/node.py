@@ -6,9 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hil.cli import options as opt
-from hil.errors import InputError
-
-_FIRST_PORT = 5551
+from hil.config.roles import PORTS
 
 
 def node(
@@ -33,18 +31,13 @@ def node(
       hil node ue --bench lab.toml
     """
     from hil.config.load import load_bench
-    from hil.config.roles import ROLES
-    from hil.config.text import suggest
     from hil.control.hosting import serve_hardware
 
-    chosen = next((each for each in ROLES if each == role.lower()), None)
-    if chosen is None:
-        raise InputError(f"There is no role {role!r}. {suggest(role, ROLES)}")
-    loaded = load_bench(bench)
+    chosen, loaded = opt.role_named(role), load_bench(bench)
     serve_hardware(
         loaded,
         chosen,
-        bind or loaded.node(chosen).node or f"127.0.0.1:{_FIRST_PORT + ROLES.index(chosen)}",
+        bind or loaded.node(chosen).node or f"127.0.0.1:{PORTS[chosen]}",
         ready=lambda address: print(f"The {chosen} node is ready at {address}", flush=True),
         warn=lambda text: print(f"Warning: {text}", file=sys.stderr),
         until_stdin_closes=child,

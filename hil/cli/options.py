@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from hil.config.roles import ROLES, Role
 from hil.errors import InputError
 
 if TYPE_CHECKING:
@@ -128,7 +129,7 @@ class ExperimentOptions:
     ] = None
 
     def resolve(self, **changes: Any) -> tuple["Bench", dict[str, list[float]]]:
-        """The bench with these flags and `changes` laid over it, and the lists of several values."""
+        """The bench with these flags and `changes` laid over it, and the lists of values."""
         from hil.config.load import load_bench
         from hil.config.text import parse_values
 
@@ -172,6 +173,15 @@ def receiver_names(text: str | None) -> tuple[str, ...] | None:
     if not names:
         raise InputError("--receiver: name at least one, such as paper.")
     return names
+
+
+def role_named(text: str) -> Role:
+    from hil.config.text import suggest
+
+    for role in ROLES:
+        if role == text.strip().lower():
+            return role
+    raise InputError(f"There is no role {text!r}. {suggest(text, ROLES)}")
 
 
 def key_from(path: Path | None) -> bytes | None:

@@ -9,7 +9,7 @@ from hil.errors import HilError
 def stop(bench: opt.BenchName = "paper", json: opt.Json = False) -> None:
     """Silence every radio of a bench, from any state.
 
-    It tells each node to mute, and mutes each radio directly too. A running sweep ends with an error.
+    It tells each node to mute, and mutes each radio directly too. A running sweep fails.
 
     \b
     Example:

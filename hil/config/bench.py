@@ -15,6 +15,7 @@ Fraction = Annotated[float, Meta(ge=0, le=1)]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Hertz = Annotated[float, Meta(ge=1e3, le=1e12)]
 Decibels = Annotated[float, Meta(ge=-200, le=200)]
+Angle = Annotated[float, Meta(ge=-90, le=90)]
 Bias = Annotated[float, Meta(ge=-4.8, le=0)]
 
 
@@ -61,7 +62,8 @@ class Channel(Table, frozen=True, kw_only=True):
     max_delay: Annotated[float, Meta(gt=0, le=1000)] = 3.0
     delay_slope: Annotated[float, Meta(ge=0.01, le=1e6)] = 2.0
     delay_spread_s: Annotated[float, Meta(ge=0, le=1e-5)] = 10e-9
-    angle_deg: Annotated[float, Meta(ge=-90, le=90)] = 0.0
+    departure_deg: Angle = 0.0
+    arrival_deg: Angle = 0.0
 
 
 class Oscillators(Table, frozen=True, kw_only=True):

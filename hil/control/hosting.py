@@ -48,7 +48,7 @@ def serve_hardware(
         for number in (signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda *_: node.stop())
         if until_stdin_closes:
-            threading.Thread(target=lambda: (os.read(0, 1), node.stop()), daemon=True).start()
+            threading.Thread(target=_stop_with_parent, args=(node,), daemon=True).start()
         else:
             # A board may boot with a tone on, and a coordinator may be hours away.
             try:
@@ -103,6 +103,11 @@ def node_thread(role: Role, make_radio: Callable[[Bench, Role], Radio]) -> Itera
     finally:
         node.stop()
         thread.join()
+
+
+def _stop_with_parent(node: Node) -> None:
+    os.read(0, 1)  # The parent never writes, so this returns when it has died.
+    node.stop()
 
 
 def _address(role: Role, process: subprocess.Popen[bytes]) -> str:

@@ -36,7 +36,7 @@ class Emulator:
     def __init__(
         self, bench: Bench, first_port: int = 0, fitted: Mapping[Role, Transceiver] | None = None
     ) -> None:
-        """Ports count up from `first_port`, or are any free ones. `fitted` swaps in wrong boards."""
+        """Ports rise from `first_port`, or are any free ones; `fitted` swaps in wrong boards."""
         for role in bench.roles:
             if station(bench, role).transceiver.family == "ideal":
                 raise InputError(

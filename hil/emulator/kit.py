@@ -12,7 +12,7 @@ from hil.phy import exact
 from hil.phy.elements import Elements
 from hil.phy.levels import DAC_FULL_SCALE
 from hil.phy.schedule import frame_of
-from hil.phy.types import Whole
+from hil.phy.types import IQ, Whole
 from hil.sim.air import Port
 from hil.sim.boards import board_response, output_error_db
 
@@ -34,15 +34,17 @@ class EmulatedKit:
         if len(self.transceiver.model.phys) > 1:
             self.transceiver.leave_tuned(it.lo_hz)
         #: A broken board that keeps sending its last burst, whatever it is told.
-        self.stuck: Port | None = None
+        self.stuck = False
+        self._last: Port | None = None
 
     def sending(self) -> Port | None:
         """What it puts into the bench's band, if anything."""
         it, radio = self.station, self.transceiver
-        if self.stuck or not (self._reaches_the_air(True) and all(map(radio.powered, it.channels))):
-            return self.stuck
+        if not (self._reaches_the_air(True) and all(map(radio.powered, it.channels))):
+            return self._last if self.stuck else None
         samples = np.stack([radio.dac(channel) for channel in it.channels])
-        return self._port(True, bool(radio.loop and radio.loop.armed), samples)
+        self._last = self._port(True, bool(radio.loop and radio.loop.armed), samples)
+        return self._last
 
     def hearing(self, armed: bool) -> tuple[Port, bool]:
         """Its receive settings, and whether the bench's band gets through them."""
@@ -70,7 +72,7 @@ class EmulatedKit:
         steered = self.frontend and self.station.wiring == "subarray"
         return self.frontend.codes() if self.frontend and steered else np.zeros((0, 2), np.int32)
 
-    def _port(self, output: bool, armed: bool, samples: Whole | None) -> Port:
+    def _port(self, output: bool, armed: bool, samples: IQ | None) -> Port:
         channels, radio = self.station.channels, self.transceiver
         gains = tuple(radio.gain_db(channel, output) for channel in channels)
         turns = tuple(map(radio.turns, channels))

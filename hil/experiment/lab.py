@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Self
 
+from msgspec.structs import replace
+
 from hil.config.bench import Bench, Control
 from hil.config.instruments import Instruments
 from hil.config.roles import ROLES, Role
@@ -31,7 +33,7 @@ class Lab:
         self._stack = contextlib.ExitStack()
         #: What holds the simulated air; None on hardware.
         self.world: Simulator | Emulator | None = None
-        self._roles: tuple[Role, ...] = ()
+        self._wired: Bench | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -39,13 +41,22 @@ class Lab:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    def start(self, bench: Bench) -> Bench:
+        """Start or reach the nodes, once. Returns the bench as it is wired."""
+        if self._wired is None:
+            self._wired = self._start(bench)
+        return self._wired
+
     def claim(self, bench: Bench) -> dict[Role, RadioInfo]:
         """Lease the nodes for a run of `bench`, with their radios open and muted."""
-        if self._roles:
+        if self._wired:
             self.restage(bench)
-        else:
-            self._start(bench)
-        return self.coordinator.claim(bench, self._roles)
+        elif bench.backend == "hardware":
+            check_hardware(bench)
+        wired = self.start(bench)
+        if not hasattr(self, "rack"):
+            self.rack = self._stack.enter_context(Rack(wired.instruments))
+        return self.coordinator.claim(bench, list(self.coordinator.addresses))
 
     def restage(self, bench: Bench) -> None:
         """Give the simulated air the channel of `bench`."""
@@ -57,24 +68,22 @@ class Lab:
         if self.world:
             self.world.air.tick += slots
 
-    def _start(self, bench: Bench) -> None:
+    def _start(self, bench: Bench) -> Bench:
         enter = self._stack.enter_context
         if bench.backend == "sim":
             simulator = self.world = Simulator(bench)
             addresses = {role: enter(node_thread(role, simulator.radio)) for role in bench.roles}
-            self.rack = Rack(Instruments())
             control = Control(timeout_s=bench.control.timeout_s)
+            bench = replace(bench, instruments=Instruments(), control=control)
         else:
             if bench.backend == "emulated":
                 from hil.emulator.bench import Emulator
 
                 emulator = self.world = enter(Emulator(bench))
                 bench = emulator.wire(bench)
-            check_hardware(bench)
-            addresses, control = enter(hardware_nodes(bench, wired_roles(bench))), bench.control
-            self.rack = enter(Rack(bench.instruments))
-        self._roles = tuple(addresses)
-        self.coordinator = enter(Coordinator(addresses, control))
+            addresses = enter(hardware_nodes(bench))
+        self.coordinator = enter(Coordinator(addresses, bench.control))
+        return bench
 
 
 def wired_roles(bench: Bench) -> list[Role]:
@@ -83,26 +92,26 @@ def wired_roles(bench: Bench) -> list[Role]:
     return [role for role, it in nodes.items() if role in bench.roles or it.uri or it.node]
 
 
-def check_hardware(bench: Bench) -> None:
-    """Refuse a bench that lacks an address or a safety declaration, before touching anything."""
-    uris = [
-        uri
-        for r in wired_roles(bench)
-        if not bench.node(r).node
-        for uri in radio_uris(bench, r)[:1]
-    ]
+def check_addresses(bench: Bench) -> None:
+    local = [role for role in wired_roles(bench) if not bench.node(role).node]
+    uris = [radio_uris(bench, role)[0] for role in local]
     if len(set(uris)) < len(uris):
         raise InputError("Two nodes have the same uri. Each needs a radio of its own.")
+
+
+def check_hardware(bench: Bench) -> None:
+    """Refuse a bench that lacks an address or a safety declaration, before touching anything."""
+    check_addresses(bench)
     for role in bench.transmitters:
         check_may_transmit(bench, role)
 
 
 @contextlib.contextmanager
-def hardware_nodes(bench: Bench, roles: list[Role]) -> Iterator[dict[Role, str]]:
+def hardware_nodes(bench: Bench) -> Iterator[dict[Role, str]]:
     """The address of each node. Those that the bench gives none for are started here."""
-    remote = {role: address for role in roles if (address := bench.node(role).node)}
-    local = [role for role in roles if role not in remote]
+    addresses = {role: bench.node(role).node for role in wired_roles(bench)}
+    local = [role for role, address in addresses.items() if not address]
     if local:
         libiio.load()
     with node_processes(bench, local) as started:
-        yield {role: remote.get(role) or started[role] for role in roles}
+        yield {role: address or started[role] for role, address in addresses.items()}

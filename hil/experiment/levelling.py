@@ -35,7 +35,7 @@ class Setting:
 
 
 def nominal_gains_db(bench: Bench, calibration: Calibration | None) -> dict[Role, float]:
-    """The gains that give the requested SJR by the kits' profiles. Each is checked to be in reach."""
+    """The gains that give the requested SJR by the kits' profiles, checked to be in reach."""
     formers, frame = beamformers(bench, calibration), frame_of(bench)
     gains: dict[Role, float] = {"bs": base_gain_db(formers["bs"].station)}
     if "jammer" in formers:
@@ -73,7 +73,8 @@ def level(rig: Rig) -> dict[str, Any]:
     notes: dict[str, Any] = {}
     if "jammer" in gains:
         meter: Meter | None = None
-        method, measured_db, readings = "nominal", None, []
+        method, measured_db = "nominal", None
+        readings: list[dict[str, Any]] = []
         if experiment.sjr_reference == "ue":
             meter, method = _at_the_ue, "UE"
         elif rig.lab.rack.config.power_sensor:

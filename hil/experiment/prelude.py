@@ -34,8 +34,8 @@ def choose_rx_gain(rig: Rig, roles: Collection[Role]) -> None:
     wide = rig.schedule({})
     rig.rx_gain_db = float(round((low + high) / 2))
     for _ in range(12):
-        iq = rig.capture(wide, 0, roles)[0].astype(np.int32)
-        bias = iq.sum(axis=1, keepdims=True) // iq.shape[1]
+        iq = rig.capture(wide, 0, roles)[0]
+        bias = iq.sum(axis=1, keepdims=True, dtype=np.int64) // iq.shape[1]
         peak = max(int(np.abs(iq - bias).max()), 1)
         if rig.clipped(iq) and rig.rx_gain_db > low:
             rig.rx_gain_db = max(low, rig.rx_gain_db - _GAIN_STEP_DB)

@@ -43,6 +43,8 @@ class Rig:
         self.rx_gain_db = 0.0
         #: Moves the jammer onto the base station's tones, in cycles a period.
         self.jammer_shift = 0
+        #: How many captures have been asked for.
+        self.captures = 0
         self._on: set[Role] = set()
         self._previous: IQ | None = None
 
@@ -102,6 +104,7 @@ class Rig:
         """One slot's samples, and how many times it had to be taken again."""
         listen: Call = (m.Listen(self.rx_gain_db), (schedule.beams["ue"].codes[slot],))
         shape = (schedule.plan.chains, self.frame.capture_length, 2)
+        self.captures += 1
         for retries in range(self.bench.control.retries + 1):
             try:
                 self.send(schedule, slot, roles, marker, sounding)

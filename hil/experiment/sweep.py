@@ -21,13 +21,12 @@ from hil.experiment.replay import feed
 from hil.experiment.result import RunResult, conclude
 from hil.experiment.rig import Rig
 from hil.experiment.survey import survey
-from hil.experiment.vetting import vet
+from hil.experiment.vetting import vet_calibration, vet_radios
 from hil.experiment.watcher import Watcher
 from hil.phy.keyed import NONCE_BYTES
 from hil.phy.plan import Plan
 from hil.phy.schedule import Schedule, make_schedule
 from hil.phy.types import IQ
-from hil.radio.protocol import EMULATOR_MODEL
 from hil.receiver import registry
 from hil.receiver.online import Receiver
 from hil.recording.header import Header, SlotRecord
@@ -103,7 +102,7 @@ def perform(lab: Lab, run: Run, watcher: Watcher, resume: bool = False) -> RunRe
         watcher.begin(run.bench, run.path)
         stack.callback(watcher.end)
         radios = lab.claim(run.bench)
-        calibration = vet(run.bench, run.calibration, radios, noting.warn)
+        calibration = vet_calibration(run.bench, run.calibration, radios, noting.warn)
         rig = Rig(lab, run.bench, radios, calibration, noting)
         schedule = _schedule(run, calibration, writer)
         names = registry.choose(run.options.receivers, schedule.plan, run.key)
@@ -160,12 +159,7 @@ def _prepare(
     rig: Rig, schedule: Schedule, earlier: dict[str, Any] | None
 ) -> tuple[IQ | None, dict[str, Any]]:
     """Level, choose the gain and acquire. Returns the sounding, and notes for the recording."""
-    bench, warn = rig.bench, rig.watcher.warn
-    for role, radio in rig.radios.items():
-        for text in radio.warnings:
-            warn(f"{role}: {text}")
-    if bench.backend == "hardware" and any(EMULATOR_MODEL in r.model for r in rig.radios.values()):
-        warn("These radios are hil's emulator: the results are not measurements.")
+    vet_radios(rig.bench, rig.radios, rig.watcher.warn)
     rig.watcher.stage("Setting levels")
     notes = level(rig)
     choose_rx_gain(rig, schedule.symbols)

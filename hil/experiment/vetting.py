@@ -12,7 +12,7 @@ from hil.config.kits import kit_name
 from hil.config.roles import TITLES, Role
 from hil.config.station import station
 from hil.errors import InputError
-from hil.radio.protocol import RadioInfo
+from hil.radio.protocol import EMULATOR_MODEL, RadioInfo
 
 MAX_AGE_DAYS = 30
 #: The share by which the carrier may differ from the calibration's without a warning.
@@ -40,7 +40,19 @@ def load_calibration(bench: Bench) -> Calibration | None:
     return calibration
 
 
-def vet(
+def same_frequency(calibration: Calibration, bench: Bench) -> bool:
+    return abs(calibration.frequency_hz / bench.waveform.carrier_hz - 1) <= FREQUENCY_TOLERANCE
+
+
+def vet_radios(bench: Bench, radios: Mapping[Role, RadioInfo], warn: Callable[[str], None]) -> None:
+    """Pass on what the drivers noticed, and never let the emulator pass for hardware."""
+    for text in dict.fromkeys(text for radio in radios.values() for text in radio.warnings):
+        warn(f"{', '.join(role for role in radios if text in radios[role].warnings)}: {text}")
+    if bench.backend == "hardware" and any(EMULATOR_MODEL in r.model for r in radios.values()):
+        warn("These radios are hil's emulator: the results are not measurements.")
+
+
+def vet_calibration(
     bench: Bench,
     calibration: Calibration | None,
     radios: Mapping[Role, RadioInfo],
@@ -59,7 +71,7 @@ def vet(
     if calibration is None:
         return None
     carrier_hz = bench.waveform.carrier_hz
-    if abs(calibration.frequency_hz / carrier_hz - 1) > FREQUENCY_TOLERANCE:
+    if not same_frequency(calibration, bench):
         warn(
             f"The calibration is for another frequency: {calibration.frequency_hz / 1e9:g} GHz, "
             f"not {carrier_hz / 1e9:g} GHz. Calibrate again."

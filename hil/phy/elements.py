@@ -76,10 +76,35 @@ class Elements:
         return columns[..., None, :] * wired
 
 
+def describe(it: Station, response: Complex) -> ArrayCalibration:
+    """Split a response [element] into chains, by each one's strongest element, and the rest."""
+    response = response / response[np.abs(response).argmax()]
+    owner = np.array(it.chain_of_element)
+    strongest = [
+        np.where(owner == chain, np.abs(response), -1).argmax() for chain in range(it.chains)
+    ]
+    chains = response[strongest]
+    elements = response / chains[owner]
+
+    def gains(values: Complex) -> tuple[float, ...]:
+        return tuple((np.round(20 * np.log10(np.abs(values)), 3) + 0.0).tolist())
+
+    def phases(values: Complex) -> tuple[float, ...]:
+        return tuple((np.round(np.degrees(np.angle(values)), 2) + 0.0).tolist())
+
+    return ArrayCalibration(
+        kit=it.kit,
+        element_gain_db=gains(elements),
+        element_phase_deg=phases(elements),
+        chain_gain_db=gains(chains),
+        chain_phase_deg=phases(chains),
+    )
+
+
 @cache
 def _amplitudes(law: GainLaw, off_db: float) -> Real:
     """The amplitude of each gain code, from OFF upwards."""
-    levels = [off_db]
+    levels = [min(off_db, law[0][1])]
     for (code, level), (next_code, next_level) in itertools.pairwise(law):
         span = next_code - code
         levels += [level + (next_level - level) * step / span for step in range(span)]

@@ -20,7 +20,7 @@ class Ad936x(Transceiver):
             self.retune(f"{side}_lo{chip}", self.station.lo_hz)
         if self.station.chains > 2 and libiio.load("adi.fmcomms5").libad9361 is None:
             self.warnings.append(
-                "its two AD9361 were not synchronised, for want of the `ad9361` Python module. "
+                "the two AD9361 were not synchronised, for want of the `ad9361` Python module. "
                 "Install libad9361 and its binding, pylibad9361."
             )
         self._set_trigger()

@@ -65,7 +65,8 @@ class Adar1000Array:
             channel.tx_enable = True
 
     def steer(self, codes: Whole) -> None:
-        side, touched = self.frontend.steers, {}
+        side = self.frontend.steers
+        touched: dict[Any, None] = {}
         for index, (gain, phase) in enumerate(codes.tolist()):
             element = self._elements[index]
             settings = {

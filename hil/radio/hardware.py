@@ -14,6 +14,7 @@ from hil.radio.adar1000 import Adar1000Array
 from hil.radio.adrv9002 import Adrv9002
 from hil.radio.adrv9009 import Adrv9009
 from hil.radio.libiio import translated
+from hil.radio.lock import exclusive
 from hil.radio.mute import silence
 from hil.radio.phaser import Phaser
 from hil.radio.protocol import RadioError, RadioInfo
@@ -35,7 +36,10 @@ class HardwareRadio:
         if it.frontend:
             self.array = FRONTENDS[it.frontend.family](it, it.frontend, frame, self._uris[1])
 
+        self._lock = contextlib.ExitStack()
+
     def open(self) -> RadioInfo:
+        self._lock.enter_context(exclusive(self._uris[0]))
         try:
             with translated(self._uris[0]):
                 info = self.transceiver.open(self._timeout_s)
@@ -66,7 +70,7 @@ class HardwareRadio:
 
     def mute(self) -> None:
         failed = False
-        for part in filter(None, (self.transceiver, self.array)):
+        for part in (self.transceiver, self.array) if self.array else (self.transceiver,):
             try:
                 with translated(part.uri):
                     part.mute()
@@ -79,4 +83,5 @@ class HardwareRadio:
         self.transceiver.close()
         if self.array:
             self.array.close()
+        self._lock.close()
         gc.collect()  # libiio's binding hangs up only when its objects, which form cycles, die.

@@ -72,5 +72,5 @@ def translated(uri: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise RadioError(
-            f"the radio at {uri} failed: {error or type(error).__name__}. Check it with `hil doctor`."
+            f"the radio at {uri} failed: {error}. Check it with `hil doctor`."
         ) from None

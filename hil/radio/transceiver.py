@@ -99,6 +99,7 @@ class Transceiver:
         for channel, chain in zip(channels, exact.as_complex(samples), strict=True):
             data[channel] = chain
         self.sdr.tx_destroy_buffer()
+        self._check_undisturbed("tx")
         if not self.frame.free:
             self.arm()
         self.sdr.tx(data if len(data) > 1 else data[0])
@@ -108,6 +109,7 @@ class Transceiver:
         self._set_gain("tx", gain_db)
 
     def capture(self, count: int, gain_db: float) -> IQ:
+        self._check_undisturbed("rx")
         self._set_gain("rx", gain_db)
         self.sdr.rx_buffer_size = count
         if not self.frame.free:
@@ -139,6 +141,18 @@ class Transceiver:
             for channel in self.station.channels:
                 self.set(f"{side}_hardwaregain_{self.SUFFIXES[channel]}", float(gain_db))
             self._gain_db = gain_db
+
+    def _check_undisturbed(self, side: str) -> None:
+        """Settings are written once, so a sweep would not notice `hil stop` or another program."""
+        if self._gain_db is not None:
+            actual = getattr(
+                self.sdr, f"{side}_hardwaregain_{self.SUFFIXES[self.station.channels[0]]}"
+            )
+            if abs(actual - self._gain_db) > 0.6:
+                raise HilError(
+                    f"the gain of the radio at {self.uri} is {actual:g} dB, not the "
+                    f"{self._gain_db:g} dB that was set. `hil stop` or another program changed it."
+                )
 
     def _check_channels(self, context: Any) -> None:
         model = self.station.transceiver

@@ -24,7 +24,7 @@ class Receiver:
         self._tracker: Tracker | None = None
 
     def acquire(self, sounding: IQ | None) -> None:
-        """Lock on to the base station. A plan with preambles needs this first, and after a break."""
+        """Lock on to the base station. A plan with preambles needs this before each segment."""
         if sounding is not None:
             self._tracker = Tracker(self.plan, acquire(self.plan, sounding))
 

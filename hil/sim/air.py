@@ -50,6 +50,9 @@ class Air:
     """Path loss is folded in: at its nominal power the base station has the bench's SNR."""
 
     def __init__(self, bench: Bench) -> None:
+        # Freeing one large block tells glibc to keep memory of that size. Otherwise it hands each
+        # slot's arrays back to the kernel, and the page faults double the time of a sweep.
+        np.empty(24 * 2**20, np.uint8)
         self.bench, self.frame = bench, frame_of(bench)
         self.stations = {role: station(bench, role) for role in bench.roles}
         self.elements = {r: Elements(s, board_response(bench, r)) for r, s in self.stations.items()}

@@ -11,6 +11,8 @@ from hil.sim.scene import Link
 
 #: With 16-bit samples, this keeps the FFT's rounding error far below the 1/2 that would matter.
 _TAP_BITS = 20
+#: Blocks are filtered in batches that stay in the processor's cache.
+_CACHED_SAMPLES = 4096
 
 
 class Multipath:
@@ -31,25 +33,27 @@ class Multipath:
         taps, step = exact.fixed(
             exact.matmul(exact.multiply(heard[:, None], sent), self._pulses), _TAP_BITS
         )
-        result = _convolve(samples, taps)
-        result *= step
-        return result
+        return _convolve(samples, taps, step)
 
 
-def _convolve(samples: IQ, taps: Complex) -> Complex:
+def _convolve(samples: IQ, taps: Complex, step: float) -> Complex:
     """Circular convolution by overlap-save. Whole numbers go in, so rounding makes it exact."""
     period, memory = samples.shape[1], taps.shape[2] - 1
     blocks = _blocks(period, memory)
-    pairs = np.ascontiguousarray(samples).view(np.int32)[..., 0].take(blocks, axis=1)
-    spectra = exact.as_complex(pairs[..., None].view(np.int16))
-    np.fft.fft(spectra, out=spectra)
-    response = np.fft.fft(taps, blocks.shape[1])[:, :, None]
-    mixed = response[:, 0] * spectra[0]
-    for chain in range(1, len(spectra)):
-        mixed += response[:, chain] * spectra[chain]
-    np.fft.ifft(mixed, out=mixed)
-    whole = np.rint(mixed[..., memory:].view(np.float64)).view(np.complex128)
-    return whole.reshape(len(taps), -1)[:, :period]
+    size = blocks.shape[1]
+    pairs = np.ascontiguousarray(samples).view(np.int32)[..., 0]
+    response = np.fft.fft(taps, size)[:, :, None]
+    result = np.empty((len(taps), len(blocks), 2 * (size - memory)))
+    batch = max(1, _CACHED_SAMPLES // size)
+    for first in range(0, len(blocks), batch):
+        some = pairs.take(blocks[first : first + batch], axis=1)
+        spectra = np.fft.fft(exact.as_complex(some[..., None].view(np.int16)))
+        mixed = response[:, 0] * spectra[0]
+        for chain in range(1, len(spectra)):
+            mixed += response[:, chain] * spectra[chain]
+        whole = np.rint(np.fft.ifft(mixed).view(np.float64))
+        np.multiply(whole[..., 2 * memory :], step, out=result[:, first : first + batch])
+    return result.view(np.complex128).reshape(len(taps), -1)[:, :period]
 
 
 @lru_cache(maxsize=8)

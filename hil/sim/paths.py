@@ -24,7 +24,7 @@ def direction(zenith_deg: Real, azimuth_deg: Real) -> Real:
     return exact.sin_deg(zenith_deg) * exact.sin_deg(azimuth_deg)
 
 
-def line_of_sight(angle_deg: float) -> Paths:
-    """One path of unit gain, at the same angle from both arrays."""
-    sine = exact.sin_deg([angle_deg])
-    return Paths(np.ones(1, np.complex128), np.zeros(1), sine, sine)
+def line_of_sight(departure_deg: float, arrival_deg: float) -> Paths:
+    """One path of unit gain."""
+    departure, arrival = exact.sin_deg([[departure_deg], [arrival_deg]])
+    return Paths(np.ones(1, np.complex128), np.zeros(1), departure, arrival)

@@ -100,7 +100,7 @@ def _paths(bench: Bench, role: Role) -> Paths:
         )
     draws = bench_draws(bench, role, "channel")
     if model == "los":
-        return line_of_sight(channel.angle_deg)
+        return line_of_sight(channel.departure_deg, channel.arrival_deg)
     if model == "paper":
         return _draw_rayleigh(channel, draws)
     return draw_cdl(model, channel.delay_spread_s * rate, draws)

@@ -1,0 +1,114 @@
+"""hil calibrate"""
+
+import json as jsonlib
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hil.cli import options as opt
+from hil.errors import InputError
+
+
+def calibrate(
+    bench: opt.BenchName = "paper",
+    backend: opt.Backend = None,
+    timing: opt.Timing = None,
+    board_seed: opt.BoardSeed = None,
+    snr: Annotated[
+        str | None, Option(metavar="DB", help="Simulated SNR on one subcarrier. Default: 30.")
+    ] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="Of the simulated noise. Default: 0.")
+    ] = None,
+    angle: Annotated[
+        str,
+        Option(
+            metavar="DEG[,DEG]",
+            help="Where the other node stands, from broadside. An array on one RF chain is also "
+            "turned to a second angle, by default 20 degrees on.",
+        ),
+    ] = "0",
+    role: Annotated[
+        str | None, Option(metavar="ROLES", help="Of bs,jammer,ue. Default: every array.")
+    ] = None,
+    calibration: Annotated[
+        Path | None, Option(metavar="FILE", help="With --role, keep the other arrays from here.")
+    ] = None,
+    gain_law: Annotated[bool, Option("--gain-law", help="Measure the gain codes too.")] = False,
+    steering_sign: Annotated[
+        int | None, Option(metavar="1|-1", help="If it is known, no second angle is needed.")
+    ] = None,
+    pickles: Annotated[
+        Path | None,
+        Option("--import", metavar="FOLDER", help="Convert ADI's Phaser pickles; measure nothing."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The plot goes beside it. Default: a new name under calib/."),
+    ] = None,
+    json: opt.Json = False,
+) -> None:
+    """Measure each element's gain and phase over the air, and plot the beams before and after.
+
+    \b
+    Example:
+      hil calibrate --bench phaser --board-seed 1 --out calib/phaser.json
+      hil sweep --bench phaser --board-seed 1 --calibration calib/phaser.json
+    """
+    from hil.config.calibration import write_calibration
+    from hil.config.load import load_bench
+    from hil.config.roles import TITLES, Role
+    from hil.config.text import check_creatable, parse_values
+    from hil.experiment import calibrate as procedure
+    from hil.experiment.adi_import import import_phaser_pickles
+    from hil.report.live import terminal_watcher
+    from hil.report.patterns import calibration_json, calibration_text, plot_patterns
+    from hil.report.terminal import Printer
+
+    def turn(which: Role, degrees: float) -> None:
+        print(
+            f"Transmitters are off. Turn the {TITLES[which]} until its partner is at {degrees:g} "
+            "degrees, then press Enter.",
+            file=sys.stderr,
+        )
+        if not sys.stdin.readline():
+            raise KeyboardInterrupt
+
+    if steering_sign not in (None, 1, -1):
+        raise InputError(f"--steering-sign: {steering_sign} is no sign. Use 1 or -1.")
+    if calibration and not role:
+        raise InputError("--calibration keeps the arrays that --role leaves out. Give --role too.")
+    changes = {"backend": backend, "timing": timing, "board_seed": board_seed, "seed": seed}
+    loaded = load_bench(
+        "phaser" if pickles and bench == "paper" else bench,
+        **changes,
+        snr_db=snr,
+        calibration=calibration,
+    )
+    path = out or Path("calib", f"{datetime.now():%Y%m%d-%H%M%S}-{loaded.backend}.json")
+    picture = (
+        path.with_name(path.name + ".png") if path.suffix == ".png" else path.with_suffix(".png")
+    )
+    for each in (path, picture):
+        check_creatable(each)
+    printer = Printer(json, several=False)
+    if pickles:
+        result = import_phaser_pickles(pickles, loaded, printer.warn)
+    else:
+        plan = procedure.Procedure(
+            angles_deg=parse_values(angle, "--angle"),
+            roles=[opt.role_named(name) for name in role.split(",")] if role else None,
+            gain_law=gain_law,
+            steering_sign=steering_sign,
+            turn=turn if sys.stdin.isatty() else None,
+        )
+        result = procedure.calibrate(loaded, plan, terminal_watcher(printer))
+    write_calibration(path, result)
+    plot_patterns(loaded, result, picture)
+    if json:
+        print(jsonlib.dumps(calibration_json(result, path, picture)))
+    else:
+        print(calibration_text(result, path, picture))

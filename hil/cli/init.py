@@ -1,0 +1,35 @@
+"""hil init"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hil.errors import InputError
+
+
+def init(
+    path: Annotated[Path, Argument(metavar="[FILE]", help="A new file.")] = Path("bench.toml"),
+    bench: Annotated[
+        str, Option(metavar="NAME", help="phaser, stingray-phaser, fmcomms5, adrv9009 or paper.")
+    ] = "stingray-phaser",
+    out: Annotated[Path | None, Option(metavar="FILE", help="The same as FILE.")] = None,
+) -> None:
+    """Write a commented bench file, starting from a built-in bench.
+
+    \b
+    Example:
+      hil init lab.toml --bench phaser
+    """
+    from hil.config.load import builtin_benches, load_bench
+    from hil.config.template import bench_template
+    from hil.config.text import create_text, suggest
+
+    if bench.lower() not in builtin_benches():
+        raise InputError(
+            f"--bench: no built-in bench {bench!r}. {suggest(bench, builtin_benches())}"
+        )
+    path = out or path
+    create_text(path, bench_template(load_bench(bench)))
+    print(f"Wrote {path}. Fill it in, then run: hil doctor --bench {shlex.quote(str(path))}")

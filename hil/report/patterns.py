@@ -1,0 +1,86 @@
+"""Show a calibration: its figures, and the beams before and after it."""
+
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+from matplotlib.figure import Figure
+
+from hil.config.bench import Bench
+from hil.config.calibration import ArrayCalibration, Calibration
+from hil.config.roles import TITLES
+from hil.config.station import Station, station
+from hil.phy import exact
+from hil.phy.arrays import steering
+from hil.phy.beamformer import Beamformer
+from hil.phy.elements import Elements
+from hil.phy.types import Real
+from hil.recording.disk import write_new
+from hil.report import style
+from hil.report.terminal import number, table
+
+STEERED_DEG = 20.0
+_FLOOR_DB = -35.0
+
+
+def calibration_json(calibration: Calibration, path: Path, picture: Path) -> dict[str, Any]:
+    return {"calibration": str(path), "plot": str(picture), **msgspec.to_builtins(calibration)}
+
+
+def calibration_text(calibration: Calibration, path: Path, picture: Path) -> str:
+    rows = [["", "kit", "elements", "sign", "residual deg", "residual dB", "captures"]]
+    for role, array in calibration.arrays.items():
+        residuals = [number(array.residual_phase_deg, ".2f"), number(array.residual_gain_db, ".2f")]
+        size, sign = str(len(array.element_gain_db)), f"{array.steering_sign:+d}"
+        rows.append([role, array.kit, size, sign, *residuals, str(array.captures)])
+    return (
+        f"Backend {calibration.backend}, {calibration.frequency_hz / 1e9:g} GHz\n"
+        f"{table(rows, left=2)}\nCalibration: {path}\nPlot: {picture}"
+    )
+
+
+def beam_pattern_db(
+    it: Station, actual: ArrayCalibration | None, known: ArrayCalibration | None, angles_deg: Real
+) -> Real:
+    """The gain of an `actual` array steered to STEERED_DEG by what is `known` of it."""
+    former, elements = Beamformer(it, known), Elements(it, actual)
+    wanted = steering(it.antennas, it.spacing * exact.sin_deg([[STEERED_DEG]]))
+    beams = former.steer(wanted)
+    transfer = elements.transfer(beams.codes)[0]
+    if beams.precoder is not None:
+        total = beams.precoder[0, :, 0] @ transfer
+    elif it.wiring == "digital":
+        total = (wanted[0, 0].conj() / former.elements.gains) @ transfer
+    else:
+        total = transfer.sum(axis=0)
+    paths = steering(it.antennas, it.spacing * exact.sin_deg(angles_deg))
+    gain = exact.power((paths.conj() if it.transmits else paths) @ total) / exact.power(total).sum()
+    return 10 * np.log10(gain + 1e-9)
+
+
+def plot_patterns(bench: Bench, calibration: Calibration, path: Path) -> None:
+    """The patterns that follow from the measured element responses."""
+    angles = np.linspace(-90, 90, 721)
+    roles = list(calibration.arrays)
+    with style.styled():
+        figure = Figure(figsize=(style.PAGE, 0.9 + 1.8 * len(roles)))
+        panels = figure.subplots(len(roles), squeeze=False, sharex=True)[:, 0]
+        for axes, role in zip(panels, roles, strict=True):
+            it, array = station(bench, role), calibration.arrays[role]
+            curves = (
+                ("before", array, None, {"color": "#D55E00"}),
+                ("after", array, array, {"color": "#0072B2", "linewidth": 2}),
+                ("ideal", None, None, {"color": "black", "linestyle": ":", "linewidth": 1}),
+            )
+            for label, actual, known, look in curves:
+                axes.plot(angles, beam_pattern_db(it, actual, known, angles), label=label, **look)
+            axes.set(title=f"{TITLES[role]} ({it.kit})", ylabel="Gain (dB)")
+            axes.set(xlim=(-90, 90), ylim=(_FLOOR_DB, 2), xticks=range(-90, 91, 30))
+        panels[-1].set_xlabel("Angle from broadside (deg)")
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        figure.suptitle(
+            f"Steered to {STEERED_DEG:g} deg, computed from the measured elements "
+            f"(backend {calibration.backend})"
+        )
+    write_new(path, style.render(figure, "png", dpi=150))
