@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from hil.phy import exact
 from hil.phy.frame import Frame
 from hil.phy.plan import Plan
-from hil.phy.types import IQ, Complex, Real
+from hil.phy.types import IQ, Complex, Real, Whole
+from hil.receiver.folding import folded_dft, folded_kernels
 
 #: Empty subcarriers that are demodulated too, to measure the noise.
 NOISE_BINS = 3
@@ -22,6 +22,21 @@ def demodulate(
     and `clock` the relative error of the transmitter's sample rate.
     """
     frame = plan.frame
+    if offset or clock or frame.free or frame.fft_size % 4:
+        values = _off_the_bins(plan, iq, start, offset, clock)
+    else:
+        begins, bins, kernels = _folding(frame, plan.mirrored)
+        values = folded_dft(iq, begins + start, bins, kernels)
+        values = values.conj() if plan.mirrored else values
+    beams = plan.combiner @ values[:, :-NOISE_BINS].reshape(len(iq), -1)
+    empty = values[:, -NOISE_BINS:].ravel()
+    noise = float(np.vdot(empty, empty).real) / len(empty)
+    return beams.reshape(len(iq), frame.streams, frame.tones, -1), noise
+
+
+def _off_the_bins(plan: Plan, iq: IQ, start: int, offset: float, clock: float) -> Complex:
+    """[chain, bin, symbol] at any frequency offset."""
+    frame = plan.frame
     symbols = iq[:, start : start + frame.probing_length].reshape(
         len(iq), frame.symbols_per_slot, frame.symbol_length, 2
     )
@@ -31,10 +46,15 @@ def demodulate(
         windows -= iq.mean(axis=1, dtype=np.float32)[:, None, None]
     basis, rotation = _basis(frame, plan.mirrored, offset, clock)
     spectrum = (windows.reshape(-1, 2 * frame.fft_size) @ basis).view(np.complex64)
-    values = spectrum.reshape(len(iq), frame.symbols_per_slot, -1).swapaxes(1, 2) * rotation
-    beams = plan.combiner @ values[:, :-NOISE_BINS].reshape(len(iq), -1)
-    noise = float(exact.power(values[:, -NOISE_BINS:]).mean())
-    return beams.reshape(len(iq), frame.streams, frame.tones, -1), noise
+    return spectrum.reshape(len(iq), frame.symbols_per_slot, -1).swapaxes(1, 2) * rotation
+
+
+@lru_cache(maxsize=8)
+def _folding(frame: Frame, mirrored: bool) -> tuple[Whole, Whole, Real]:
+    """Where the windows begin, the bins as the converter sees them, and their kernels."""
+    bins = np.concatenate([frame.bins.ravel(), _empty_bins(frame)]) * (-1 if mirrored else 1)
+    begins = np.arange(frame.symbols_per_slot) * frame.symbol_length + frame.cp_length
+    return begins, bins, folded_kernels(frame.fft_size, bins)
 
 
 @lru_cache(maxsize=8)
