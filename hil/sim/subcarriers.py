@@ -1,6 +1,7 @@
 """The paper's frequency-domain model: what a perfectly synchronised UE demodulates."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hil.phy import exact
 from hil.phy.plan import Plan
 from hil.phy.schedule import Schedule, bench_draws
 from hil.phy.types import Complex
+from hil.receiver.compiled import compiled
 from hil.receiver.observation import Observation
 from hil.sim.pulse import BULK_DELAY
 from hil.sim.scene import Link, Scene
@@ -22,12 +24,14 @@ def observe(bench: Bench, schedule: Schedule, scene: Scene) -> Observation:
     slots, *rest = plan.known_symbols.shape
     noise_power = 10 ** (-experiment.snr_db / 10)
     values = bench_draws(bench, "noise").gaussian(slots, plan.chains, *rest)
-    values *= math.sqrt(noise_power)
+    parts = values.view(np.float64)
+    parts *= math.sqrt(noise_power)
     split = math.sqrt(1 / plan.chains) if station(bench, "ue").wiring == "full" else 1.0
     for role, symbols in schedule.symbols.items():
         level = split * (jammer_amplitude(bench, plan, scene) if role == "jammer" else 1.0)
-        weights = schedule.beams[role].weights * level
-        values += _through(scene.links[role], plan, weights, symbols)
+        for back, gains in enumerate(_gains(scene.links[role], plan, schedule.beams[role].weights)):
+            sent = np.roll(symbols, back, axis=-1) if back else np.ascontiguousarray(symbols)
+            _add(values, gains * level, sent)
     return Observation(values, noise_power)
 
 
@@ -41,24 +45,35 @@ def jammer_amplitude(bench: Bench, plan: Plan, scene: Scene) -> float:
     return math.sqrt(ratio)
 
 
-def _through(link: Link, plan: Plan, weights: Complex, symbols: Complex) -> Complex:
-    """One transmitter's part of the values, [slot, beam, stream, tone, symbol]."""
+def _gains(link: Link, plan: Plan, weights: Complex) -> Iterator[Complex]:
+    """[stream, (slot, beam), tone] for the current symbol, then for each earlier one heard."""
     frame, paths = plan.frame, len(link.gain)
     sent = weights.reshape(-1, weights.shape[2]) @ link.departures.conj().T
-    heard = plan.rx_beams.reshape(-1, plan.grid_shape[1]).conj() @ link.arrivals.T
-    both = heard.reshape(plan.slots, -1, 1, paths) * sent.reshape(plan.slots, 1, -1, paths)
-    by_stream = both.reshape(-1, frame.streams, paths).swapaxes(0, 1)
+    heard = (plan.rx_beams.reshape(-1, plan.grid_shape[1]) @ link.arrivals.conj().T).conj()
+    by_stream = sent.reshape(plan.slots, -1, 1, paths).swapaxes(0, 1)
+    both = (by_stream * heard.reshape(plan.slots, -1, paths)).reshape(frame.streams, -1, paths)
+    response = link.response(frame).swapaxes(1, 2)
+    if link.delay.max() + BULK_DELAY <= frame.cp_length:
+        yield both @ response
+        return
     # A path later than the prefix fills part of the FFT window with an earlier symbol. What it
     # leaks to the other tones, far away, is left out.
-    lag, excess = np.divmod(link.delay + BULK_DELAY, frame.symbol_length)
+    lag, excess = np.divmod(link.delay[:, None] + BULK_DELAY, frame.symbol_length)
     late = np.maximum(excess - frame.cp_length, 0) / frame.fft_size
-    turn = np.exp(2j * np.pi * frame.cp_length / frame.fft_size * frame.bins)[..., None]
-    response = link.response(frame)
-
-    def from_earlier(back: int) -> Complex:
+    turn = np.exp(2j * np.pi * frame.cp_length / frame.fft_size * frame.bins)[:, None]
+    for back in range(int((lag + (late > 0)).max()) + 1):
         share = (lag == back) * (1 - late) + (lag == back - 1) * late
-        gains = by_stream @ (response * share * turn**back).swapaxes(1, 2)
-        gains = gains.swapaxes(0, 1).reshape(plan.slots, -1, *frame.bins.shape, 1)
-        return gains * (np.roll(symbols, back, axis=-1) if back else symbols)[:, None]
+        yield both @ (response * share * turn**back)
 
-    return sum(map(from_earlier, range(1, int((lag + (late > 0)).max()) + 1)), from_earlier(0))
+
+@compiled
+def _add(values: Complex, gains: Complex, symbols: Complex) -> None:
+    slots, beams, streams, tones, count = values.shape
+    for slot in range(slots):
+        for beam in range(beams):
+            for stream in range(streams):
+                for tone in range(tones):
+                    gain = gains[stream, slot * beams + beam, tone]
+                    heard, sent = values[slot, beam, stream, tone], symbols[slot, stream, tone]
+                    for symbol in range(count):
+                        heard[symbol] += gain * sent[symbol]
