@@ -1,5 +1,6 @@
 """hil export and hil waveform"""
 
+import os
 import sys
 from json import dumps
 from pathlib import Path
@@ -37,7 +38,9 @@ def export(
     from hil.recording.sigmf.export import export_sigmf
 
     with open_recording(file) as recording:
-        meta, data = export_sigmf(recording, out or file.with_suffix(""))
+        if out is None or os.path.isdir(out):
+            out = (out or file.parent) / file.stem
+        meta, data = export_sigmf(recording, out)
     backend, slots = recording.backend, recording.slots
     partial = f"The recording is partial: {slots} of {recording.header.plan.slots} slots."
     for text in [*recording.warnings, *[partial] * recording.partial]:
@@ -73,6 +76,7 @@ def waveform(
         raise InputError(f"--role: {role!r} is no transmitter. Choose bs or jammer.")
     bench = one_bench(experiment, trial=trial, timing=timing, calibration=calibration)
     key = opt.key_from(experiment.key_file)
+    out = out / "waveform" if os.path.isdir(out) else out
     meta, data = export_waveform(bench, "bs" if role == "bs" else "jammer", out, key)
     slots = bench.experiment.slots
     if json:

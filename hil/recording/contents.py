@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.phy.plan import Plan
-from hil.recording.guarded import array, attribute, dataset, find
+from hil.recording.guarded import array, attribute, check_stored, dataset, find
 from hil.recording.header import Header, SlotRecord
 from hil.recording.layout import FORMAT, RECORD_TYPES, ROOT_SETTINGS, VERSION
 from hil.recording.limits import MAX_CHAINS, MAX_PLAN_BYTES, MAX_TONES, PLAN_ARRAYS, check_size
@@ -80,6 +80,8 @@ def read_records(file: h5py.File, planned: int, committed: int) -> list[SlotReco
 def _plan(file: h5py.File) -> Plan:
     found = {name: dataset(file, f"plan/{name}", "c") for name in PLAN_ARRAYS}
     check_size("the plan", sum(16 * math.prod(d.shape) for d in found.values()), MAX_PLAN_BYTES)
+    for each in found.values():
+        check_stored(each, each.nbytes)
     group = find(file, "plan")
     settings = {name: attribute(file if name in ROOT_SETTINGS else group, name) for name in NAMES}
     bins = array(file, "plan/subcarriers", "iu", (None, None), 8 * MAX_CHAINS * MAX_TONES)

@@ -76,6 +76,12 @@ def dataset(
     return found
 
 
+def check_stored(found: h5py.Dataset, size: int) -> None:
+    """Refuse `size` bytes that HDF5 would make up. No compression reaches this ratio."""
+    if size > 2000 * found.id.get_storage_size():
+        raise InputError(f"{found.name} does not hold the values that it declares")
+
+
 def array(
     file: h5py.File,
     name: str,

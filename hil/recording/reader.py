@@ -16,7 +16,7 @@ import numpy as np
 from hil.errors import HilError, InputError
 from hil.phy.types import IQ
 from hil.recording import contents
-from hil.recording.guarded import FAULTS, attribute, dataset, find, refusing
+from hil.recording.guarded import FAULTS, attribute, check_stored, dataset, find, refusing
 from hil.recording.header import Header, Segment, SlotRecord
 from hil.recording.limits import (
     MAX_PLAN_BYTES,
@@ -30,6 +30,8 @@ from hil.recording.rehearsal import rehearse
 from hil.recording.settings import decode, plan_checksum, truth_checksum
 
 SUFFIXES = (".h5", ".hdf5")
+#: Processor time for opening a small file, which takes milliseconds unless HDF5 is stuck.
+OPENING_SECONDS = 3.0
 _CHANGED = "does not match its checksum: it was edited or damaged."
 _MEND = "Copy it again from its source."
 
@@ -68,9 +70,7 @@ class Recording:
         self.records: list[SlotRecord] = contents.read_records(file, plan.slots, self.slots)
         self._checksums = contents.column(file, "slots/crc32", plan.slots)
         self._iq = self._samples("iq", plan.slots)
-        # No compression reaches this ratio, and checking made-up slots could take hours.
-        if self.slots * slot_bytes(plan) > 2000 * self._iq.id.get_storage_size():
-            raise InputError("/iq does not hold the samples that it declares")
+        check_stored(self._iq, self.slots * slot_bytes(plan))
         #: What is odd about the file without making it unusable.
         self.warnings: list[str] = []
         self._plan_intact: bool = attribute(find(file, "plan"), "crc32") == plan_checksum(plan)
@@ -176,7 +176,10 @@ class Recording:
 def open_recording(path: str | os.PathLike[str]) -> Recording:
     """Open a recording for reading, or say in an InputError why it cannot be used."""
     path = Path(path)
-    rehearse(lambda: _open(path), f"Cannot use {path}: its HDF5 structure is damaged. {_MEND}")
+    damaged = f"Cannot use {path}: its HDF5 structure is damaged. {_MEND}"
+    size = os.path.getsize(path) if os.path.isfile(path) else 0
+    # A long sweep has a large plan, which a slow machine needs time to unpack.
+    rehearse(lambda: _open(path), OPENING_SECONDS + size / 2e8, damaged)
     return _open(path)
 
 

@@ -17,12 +17,11 @@ from typing import NoReturn
 
 from hil.errors import InputError
 
-CPU_SECONDS = 3
 #: On top of what the process has already. The largest plan and soundings fit in it.
 MEMORY_BYTES = 640 * 2**20
 
 
-def rehearse(action: Callable[[], object], otherwise: str) -> None:
+def rehearse(action: Callable[[], object], seconds: float, otherwise: str) -> None:
     """Raise the InputError that `action` would, or `otherwise` if it would crash or hang."""
     # Forking while another thread is inside a library can deadlock, even on a good file.
     if threading.active_count() > 1:
@@ -35,7 +34,7 @@ def rehearse(action: Callable[[], object], otherwise: str) -> None:
                 warnings.simplefilter("ignore", DeprecationWarning)
                 child = os.fork()
             if not child:
-                _perform(action, writing)
+                _perform(action, seconds, writing)
         except OSError:
             return
         finally:
@@ -49,13 +48,13 @@ def rehearse(action: Callable[[], object], otherwise: str) -> None:
         raise InputError(verdict or otherwise)
 
 
-def _perform(action: Callable[[], object], pipe: int) -> NoReturn:
+def _perform(action: Callable[[], object], seconds: float, pipe: int) -> NoReturn:
     try:
         faulthandler.disable()
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         signal.signal(signal.SIGPROF, signal.SIG_DFL)
         # CPU time, so that a slow disk or a busy machine does not fail a good file.
-        signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
+        signal.setitimer(signal.ITIMER_PROF, seconds)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         with contextlib.suppress(OSError, ValueError):
             used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()

@@ -129,14 +129,18 @@ def value(name, new):
         (dataset("iq", external=[("other.bin", 0, 2**30)]), "other files"),
         (dataset("iq", compression=32015, allow_unknown_filter=True), "gzip or LZF"),
         (dataset("iq", (10**6, 2, 10**9, 2), chunks=True), "shape"),
-        (dataset("iq", chunks=True), "does not hold the samples"),
+        (dataset("iq", chunks=True), "/iq does not hold"),
+        (dataset("plan/tx_weights", (10**5, 3, 32)), "tx_weights does not hold"),
         (dataset("iq", dtype="f4"), "wrong type"),
         (dataset("iq", dtype="i4"), "not int16"),
         (dataset("slots/start", maxshape=(None,), chunks=(2**27,)), "chunk of"),
         (dataset("slots/committed", (2**40,), chunks=True), "shape"),
         (dataset("plan/tx_weights", (2**30, 3, 8), chunks=(2**16, 3, 8)), "limit"),
         (dataset("plan/tx_weights", (2**15, 3, 8), chunks=(1, 1, 1)), "chunks"),
-        (dataset("plan/rx_weights", (SLOTS - 1, 2, 8)), "does not fit"),
+        (
+            dataset("plan/rx_weights", (SLOTS - 1, 2, 8), data=np.ones((SLOTS - 1, 2, 8), complex)),
+            "does not fit",
+        ),
         (dataset("segments/committed", (2**20,), chunks=True), "segments"),
         (dataset("segments/notes", dtype="S100000"), "notes"),
         (value("plan/known_symbols", np.nan), "not numbers"),
@@ -175,8 +179,8 @@ def test_what_is_not_a_recording_is_refused(path, tmp_path):
 _OPEN = """
 import sys
 from hil.errors import InputError
-from hil.recording import reader, rehearsal
-rehearsal.CPU_SECONDS = 0.5
+from hil.recording import reader
+reader.OPENING_SECONDS = 0.5
 try:
     reader.open_recording(sys.argv[1])
 except InputError as error:

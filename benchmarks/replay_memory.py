@@ -1,0 +1,55 @@
+"""Peak memory of the commands that read a recording, at the usual size and at ten times that.
+
+python benchmarks/replay_memory.py
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+SLOTS = (100, 1000)
+#: Of the extra samples, the share that may show up as extra memory.
+ALLOWED_GROWTH = 0.2
+COMMANDS = {
+    "replay, paper": "replay run.h5 --receiver paper",
+    "replay, all": "replay run.h5",
+    "inspect": "inspect run.h5",
+    "export": "export run.h5",
+    "import": "import run.sigmf-meta --out back.h5",
+}
+
+
+def peak_bytes(command: str, folder: str) -> int:
+    arguments = [str(Path(sys.executable).with_name("hil")), *command.split()]
+    with subprocess.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"hil {command} failed")
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def main() -> None:
+    sizes, peaks = [], []
+    for slots in SLOTS:
+        with tempfile.TemporaryDirectory() as folder:
+            # The sweep also fills the cache of compiled code, whose making would count otherwise.
+            peak_bytes(f"sweep --bench paper --slots {slots} --out run.h5", folder)
+            sizes.append(Path(folder, "run.h5").stat().st_size)
+            peaks.append({name: peak_bytes(each, folder) for name, each in COMMANDS.items()})
+    print(f"Backend sim, recordings of {sizes[0] / 1e6:.0f} and {sizes[1] / 1e6:.0f} MB")
+    worst = 0.0
+    for name in COMMANDS:
+        small, large = (each[name] for each in peaks)
+        growth = (large - small) / (sizes[1] - sizes[0])
+        worst = max(worst, growth)
+        print(
+            f"{name:14} {small / 1e6:4.0f} and {large / 1e6:4.0f} MB, ratio {large / small:.2f}, "
+            f"{growth:.2f} bytes for each extra byte of the file"
+        )
+    sys.exit(1 if worst > ALLOWED_GROWTH else 0)
+
+
+if __name__ == "__main__":
+    main()
