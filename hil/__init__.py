@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from hil.errors import InputError as InputError
     from hil.experiment.api import resume as resume
     from hil.experiment.api import sweep as sweep
+    from hil.experiment.montecarlo.api import simulate as simulate
+    from hil.experiment.montecarlo.rate import Rate as Rate
     from hil.experiment.replay import align as align
     from hil.experiment.result import RunResult as RunResult
     from hil.experiment.watcher import Watcher as Watcher
@@ -24,6 +26,7 @@ _HOMES = {
     "Bench": "config.bench",
     "HilError": "errors",
     "InputError": "errors",
+    "Rate": "experiment.montecarlo.rate",
     "Recording": "recording.reader",
     "RunResult": "experiment.result",
     "Watcher": "experiment.watcher",
@@ -32,6 +35,7 @@ _HOMES = {
     "open_recording": "recording.reader",
     "read_key": "config.key",
     "resume": "experiment.api",
+    "simulate": "experiment.montecarlo.api",
     "sweep": "experiment.api",
 }
 

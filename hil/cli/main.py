@@ -20,6 +20,7 @@ from hil.cli import (
     node,
     replay,
     report,
+    reproduce,
     simulate,
     stop,
     sweep,
@@ -37,6 +38,7 @@ app = typer.Typer(
 app.command()(sweep.sweep)
 app.command()(replay.replay)
 app.command()(simulate.simulate)
+app.command()(reproduce.reproduce)
 app.command()(inspect.inspect)
 app.command()(report.report)
 app.command()(export.export)

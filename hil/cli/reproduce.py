@@ -1,0 +1,98 @@
+"""hil reproduce"""
+
+import json as jsonlib
+import os
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hil.cli import options as opt
+from hil.cli.simulate import Scheduler, Workers, resumable
+from hil.errors import InputError
+
+QUICK_TRIALS = 20
+
+
+def reproduce(
+    quick: Annotated[
+        bool, Option("--quick", help=f"A preview of {QUICK_TRIALS} trials a point.")
+    ] = False,
+    trials: Annotated[
+        int | None, Option(metavar="N", help="Alignments for each point. Default: 1000.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Decides every draw.")] = 0,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH",
+            help="A new or empty folder for the page, CSV and figures; or NAME.html for the page "
+            "and NAME.csv. Default: a new folder under reproduction/.",
+        ),
+    ] = None,
+    formats: Annotated[
+        str, Option("--format", metavar="png,svg,pdf", help="Of the figures in the folder.")
+    ] = "png",
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    json: opt.Json = False,
+) -> None:
+    """Regenerate the paper's tables and figures, beside its published values.
+
+    Writes one self-contained HTML page and its data as CSV, by Monte Carlo on the bench paper.
+    After an interruption, the same command goes on from where it was.
+
+    \b
+    Examples:
+      hil reproduce --quick
+      hil reproduce --out paper-check --format pdf
+    """
+    from hil.experiment.montecarlo.rate import MODEL
+    from hil.experiment.reproduction.results import reproduced
+    from hil.recording.disk import write_new
+    from hil.report import comparison
+    from hil.report.progress import Progress
+    from hil.report.reproduction import figures, reproduction_page, results_csv
+    from hil.report.style import parse_formats, save_figures
+
+    if quick and trials is not None:
+        raise InputError(f"--quick means --trials {QUICK_TRIALS}. Give one of the two.")
+    if trials is None:
+        trials = QUICK_TRIALS if quick else comparison.FULL_TRIALS
+    suffixes, progress = parse_formats(formats), Progress()
+    page, csv, folder = _destinations(out)
+    with resumable(), reproduced(trials, seed, workers, scheduler, progress) as results:
+        write_new(csv, results_csv(results))
+        drawn = figures(results)
+        write_new(page, reproduction_page(results, drawn))
+        if folder:
+            save_figures(drawn, folder, suffixes)
+    if caveat := comparison.caveat(results):
+        progress.warn(caveat)
+    if json:
+        for each in results:
+            print(jsonlib.dumps({**comparison.labels(each), **each.rate.to_json()}))
+    else:
+        print(f"Monte Carlo, {MODEL}\n{trials:,} trials a point, seed {seed}\n")
+        print(comparison.summary(results), end="\n\n")
+    print(f"Page: {page}\nData: {csv}", file=sys.stderr if json else sys.stdout)
+
+
+def _destinations(out: Path | None) -> tuple[Path, Path, Path | None]:
+    """The page, the CSV and the figures' folder, refused now if they could not be written later."""
+    from hil.config.text import check_creatable
+
+    out = out or Path("reproduction", f"{datetime.now():%Y%m%d-%H%M%S}-{os.getpid()}")
+    if out.suffix.lower() in (".html", ".htm"):
+        page, csv, folder = out, out.with_suffix(".csv"), None
+    elif os.path.lexists(out) and not (out.is_dir() and not any(out.iterdir())):
+        raise InputError(
+            f"{out} exists, and hil never overwrites. Give --out a new or empty folder."
+        )
+    else:
+        page, csv, folder = out / "index.html", out / "results.csv", out
+    check_creatable(page)
+    check_creatable(csv)
+    return page, csv, folder

@@ -1,0 +1,1 @@
+"""Monte Carlo on the subcarrier model: jobs, trials, workers and the journal."""

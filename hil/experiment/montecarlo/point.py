@@ -1,0 +1,83 @@
+"""One receiver at one setting, in a form under which equal work compares equal."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from hil.config.bench import Bench, Control, Experiment, Safety
+from hil.config.instruments import Instruments
+from hil.config.load import CHANNEL_MODELS
+from hil.config.schema import Table
+from hil.config.text import suggest
+from hil.errors import InputError
+from hil.phy.plan import Plan
+from hil.receiver import registry
+
+#: Besides the receivers: `unaware` with the jammer off, and a sweep of narrow beams.
+BASELINES = ("no-jammer", "exhaustive")
+#: These are sent known symbols only (gamma_B = 0), whatever the setting says.
+CONVENTIONAL = ("unaware", *BASELINES)
+
+
+class Point(Table, frozen=True, kw_only=True):
+    #: What is on the air. Its `trial` is the first one.
+    bench: Bench
+    receiver: str
+    #: Whether the base station's random symbols come from the job's key.
+    keyed: bool = False
+
+
+def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
+    """What `receiver` is measured on at this setting, with every idle setting at its default."""
+    experiment = bench.experiment
+    if receiver == "no-jammer":
+        receiver, experiment = "unaware", replace(experiment, no_jammer=True)
+    if experiment.no_jammer:
+        kept = ("snr_db", "slots", "s0", "gamma_b", "no_jammer", "silent_bs")
+        experiment = Experiment(**{name: getattr(experiment, name) for name in kept})
+    if receiver in CONVENTIONAL:
+        s0 = experiment.s0 if experiment.slot_aware else 2
+        experiment, keyed = replace(experiment, gamma_b=0.0, s0=s0), False
+    return Point(bench=replace(ideal(bench), experiment=experiment), receiver=receiver, keyed=keyed)
+
+
+def ideal(bench: Bench) -> Bench:
+    """The bench as Monte Carlo models it: simulated, synchronised, and without board errors."""
+    trace = trace_of(bench)
+    model = os.path.abspath(trace) if trace and trace.exists() else bench.channel.model
+    return replace(
+        bench,
+        backend="sim",
+        timing="triggered",
+        board_seed=None,
+        calibration=None,
+        channel=replace(bench.channel, model=model),
+        safety=Safety(),
+        control=Control(),
+        instruments=Instruments(),
+    )
+
+
+def trace_of(bench: Bench) -> Path | None:
+    """The file or folder of a ray-traced channel."""
+    model = bench.channel.model
+    return None if model.strip().lower() in CHANNEL_MODELS else Path(model)
+
+
+def choose(names: Iterable[str] | None, plan: Plan, key: bytes | None) -> tuple[str, ...]:
+    """Validate receivers and baselines. None means the receivers that apply, and no baseline."""
+    if names is None:
+        return registry.choose(None, plan, key)
+    typed = names.split(",") if isinstance(names, str) else names
+    chosen = tuple(dict.fromkeys(name.strip().lower() for name in typed))
+    if not chosen:
+        raise InputError("--receiver: name at least one, such as paper.")
+    known = (*registry.RECEIVERS, *BASELINES)
+    for name in chosen:
+        if name not in known:
+            raise InputError(f"--receiver: there is no {name!r}. {suggest(name, known)}")
+        if name not in BASELINES:
+            registry.choose([name], plan, key)
+    return chosen
