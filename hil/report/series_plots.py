@@ -18,6 +18,7 @@ from hil.report.style import line, styled
 from hil.report.summary import plain
 
 _AXES = {
+    "name": "Bench",
     "sjr_db": "SJR (dB)",
     "snr_db": "SNR (dB)",
     "slots": "Slots, $Q$",
@@ -43,10 +44,17 @@ def swept(summaries: Sequence[Summary], asked: str | None) -> str | None:
 
 def panels(summaries: Sequence[Summary], against: str | None) -> dict[str, list[Summary]]:
     """The scored summaries, by the text of their settings other than `against`."""
-    groups = defaultdict(list)
+    groups, implied = defaultdict(list), {against}
+    if against == "name":
+        # Benches differ in many settings at once, and are still compared in one plot.
+        benches = len({repr(each.setting["name"]) for each in summaries})
+        for key in summaries[0].setting:
+            if len({repr((s.setting["name"], s.setting[key])) for s in summaries}) == benches:
+                implied.add(key)
     for each in summaries:
         if each.trials:
-            others = (f"{k} = {plain(v)}" for k, v in each.setting.items() if k != against)
+            shown = (k for k, v in each.setting.items() if k not in implied and v is not None)
+            others = (f"{key} = {plain(each.setting[key])}" for key in shown)
             groups[", ".join(others)].append(each)
     return groups
 

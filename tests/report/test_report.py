@@ -124,6 +124,17 @@ def test_a_series_plots_the_rates_of_its_runs(series):
         assert np.allclose(np.array(bars.get_segments())[..., 1], [wilson(n, 3) for n in wins])
 
 
+def test_benches_are_compared_in_one_plot_and_other_settings_in_several(series):
+    result = align(series[0])
+
+    def plots(*changes):
+        runs = [replace(result, config={**result.config, **change}) for change in changes]
+        return list(series_report(runs).plots)
+
+    assert plots({}, {"name": "lab", "timing": "free"}) == ["alignment", "angles"]
+    assert plots({}, {"board_seed": 1, "timing": "free"})[:2] == ["alignment-1", "alignment-2"]
+
+
 def test_partial_copied_and_bad_files_are_named_and_not_counted(series, one, tmp_path):
     with h5py.File(shutil.copy(series[1], tmp_path / "cut.h5"), "r+") as file:
         file["slots/committed"][10:] = 0
