@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.phy import exact
-from hil.phy.frame import Frame
+from hil.phy.frame import TRIGGER_LATENCY, Frame
 from hil.phy.ofdm import sounding_cycles
 from hil.phy.plan import SOUNDING, Plan
 from hil.phy.types import IQ, Complex
@@ -39,6 +39,8 @@ def acquire(plan: Plan, iq: IQ) -> Acquisition:
     marker_db = HEARD_DB + 10 * math.log10(marker.score + 1e-9)
     if marker.score < 1 or not plan.frame.free:
         quality_db = min(quality_db, marker_db)
+    if not plan.frame.free and marker.position > TRIGGER_LATENCY:
+        quality_db = 0.0  # It did not start on the trigger, so a capture cannot hold its slot.
     return Acquisition(offset, clock, marker.position, quality_db)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.phy import exact
-from hil.phy.frame import TRIGGER_LATENCY, Frame
+from hil.phy.frame import Frame
 from hil.phy.ofdm import preamble
 from hil.phy.plan import Plan
 from hil.phy.types import IQ, Complex
@@ -23,8 +23,10 @@ class Marker:
 
     #: The sample at which it begins, by the strongest path.
     position: int
-    #: Its correlation over what noise could reach. Above 1 it is really there.
+    #: Its correlation over what noise could reach. Above 1 it is there.
     score: float
+    #: Whether it is also beyond what another preamble, alike on every chain, could reach.
+    certain: bool
     #: In free timing, the phase that the carrier gains from one period to the next, in radians,
     #: and that phase's variance.
     advance: float
@@ -53,31 +55,42 @@ class MarkerSearch:
         # the tones, the jammer's among them.
         spectrum /= exact.power(spectrum).mean(axis=2, keepdims=True) + np.float32(1e-6)
         frequency = np.fft.fftfreq(size)
-        self._copies = [spectrum.reshape(len(iq), 1, size) * (np.abs(frequency) < _PASSBAND)]
+        copies = [spectrum.reshape(len(iq), 1, size) * (np.abs(frequency) < _PASSBAND)]
         if frame.free:
             next_period = np.exp(2j * np.pi * frequency * (frame.period / (1 + clock)))
-            self._copies.append(self._copies[0] * next_period.astype(np.complex64))
+            copies.append(copies[0] * next_period.astype(np.complex64))
+        #: [period, chain, 1, frequency]
+        self._copies = np.array(copies)
+        # Against chips that are not there, a match's variance is the energy under them.
+        energy = np.cumsum(exact.power(np.fft.ifft(self._copies)), axis=3, dtype=np.float64)
+        under = energy[..., frame.preamble_length :] - energy[..., : -frame.preamble_length]
+        floor = under[..., : frame.period]
+        floor = np.pad(floor, [(0, 0)] * 3 + [(0, frame.period - floor.shape[3])], "edge")
+        self._scale = (1 / (floor + 0.01 * floor.mean() + 1e-30)).astype(np.float32)
 
     def find(self, slot: int) -> Marker:
         """Match the preamble of `slot` on every chain and stream, and add up the powers."""
         frame = self._frame
         chips = preamble(frame, self._plan.marker(slot)).astype(np.complex64)
-        reference = np.fft.fft(chips, self._copies[0].shape[2]).conj()
-        matches = np.fft.ifft(np.array(self._copies) * reference)[..., : frame.period]
-        powers = exact.power(matches)
-        # The median of an exponential is ln 2 times its mean, and a peak does not move it.
-        floor = np.median(powers[..., ::7], axis=(0, 3), keepdims=True) / math.log(2) + 1e-30
-        total = (powers / floor).sum(axis=(0, 1, 2))
-        position = int(total[: None if frame.free else TRIGGER_LATENCY].argmax())
-        terms, rarity = powers[..., 0].size, math.log(frame.period / FALSE_ALARM)
-        threshold = terms + math.sqrt(2 * terms * rarity) + rarity
-        peak = matches[..., position] / np.sqrt(floor[..., 0])
+        reference = np.fft.fft(chips, self._copies.shape[3]).conj()
+        matches = np.fft.ifft(self._copies * reference)[..., : frame.period]
+        total = (exact.power(matches) * self._scale).sum(axis=(0, 1, 2))
+        position = int(total.argmax())
+        top, terms = float(total[position]), matches[..., 0].size
+        peak = matches[..., position] * np.sqrt(self._scale[..., position])
         return Marker(
             position=position,
-            score=float(total[position]) / threshold,
+            score=top / _threshold(terms, frame),
+            certain=top > terms / frame.streams * _threshold(frame.streams, frame),
             advance=float(np.angle(np.vdot(peak[0], peak[-1]))),
-            variance=2 / max(float(total[position]) - terms, 1e-3),
+            variance=2 / max(top - terms, 1e-3),
         )
+
+
+def _threshold(terms: int, frame: Frame) -> float:
+    """What a sum of `terms` unit exponentials hardly ever exceeds, at any position."""
+    rarity = math.log(frame.period / FALSE_ALARM)
+    return terms + math.sqrt(2 * terms * rarity) + rarity
 
 
 def _fft_size(frame: Frame, samples: int) -> tuple[int, int]:

@@ -25,7 +25,7 @@ class SlotTiming:
     #: In cycles a sample.
     offset: float = 0.0
     clock: float = 0.0
-    #: The preamble's score, in dB. Above 0 the capture is proven to hold this slot.
+    #: The preamble's score, in dB. Above 0 it was heard.
     marker_db: float = 0.0
 
     @property
@@ -48,12 +48,12 @@ class Tracker:
     def fault(self, slot: int, iq: IQ) -> str | None:
         """Why this capture cannot be the slot's, if the preambles show that."""
         search, marker = self._search(slot, iq)
-        if marker.score > 1:
+        if marker.certain:
             slip = abs(marker.position - self._acquired.latency)
             late = not self._plan.frame.free and slip > self._plan.frame.cp_length // 2
-            return f"it began {slip} samples off the trigger" if late and marker.score > 4 else None
+            return f"it began {slip} samples off the trigger" if late else None
         for earlier in range(slot - 1, max(slot - STALE_SLOTS, SOUNDING) - 1, -1):
-            if search.find(earlier).score > 2:
+            if search.find(earlier).score > 2 * max(1.0, marker.score):
                 return "it holds an earlier slot"
         return None
 
