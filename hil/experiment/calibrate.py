@@ -31,6 +31,7 @@ GOOD_PHASE_DEG, GOOD_GAIN_DB = 2.0, 0.3
 SECOND_ANGLE_DEG = 20.0
 LAW_CODES = (0, 1, 3, 6, 10, 17, 27, 42, 60, 78, 95, 111, 127)
 _CAPTURES_PER_ELEMENT = 8
+_LAW_REPEATS = 8
 
 
 @dataclass(frozen=True)
@@ -209,7 +210,8 @@ def _gain_law(probe: Probe, response: Complex, sign: int) -> GainLaw:
     codes = np.stack(np.broadcast_arrays(np.array(LAW_CODES)[:, None], phase), axis=-1)
     rig = probe.rig
     rig.rx_gain_db = max(rig.rx_gain_db - 6, rig.radios["ue"].rx_gain_db[0])
-    heard = probe.measure(probe.former.apply(codes.astype(np.int32)), "Measuring the gain law")
-    levels = np.maximum.accumulate(10 * np.log10(exact.power(heard).sum(axis=1)))
+    beams = probe.former.apply(codes.repeat(_LAW_REPEATS, axis=0).astype(np.int32))
+    powers = exact.power(probe.measure(beams, "Measuring the gain law")).reshape(len(codes), -1)
+    levels = np.maximum.accumulate(10 * np.log10(powers.sum(axis=1)))
     levels = np.round(np.maximum(levels - levels[-1], -59), 2)
     return tuple(zip(LAW_CODES, levels.tolist(), strict=True))

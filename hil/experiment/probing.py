@@ -82,7 +82,7 @@ class Probe:
         schedule = rig.schedule(beams, count)
         for slot in range(count):
             rig.watcher.stage(stage, slot, count)
-            iq = rig.capture(schedule, slot, [self._sender], sounding=True)[0]
+            iq = rig.capture(schedule, slot, [self._sender], marker=slot, sounding=True)[0]
             if rig.clipped(iq):
                 raise HilError(f"{stage}: the UE clips. Lower bs.gain_db, or add distance.")
             amplitudes.append(self._amplitude(baseband(schedule.plan, iq)))

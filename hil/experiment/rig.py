@@ -92,6 +92,12 @@ class Rig:
         self.lab.coordinator.call(dict.fromkeys(self._on, (m.Mute(), ())))
         self._on = set()
 
+    def listen(self, schedule: Schedule, slot: int) -> IQ:
+        call: Call = (m.Listen(self.rx_gain_db), (schedule.beams["ue"].codes[slot],))
+        frames = self.lab.coordinator.call({"ue": call})["ue"].frames
+        shape = (schedule.plan.chains, self.frame.capture_length, 2)
+        return m.array(frames[0] if frames else b"", "<i2", shape)
+
     def capture(
         self,
         schedule: Schedule,
@@ -102,17 +108,14 @@ class Rig:
         fault: Callable[[IQ], str | None] = lambda _: None,
     ) -> tuple[IQ, int]:
         """One slot's samples, and how many times it had to be taken again."""
-        listen: Call = (m.Listen(self.rx_gain_db), (schedule.beams["ue"].codes[slot],))
-        shape = (schedule.plan.chains, self.frame.capture_length, 2)
         self.captures += 1
         for retries in range(self.bench.control.retries + 1):
             try:
                 self.send(schedule, slot, roles, marker, sounding)
-                frames = self.lab.coordinator.call({"ue": listen})["ue"].frames
+                iq = self.listen(schedule, slot)
             except RadioError as error:
                 reason: str | None = str(error)
                 continue
-            iq = m.array(frames[0] if frames else b"", "<i2", shape)
             reason = fault(iq)
             if reason is None:
                 self._previous = iq
