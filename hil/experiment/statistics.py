@@ -38,6 +38,24 @@ class Summary:
     mean_slots: float
 
 
+def countable(results: Sequence[RunResult]) -> tuple[list[RunResult], list[str]]:
+    """A partial run would lower a rate, and a copy would narrow its interval."""
+    counted: dict[tuple[str, str], RunResult] = {}
+    left_out = []
+    for result in results:
+        # Settings that change nothing can give equal samples, and are still separate points.
+        identity = result.iq_sha256, repr(result.config)
+        if result.partial:
+            reason = f"it is partial, with {result.slots} of {result.planned_slots} slots"
+        elif identity in counted:
+            reason = f"it is a copy of {counted[identity].recording}"
+        else:
+            counted[identity] = result
+            continue
+        left_out.append(f"{result.recording} is not counted: {reason}.")
+    return list(counted.values()), left_out
+
+
 def summarise(results: Sequence[RunResult]) -> list[Summary]:
     """Group runs by their settings, seed and trial aside, in order of first appearance."""
     settings = [dict(_flatten(result.config)) for result in results]

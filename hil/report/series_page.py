@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hil.experiment.result import Outcome, RunResult
-from hil.experiment.statistics import Summary, summarise
+from hil.experiment.statistics import Summary, countable, summarise
 from hil.report import page, series_plots
 from hil.report.canvas import Plots, Report
 from hil.report.recording_page import settings
@@ -18,7 +18,7 @@ def series_report(
     results: Sequence[RunResult], against: str | None = None, problems: Sequence[str] = ()
 ) -> Report:
     """The page and its figures. `problems` says why other files are not among `results`."""
-    counted, left_out = _countable(results)
+    counted, left_out = countable(results)
     summaries = summarise(counted)
     against = series_plots.swept(summaries, against)
     backends = list(dict.fromkeys(result.backend for result in results))
@@ -54,24 +54,6 @@ def series_report(
     ]
     html = page.document(f"Beam alignment: {len(results)} recordings", parts)
     return Report(html, plots, ", ".join(backends), notes)
-
-
-def _countable(results: Sequence[RunResult]) -> tuple[list[RunResult], list[str]]:
-    """A partial run would lower a rate, and a copy would narrow its interval."""
-    counted: dict[tuple[str, str], RunResult] = {}
-    left_out = []
-    for result in results:
-        # Settings that change nothing can give equal samples, and are still separate points.
-        identity = result.iq_sha256, repr(result.config)
-        if result.partial:
-            reason = f"it is partial, with {result.slots} of {result.planned_slots} slots"
-        elif identity in counted:
-            reason = f"it is a copy of {counted[identity].recording}"
-        else:
-            counted[identity] = result
-            continue
-        left_out.append(f"{result.recording} is not counted: {reason}.")
-    return list(counted.values()), left_out
 
 
 def _rates(summaries: Sequence[Summary]) -> page.Html:

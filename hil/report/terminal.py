@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hil.experiment.result import BeamPair, Outcome, RunResult
-from hil.experiment.statistics import summarise
+from hil.experiment.statistics import countable, summarise
 
 
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
@@ -48,9 +48,12 @@ class Printer:
 
     def summary(self) -> None:
         """After several runs, their rates. With JSON this goes to standard error."""
-        if not (self._several and self._results):
+        counted, left_out = countable(self._results)
+        if not (self._several and counted):
             return
-        summaries = summarise(self._results)
+        for text in left_out:
+            self.warn(text)
+        summaries = summarise(counted)
         keys = list(summaries[0].setting)
         rows = [
             [
@@ -80,7 +83,7 @@ class Printer:
                     f"{each.mean_slots:.4g}",
                 ]
             )
-        backends = ", ".join(dict.fromkeys(result.backend for result in self._results))
+        backends = ", ".join(dict.fromkeys(result.backend for result in counted))
         text = f"\nSummary, backend {backends}\n{table(rows, len(keys) + 1)}"
         print(text, file=sys.stderr if self._json else sys.stdout)
 
