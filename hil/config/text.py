@@ -127,8 +127,11 @@ def parse_values(text: str, name: str, unit: str = "") -> list[float]:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of `choices`, or all of them if none is near."""
     known = list(choices)
-    near = [choice for choice in known if choice.startswith(word.lower() + "_")]
-    near = near or difflib.get_close_matches(word.lower(), known, n=1)
+    near = (
+        difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.85)
+        or [choice for choice in known if choice.startswith(word.lower() + "_")]
+        or difflib.get_close_matches(word.lower(), known, n=1)
+    )
     return f"Did you mean {near[0]!r}?" if near else f"Choose from: {', '.join(known)}."
 
 

@@ -35,6 +35,9 @@ class Faults:
         with self._lock:
             self._waiting[kind], self._after[kind] = count, after
 
+    def waiting(self, kind: str) -> bool:
+        return self._waiting[kind] > 0
+
     def strikes(self, kind: str) -> bool:
         with self._lock:
             counter = self._after if self._after[kind] > 0 else self._waiting

@@ -1,0 +1,35 @@
+import os
+
+# Before NumPy loads: the tests already use every core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from hil.errors import HilError
+from hil.radio import libiio as loader
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _scratch_folder(tmp_path, monkeypatch):
+    """Default outputs land in a scratch folder, and no user's bench is picked up."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("HIL_BENCH", raising=False)
+
+
+@pytest.fixture
+def libiio():
+    try:
+        return loader.load()
+    except HilError as error:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))

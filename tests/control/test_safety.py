@@ -1,0 +1,179 @@
+"""Whatever ends a sweep, the emulator must see its transmitters go dark."""
+
+import contextlib
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+from support import emulated, eventually, json_lines, run, saved, silent, started
+
+import hil
+from hil import HilError, InputError, load_bench
+
+pytestmark = pytest.mark.usefixtures("libiio")
+
+
+@contextlib.contextmanager
+def sweeping(emulator, bench, *flags):
+    """A long sweep, from the moment at which it has committed a slot."""
+    words = ("--bench", saved(bench), "--slots", 3000, "--receiver", "paper", "--out", "run.h5")
+    with started("sweep", *words, *flags) as process:
+        eventually(lambda: Path("run.h5").exists() and committed())
+        assert not silent(emulator)
+        yield process
+
+
+def committed():
+    with hil.open_recording("run.h5") as recording:
+        return recording.slots
+
+
+@contextlib.contextmanager
+def standalone_nodes(bench):
+    """`hil node` processes that outlive their coordinator, and the bench that reaches them."""
+    with contextlib.ExitStack() as stack:
+        flags = ("--bench", saved(bench, "node.toml"), "--bind", "127.0.0.1:*")
+        nodes = {r: stack.enter_context(started("node", r, *flags)) for r in ("bs", "jammer", "ue")}
+        addresses = {f"{r}.node": p.stdout.readline().split()[-1] for r, p in nodes.items()}
+        yield nodes, load_bench(bench, **addresses)
+
+
+def children(pid):
+    return [int(each) for each in subprocess.getoutput(f"cat /proc/{pid}/task/*/children").split()]
+
+
+def fully_muted(emulator):
+    """Not merely dark: the gain, the DDS, the buffer, the oscillator and the array are all off."""
+    for kit in emulator.kits.values():
+        radio = kit.transceiver
+        for channel in range(radio.model.channels):
+            lowest = radio.gain_db(channel, True) == radio.model.tx_gain_db[0]
+            if radio.loop or radio.powered(channel) or radio.dac(channel).any() or not lowest:
+                return False
+        if kit.frontend and kit.frontend.passes(transmit=True):
+            return False
+    return silent(emulator)
+
+
+@pytest.mark.parametrize("name", ["stingray-phaser", "phaser"])
+def test_boards_boot_loud_and_end_muted(name):
+    with emulated(name, slots=3) as (emulator, bench):
+        assert emulator.radiated_mw()["ue"] > 1e-3
+        hil.sweep(bench, receivers=["paper"])
+        assert fully_muted(emulator)
+
+
+def test_an_unused_jammer_is_muted_too():
+    with emulated(slots=3, no_jammer=True) as (emulator, bench):
+        assert not hil.sweep(bench, receivers=["paper"]).jammer.detected
+        assert fully_muted(emulator)
+
+
+def test_an_error_mutes():
+    with emulated() as (emulator, bench):
+        emulator.faults["ue"].inject("timeout", count=99, after=8)
+        with pytest.raises(HilError, match=r"failed 4 times.*UE node.*timed out"):
+            hil.sweep(bench, receivers=["paper"])
+        assert fully_muted(emulator)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_mutes(number):
+    with emulated() as (emulator, bench), sweeping(emulator, bench) as sweep:
+        nodes = children(sweep.pid)
+        sweep.send_signal(number)
+        assert sweep.wait(60) == 130
+        assert fully_muted(emulator)
+        assert "hil sweep --resume run.h5" in sweep.stderr.read()
+        assert len(nodes) == 3 and not any(Path(f"/proc/{pid}").exists() for pid in nodes)
+
+
+def test_local_nodes_mute_and_leave_when_their_coordinator_is_killed():
+    with emulated() as (emulator, bench), sweeping(emulator, bench) as sweep:
+        sweep.kill()
+        sweep.communicate(timeout=60)  # Returns once the nodes have let go of its pipes.
+        assert fully_muted(emulator)
+
+
+def test_standalone_nodes_survive_every_mishap_but_their_own_death():
+    with (
+        emulated("stingray-phaser") as (emulator, wired),
+        standalone_nodes(wired) as (nodes, bench),
+    ):
+        assert fully_muted(emulator)
+        with sweeping(emulator, bench) as sweep:
+            sweep.kill()
+            eventually(lambda: fully_muted(emulator))
+        os.remove("run.h5")
+        with sweeping(emulator, bench) as sweep:
+            assert all(line["muted"] for line in json_lines("stop", "--bench", "bench.toml"))
+            assert fully_muted(emulator)
+            assert sweep.wait(60) == 1 and "hil stop" in sweep.stderr.read()
+        os.remove("run.h5")
+        with sweeping(emulator, bench) as sweep:
+            nodes["jammer"].send_signal(signal.SIGSTOP)
+            nodes["bs"].kill()
+            try:
+                eventually(lambda: not emulator.radiated_mw()["bs"])
+                eventually(lambda: not emulator.radiated_mw()["jammer"])
+            finally:
+                nodes["jammer"].send_signal(signal.SIGCONT)
+            assert sweep.wait(60) == 1 and "node" in sweep.stderr.read()
+        eventually(lambda: fully_muted(emulator))
+
+
+def test_a_stuck_transfer_does_not_delay_muting():
+    with (
+        emulated(**{"control.retries": 0}) as (emulator, wired),
+        standalone_nodes(wired) as (_, bench),
+        sweeping(emulator, bench) as sweep,
+    ):
+        emulator.faults["bs"].inject("silence")
+        radio = emulator.kits["bs"].transceiver
+        eventually(lambda: not emulator.faults["bs"].waiting("silence"))
+        sweep.kill()
+        # The driver still has its buffer open and waits, so this was the guard.
+        eventually(lambda: silent(emulator))
+        assert radio.buffers
+
+
+def test_stop_needs_no_node_and_ends_a_sweep_on_local_ones():
+    with emulated("fmcomms5") as (emulator, bench):
+        run("stop", "--bench", saved(bench))
+        assert fully_muted(emulator)
+        with sweeping(emulator, bench, "--timing", "free") as sweep:
+            second = run("sweep", "--bench", "bench.toml", status=1)
+            assert "another hil on this host" in second.stderr and sweep.poll() is None
+            run("stop", "--bench", "bench.toml")
+            assert sweep.wait(60) == 1 and "`hil stop` or another program" in sweep.stderr.read()
+        assert fully_muted(emulator)
+        emulator.servers["ue.uri"].close()
+        assert "ue: NOT MUTED" in run("stop", "--bench", "bench.toml", status=1).stdout
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"),
+    [
+        ({"jammer.max_gain_db": -33}, "jammer node.*above its cap of -33 dB"),
+        ({"safety.band_hz": [2.4e9, 2.5e9]}, r"base station node: safety\.band_hz"),
+    ],
+)
+def test_a_node_holds_to_its_own_limits(limit, message):
+    with (
+        emulated() as (emulator, wired),
+        standalone_nodes(load_bench(wired, **limit)) as (_, bench),
+    ):
+        lax = load_bench(bench, **{"jammer.max_gain_db": 0, "safety.band_hz": [1e9, 6e9]})
+        with pytest.raises(InputError, match=message):
+            hil.sweep(lax)
+        assert fully_muted(emulator)
+
+
+def test_an_undeclared_bench_is_refused_before_any_radio_is_touched():
+    with emulated() as (emulator, bench):
+        text = Path(saved(bench)).read_text().replace('setup = "shielded"', "")
+        Path("bench.toml").write_text(text)
+        assert "safety.setup" in run("sweep", "--bench", "bench.toml", status=2).stderr
+        assert not any(board.writes for board in emulator.boards.values())

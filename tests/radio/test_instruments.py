@@ -1,0 +1,76 @@
+"""Real PyVISA against the emulator's SCPI sockets."""
+
+import numpy as np
+import pytest
+from support import emulated
+
+from hil import HilError, load_bench
+from hil.radio.instruments import Rack
+
+QUICK = {"instruments.power_sensor.timeout_s": 0.3}
+
+
+@pytest.fixture
+def lab():
+    with emulated(instruments=True) as (emulator, bench):
+        yield emulator, bench
+
+
+def test_readings_and_identities(lab):
+    emulator, bench = lab
+    with Rack(bench.instruments) as rack:
+        assert rack.identities()["attenuator"] == "hil emulator,attenuator,0,1"
+        before = emulator.radiated_mw()
+        assert rack.sensor_dbm() == pytest.approx(10 * np.log10(sum(before.values())), abs=0.1)
+        rack.attenuate(10.25)
+        assert emulator.radiated_mw()["jammer"] == pytest.approx(before["jammer"] / 10**1.025)
+
+
+def test_a_closed_port_that_opens_is_found_out(lab):
+    emulator, bench = lab
+    emulator.servers["power_sensor"].close()
+    with pytest.raises(HilError, match=r"power sensor at TCPIP0.*does not answer '\*IDN\?'"):
+        Rack(bench.instruments)
+
+
+@pytest.mark.parametrize("fault", ["late", "silence", "dropped_link", "no_value"])
+def test_one_bad_reading_is_taken_again_and_never_shifts_the_next(lab, fault):
+    emulator, bench = lab
+    with Rack(load_bench(bench, **QUICK).instruments) as rack:
+        loud = rack.sensor_dbm()
+        emulator.faults["power_sensor"].inject(fault)
+        assert rack.sensor_dbm() == pytest.approx(loud, abs=0.2)
+        assert not emulator.faults["power_sensor"].waiting(fault)
+        emulator.kits.clear()
+        assert rack.sensor_dbm() == pytest.approx(-70, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [("no_value", "gives no value.*9.91E37"), ("late", "does not answer"), ("error", "-230")],
+)
+def test_a_fault_that_stays_is_an_error(lab, fault, message):
+    emulator, bench = lab
+    emulator.faults["power_sensor"].inject(fault, count=9)
+    with (
+        Rack(load_bench(bench, **QUICK).instruments) as rack,
+        pytest.raises(HilError, match=message),
+    ):
+        rack.sensor_dbm()
+
+
+def test_commands_can_be_overridden_and_a_wrong_one_shows_in_the_error_queue(lab):
+    changes = {"read": "FETC?", "frequency": "FREQUENCY {value}"}
+    commands = {f"instruments.power_sensor.commands.{key}": v for key, v in changes.items()}
+    with Rack(load_bench(lab[1], **commands).instruments) as rack:
+        assert rack.sensor_dbm() > -20
+        with pytest.raises(HilError, match=r"-113.*after 'FREQUENCY 3500000000'"):
+            rack.zero_sensor(3.5e9)
+
+
+def test_an_attenuator_that_does_not_follow_is_an_error(lab):
+    with (
+        Rack(lab[1].instruments) as rack,
+        pytest.raises(HilError, match="set to 95 dB and reads 0"),
+    ):
+        rack.attenuate(95)
