@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hil.phy.plan import Plan
 from hil.phy.types import Real
 
 
@@ -19,6 +20,10 @@ class Estimate:
     confidence: float | None = None
     #: Departure and arrival angle off the grid, in degrees; None for a single antenna.
     fine_deg: tuple[float | None, float | None] | None = None
+
+
+def no_beam(plan: Plan) -> Estimate:
+    return Estimate(np.zeros(plan.grid_shape), None)
 
 
 def strongest(power: Real) -> tuple[int, int] | None:

@@ -5,7 +5,9 @@ import numpy as np
 from hil.phy.plan import Plan
 from hil.receiver.estimate import Estimate, strongest
 from hil.receiver.fit import fit_grid
+from hil.receiver.jamming import NOISE_MARGIN
 from hil.receiver.observation import Observation
+from hil.receiver.presence import heard_in
 
 
 def estimate(plan: Plan, observation: Observation) -> Estimate:
@@ -13,4 +15,6 @@ def estimate(plan: Plan, observation: Observation) -> Estimate:
     parts = values.view(np.float64).reshape(*values.shape[:3], -1)
     total = np.vecdot(parts, parts) * (2 / parts.shape[-1])
     power = fit_grid(plan, total - observation.noise_power)
-    return Estimate(power, strongest(power))
+    # A jammer counts: this receiver cannot tell it from the base station.
+    loud = total.mean() > observation.noise_power * (NOISE_MARGIN + 5 / values.size**0.5)
+    return Estimate(power, strongest(power) if loud or heard_in(plan, observation) else None)

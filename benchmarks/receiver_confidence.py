@@ -1,0 +1,124 @@
+"""The sections of receivers.py that fit and check the confidence."""
+
+import numpy as np
+from receiver_trials import KEY, Study, Trial, header, row
+
+from hil.receiver.confidence import clues
+from hil.receiver.contenders import contenders
+from hil.receiver.eigenbeams import eigenbeams
+from hil.receiver.parts import keyed_parts, public_parts, subslots
+from hil.receiver.patterns import Patterns
+from hil.receiver.presence import shown
+from hil.receiver.pursuit import pursue
+from hil.receiver.secret import secret_symbols
+
+STRONG = {"case": 3, "jammer_symbols": "gaussian", "sjr_db": -20}
+IMITATED = {"case": 3, "slot_aware": True}
+LENGTHS = (5, 10, 15, 20, 30, 50, 100)
+#: Trials, setting.
+TRAINING = [
+    (1400, {}),
+    (700, STRONG | {"sjr_db": -30}),
+    (700, IMITATED),
+    (350, {"snr_db": 10}),
+    (350, {"snr_db": 20}),
+    (280, {"gamma_b": 0.1}),
+    (350, {"ue.chains": 1}),
+    (420, {"bench": "phaser"}),
+    (700, {"bench": "stingray-phaser"}),
+    (210, {"bench": "fmcomms5"}),
+    (280, {"bench": "adrv9009"}),
+    (280, {"channel": "cdl-a"}),
+    (140, {"channel": "cdl-b"}),
+    (140, {"channel": "cdl-d"}),
+    (210, {"bench": "stingray-phaser", "channel": "cdl-b"}),
+    (420, {"channel": "rays"}),
+]
+CHECKED = {
+    "Defaults": ("robust", {}),
+    "Gaussian, Case 3, -20 dB": ("robust", STRONG),
+    "Slot-aware, `keyed`": ("keyed", IMITATED),
+    "`stingray-phaser`": ("robust", {"bench": "stingray-phaser"}),
+    "CDL-C": ("robust", {"channel": "cdl-c"}),
+    "Ray traces": ("robust", {"channel": "rays"}),
+}
+
+
+def weights(study: Study) -> None:
+    """The weights in hil/receiver/confidence.py, by logistic regression. They come from seed 1."""
+    examples = []
+    for number, (count, setting) in enumerate(TRAINING):
+        own = Study(study.seed + number, study.scale, study.rays)
+        if own.possible({"": setting}):
+            examples += filter(None, map(_example, own.trials(count, setting)))
+    x, y = (np.array(column) for column in zip(*examples, strict=True))
+    fitted = np.zeros(x.shape[1])
+    for _ in range(20):
+        p = 1 / (1 + np.exp(-x @ fitted))
+        curvature = (x.T * (p * (1 - p))) @ x + 0.01 * np.eye(len(fitted))
+        fitted += np.linalg.solve(curvature, x.T @ (y - p) - 0.01 * fitted)
+    print(f"{len(y)} sweeps: WEIGHTS = {fitted.round(2).tolist()}")
+
+
+def _example(trial: Trial) -> tuple[np.ndarray, bool] | None:
+    slots = (1 + trial.bench.trial // 7 % 5, *LENGTHS[1:])[trial.bench.trial % 7]
+    plan, observation = trial.plan.first(slots), trial.first(slots)
+    first, second = subslots(plan, observation)
+    if trial.bench.experiment.slot_aware:
+        parts = keyed_parts(plan, second, secret_symbols(plan, KEY))
+    else:
+        parts = public_parts(plan, first, second)
+    beams = eigenbeams(parts, observation.noise_power)
+    if not shown(plan, beams):
+        return None
+    fit = pursue(beams, Patterns(plan, beams.rotation))
+    if not len(fit.power):
+        return None
+    best = contenders(fit)
+    return clues(plan, fit, best), best.cell == trial.truth.cell
+
+
+def confidence(study: Study) -> None:
+    """Stated confidence against the share of right answers."""
+    edges = (0.5, 0.9, 0.99)
+    title = f"{study.count(700)} sweeps of {LENGTHS} slots in turn: stated / right (sweeps)"
+    header(title, "setting", "below 0.5", "0.5 to 0.9", "0.9 to 0.99", "above 0.99")
+    for name, (receiver, setting) in _checked(study):
+        answers = []
+        for trial in study.trials(700, setting):
+            found = trial.estimate(receiver, LENGTHS[trial.bench.trial % len(LENGTHS)])
+            if found.confidence is not None:
+                answers.append((found.confidence, found.cell == trial.truth.cell))
+        answers = np.array(answers)
+        bins = (answers[np.digitize(answers[:, 0], edges) == k] for k in range(len(edges) + 1))
+        row(
+            name,
+            ("{:.3f} / {:.3f} ({})".format(*x.mean(0), len(x)) if len(x) else "" for x in bins),
+        )
+
+
+def stopping(study: Study) -> None:
+    """End a sweep of 100 slots at the first multiple of 5 at which the confidence reaches X."""
+    levels = (0.9, 0.99)
+    columns = [f"{what} at {x}" for x in levels for what in ("reached", "right", "slots saved")]
+    header(f"{study.count(300)} sweeps; right: of those that reached X", "setting", *columns)
+    for name, (receiver, setting) in _checked(study)[:4]:
+        stops = {level: [] for level in levels}
+        for trial in study.trials(300, setting):
+            waiting = list(levels)
+            for slots in range(5, 101, 5):
+                found = trial.estimate(receiver, slots)
+                while waiting and (found.confidence or 0) >= waiting[0]:
+                    stops[waiting.pop(0)].append((found.cell == trial.truth.cell, 100 - slots))
+                if not waiting:
+                    break
+        cells = []
+        for ended in stops.values():
+            right, saved = np.sum(ended, axis=0) if ended else (np.nan, 0)
+            count = study.count(300)
+            cells += [len(ended) / count, right / max(len(ended), 1), round(saved / count)]
+        row(name, cells)
+
+
+def _checked(study: Study) -> list:
+    return [(name, case) for name, case in CHECKED.items() if study.possible({name: case[1]})]

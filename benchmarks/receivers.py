@@ -1,0 +1,178 @@
+"""Regenerate the tables of docs/receivers.md.
+
+python benchmarks/receivers.py [SECTION ...] [--rays FOLDER] [--scale 0.1] [--seed N]
+
+Seeds below 1000 were used for tuning. Rows on ray traces need a folder of NIST Q-D output.
+"""
+
+import argparse
+import math
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+from receiver_confidence import confidence, stopping, weights
+from receiver_trials import KEY, Study, header, row
+from threadpoolctl import threadpool_limits
+
+import hil
+from hil.phy.schedule import make_schedule
+from hil.receiver.jamming import detect_jamming
+from hil.sim.subcarriers import observe
+
+GAUSSIAN = {"case": 3, "jammer_symbols": "gaussian"}
+IMITATED = {"case": 3, "slot_aware": True}
+QUIET = {"no_jammer": True}
+KITS = ("phaser", "stingray-phaser", "fmcomms5", "adrv9009")
+
+
+def targets(study: Study) -> None:
+    """The headline settings."""
+    header(f"Aligned, {study.count(2000)} trials", "setting", "`paper`", "`robust`")
+    settings = {
+        f"Gaussian jammer, Case 3, {x} dB": GAUSSIAN | {"sjr_db": x} for x in (-5, -20, -30)
+    }
+    for name, setting in (settings | {"Defaults, 50 slots": {"slots": 50}}).items():
+        row(name, _aligned(study, 2000, setting, ("paper", "robust")))
+
+
+def keyed(study: Study) -> None:
+    """The slot-aware jammer in Case 3."""
+    header("Aligned", "SJR, dB", "trials", "`paper`", "`keyed`")
+    for sjr, count in {-5: 2000, -10: 400, -20: 400, -30: 400}.items():
+        rates = _aligned(study, count, IMITATED | {"sjr_db": sjr}, ("paper", "keyed"))
+        row(sjr, [study.count(count), *rates])
+
+
+def conditions(study: Study) -> None:
+    """`robust` against `paper` on common draws."""
+    settings = {
+        "No jammer": QUIET,
+        **{f"Case {x}": {"case": x} for x in (1, 2, 3)},
+        **{f"SNR {x} dB": {"snr_db": x} for x in (10, 20, 40)},
+        **{f"gamma_B {x}": {"gamma_b": x} for x in (0.1, 0.02)},
+        "gamma_J 0": {"gamma_j": 0},
+        **{f"S0 {x}": {"s0": x} for x in (2, 26)},
+        **{f"{x} slots": {"slots": x} for x in (10, 20)},
+        "One chain": {"ue.chains": 1},
+        "One chain, Gaussian, Case 3, -20 dB": GAUSSIAN | {"ue.chains": 1, "sjr_db": -20},
+        **{f"`{x}`": {"bench": x} for x in KITS},
+        **{f"`{x}`, no jammer": QUIET | {"bench": x} for x in KITS},
+        **{f"CDL-{x}": {"channel": f"cdl-{x.lower()}"} for x in "ABCDE"},
+        "Ray traces": {"channel": "rays"},
+    }
+    title = f"Aligned, {study.count(300)} trials; the gain with its standard error"
+    header(title, "setting", "`paper`", "`robust`", "gain")
+    for name, setting in study.possible(settings).items():
+        trials = study.trials(300, setting)
+        both = np.array([(x.aligned("paper"), x.aligned("robust")) for x in trials], float)
+        gain = both[:, 1] - both[:, 0]
+        row(name, [*both.mean(0), f"{gain.mean():+.3f} ± {gain.std() / len(gain) ** 0.5:.3f}"])
+
+
+def angles(study: Study) -> None:
+    """The arrival angle against the nearest true path."""
+    header(f"Error in degrees, {study.count(200)} trials", "setting", "median", "90th percentile")
+    for name, setting in {"Defaults": {}, "Gaussian, -30 dB": GAUSSIAN | {"sjr_db": -30}}.items():
+        errors = []
+        for trial in study.trials(200, setting):
+            fine = trial.estimate("robust").fine_deg
+            vectors = trial.scene.links["bs"].arrivals
+            sines = np.angle(vectors[:, 0] / vectors[:, 1]) / (2 * np.pi * trial.plan.rx_spacing)
+            errors.append(np.abs(np.degrees(np.arcsin(sines)) - fine[1]).min() if fine else 180)
+        row(name, np.percentile(errors, [50, 90]))
+
+
+def silence(study: Study) -> None:
+    """How often a beam is reported although the base station is silent."""
+    settings = {
+        "No jammer": QUIET,
+        "Defaults": {},
+        "Gaussian, Case 3, -30 dB": GAUSSIAN | {"sjr_db": -30},
+        "gamma_J 0": {"gamma_j": 0},
+        "5 slots": {"slots": 5},
+        "`stingray-phaser`": {"bench": "stingray-phaser"},
+        "gamma_J 0, gamma_B 0.1": {"gamma_j": 0, "gamma_b": 0.1},
+        "Slot-aware": IMITATED,
+    }
+    names = ("unaware", "paper", "robust", "keyed")
+    header(f"Beams reported in {study.count(300)} sweeps", "setting", *(f"`{x}`" for x in names))
+    for name, setting in settings.items():
+        trials = study.trials(300, setting | {"silent_bs": True})
+        row(name, np.sum([[x.estimate(r).cell is not None for r in names] for x in trials], 0))
+
+
+def jamming(study: Study) -> None:
+    """Detection, and the JNR against that of the jammer's own noiseless signal."""
+    settings = {
+        "No jammer": QUIET,
+        "No jammer, 2 slots": QUIET | {"slots": 2},
+        "No jammer, ray traces": QUIET | {"channel": "rays"},
+        "Defaults": {},
+        "SJR +5 dB": {"sjr_db": 5},
+        "Gaussian, Case 3, -30 dB": GAUSSIAN | {"sjr_db": -30},
+        "gamma_J 0": {"gamma_j": 0},
+        "gamma_J 0, gamma_B 0.1": {"gamma_j": 0, "gamma_b": 0.1},
+        "Slot-aware": IMITATED,
+        "Slot-aware, -20 dB": IMITATED | {"sjr_db": -20},
+    }
+    columns = ("detected", "with the key", "median JNR, dB", "median abs. error, dB")
+    header(f"{study.count(300)} sweeps", "setting", *columns)
+    for name, setting in study.possible(settings).items():
+        found, levels = [], []
+        for trial in study.trials(300, setting):
+            both = [detect_jamming(trial.plan, trial.observation, key) for key in (None, KEY)]
+            found.append([each.detected for each in both])
+            if both[1].jnr_db is not None and "no_jammer" not in setting:
+                alone = replace(trial.bench.experiment, silent_bs=True, snr_db=300)
+                bench = replace(trial.bench, experiment=alone)
+                values = observe(bench, make_schedule(bench), trial.scene).values
+                true = 10 * math.log10(np.mean(abs(values) ** 2) / trial.observation.noise_power)
+                levels.append((true, abs(both[1].jnr_db - true)))
+        medians = [f"{x:.2f}" for x in np.median(levels, 0)] if levels else ["", ""]
+        row(name, [*np.mean(found, 0), *medians])
+
+
+def waveform(study: Study) -> None:
+    """Sweeps of 12-bit samples on `stingray-phaser` in free timing: Gaussian jammer, Case 3."""
+    settings = {f"{x} dB": {"sjr_db": x} for x in (-10, -30, -40, -50, -60)}
+    settings["-30 dB, linewidth 200 Hz"] = {"sjr_db": -30, "oscillators.linewidth_hz": 200}
+    columns = ("`paper`", "`robust`", "no beam", "wrong at confidence 0.9 or more")
+    header(f"{study.count(30)} sweeps of 50 slots", "SJR", *columns)
+    for name, setting in settings.items():
+        counts = np.zeros(4, int)
+        for number in range(study.count(30)):
+            changes = GAUSSIAN | setting | {"seed": study.seed, "trial": number, "slots": 50}
+            with tempfile.TemporaryDirectory() as folder:
+                run = hil.sweep(
+                    "stingray-phaser", out=Path(folder, "a.h5"), timing="free", **changes
+                )
+            paper, robust = run.results["paper"], run.results["robust"]
+            misled = (robust.confidence or 0) >= 0.9 and not robust.aligned
+            counts += [bool(paper.aligned), bool(robust.aligned), not robust.found, misled]
+        row(name, counts)
+
+
+def _aligned(study: Study, count: int, setting: dict, names: tuple[str, ...]) -> np.ndarray:
+    return np.mean([[x.aligned(name) for name in names] for x in study.trials(count, setting)], 0)
+
+
+def main() -> None:
+    tables = (targets, conditions, angles, keyed, confidence, stopping, silence, jamming, waveform)
+    sections = {each.__name__: each for each in (*tables, weights)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
+    parser.add_argument("--rays", type=Path, help="a folder of NIST Q-D output")
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of trials")
+    parser.add_argument("--seed", type=int, default=5000)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(sections):
+        parser.error(f"there is no section {unknown.pop()!r}; choose from {', '.join(sections)}")
+    with threadpool_limits(1):
+        for section in [sections[name] for name in arguments.sections] or tables:
+            section(Study(arguments.seed, arguments.scale, arguments.rays))
+
+
+if __name__ == "__main__":
+    main()
