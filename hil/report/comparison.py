@@ -58,7 +58,7 @@ def readings(results: Sequence[Result]) -> Rows:
     def low_end(study: str) -> list[list[Result]]:
         return [[it for it in select(results, study) if it.entry.x == x] for x in LOW_GAMMA_B]
 
-    printed = [" / ".join(f"{it.entry.published:.3f}" for it in at) for at in low_end("Table III")]
+    printed = ["/".join(f"{it.entry.published:.3f}" for it in at) for at in low_end("Table III")]
     rows = [
         ["Reading", *(f"gamma_b = {x:g}" for x in LOW_GAMMA_B), "Agree", "Largest difference"],
         ["Published", *printed, "", ""],
@@ -68,7 +68,7 @@ def readings(results: Sequence[Result]) -> Rows:
         rows.append(
             [
                 study if study in READINGS else "As the paper states it",
-                *(" / ".join(f"{it.tally.p_ba:.3f}" for it in at) for at in low_end(study)),
+                *("/".join(f"{it.tally.p_ba:.3f}" for it in at) for at in low_end(study)),
                 f"{sum(it.agrees for it in cells)} of {len(cells)}",
                 f"{max((it.gap for it in cells), key=abs):+.3f}",
             ]

@@ -149,8 +149,9 @@ _CURVES = (
     "slot, and needs {slots} slots to measure every pair."
 )
 _CLAIMS = (
-    "The words are the paper's, shortened; the tests are ours. A loss is a difference of "
-    "probabilities on the same draws, and each cell lists the measured values in the test's order. "
+    "The words are the paper's, shortened; the tests and their ranges are ours, and may reach "
+    "further than its figures do. A loss is a difference of probabilities on the same draws, "
+    "and each cell lists the measured values in the test's order. "
     "A value counts for or against a claim only if its whole 95 % interval lies on that side. "
     "Holds: all count for it. Holds in part: some for and some against. Does not hold: some "
     "against and none for. Anything else is undecided."

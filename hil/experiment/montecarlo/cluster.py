@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import json
+import logging
 import re
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
@@ -38,7 +39,12 @@ def run_on_cluster(
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, or check "
             "the address and its TLS settings."
         ) from None
-    with contextlib.closing(client):
+    with contextlib.ExitStack() as stack:
+        # A lost scheduler is reported below. Dask would log a traceback for it as well.
+        log = logging.getLogger("distributed.client")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        stack.callback(client.close)
         try:
             if not client.nthreads():
                 warn(f"The scheduler has no worker yet. Start one with `dask worker {address}`.")

@@ -62,12 +62,15 @@ class Journal:
         file, self._file = self._file, None
         if file:
             with contextlib.suppress(OSError), file:
-                if finished:
+                if finished or not file.seek(0, os.SEEK_END):
                     self._path.unlink()
 
     def _sign(self, entry: bytes) -> bytes:
         return hashlib.sha256(self._digest.encode() + entry).hexdigest()[:32].encode()
 
     def _give_up(self, cause: str) -> None:
-        self.close()
+        file, self._file = self._file, None
+        if file:
+            with contextlib.suppress(OSError):
+                file.close()
         self._warn(f"This run cannot be resumed if it is interrupted: {cause}.")

@@ -71,31 +71,31 @@ _WORDS = {
         f"Its probability under {POOR} from -20 to 0 dB.",
     ),
     "fails": (
-        "It fails below 5 dB.",
+        "The unaware receiver fails below 5 dB.",
         f"Its loss against no jammer {_LARGE} from -20 to 0 dB.",
     ),
     "succeeds": (
-        "It succeeds above 5 dB.",
+        "The unaware receiver succeeds above 5 dB.",
         f"Its loss against no jammer {_SMALL} from 10 to 20 dB.",
     ),
     "vulnerable": (
-        "In Case 3 it is vulnerable even at 5 dB.",
+        "In Case 3 the unaware receiver is vulnerable even at 5 dB.",
         f"Its loss against no jammer {_LARGE} at 5 dB.",
     ),
     "wide": (
-        "The omnidirectional jammer harms it least.",
+        "The omnidirectional jammer harms the unaware receiver least.",
         f"Its loss against Case 2 {_LARGE} at -5 dB.",
     ),
     "slots": (
-        "The paper's receiver comes very close to no jammer, at any Q.",
+        "The paper's receiver is very close to no jammer in Figures 5 to 7.",
         f"Its loss {_SMALL} from 20 to 180 slots, at -5 dB.",
     ),
     "sjr": (
-        "It does so at any SJR.",
-        f"Its loss {_SMALL} from -20 to 20 dB. The range is ours.",
+        "The paper's receiver is very close to no jammer in Figures 8 to 10.",
+        f"Its loss {_SMALL} from -20 to 20 dB.",
     ),
     "codebook": (
-        "The jammer's codebook does not matter to it.",
+        "The jammer's codebook does not matter to the paper's receiver.",
         f"Its loss against the best other case {_SMALL} at -5 dB.",
     ),
 }

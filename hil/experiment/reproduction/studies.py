@@ -21,8 +21,8 @@ HARDER: dict[str, dict[str, Any]] = {
     "Gaussian jammer": {"jammer_symbols": "gaussian"},
     "Slot-aware jammer": {"slot_aware": True},
 }
-HARDER_SJR_DB = tuple(range(-30, 1, 5))
-HARDER_SLOTS = (10, 20, 30, 50, 70, 100)
+HARDER_SJR_DB = (-30, -20, -10, -5, 0)
+HARDER_SLOTS = (10, 20, 30, 50, 100)
 
 #: Other readings of Table III, each tried at its low end.
 LOW_GAMMA_B = (0.1, 0.2, 0.5)
