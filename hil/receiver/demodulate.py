@@ -25,8 +25,8 @@ def demodulate(
     if offset or clock or frame.free or frame.fft_size % 4:
         values = _off_the_bins(plan, iq, start, offset, clock)
     else:
-        begins, bins, kernels = _folding(frame, plan.mirrored)
-        values = folded_dft(iq, begins + start, bins, kernels)
+        windows = start + frame.cp_length, frame.symbol_length, frame.symbols_per_slot
+        values = folded_dft(iq, *windows, *_folding(frame, plan.mirrored))
         values = values.conj() if plan.mirrored else values
     beams = plan.combiner @ values[:, :-NOISE_BINS].reshape(len(iq), -1)
     empty = values[:, -NOISE_BINS:].ravel()
@@ -50,11 +50,10 @@ def _off_the_bins(plan: Plan, iq: IQ, start: int, offset: float, clock: float) -
 
 
 @lru_cache(maxsize=8)
-def _folding(frame: Frame, mirrored: bool) -> tuple[Whole, Whole, Real]:
-    """Where the windows begin, the bins as the converter sees them, and their kernels."""
+def _folding(frame: Frame, mirrored: bool) -> tuple[Whole, Real]:
+    """The bins as the converter sees them, and their kernels."""
     bins = np.concatenate([frame.bins.ravel(), _empty_bins(frame)]) * (-1 if mirrored else 1)
-    begins = np.arange(frame.symbols_per_slot) * frame.symbol_length + frame.cp_length
-    return begins, bins, folded_kernels(frame.fft_size, bins)
+    return bins, folded_kernels(frame.fft_size, bins)
 
 
 @lru_cache(maxsize=8)

@@ -4,7 +4,6 @@ Bin k of a window equals bin k of its four quarters added up with the signs (-j)
 no multiplication, and leaves a quarter of the products. It needs bins without a frequency offset.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -21,29 +20,29 @@ def folded_kernels(fft_size: int, bins: Whole) -> Real:
     """The first quarter of the unitary DFT's rows, [bin, real/imaginary, sample]."""
     turns = np.outer(bins, np.arange(fft_size // 4)) / fft_size
     kernel = np.exp(-2j * np.pi * turns) / np.sqrt(fft_size)
-    kernels = _aligned(len(bins), 2, fft_size // 4)
+    kernels = _aligned(2 * kernel.size).reshape(len(bins), 2, -1)
     kernels[:, 0], kernels[:, 1] = kernel.real, kernel.imag
     return kernels
 
 
-def folded_dft(iq: IQ, begins: Whole, bins: Whole, kernels: Real) -> Complex:
-    """[chain, bin, window] of the windows of `iq` [chain, sample, 2] that start at `begins`."""
-    quarter = kernels.shape[2]
-    if begins.min() < 0 or begins.max() + 4 * quarter > iq.shape[1]:
+def folded_dft(iq: IQ, first: int, step: int, count: int, bins: Whole, kernels: Real) -> Complex:
+    """[chain, bin, window] of `count` windows of `iq` [chain, sample, 2], `step` samples apart."""
+    if first < 0 or first + (count - 1) * step + 4 * kernels.shape[2] > iq.shape[1]:
         raise ValueError("The capture does not hold every window.")
     # A sample as one word, I in its low half, lets the loop read whole vectors.
     words = np.ascontiguousarray(iq, "<i2").view("<i4")[..., 0]
-    words.flags.writeable = False
-    spectrum = np.empty((len(iq), len(bins), len(begins)), np.complex128)
-    _transform(words, begins, bins % 4, kernels, _aligned(8, quarter), spectrum)
+    words.setflags(write=False)  # One compiled version then serves every capture.
+    spectrum = np.empty((len(iq), len(bins), count), np.complex128)
+    _transform(words, int(first), step, bins, kernels, spectrum)
     return spectrum
 
 
-def _aligned(*shape: int) -> Real:
+@compiled
+def _aligned(size: int) -> Real:
     """An empty array that begins on a cache line, so that no vector straddles two."""
-    size = math.prod(shape)
     spare = np.empty(size + 16, np.float32)
-    return spare[-spare.ctypes.data % 64 // 4 :][:size].reshape(shape)
+    skip = 16 - np.int64(spare.ctypes.data) % 64 // 4
+    return spare[skip : skip + size]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -63,26 +62,32 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @compiled
 def _transform(
-    words: Whole, begins: Whole, residues: Whole, kernels: Real, folds: Real, spectrum: Complex
+    words: Whole, first: int, step: int, bins: Whole, kernels: Real, spectrum: Complex
 ) -> None:
-    size = kernels.shape[2]
-    share = 4 * size // len(residues)
+    """Two windows at a time share each pass over the kernels. An odd last one is done twice."""
+    size, count = kernels.shape[2], spectrum.shape[2]
+    folds = _aligned(16 * size).reshape(2, 8, size)
+    share = 2 * step // len(bins)
     for chain in range(len(words)):
         row = words[chain]
-        for window in range(len(begins)):
-            _fold(row[begins[window] :], folds)
-            ahead = begins[min(window + 1, len(begins) - 1)]
-            for k in range(len(residues)):
-                # Memory is as slow as the arithmetic, so the next window arrives meanwhile.
+        for a in range(0, count, 2):
+            b = min(a + 1, count - 1)
+            _fold(row[first + a * step :], folds[0])
+            _fold(row[first + b * step :], folds[1])
+            for k in range(len(bins)):
+                # Memory is as slow as the arithmetic, so the next windows arrive meanwhile.
                 for n in range(k * share, (k + 1) * share, 16):
-                    _prefetch(row, ahead + n)
-                m = 2 * residues[k]
-                real = imag = np.float32(0)
+                    _prefetch(row, first + (a + 2) * step + n)
+                i = 2 * (bins[k] % 4)
+                a_real = a_imag = b_real = b_imag = np.float32(0)
                 for n in range(size):
                     cosine, sine = kernels[k, 0, n], kernels[k, 1, n]
-                    real += folds[m, n] * cosine - folds[m + 1, n] * sine
-                    imag += folds[m, n] * sine + folds[m + 1, n] * cosine
-                spectrum[chain, k, window] = complex(real, imag)
+                    a_real += folds[0, i, n] * cosine - folds[0, i + 1, n] * sine
+                    a_imag += folds[0, i, n] * sine + folds[0, i + 1, n] * cosine
+                    b_real += folds[1, i, n] * cosine - folds[1, i + 1, n] * sine
+                    b_imag += folds[1, i, n] * sine + folds[1, i + 1, n] * cosine
+                spectrum[chain, k, a] = complex(a_real, a_imag)
+                spectrum[chain, k, b] = complex(b_real, b_imag)
 
 
 @compiled

@@ -11,9 +11,10 @@ from hil.receiver.demodulate import demodulate
 
 
 @pytest.mark.parametrize("mirrored", [False, True])
-@pytest.mark.parametrize("size", [2048, 100, 250])
-def test_demodulation_equals_a_full_fft_at_full_scale(size, mirrored):
-    bench = hil.load_bench(slots=1, **{"waveform.fft_size": size, "waveform.cp_length": 29})
+@pytest.mark.parametrize(("size", "symbols"), [(2048, 28), (100, 17), (250, 28)])
+def test_demodulation_equals_a_full_fft_at_full_scale(size, symbols, mirrored):
+    waveform = {"fft_size": size, "cp_length": 29, "symbols_per_slot": symbols}
+    bench = hil.load_bench(slots=1, waveform=waveform)
     plan = replace(make_schedule(bench).plan, mirrored=mirrored)
     frame = plan.frame
     iq = np.random.default_rng(size).integers(-32768, 32768, (2, frame.period + 7, 2), np.int16)
