@@ -16,7 +16,7 @@ from hil.phy.elements import GAIN_CODES, PHASE_CODES
 from hil.phy.ofdm import sounding_cycles
 from hil.phy.types import Complex
 from hil.receiver.acquisition import Acquisition
-from hil.receiver.markers import baseband
+from hil.receiver.markers import baseband, phasors
 
 #: An element this far below the median one has failed.
 DEAD_DB = 12.0
@@ -50,19 +50,19 @@ class Probe:
         """The elements' responses, steering vector included, under each sign of the phase code."""
         it = self.former.station
         codes = (self._draws.words("u1", captures, it.elements) % PHASE_CODES).astype(np.int32)
-        phasors = exact.cis(codes / PHASE_CODES)
+        settings = exact.cis(codes / PHASE_CODES)
         if it.wiring == "subarray":
             beams = self.former.apply(np.stack([np.full_like(codes, GAIN_CODES - 1), codes], -1))
         else:
-            wanted = phasors[:, None].repeat(beams_per_slot(it, self.rig.frame.streams), axis=1)
+            wanted = settings[:, None].repeat(beams_per_slot(it, self.rig.frame.streams), axis=1)
             beams = self.former.steer(wanted * np.sqrt(1 / it.antennas))
         measured = self.measure(beams, f"Measuring the {TITLES[self.role]}")
         if it.transmits:
             wiring = np.ones((1, it.elements))
         else:
             wiring = np.equal.outer(np.arange(it.chains), it.chain_of_element).astype(float)
-            phasors = phasors if it.wiring == "subarray" else np.ones_like(phasors)
-        patterns = {1: phasors, -1: phasors.conj()} if it.wiring == "subarray" else {1: phasors}
+            settings = settings if it.wiring == "subarray" else np.ones_like(settings)
+        patterns = {1: settings, -1: settings.conj()} if it.wiring == "subarray" else {1: settings}
         return {sign: retrieve(each[:, None] * wiring, measured) for sign, each in patterns.items()}
 
     def _best_partner_beam(self, angle_deg: float) -> Complex:
@@ -93,9 +93,7 @@ class Probe:
         frame, length = self.rig.frame, samples.shape[1] // _BLOCKS * _BLOCKS
         nominal = np.array(sounding_cycles(frame)) / frame.period
         frequencies = nominal * (1 + self._clocks.clock) + self._clocks.offset
-        mixed = samples[:, None, :length] * np.exp(
-            -2j * np.pi * np.outer(frequencies, np.arange(length))
-        )
+        mixed = samples[:, None, :length] * [phasors(-each, length) for each in frequencies]
         blocks = mixed.reshape(len(samples), 2, _BLOCKS, -1).mean(axis=3)
         spectrum = np.fft.fft(blocks, 64 * _BLOCKS) / _BLOCKS
         tones = spectrum[..., exact.power(spectrum).sum(axis=(0, 1)).argmax()]

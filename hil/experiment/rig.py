@@ -1,6 +1,6 @@
 """The claimed nodes of one run, stepped a slot at a time."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from hil.phy.plan import SOUNDING
 from hil.phy.schedule import Schedule, beamformers, frame_of, make_schedule
 from hil.phy.types import IQ
 from hil.radio.protocol import RadioError, RadioInfo
-from hil.receiver.online import Receiver
 
 _NOTHING = np.zeros(0, np.complex128)
 
@@ -46,7 +45,6 @@ class Rig:
         #: How many captures have been asked for.
         self.captures = 0
         self._on: set[Role] = set()
-        self._previous: IQ | None = None
 
     def wide(self, role: Role, slots: int = 1) -> Beams:
         """Beams of `role` that cover every direction."""
@@ -105,38 +103,22 @@ class Rig:
         roles: Collection[Role],
         marker: int = SOUNDING,
         sounding: bool = False,
-        fault: Callable[[IQ], str | None] = lambda _: None,
+        failures: int = 0,
     ) -> tuple[IQ, int]:
-        """One slot's samples, and how many times it had to be taken again."""
+        """One slot's samples, and how often it has failed, counting earlier `failures`."""
         self.captures += 1
-        for retries in range(self.bench.control.retries + 1):
+        while True:
             try:
                 self.send(schedule, slot, roles, marker, sounding)
-                iq = self.listen(schedule, slot)
+                return self.listen(schedule, slot), failures
             except RadioError as error:
-                reason: str | None = str(error)
-                continue
-            reason = fault(iq)
-            if reason is None:
-                self._previous = iq
-                return iq, retries
-        raise HilError(f"A capture failed {self.bench.control.retries + 1} times. {reason}")
+                failures = self.count_failure(failures, str(error))
 
-    def next_slot(
-        self, schedule: Schedule, roles: Collection[Role], receiver: Receiver
-    ) -> tuple[IQ, int]:
-        """The capture that `receiver` is waiting for, checked to be of that slot."""
-
-        def fault(iq: IQ) -> str | None:
-            if self.bench.backend == "sim":
-                return None  # It has no buffers that could go stale.
-            repeated = (
-                bool(roles) and self._previous is not None and np.array_equal(iq, self._previous)
-            )
-            cause = "it repeats the one before" if repeated else receiver.fault(iq)
-            return cause and f"It is not of slot {receiver.slots}: {cause}. Run `hil doctor`."
-
-        return self.capture(schedule, receiver.slots, roles, receiver.slots, fault=fault)
+    def count_failure(self, failures: int, reason: str) -> int:
+        """One more failure of a capture, or the end of the run if that is too many."""
+        if failures >= self.bench.control.retries:
+            raise HilError(f"A capture failed {failures + 1} times. {reason}")
+        return failures + 1
 
     def clipped(self, iq: IQ) -> int:
         """How many I or Q values are at the converter's rails."""

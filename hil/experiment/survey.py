@@ -5,6 +5,7 @@ import numpy as np
 from hil.config.roles import TITLES, Role
 from hil.experiment.prelude import sound
 from hil.experiment.rig import Rig
+from hil.experiment.slots import run_slots
 from hil.phy import exact
 from hil.phy.arrays import grid
 from hil.phy.codebook import beams_per_slot
@@ -26,11 +27,9 @@ def observe_alone(rig: Rig, schedule: Schedule, role: Role, stage: str) -> Obser
     receiver, found = Receiver(schedule.plan), sound(rig, role)
     receiver.acquire(found[0] if found else None)
     clipped = 0
-    for slot in range(schedule.plan.slots):
-        rig.watcher.stage(stage, slot, schedule.plan.slots)
-        iq = rig.next_slot(schedule, [role], receiver)[0]
-        clipped += rig.clipped(iq) > 0
-        receiver.feed(iq)
+    for record in run_slots(rig, schedule, [role], receiver):
+        rig.watcher.stage(stage, receiver.slots - 1, schedule.plan.slots)
+        clipped += record.clipped > 0
     if clipped:
         rig.watcher.warn(f"{stage}: {clipped} captures clipped. Lower bs.gain_db.")
     return receiver.observation()

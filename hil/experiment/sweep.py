@@ -2,7 +2,6 @@
 
 import contextlib
 import secrets
-import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,6 +19,7 @@ from hil.experiment.prelude import choose_rx_gain, synchronise
 from hil.experiment.replay import feed
 from hil.experiment.result import RunResult, conclude
 from hil.experiment.rig import Rig
+from hil.experiment.slots import run_slots
 from hil.experiment.survey import survey
 from hil.experiment.vetting import vet_calibration, vet_radios
 from hil.experiment.watcher import Watcher
@@ -29,7 +29,7 @@ from hil.phy.schedule import Schedule, make_schedule
 from hil.phy.types import IQ
 from hil.receiver import registry
 from hil.receiver.online import Receiver
-from hil.recording.header import Header, SlotRecord
+from hil.recording.header import Header
 from hil.recording.reader import open_recording
 from hil.recording.settings import plan_checksum
 from hil.recording.truth import Truth
@@ -114,10 +114,9 @@ def perform(lab: Lab, run: Run, watcher: Watcher, resume: bool = False) -> RunRe
             writer.begin_segment(sounding, {**notes, "warnings": noting.warnings.copy()})
             receiver.acquire(sounding)
             lab.skip(receiver.slots)
-            while True:
-                _take_slot(rig, schedule, receiver, writer)
+            for _ in run_slots(rig, schedule, schedule.symbols, receiver, writer.commit):
                 watcher.slot(receiver)
-                if receiver.slots == plan.slots or _confident(run, receiver, names):
+                if receiver.slots < plan.slots and _confident(run, receiver, names):
                     break
         truth = _verify(rig) if run.options.verify else None
         rig.mute()
@@ -178,22 +177,6 @@ def _prepare(
         "radios": msgspec.to_builtins(dict(rig.radios)),
         "instruments": rig.lab.rack.identities(),
     }
-
-
-def _take_slot(rig: Rig, schedule: Schedule, receiver: Receiver, writer: Writer) -> None:
-    slot = receiver.slots
-    iq, retries = rig.next_slot(schedule, schedule.symbols, receiver)
-    timing = receiver.feed(iq)
-    record = SlotRecord(
-        start=timing.start,
-        offset_hz=timing.offset * rig.frame.sample_rate,
-        heard=timing.heard,
-        marker_db=timing.marker_db,
-        clipped=rig.clipped(iq),
-        retries=retries,
-        time=time.time(),
-    )
-    writer.commit(slot, iq, record)
 
 
 def _judge(names: tuple[str, ...]) -> str | None:

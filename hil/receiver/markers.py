@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,6 +41,13 @@ def baseband(plan: Plan, iq: IQ) -> Complex:
     return samples.conj() if plan.mirrored else samples
 
 
+def phasors(frequency: float, count: int) -> Complex:
+    """exp(2 pi j frequency n), as a product of a coarse and a fine table."""
+    coarse, fine = np.arange(0, count, 256), np.arange(256)
+    tables = (np.exp(2j * np.pi * frequency * each) for each in (coarse, fine))
+    return np.multiply.outer(*tables).ravel()[:count]
+
+
 class MarkerSearch:
     """One capture, corrected for the carrier `offset` (cycles a sample) and whitened."""
 
@@ -48,19 +56,14 @@ class MarkerSearch:
         self._plan = plan
         samples = baseband(plan, iq)
         if offset:
-            samples *= np.exp(-2j * np.pi * offset * np.arange(samples.shape[1]))
+            samples *= phasors(-offset, samples.shape[1])
         groups, size = _fft_size(frame, samples.shape[1])
         spectrum = np.fft.fft(samples.astype(np.complex64), size).reshape(len(iq), groups, -1)
         # Dividing by the local power is the matched filter for coloured noise: it notches out
         # the tones, the jammer's among them.
         spectrum /= exact.power(spectrum).mean(axis=2, keepdims=True) + np.float32(1e-6)
-        frequency = np.fft.fftfreq(size)
-        copies = [spectrum.reshape(len(iq), 1, size) * (np.abs(frequency) < _PASSBAND)]
-        if frame.free:
-            next_period = np.exp(2j * np.pi * frequency * (frame.period / (1 + clock)))
-            copies.append(copies[0] * next_period.astype(np.complex64))
         #: [period, chain, 1, frequency]
-        self._copies = np.array(copies)
+        self._copies = spectrum.reshape(len(iq), 1, size) * _periods(frame, size, clock)
         # Against chips that are not there, a match's variance is the energy under them.
         energy = np.cumsum(exact.power(np.fft.ifft(self._copies)), axis=3, dtype=np.float64)
         under = energy[..., frame.preamble_length :] - energy[..., : -frame.preamble_length]
@@ -87,12 +90,22 @@ class MarkerSearch:
         )
 
 
+@lru_cache(maxsize=4)
+def _periods(frame: Frame, size: int, clock: float) -> Complex:
+    """Filters that keep the passband and, in free timing, also advance it by one period."""
+    frequency = np.fft.fftfreq(size)
+    advances = np.arange(1 + frame.free)[:, None, None, None] * frame.period / (1 + clock)
+    filters = np.exp(2j * np.pi * frequency * advances) * (np.abs(frequency) < _PASSBAND)
+    return filters.astype(np.complex64)
+
+
 def _threshold(terms: int, frame: Frame) -> float:
     """What a sum of `terms` unit exponentials hardly ever exceeds, at any position."""
     rarity = math.log(frame.period / FALSE_ALARM)
     return terms + math.sqrt(2 * terms * rarity) + rarity
 
 
+@lru_cache(maxsize=4)
 def _fft_size(frame: Frame, samples: int) -> tuple[int, int]:
     """How many groups of bins to whiten by (two a subcarrier), and a quick length for the FFT."""
     groups = 2 * frame.fft_size

@@ -52,9 +52,10 @@ class Tracker:
             slip = abs(marker.position - self._acquired.latency)
             late = not self._plan.frame.free and slip > self._plan.frame.cp_length // 2
             return f"it began {slip} samples off the trigger" if late else None
-        for earlier in range(slot - 1, max(slot - STALE_SLOTS, SOUNDING) - 1, -1):
-            if search.find(earlier).score > 2 * max(1.0, marker.score):
-                return "it holds an earlier slot"
+        # The next slot is captured while this one is checked, so it can precede a second try.
+        for other in range(max(slot - STALE_SLOTS, SOUNDING), slot + 2):
+            if other != slot and search.find(other).score > 2 * max(1.0, marker.score):
+                return "it holds another slot's preamble"
         return None
 
     def follow(self, slot: int, iq: IQ) -> SlotTiming:

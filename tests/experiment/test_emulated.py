@@ -51,23 +51,25 @@ def test_bad_captures_are_taken_again_and_recorded(timing):
 
     class Saboteur(hil.Watcher):
         def slot(self, receiver):
-            if receiver.slots <= len(faults):
-                role, kind = faults[receiver.slots - 1]
+            # The next slot is captured already, so the fault strikes the one after it.
+            if receiver.slots % 2 and receiver.slots < 2 * len(faults):
+                role, kind = faults[receiver.slots // 2]
                 emulator.faults[role].inject(kind)
 
-    changes = {"slots": 12, "timing": timing, "channel": "los", "departure_deg": 30}
+    changes = {"slots": 20, "timing": timing, "channel": "los", "departure_deg": 30}
     with emulated(**changes, **{"control.timeout_s": 6}) as (emulator, bench):
         result = sweep(bench, watcher=Saboteur())
     with hil.open_recording(result.recording) as recording:
-        assert [record.retries for record in recording.records] == [0] + [1] * 9 + [0, 0]
+        assert [record.retries for record in recording.records] == [0, 0] + [1, 0] * 9
         assert all(record.heard for record in recording.records)
-    assert result.iq_sha256 == sweep("adrv9009", **changes).iq_sha256
+    # Free clocks drift on while a capture is repeated.
+    assert timing == "free" or result.iq_sha256 == sweep("adrv9009", **changes).iq_sha256
 
 
 def test_retries_are_bounded_and_keep_the_slots_before():
     with emulated(channel="los", departure_deg=30) as (emulator, bench):
         emulator.faults["ue"].inject("stale", count=99, after=7)
-        with pytest.raises(HilError, match=r"failed 4 times.*holds an earlier slot"):
+        with pytest.raises(HilError, match=r"failed 4 times.*another slot's preamble"):
             sweep(bench, out="run.h5")
     assert hil.align("run.h5").slots == 5
 

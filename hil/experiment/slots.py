@@ -1,0 +1,62 @@
+"""The slot loop. While the radios make one slot, a thread checks and keeps the one before."""
+
+import time
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from hil.config.roles import Role
+from hil.experiment.rig import Rig
+from hil.phy.schedule import Schedule
+from hil.phy.types import IQ
+from hil.receiver.online import Receiver
+from hil.recording.header import SlotRecord
+
+
+def run_slots(
+    rig: Rig,
+    schedule: Schedule,
+    roles: Collection[Role],
+    receiver: Receiver,
+    keep: Callable[[int, IQ, SlotRecord], None] = lambda *_: None,
+) -> Iterator[SlotRecord]:
+    """Feed `receiver` the slots that it lacks, each proven to be that slot and passed to `keep`.
+
+    It yields after each, while the thread is idle.
+    """
+    previous: IQ | None = None
+
+    def capture(slot: int, failures: int = 0) -> tuple[IQ, int, float]:
+        return *rig.capture(schedule, slot, roles, marker=slot, failures=failures), time.time()
+
+    def process(iq: IQ, retries: int, when: float) -> SlotRecord | str:
+        if rig.bench.backend != "sim":  # Simulated radios have no buffers that could go stale.
+            repeated = bool(roles) and previous is not None and np.array_equal(iq, previous)
+            if fault := "it repeats the one before" if repeated else receiver.fault(iq):
+                return fault
+        timing = receiver.feed(iq)
+        record = SlotRecord(
+            start=timing.start,
+            offset_hz=timing.offset * rig.frame.sample_rate,
+            heard=timing.heard,
+            marker_db=timing.marker_db,
+            clipped=rig.clipped(iq),
+            retries=retries,
+            time=when,
+        )
+        keep(receiver.slots - 1, iq, record)
+        return record
+
+    with ThreadPoolExecutor(1) as thread:
+        current = capture(receiver.slots)
+        while (slot := receiver.slots) < schedule.plan.slots:
+            processing = thread.submit(process, *current)
+            ahead = capture(slot + 1) if slot + 1 < schedule.plan.slots else current
+            outcome = processing.result()
+            if isinstance(outcome, str):
+                reason = f"It is not of slot {slot}: {outcome}. Run `hil doctor`."
+                current = capture(slot, rig.count_failure(current[1], reason))
+            else:
+                previous, current = current[0], ahead
+                yield outcome
