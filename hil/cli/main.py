@@ -1,5 +1,6 @@
 """The `hil` command. Commands import what they need when they run, so that help is instant."""
 
+import io
 import os
 import signal
 import sys
@@ -79,6 +80,8 @@ def main() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit an ASCII terminal.
     try:
         app(prog_name="hil")
     except HilError as error:

@@ -16,7 +16,7 @@ from hil.config.checks import check_bench
 from hil.config.kits import FIRMWARE_CONFIGS, kit_name, kits
 from hil.config.roles import ROLES
 from hil.config.schema import convert, normalise
-from hil.config.text import MAX_VALUES, plain, read_text, suggest
+from hil.config.text import MAX_VALUES, UNREADABLE, plain, read_text, suggest
 from hil.errors import InputError
 
 MAX_BENCH_BYTES = 2**20
@@ -108,8 +108,9 @@ def _parse(text: str) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             return tomllib.loads("\n".join(_as_toml(line) for line in text.split("\n")))
     except (ValueError, RecursionError) as error:
+        mend = "Save it as UTF-8, and write" if UNREADABLE in text else "Write"
         raise InputError(
-            f"not valid TOML: {error}. Write key = value, with text in double quotes."
+            f"not valid TOML: {error}. {mend} key = value, with text in double quotes."
         ) from None
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect as types
 
-from hil.config.text import UNITS, parse_number, suggest
+from hil.config.text import UNITS, UNREADABLE, parse_number, plain, suggest
 from hil.errors import InputError
 
 T = TypeVar("T")
@@ -40,6 +40,8 @@ def _describe(schema: type) -> types.Type:
 
 
 def _normalise(value: Any, kind: types.Type, path: str) -> Any:
+    if isinstance(value, str) and UNREADABLE in value:
+        raise InputError(f"{path}: the text is in an unknown code page. Save the file as UTF-8.")
     if isinstance(kind, types.UnionType) and value is not None:
         kind = next(t for t in kind.types if not isinstance(t, types.NoneType))
     if isinstance(kind, types.StructType) and isinstance(value, dict):
@@ -96,7 +98,7 @@ def _number(value: Any, path: str, whole: bool) -> Any:
 
 
 def _choice(value: Any, choices: tuple[Any, ...], path: str) -> Any:
-    typed = f"{value:g}" if isinstance(value, float) else str(value).strip().lower()
+    typed = f"{value:g}" if isinstance(value, float) else plain(str(value)).strip().lower()
     spelled = {str(choice): choice for choice in choices}
     if typed not in spelled:
         raise InputError(f"{path}: {value!r} is not known. {suggest(typed, spelled)}")

@@ -13,6 +13,7 @@ from pathlib import Path
 from hil.errors import InputError
 
 MAX_VALUES = 10_000
+UNREADABLE = "\ufffd"
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -63,8 +64,10 @@ def read_text(path: Path, what: str, limit: int) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{what} {path} is not valid {encoding}. Save it as UTF-8.") from None
-        # Keys and numbers are ASCII in every legacy code page, so the guess cannot change them.
-        text = data.decode("cp1252", errors="replace")
+        # Western accents stand singly among ASCII letters. Any other code page would be a guess,
+        # so its characters become UNREADABLE: harmless in a comment, refused in a value.
+        western = not re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", data)
+        text = data.decode("cp1252" if western else "utf-8", errors="replace")
     if "\0" in text:
         raise InputError(f"{what} {path} is not a text file. Check the path.")
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
@@ -121,7 +124,8 @@ def parse_values(text: str, name: str, unit: str = "") -> list[float]:
         if len(values) + count > MAX_VALUES:
             raise InputError(f"{name}: more than {MAX_VALUES:,} values. Take a larger step.")
         values += [start + index * step for index in range(count)]
-    return list(dict.fromkeys(float(value) for value in values))
+    # A seed may have more digits than a float.
+    return list(dict.fromkeys(int(v) if 2**53 < v < 2**63 else float(v) for v in values))
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -22,7 +22,7 @@ from hil.experiment.result import RunResult
 from hil.experiment.sweep import Options, Run, perform
 from hil.experiment.vetting import load_calibration
 from hil.experiment.watcher import Watcher
-from hil.recording.reader import open_recording
+from hil.recording.reader import SUFFIXES, open_recording
 from hil.recording.writer import check_destination
 
 MANIFEST = "series.json"
@@ -73,6 +73,8 @@ def plan_runs(
         return [Run(runs[0].bench, path, options, manifest.calibration, key)]
     plans = [run.check() for run in runs[::trials]]
     folder = runs[0].path.parent
+    if folder.suffix.lower() in SUFFIXES:
+        raise InputError(f"--out: these are {len(runs)} runs, so name a folder, not {folder}.")
     if os.path.lexists(folder) and not (folder.is_dir() and not any(folder.iterdir())):
         raise InputError(
             f"{folder} exists, and several runs need a new or empty folder. Choose another --out, "

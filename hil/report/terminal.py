@@ -5,6 +5,9 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hil.config.bench import Bench
+from hil.config.roles import TITLES
+from hil.config.station import station
 from hil.experiment.result import BeamPair, Outcome, RunResult
 from hil.experiment.statistics import countable, summarise
 
@@ -36,6 +39,14 @@ class Printer:
         if text not in self._warned:
             self._warned.add(text)
             print(f"Warning: {text}", file=sys.stderr)
+
+    def introduce(self, bench: Bench) -> None:
+        """Say which transmitters cannot steer, such as Phasers."""
+        effects = {"bs": "only the arrival angle is found", "jammer": "its three cases are alike"}
+        for role in bench.transmitters:
+            if (it := station(bench, role)).antennas == 1:
+                note = f"The {TITLES[role]} ({it.kit}) is one unsteered antenna: {effects[role]}."
+                print(note, file=sys.stderr)
 
     def result(self, result: RunResult) -> None:
         self._results.append(replace(result, estimates={}))
@@ -107,7 +118,7 @@ def _in_full(result: RunResult) -> str:
             fine = (_degrees(outcome.aod_fine_deg), _degrees(outcome.aoa_fine_deg))
             lines.append(f"Off the grid, by {name}: departure {fine[0]}, arrival {fine[1]}")
     if any(each.found and each.aod_deg is None for each in result.results.values()):
-        lines.append("The base station has one unsteered antenna: only the arrival angle is found.")
+        lines.append("With one antenna at the base station, only the arrival angle is found.")
     if result.truth is None and result.backend == "hardware":
         lines.append("The truth is unknown. `hil sweep --verify` measures it.")
     lines.append(_jamming(result))

@@ -41,6 +41,14 @@ def test_encodings(encoding):
     assert load(TEXT, encoding) == load(TEXT)
 
 
+def test_another_code_page_is_not_guessed():
+    assert load(f'name = "Süd"\n{TEXT}', "cp1252").name == "Süd"
+    lab = "\u043b\u0430\u0431"
+    assert load(TEXT.replace("Süd", lab), "cp1251") == load(TEXT)
+    with pytest.raises(InputError, match=r"name: .*Save the file as UTF-8"):
+        load(f'name = "{lab}"', "cp1251")
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [
@@ -147,6 +155,7 @@ def test_the_whole_signal_must_lie_in_the_band():
         ("-10,-5,0", [-10, -5, 0]),
         ("-20:10:15", [-20, -5, 10]),
         ("0:0.3:0.1", [0, 0.1, 0.2, 0.3]),
+        ("9007199254740993", [2**53 + 1]),
         ("2:0:-1,7", [2, 1, 0, 7]),
     ],
 )
