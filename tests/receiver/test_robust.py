@@ -40,12 +40,14 @@ def test_small_arrays_without_a_jammer(bench):
 
 @pytest.mark.parametrize("angle", [-47.3, 1.6, 20.0])
 def test_angles_are_found_between_the_cells(angle):
-    found = case(channel="los", no_jammer=True, **{"channel.angle_deg": angle}).estimate("robust")
-    assert found.fine_deg == pytest.approx((angle, angle), abs=0.1)
+    found = case(channel="los", no_jammer=True, departure_deg=-angle, arrival_deg=angle).estimate(
+        "robust"
+    )
+    assert found.fine_deg == pytest.approx((-angle, angle), abs=0.1)
 
 
 def test_one_antenna_has_no_angle():
-    sweep = case(bench="phaser", channel="los", no_jammer=True, **{"channel.angle_deg": 25})
+    sweep = case(bench="phaser", channel="los", no_jammer=True, arrival_deg=25)
     assert sweep.estimate("robust").fine_deg == (None, pytest.approx(25, abs=0.3))
 
 
