@@ -119,6 +119,9 @@ def _in_full(result: RunResult) -> str:
             lines.append(f"Off the grid, by {name}: departure {fine[0]}, arrival {fine[1]}")
     if any(each.found and each.aod_deg is None for each in result.results.values()):
         lines.append("With one antenna at the base station, only the arrival angle is found.")
+    pairs = [*result.results.values(), *filter(None, [result.truth])]
+    if any(p.aoa_index == 0 or (p.aod_index == 0 and p.aod_deg is not None) for p in pairs):
+        lines.append("Cell 0 is both ends of an array: the angle there may have either sign.")
     if result.truth is None and result.backend == "hardware":
         lines.append("The truth is unknown. `hil sweep --verify` measures it.")
     lines.append(_jamming(result))
@@ -151,7 +154,7 @@ def _angles(pair: BeamPair) -> list[str]:
 
 
 def _degrees(value: float | None) -> str:
-    return "-" if value is None else f"{value:+.1f} deg"
+    return "-" if value is None else f"{value:+z.1f} deg"
 
 
 def _jamming(result: RunResult) -> str:
