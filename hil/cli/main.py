@@ -1,5 +1,7 @@
 """The `hil` command. Commands import what they need when they run, so that help is instant."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -76,6 +78,8 @@ def _root(
 def main() -> None:
     # The matrices are small: more BLAS threads only take cores from the nodes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting Numba's many objects at exit would take a tenth of a sweep's time.
+    atexit.register(gc.freeze)
     # SIGTERM and a closed terminal unwind like Ctrl-C, so that transmitters are muted in order.
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:

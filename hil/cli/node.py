@@ -1,6 +1,5 @@
 """hil node"""
 
-import sys
 from typing import Annotated
 
 from typer import Argument, Option
@@ -39,6 +38,5 @@ def node(
         chosen,
         bind or loaded.node(chosen).node or f"127.0.0.1:{PORTS[chosen]}",
         ready=lambda address: print(f"The {chosen} node is ready at {address}", flush=True),
-        warn=lambda text: print(f"Warning: {text}", file=sys.stderr),
         until_stdin_closes=child,
     )

@@ -21,7 +21,7 @@ from hil.config.safety import radio_uris
 from hil.config.station import station
 from hil.errors import HilError
 from hil.radio import libiio
-from hil.radio.mute import silence
+from hil.radio.mute import silence, warn_unmuted
 
 #: A node mutes this long after it last heard its coordinator.
 LEASE_S = 1.5
@@ -91,8 +91,7 @@ def _watch() -> None:
             try:
                 silence(station(bench, role), radio_uris(bench, role))
             except HilError as error:
-                with contextlib.suppress(OSError):
-                    print(f"The {role} radio MAY STILL BE ON: {error}", file=sys.stderr)
+                warn_unmuted(role, error)
         held = words.endswith(_HELD)
 
 

@@ -25,7 +25,7 @@ from hil.control.security import endpoint
 from hil.errors import HilError
 from hil.radio import libiio
 from hil.radio.hardware import HardwareRadio
-from hil.radio.mute import silence
+from hil.radio.mute import silence, warn_unmuted
 from hil.radio.protocol import Radio, RadioError
 
 START_S = 60.0
@@ -36,7 +36,6 @@ def serve_hardware(
     role: Role,
     bind: str,
     ready: Callable[[str], None],
-    warn: Callable[[str], None],
     until_stdin_closes: bool = False,
 ) -> None:
     """Be the node of `role` until SIGTERM or Ctrl-C. `ready` gets the address."""
@@ -54,7 +53,7 @@ def serve_hardware(
             try:
                 silence(station(bench, role), uris)
             except RadioError as error:
-                warn(f"The radio could not be muted: {error}")
+                warn_unmuted(role, error)
         ready(node.address)
         node.serve()
 

@@ -1,6 +1,5 @@
 """Carries out a coordinator's requests on one radio, within this node's own limits."""
 
-import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +21,7 @@ from hil.phy.levels import gain_cap_db, tone_amplitude
 from hil.phy.ofdm import Burst, synthesise
 from hil.phy.schedule import frame_of
 from hil.phy.types import IQ, Whole
-from hil.radio.mute import silence
+from hil.radio.mute import silence, warn_unmuted
 from hil.radio.protocol import Radio, RadioError, RadioInfo
 
 #: Symbols have unit mean power. Gaussian ones stray from it, but not this far.
@@ -87,8 +86,10 @@ class Operator:
         """Mute and close the radio. The next request opens it again."""
         if self._open:
             radio, self._open = self._open[0], None
-            with contextlib.suppress(HilError):
+            try:
                 radio.mute()
+            except HilError as error:
+                warn_unmuted(self.role, error)
             radio.close()
 
     def _claim(self, claim: m.Claim) -> RadioInfo:

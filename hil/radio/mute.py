@@ -4,10 +4,13 @@ Drivers, the guard and `hil stop` share this. It avoids pyadi-iio, whose constru
 seconds and switch things on. Every write is tried, whatever became of the others.
 """
 
+import contextlib
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from hil.config.roles import TITLES, Role
 from hil.config.station import Station
 from hil.errors import HilError
 from hil.radio import libiio
@@ -54,6 +57,12 @@ def silence(station: Station, uris: Sequence[str]) -> None:
         failures = list(filter(None, pool.map(attempt, uris, (mute_transceiver, mute_array))))
     if failures:
         raise RadioError(" Also, ".join(failures))
+
+
+def warn_unmuted(role: Role, error: HilError) -> None:
+    """For a process that has nobody left to raise to."""
+    with contextlib.suppress(OSError):
+        print(f"Warning: the {TITLES[role]} MAY STILL BE ON: {error}", file=sys.stderr)
 
 
 def _transceiver_writes(context: Any, station: Station) -> Iterator[Write]:

@@ -79,6 +79,19 @@ def test_an_error_mutes():
         assert fully_muted(emulator)
 
 
+def test_a_broken_link_is_mended_to_mute_and_a_lost_radio_is_reported():
+    with (
+        emulated(**{"control.retries": 0}) as (emulator, bench),
+        sweeping(emulator, bench) as sweep,
+    ):
+        emulator.servers["jammer.uri"].close()
+        emulator.servers["bs.uri"].hang_up()
+        errors = sweep.communicate(timeout=60)[1]
+        assert sweep.returncode == 1 and "the jammer MAY STILL BE ON" in errors
+        assert "base station MAY" not in errors and not emulator.radiated_mw()["bs"]
+        assert emulator.radiated_mw()["jammer"]
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_mutes(number):
     with emulated() as (emulator, bench), sweeping(emulator, bench) as sweep:
