@@ -136,7 +136,9 @@ def jamming(study: Study) -> None:
 
 def waveform(study: Study) -> None:
     """Sweeps of 12-bit samples on `stingray-phaser` in free timing: Gaussian jammer, Case 3."""
-    settings = {f"{x} dB": {"sjr_db": x} for x in (-10, -30, -40, -50, -60)}
+    settings = {f"{x} dB": {"sjr_db": x} for x in (-10, -30, -40)}
+    # The jammer is at full gain at -40 dB. Beyond it the base station goes down, at one SNR.
+    settings |= {f"{x} dB": {"sjr_db": x, "bs.gain_db": x} for x in (-50, -60)}
     settings["-30 dB, linewidth 200 Hz"] = {"sjr_db": -30, "oscillators.linewidth_hz": 200}
     columns = ("`paper`", "`robust`", "no beam", "wrong at confidence 0.9 or more")
     header(f"{study.count(30)} sweeps of 50 slots", "SJR", *columns)

@@ -15,10 +15,8 @@ import numpy as np
 
 from hil.phy.types import Complex, Real
 from hil.receiver.compiled import compiled
+from hil.receiver.noise import noise_floor
 from hil.receiver.parts import Parts
-
-#: The noise is taken to be at least this share of the mean power, so that weights stay finite.
-DYNAMIC_RANGE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,7 @@ class Eigenbeams:
 def eigenbeams(parts: Parts, noise_power: float) -> Eigenbeams:
     share = parts.dimensions / parts.dimensions.sum()
     level, vectors = np.linalg.eigh(np.tensordot(share, parts.covariance, 1))
-    unit = max(noise_power, DYNAMIC_RANGE * float(level.mean())) or 1.0
+    unit = noise_floor(level, parts.dimensions.sum(), noise_power)
     rotation = np.ascontiguousarray(vectors.conj().swapaxes(1, 2))
     covariance = np.stack([rotate(rotation, part * (1 / unit)) for part in parts.covariance])
     return Eigenbeams(

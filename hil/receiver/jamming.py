@@ -13,6 +13,7 @@ import numpy as np
 from hil.phy import exact
 from hil.phy.plan import Plan
 from hil.phy.types import Real
+from hil.receiver.noise import DYNAMIC_RANGE, noise_floor
 from hil.receiver.observation import Observation
 from hil.receiver.parts import Subslot, keyed_parts, subslots
 from hil.receiver.secret import obstacle, secret_symbols
@@ -43,7 +44,9 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
         return Jamming(False)
     plan = plan.first(len(observation.values))
     first, second = subslots(plan, observation)
-    noise = max(observation.noise_power, 1e-12 * float(exact.power(observation.values).mean()))
+    noise = max(
+        observation.noise_power, DYNAMIC_RANGE * float(exact.power(observation.values).mean())
+    )
     power = _random_power(first, noise)
     slot_aware = False
     if not power and key is not None and not obstacle(plan, key):
@@ -52,7 +55,10 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
     elif imitated(first, second, noise):
         return Jamming(True, None, slot_aware=True)
     power += _copied_power(plan.gamma_b, first, second, noise)
-    return Jamming(True, 10 * math.log10(power / noise), slot_aware) if power else Jamming(False)
+    if not power:
+        return Jamming(False)
+    floor = noise_floor(np.linalg.eigvalsh(first.covariance), first.dimensions, noise)
+    return Jamming(True, 10 * math.log10(power / floor), slot_aware)
 
 
 def imitated(first: Subslot, second: Subslot, noise: float) -> bool:

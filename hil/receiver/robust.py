@@ -22,5 +22,6 @@ def estimate(plan: Plan, observation: Observation) -> Estimate:
     if not heard(plan, first, second, beams):
         return no_beam(plan)
     found = locate(plan, pursue(beams, Patterns(plan, beams.rotation)))
+    noise = max(observation.noise_power, beams.unit)
     # The beam may then be the jammer's, and nothing here can say how likely that is.
-    return replace(found, confidence=None) if imitated(first, second, beams.unit) else found
+    return replace(found, confidence=None) if imitated(first, second, noise) else found

@@ -21,6 +21,13 @@ def test_strength_is_that_of_the_jammer_alone(setting):
         assert detect_jamming(plan, observation, KEY) == expected
 
 
+def test_leakage_into_the_measured_noise_does_not_lower_the_strength():
+    plan, observation, _ = case(bench="stingray-phaser", sjr_db=-30)
+    leaky = Observation(observation.values, 100 * observation.noise_power)
+    expected = detect_jamming(plan, observation).jnr_db
+    assert detect_jamming(plan, leaky).jnr_db == pytest.approx(expected, abs=0.5)
+
+
 def test_without_the_key_an_imitator_shows_as_a_second_direction():
     plan, observation, _ = case(bench="fmcomms5", timing="triggered", slot_aware=True)
     assert detect_jamming(plan, observation) == Jamming(True, None, slot_aware=True)

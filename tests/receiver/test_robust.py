@@ -58,7 +58,7 @@ def test_power_is_in_the_units_of_the_papers():
     )
 
 
-@pytest.mark.parametrize("factor", [0.5, 2.0])
+@pytest.mark.parametrize("factor", [0.5, 2.0, 1000.0])
 def test_a_wrong_noise_power_does_no_harm(factor):
     right = 0
     for plan, observation, truth in cases(15, **STRONG):
