@@ -14,6 +14,7 @@ from receiver_trials import Study, header, row
 from threadpoolctl import threadpool_limits
 
 from hil.phy.arrays import grid_power
+from hil.receiver.design import without_rounding
 from hil.receiver.fit import grid_design
 from hil.receiver.nnls import nnls
 from hil.receiver.projection import projected_powers
@@ -35,7 +36,8 @@ def speed() -> None:
         plan = trial.plan
         first, second = projected_powers(plan, trial.observation)
         b, g = (second - first).ravel(), grid_design(plan)
-        full = np.einsum("qim,qjn->qjimn", grid_power(plan.tx_weights), grid_power(plan.rx_beams))
+        gains = (without_rounding(grid_power(w)) for w in (plan.tx_weights, plan.rx_beams))
+        full = np.einsum("qim,qjn->qjimn", *gains)
         works = {
             "`scipy.optimize.nnls`": partial(scipy.optimize.nnls, full.reshape(len(b), -1), b),
             "Our NNLS": partial(nnls, g, b),

@@ -135,23 +135,31 @@ def jamming(study: Study) -> None:
 
 
 def waveform(study: Study) -> None:
-    """Sweeps of 12-bit samples on `stingray-phaser` in free timing: Gaussian jammer, Case 3."""
-    settings = {f"{x} dB": {"sjr_db": x} for x in (-10, -30, -40)}
-    # The jammer is at full gain at -40 dB. Beyond it the base station goes down, at one SNR.
-    settings |= {f"{x} dB": {"sjr_db": x, "bs.gain_db": x} for x in (-50, -60)}
-    settings["-30 dB, linewidth 200 Hz"] = {"sjr_db": -30, "oscillators.linewidth_hz": 200}
-    columns = ("`paper`", "`robust`", "no beam", "wrong at confidence 0.9 or more")
-    header(f"{study.count(30)} sweeps of 50 slots", "SJR", *columns)
+    """Sweeps of 12-bit samples on `stingray-phaser`, with a Gaussian jammer in Case 3."""
+    settings = {
+        f"`{timing}`, {sjr} dB": {"timing": timing, "sjr_db": sjr}
+        for timing, levels in {"free": (-10, -30, -40, -50), "triggered": (-40, -50, -60)}.items()
+        for sjr in levels
+    }
+    settings["`free`, -30 dB, linewidth 200 Hz"] = {
+        "timing": "free",
+        "sjr_db": -30,
+        "oscillators.linewidth_hz": 200,
+    }
+    columns = ("`paper` right", "`robust` right", "no beam", "over 3 dB off at confidence 0.9")
+    header(f"{study.count(30)} sweeps of 50 slots", "timing, SJR", *columns)
     for name, setting in settings.items():
+        # Below -40 dB the jammer is at full gain, so the base station goes down. The SNR stays.
+        changes = GAUSSIAN | setting | {"bs.gain_db": min(-40, setting["sjr_db"]), "slots": 50}
         counts = np.zeros(4, int)
         for number in range(study.count(30)):
-            changes = GAUSSIAN | setting | {"seed": study.seed, "trial": number, "slots": 50}
             with tempfile.TemporaryDirectory() as folder:
+                out = Path(folder, "sweep.h5")
                 run = hil.sweep(
-                    "stingray-phaser", out=Path(folder, "a.h5"), timing="free", **changes
+                    "stingray-phaser", out=out, seed=study.seed, trial=number, **changes
                 )
             paper, robust = run.results["paper"], run.results["robust"]
-            misled = (robust.confidence or 0) >= 0.9 and not robust.aligned
+            misled = (robust.confidence or 0) >= 0.9 and robust.loss_db > 3
             counts += [bool(paper.aligned), bool(robust.aligned), not robust.found, misled]
         row(name, counts)
 

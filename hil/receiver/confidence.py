@@ -18,10 +18,13 @@ from hil.receiver.patterns import search_positions
 
 #: In the order of `clues`.
 WEIGHTS = np.array([0.37, 0.54, -0.51, 0.07, -2.88, -0.13, 0.48, 0.67, -0.74, -0.2])
+#: Errors die out more slowly than a logistic tail, so log odds above the knee count for less.
+KNEE, SLOPE = 2.0, 0.7
 
 
 def confidence(clues: Real) -> float:
-    return 0.5 + 0.5 * math.tanh(float(WEIGHTS @ clues) / 2)
+    odds = float(WEIGHTS @ clues)
+    return 0.5 + 0.5 * math.tanh(min(odds, KNEE + SLOPE * (odds - KNEE)) / 2)
 
 
 def clues(plan: Plan, fit: PathFit, best: Contenders) -> Real:
