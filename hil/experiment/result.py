@@ -74,7 +74,7 @@ class RunResult:
             "iq_sha256": self.iq_sha256,
             "truth": self.truth and {**asdict(self.truth), "source": self.truth_source},
             "results": {name: asdict(outcome) for name, outcome in self.results.items()},
-            "jammer": {"detected": self.jammer.detected, "jnr_db": _rounded(self.jammer.jnr_db, 1)},
+            "jammer": {**asdict(self.jammer), "jnr_db": _rounded(self.jammer.jnr_db, 1)},
             "sjr": self.sjr,
             "planned_slots": self.planned_slots,
             "partial": self.partial,
@@ -99,7 +99,7 @@ def conclude(
     """Run the receivers in `names` on what `receiver` was fed, and only then look at the truth."""
     plan, observation, truth = receiver.plan, receiver.observation(), recording.header.truth
     estimates = {name: registry.estimate(name, plan, observation, key) for name in names}
-    records = recording.records[: receiver.slots]
+    config, records = recording.header.config, recording.records[: receiver.slots]
     segments = [each for each in recording.segments if each.first_slot < receiver.slots]
     sjr = segments[-1].notes.get("sjr")
     clipped = sum(record.clipped > 0 for record in records)
@@ -112,6 +112,10 @@ def conclude(
     if len(segments) > 1 and recording.backend == "hardware":
         breaks = ", ".join(str(segment.first_slot) for segment in segments[1:])
         doubts.append(f"The sweep was broken off and resumed before slot {breaks}.")
+    jamming, experiment = detect_jamming(plan, observation, key), config.get("experiment")
+    imitated = isinstance(experiment, dict) and experiment.get("slot_aware") and sjr
+    if (imitated or jamming.slot_aware) and set(names) != {"keyed"}:
+        doubts.append("The jammer is slot-aware: trust no beam or confidence but that of `keyed`.")
     if recording.partial:
         doubts.append(
             f"The recording is partial: {recording.slots} of {plan.slots} slots. "
@@ -127,13 +131,13 @@ def conclude(
         truth=_pair(plan, truth.cell) if truth else None,
         truth_source=truth.source if truth else None,
         results={name: _outcome(plan, each, truth) for name, each in estimates.items()},
-        jammer=detect_jamming(plan, observation),
+        jammer=jamming,
         sjr={k: v for k, v in sjr.items() if k != "readings"} if isinstance(sjr, dict) else None,
         clipped_slots=clipped,
         retried_slots=sum(record.retries > 0 for record in records),
         slots_saved=plan.slots - recording.slots if recording.ended_early else 0,
         warnings=tuple(dict.fromkeys(doubts)),
-        config=recording.header.config,
+        config=config,
         estimates=estimates,
     )
 

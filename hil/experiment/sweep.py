@@ -64,7 +64,14 @@ class Run:
         names = registry.choose(self.options.receivers, plan, self.key)
         if self.options.until_confident and not _judge(names):
             raise InputError("--until-confident needs a confidence. Add robust to --receiver.")
-        if self.options.verify and self.bench.experiment.silent_bs:
+        experiment = self.bench.experiment
+        imitated = experiment.slot_aware and not experiment.no_jammer
+        if self.options.until_confident and imitated and _judge(names) != "keyed":
+            raise InputError(
+                "--until-confident: under a slot-aware jammer only `keyed` has a confidence that "
+                "holds. Give --key-file."
+            )
+        if self.options.verify and experiment.silent_bs:
             raise InputError("--verify measures the base station, so it cannot be silent.")
         if self.bench.backend != "hardware":
             draw_scene(self.bench)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from support import emulated
 
 import hil
@@ -39,8 +40,6 @@ def test_a_power_sensor_levels_transmitters_that_differ(libiio, name, attenuator
     with emulated(name, instruments=True, board_seed=BOARDS, slots=4) as (emulator, bench):
         assert abs(output_error_db(bench, "bs") - output_error_db(bench, "jammer")) > 2
         if not attenuator:
-            from msgspec.structs import replace
-
             bench = replace(bench, instruments=replace(bench.instruments, attenuator=None))
         watcher, options = OnAir(emulator), Options(receivers=("paper",))
         runs = plan_runs(bench, {"sjr_db": [-30, 20]}, 1, Path("series"), options)

@@ -10,6 +10,7 @@ from support import small
 
 import hil
 from hil import InputError, load_bench
+from hil.control import messages
 from hil.experiment.statistics import wilson
 
 KEY = bytes(range(32))
@@ -75,15 +76,16 @@ def test_stopping_once_confident_is_complete_and_replays_alike():
     assert hil.align(result.recording) == result
     with pytest.raises(InputError, match="robust"):
         hil.sweep(small(), until_confident=0.9, receivers=["paper"])
+    with pytest.raises(InputError, match="--key-file"):
+        hil.sweep(small(), until_confident=0.9, slot_aware=True)
 
 
 def test_the_key_is_needed_checked_and_never_stored(monkeypatch):
-    from hil.control import messages
-
     sent, encode = [], messages.encode
     monkeypatch.setattr(messages, "encode", lambda *a: sent.append(encode(*a)) or sent[-1])
     result = hil.sweep(small(slots=40, case=3, slot_aware=True, sjr_db=-10), key=KEY)
-    assert result.results["keyed"].aligned
+    assert result.results["keyed"].aligned and result.jammer.slot_aware
+    assert "trust no beam" in result.warnings[0]
     traffic = b"".join(bytes(frame) for message in sent for frame in message)
     for secret in (KEY, KEY.hex().encode()):
         assert secret not in result.recording.read_bytes() + traffic
