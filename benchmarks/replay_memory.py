@@ -3,11 +3,11 @@
 python benchmarks/replay_memory.py
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from processes import measure
 
 SLOTS = (100, 1000)
 #: Of the extra samples, the share that may show up as extra memory.
@@ -21,23 +21,14 @@ COMMANDS = {
 }
 
 
-def peak_bytes(command: str, folder: str) -> int:
-    arguments = [str(Path(sys.executable).with_name("hil")), *command.split()]
-    with subprocess.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"hil {command} failed")
-    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-
-
 def main() -> None:
     sizes, peaks = [], []
     for slots in SLOTS:
         with tempfile.TemporaryDirectory() as folder:
             # The sweep also fills the cache of compiled code, whose making would count otherwise.
-            peak_bytes(f"sweep --bench paper --slots {slots} --out run.h5", folder)
+            measure(f"sweep --bench paper --slots {slots} --out run.h5", folder)
             sizes.append(Path(folder, "run.h5").stat().st_size)
-            peaks.append({name: peak_bytes(each, folder) for name, each in COMMANDS.items()})
+            peaks.append({name: measure(each, folder)[1] for name, each in COMMANDS.items()})
     print(f"Backend sim, recordings of {sizes[0] / 1e6:.0f} and {sizes[1] / 1e6:.0f} MB")
     worst = 0.0
     for name in COMMANDS:

@@ -1,0 +1,109 @@
+"""Alignment on the sample path: free against triggered timing, and calibrated against ideal boards.
+
+python benchmarks/alignment.py timing [TRIALS]
+python benchmarks/alignment.py calibration [BOARDS [TRIALS_A_BOARD]]
+
+All columns of a table share their channels, beams and symbols. Backend sim, SJR -5 dB, SNR 30 dB.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import hil
+from hil.config.calibration import write_calibration
+from hil.config.station import station
+from hil.experiment.calibrate import calibrate, null_search_captures
+from hil.phy.elements import Elements
+from hil.sim.boards import board_response
+
+SEED = 2000
+RECEIVERS = ("paper", "robust")
+
+
+def scores(bench: hil.Bench) -> list[bool]:
+    """For each receiver: aligned, and within 1 dB. A sweep that fails counts as neither."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            results = hil.sweep(bench, out=folder, receivers=RECEIVERS).results.values()
+        except hil.HilError:
+            return [False] * 2 * len(RECEIVERS)
+    return [ok for each in results for ok in (each.aligned, each.found and each.loss_db <= 1)]
+
+
+def report(pool: ProcessPoolExecutor, label: str, benches: list[hil.Bench]) -> None:
+    rates = np.mean(list(pool.map(scores, benches)), axis=0).reshape(-1, 2)
+    parts = (
+        f"{name} {a:.3f} aligned, {b:.3f} within 1 dB"
+        for name, (a, b) in zip(RECEIVERS, rates, strict=True)
+    )
+    print(f"{label:30} {len(benches)} runs: {'; '.join(parts)}", flush=True)
+
+
+def timing(pool: ProcessPoolExecutor, trials: int = 300) -> None:
+    for mode in ("triggered", "free"):
+        benches = [
+            hil.load_bench("stingray-phaser", timing=mode, seed=SEED, trial=n)
+            for n in range(trials)
+        ]
+        report(pool, f"stingray-phaser, {mode}", benches)
+
+
+def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -> None:
+    for name in ("phaser", "stingray-phaser", "fmcomms5", "adrv9009"):
+        benches = [hil.load_bench(name, board_seed=SEED + n, seed=SEED + n) for n in range(boards)]
+        found = list(pool.map(calibrate, benches))
+        worst, signs = np.zeros(3), 0
+        for bench, each in zip(benches, found, strict=True):
+            for role, array in each.arrays.items():
+                it, true = station(bench, role), board_response(bench, role)
+                ratio = Elements(it, array).gains / Elements(it, true).gains
+                ratio /= ratio.mean()
+                share = array.captures / null_search_captures(it.elements)
+                errors = [
+                    np.degrees(np.angle(ratio)).std(),
+                    (20 * np.log10(abs(ratio))).std(),
+                    share,
+                ]
+                worst, signs = (
+                    np.maximum(worst, errors),
+                    signs + (array.steering_sign != true.steering_sign),
+                )
+        print(
+            f"{name}, the worst array of {boards} boards: {worst[0]:.2f} deg and {worst[1]:.2f} dB RMS, "
+            f"{worst[2]:.3f} of a null search's captures; {signs} wrong signs"
+        )
+        if "phaser" not in name:
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            columns: dict[str, list[hil.Bench]] = {
+                "ideal": [],
+                "calibrated": [],
+                "uncalibrated": [],
+            }
+            for bench, each in zip(benches, found, strict=True):
+                path = Path(folder, f"{bench.board_seed}.json")
+                write_calibration(path, each)
+                for trial in range(trials):
+                    columns["ideal"].append(hil.load_bench(name, seed=bench.seed, trial=trial))
+                    columns["calibrated"].append(
+                        hil.load_bench(bench, trial=trial, calibration=path)
+                    )
+                    columns["uncalibrated"].append(hil.load_bench(bench, trial=trial))
+            for label, column in columns.items():
+                report(pool, f"  {label}", column)
+
+
+if __name__ == "__main__":
+    study = {"timing": timing, "calibration": calibration}.get("".join(sys.argv[1:2]))
+    if study is None:
+        sys.exit(__doc__)
+    with ProcessPoolExecutor() as workers:
+        study(workers, *map(int, sys.argv[2:]))
