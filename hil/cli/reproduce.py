@@ -13,7 +13,7 @@ from hil.cli import options as opt
 from hil.cli.simulate import Scheduler, Workers, resumable
 from hil.errors import InputError
 
-QUICK_TRIALS = 20
+QUICK_TRIALS = 15
 
 
 def reproduce(
