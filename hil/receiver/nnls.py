@@ -13,6 +13,9 @@ from hil.receiver.lawson_hanson import lawson_hanson
 MAX_ACTIVE = 640
 #: The gradient method ends when no slope exceeds this share of norm(column) norm(b).
 TOLERANCE = 1e-13
+#: Two cells that the same beams probed differ only by the weights' rounding. The slope between
+#: them is real but tiny and never fades, so after PATIENCE steps this much is accepted.
+STALLED_TOLERANCE, PATIENCE = 1e-9, 10_000
 MAX_STEPS = 100_000
 
 
@@ -37,11 +40,12 @@ def _projected_gradient(g: Design, b: Real, x: Real) -> Real:
     # For a non-negative G and any d > 0, diag(G^T G d / d) bounds G^T G from above.
     bound = g.transposed_times(g.times(inverse, len(b))) * norm
     rate = np.divide(1, bound, out=np.zeros_like(bound), where=bound > 0)
-    enough = TOLERANCE * math.sqrt(b @ b)
+    size = math.sqrt(b @ b)
     ahead, age = x, 0
-    for _ in range(MAX_STEPS):
+    for step in range(MAX_STEPS):
         moved = np.maximum(ahead + rate * g.transposed_times(b - g.times(ahead, len(b))), 0)
         slope = (moved - ahead) * bound
+        enough = size * (TOLERANCE if step < PATIENCE else STALLED_TOLERANCE)
         if np.abs(slope * inverse).max() <= enough:
             return moved
         age = age + 1 if slope @ (moved - x) > 0 else 0

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 
+import hil
 from hil.errors import HilError
 from hil.receiver.design import design, without_rounding
 from hil.receiver.nnls import nnls
@@ -135,3 +136,9 @@ def test_compiles_where_no_cache_can_be_written(tmp_path):
         text=True,
     )
     assert run.stdout.split() == ["42", "None"], run.stderr
+
+
+def test_a_large_fit_with_nearly_equal_columns_converges():
+    arrays = {f"{role}.antennas": 128 for role in ("bs", "jammer", "ue")}
+    (rate,) = hil.simulate(slots=1000, trial=3, trials=1, receivers=["paper"], workers=1, **arrays)
+    assert rate.p_ba == 1
