@@ -77,8 +77,9 @@ def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -
                     signs + (array.steering_sign != true.steering_sign),
                 )
         print(
-            f"{name}, the worst array of {boards} boards: {worst[0]:.2f} deg and {worst[1]:.2f} dB RMS, "
-            f"{worst[2]:.3f} of a null search's captures; {signs} wrong signs"
+            f"{name}, the worst array of {boards} boards: {worst[0]:.2f} deg and "
+            f"{worst[1]:.2f} dB RMS, {worst[2]:.3f} of a null search's captures; "
+            f"{signs} wrong signs"
         )
         if "phaser" not in name:
             continue

@@ -21,10 +21,11 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _scratch_folder(tmp_path, monkeypatch):
-    """Default outputs land in a scratch folder, and no user's bench is picked up."""
+def _scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
+    """Default outputs and journals land in scratch folders, and no user's bench is picked up."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("HIL_BENCH", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
 
 
 @pytest.fixture

@@ -1,15 +1,19 @@
 """Helpers that tests of several layers share."""
 
 import contextlib
+import io
 import json
-import os
+import signal
 import subprocess
 import sys
 import time
+from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
+from hil.cli.main import main
 from hil.config.load import bench_toml, load_bench
 from hil.emulator.bench import Emulator
 
@@ -37,28 +41,44 @@ def small(**changes):
     return load_bench(**{**SMALL, **changes})
 
 
+def small_bench(folder):
+    """A file of a bench on which a sweep takes a fraction of a second."""
+    return saved(small(slots=24, **{"waveform.fft_size": 128}), folder / "small.toml")
+
+
 def saved(bench, name="bench.toml"):
     Path(name).write_text(bench_toml(bench))
     return name
 
 
-def run(*words, status=0, env=None):
-    """Run the command as a user would. It must never show a traceback."""
-    done = subprocess.run(
-        [*HIL, *map(str, words)],
-        capture_output=True,
-        text=True,
-        timeout=240,
-        stdin=subprocess.DEVNULL,
-        env={**os.environ, **(env or {})},
-    )
-    assert "Traceback" not in done.stderr, done.stderr
-    assert done.returncode == status, done.stdout + done.stderr
-    return done
+@dataclass
+class Ran:
+    status: int
+    stdout: str
+    stderr: str
+
+    @property
+    def lines(self):
+        return [json.loads(line) for line in self.stdout.splitlines()]
 
 
-def json_lines(*words, **options):
-    return [json.loads(line) for line in run(*words, "--json", **options).stdout.splitlines()]
+def run(*words, status=0):
+    """Run `hil` in this process, as its script would. A `status` of None accepts any."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["hil", *map(str, words)]),
+        mock.patch.object(signal, "signal"),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    assert status in (None, ended.value.code), out.getvalue() + err.getvalue()
+    return Ran(ended.value.code, out.getvalue(), err.getvalue())
+
+
+def json_lines(*words, status=0):
+    return run(*words, "--json", status=status).lines
 
 
 @contextlib.contextmanager

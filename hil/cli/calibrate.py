@@ -61,7 +61,8 @@ def calibrate(
     from hil.config.calibration import write_calibration
     from hil.config.load import load_bench
     from hil.config.roles import TITLES, Role
-    from hil.config.text import check_creatable, parse_values
+    from hil.config.text import parse_values
+    from hil.disk import check_new
     from hil.experiment import calibrate as procedure
     from hil.experiment.adi_import import import_phaser_pickles
     from hil.report.live import terminal_watcher
@@ -93,7 +94,7 @@ def calibrate(
         path.with_name(path.name + ".png") if path.suffix == ".png" else path.with_suffix(".png")
     )
     for each in (path, picture):
-        check_creatable(each)
+        check_new(each)
     printer = Printer(json, several=False)
     if pickles:
         result = import_phaser_pickles(pickles, loaded, printer.warn)

@@ -51,7 +51,7 @@ def emulate(
       hil sweep --bench emulated.toml        (in another terminal)
     """
     from hil.config.load import bench_toml, load_bench
-    from hil.config.text import create_text
+    from hil.disk import write_new
     from hil.emulator.bench import Emulator
 
     loaded = load_bench(bench, timing=timing, board_seed=board_seed, seed=seed, channel=channel)
@@ -70,7 +70,7 @@ def emulate(
             emulator.faults[where].inject(kind, *map(int, counts))
         if out:
             wired = load_bench(emulator.wire(loaded, instruments), backend="hardware")
-            create_text(out, bench_toml(wired))
+            write_new(out, bench_toml(wired))
         addresses = emulator.addresses()
         lines = [f"{key:18} {address}" for key, address in addresses.items()]
         ready = {"backend": "emulated", "addresses": addresses}

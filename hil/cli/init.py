@@ -24,12 +24,13 @@ def init(
     """
     from hil.config.load import builtin_benches, load_bench
     from hil.config.template import bench_template
-    from hil.config.text import create_text, suggest
+    from hil.config.text import suggest
+    from hil.disk import write_new
 
     if bench.lower() not in builtin_benches():
         raise InputError(
             f"--bench: no built-in bench {bench!r}. {suggest(bench, builtin_benches())}"
         )
     path = out or path
-    create_text(path, bench_template(load_bench(bench)))
+    write_new(path, bench_template(load_bench(bench)))
     print(f"Wrote {path}. Fill it in, then run: hil doctor --bench {shlex.quote(str(path))}")

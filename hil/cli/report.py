@@ -49,8 +49,8 @@ def report(
     Example:
       hil report recordings/example.h5 --out example.html --figures plots --format pdf
     """
+    from hil.disk import check_new, write_new
     from hil.experiment.replay import align
-    from hil.recording.disk import check_new, write_new
     from hil.recording.reader import find_recordings, open_recording
     from hil.report.recording_page import recording_report
     from hil.report.series_page import series_report

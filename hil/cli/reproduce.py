@@ -49,9 +49,9 @@ def reproduce(
       hil reproduce --quick
       hil reproduce --out paper-check --format pdf
     """
+    from hil.disk import write_new
     from hil.experiment.montecarlo.rate import MODEL
     from hil.experiment.reproduction.results import reproduced
-    from hil.recording.disk import write_new
     from hil.report import comparison
     from hil.report.progress import Progress
     from hil.report.reproduction import figures, reproduction_page, results_csv
@@ -82,17 +82,17 @@ def reproduce(
 
 def _destinations(out: Path | None) -> tuple[Path, Path, Path | None]:
     """The page, the CSV and the figures' folder, refused now if they could not be written later."""
-    from hil.config.text import check_creatable
+    from hil.disk import check_new
 
     out = out or Path("reproduction", f"{datetime.now():%Y%m%d-%H%M%S}-{os.getpid()}")
     if out.suffix.lower() in (".html", ".htm"):
         page, csv, folder = out, out.with_suffix(".csv"), None
     elif os.path.lexists(out) and not (out.is_dir() and not any(out.iterdir())):
         raise InputError(
-            f"{out} exists, and hil never overwrites. Give --out a new or empty folder."
+            f"{out} exists, and is never overwritten. Give --out a new or empty folder."
         )
     else:
         page, csv, folder = out / "index.html", out / "results.csv", out
-    check_creatable(page)
-    check_creatable(csv)
+    check_new(page)
+    check_new(csv)
     return page, csv, folder

@@ -49,16 +49,15 @@ def simulate(
       hil simulate --case 1,2,3
       hil simulate --sjr -20:10:5 --receiver unaware,paper,exhaustive --plot sjr.png --csv sjr.csv
     """
-    from hil.config.text import check_creatable
+    from hil.disk import check_new, write_new
     from hil.experiment.montecarlo.api import simulated
-    from hil.recording.disk import write_new
     from hil.report.progress import Progress
     from hil.report.rates import as_csv, csv_row, rates_table
 
     key, receivers = opt.key_from(experiment.key_file), opt.receiver_names(experiment.receiver)
     bench, grid = experiment.resolve(timing="triggered")
     for path in filter(None, (csv, plot)):
-        check_creatable(path)
+        check_new(path)
     if plot:
         from hil.report.curves import check_plottable, rates_figure
         from hil.report.style import FORMATS, render

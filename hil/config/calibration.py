@@ -11,7 +11,8 @@ from msgspec import Meta
 from hil.config.kits import GainLaw
 from hil.config.roles import Role
 from hil.config.schema import Table, convert
-from hil.config.text import create_text, read_text
+from hil.config.text import read_text
+from hil.disk import write_new
 from hil.errors import InputError
 
 MAX_CALIBRATION_BYTES = 2**20
@@ -88,4 +89,4 @@ def parse_calibration(data: Any) -> Calibration:
 
 
 def write_calibration(path: Path, calibration: Calibration) -> None:
-    create_text(path, msgspec.json.format(msgspec.json.encode(calibration)).decode() + "\n")
+    write_new(path, msgspec.json.format(msgspec.json.encode(calibration)).decode() + "\n")

@@ -4,12 +4,13 @@ import re
 import secrets
 from pathlib import Path
 
-from hil.config.text import create_text, read_text
+from hil.config.text import read_text
+from hil.disk import write_new
 from hil.errors import InputError
 
 
 def make_key(path: Path) -> None:
-    create_text(path, secrets.token_hex(32) + "\n", private=True)
+    write_new(path, secrets.token_hex(32) + "\n", private=True)
 
 
 def read_key(path: Path) -> bytes:

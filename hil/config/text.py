@@ -1,9 +1,8 @@
-"""The one place where users' text files are decoded or created, and their numbers read."""
+"""The one place where text that users typed or saved is decoded and read as numbers."""
 
 import codecs
 import difflib
 import math
-import os
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -71,29 +70,6 @@ def read_text(path: Path, what: str, limit: int) -> str:
     if "\0" in text:
         raise InputError(f"{what} {path} is not a text file. Check the path.")
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
-
-
-def check_creatable(path: Path) -> None:
-    """Refuse now what `create_text` would refuse after the work is done."""
-    folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
-    if os.path.lexists(path):
-        raise InputError(f"{path} exists, and hil never overwrites. Choose another name.")
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"Cannot create {path}: {folder} is no folder that you can write to.")
-
-
-def create_text(path: Path, text: str, private: bool = False) -> None:
-    """Write a new file. A `private` one can be read by its owner only."""
-    check_creatable(path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(
-            path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if private else 0o666
-        )
-        with open(descriptor, "w", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"Cannot create {path}: {error.strerror}. Choose another place.") from None
 
 
 def plain(text: str) -> str:

@@ -7,7 +7,8 @@ from typing import Any
 
 import zmq
 
-from hil.config.text import check_creatable, create_text, read_text
+from hil.config.text import read_text
+from hil.disk import check_new, write_new
 from hil.errors import InputError
 
 _ENDPOINT = re.compile(r"(?:tcp://)?([\w.*-]+):(\d{1,5}|\*)", re.IGNORECASE | re.ASCII)
@@ -32,9 +33,9 @@ def make_keys(folder: Path) -> list[Path]:
     """Write a key pair for the nodes and one for the coordinator."""
     paths = [folder / f"{side}.{kind}" for side in _SIDES for kind in ("key", "key_secret")]
     for path in paths:
-        check_creatable(path)
+        check_new(path)
     for path, key in zip(paths, (*zmq.curve_keypair(), *zmq.curve_keypair()), strict=True):
-        create_text(path, key.decode() + "\n", private=True)
+        write_new(path, key.decode() + "\n", private=True)
     return paths
 
 

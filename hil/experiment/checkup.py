@@ -106,7 +106,7 @@ def _clipping(rig: Rig, bench: Bench) -> str:
     clipped = sum(rig.clipped(iq) > 0 for iq in captures)
     if clipped:
         raise HilError(
-            f"{clipped} of {_CLIPPING_SLOTS} slots clip at a receive gain of {rig.rx_gain_db:g} dB. "
-            "Lower bs.gain_db, or add distance."
+            f"{clipped} of {_CLIPPING_SLOTS} slots clip at a receive gain of {rig.rx_gain_db:g} "
+            "dB. Lower bs.gain_db, or add distance."
         )
     return f"none in {_CLIPPING_SLOTS} slots, at a receive gain of {rig.rx_gain_db:g} dB"

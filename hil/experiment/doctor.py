@@ -78,8 +78,7 @@ def examine(lab: Lab, bench: Bench, folder: Path) -> Iterator[Finding]:
 
 def _disk(bench: Bench, folder: Path) -> str:
     plan = make_schedule(bench).plan
-    existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
-    check_destination(existing / ".hil-doctor.h5", plan)
+    check_destination(folder / ".hil-doctor.h5", plan)
     return f"{folder} has room for a recording of {recording_bytes(plan) / 1e6:.0f} MB"
 
 

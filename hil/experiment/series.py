@@ -14,7 +14,8 @@ from hil.config.bench import Bench
 from hil.config.calibration import Calibration, parse_calibration
 from hil.config.load import CHANNEL_MODELS, expand, load_bench
 from hil.config.schema import Table, convert
-from hil.config.text import create_text, read_text
+from hil.config.text import read_text
+from hil.disk import write_new
 from hil.errors import InputError
 from hil.experiment.lab import Lab, check_hardware
 from hil.experiment.replay import align
@@ -81,7 +82,7 @@ def plan_runs(
             "or finish that series with --resume."
         )
     check_destination(runs[0].path, max(plans, key=lambda plan: plan.slots), len(runs))
-    create_text(folder / MANIFEST, msgspec.json.format(msgspec.json.encode(manifest)).decode())
+    write_new(folder / MANIFEST, msgspec.json.format(msgspec.json.encode(manifest)).decode())
     return runs
 
 

@@ -16,10 +16,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from hil import disk
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
-from hil.recording import disk, limits
+from hil.recording import limits
 from hil.recording.guarded import refusing
 from hil.recording.header import Header, Segment, SlotRecord
 from hil.recording.layout import (

@@ -11,12 +11,12 @@ from hil.config.bench import Bench
 from hil.config.calibration import ArrayCalibration, Calibration
 from hil.config.roles import TITLES
 from hil.config.station import Station, station
+from hil.disk import write_new
 from hil.phy import exact
 from hil.phy.arrays import steering
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
 from hil.phy.types import Real
-from hil.recording.disk import write_new
 from hil.report import style
 from hil.report.terminal import number, table
 

@@ -10,8 +10,8 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from hil.config.text import suggest
+from hil.disk import check_new, write_new
 from hil.errors import InputError
-from hil.recording.disk import check_new, write_new
 
 FORMATS = ("png", "svg", "pdf")
 

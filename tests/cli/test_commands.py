@@ -32,8 +32,9 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "zmq", "h5py", "numba", "matplotlib", "iio"} & set(loaded)
 
 
-def test_json_lines_follow_the_contract_and_replay_repeats_them():
-    (line,) = json_lines("sweep", "--sjr", "\u22127", env={"HIL_BENCH": saved(small())})
+def test_json_lines_follow_the_contract_and_replay_repeats_them(monkeypatch):
+    monkeypatch.setenv("HIL_BENCH", saved(small()))
+    (line,) = json_lines("sweep", "--sjr", "\u22127")
     assert (line["backend"], line["slots"], line["settings"]["sjr_db"]) == ("sim", 20, -7)
     assert {"aod_index", "aoa_index"} <= line["truth"].keys()
     assert list(line["results"]) == ["unaware", "paper", "robust"]
@@ -104,5 +105,5 @@ def test_bad_input_is_named_and_leaves_nothing_behind(words, message):
 def test_init_and_keygen_never_overwrite():
     for words in (("init",), ("keygen", "lab.key")):
         run(*words)
-        assert "never overwrites" in run(*words, status=2).stderr
+        assert "never overwritten" in run(*words, status=2).stderr
     assert Path("lab.key").stat().st_mode & 0o077 == 0

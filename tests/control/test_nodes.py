@@ -218,5 +218,5 @@ def test_a_peer_without_the_key_gets_nothing():
         with Coordinator({"bs": address}, Control(keys="keys")) as coordinator:
             assert coordinator.claim(BENCH, ["bs"])["bs"].kit == "ideal"
     assert Path("keys/node.key_secret").stat().st_mode & 0o077 == 0
-    with pytest.raises(InputError, match="never overwrites"):
+    with pytest.raises(InputError, match="never overwritten"):
         make_keys(Path("keys"))

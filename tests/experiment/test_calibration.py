@@ -143,7 +143,7 @@ def test_the_command_on_the_emulator(libiio):
     assert line["backend"] == "emulated" and Path(line["plot"]).read_bytes().startswith(b"\x89PNG")
     array = read_calibration(Path("cal.json")).arrays["ue"]
     assert errors(load_bench("phaser", board_seed=2), "ue", array)[0] < 2
-    assert "never overwrites" in run("calibrate", *flags, status=2).stderr
+    assert "never overwritten" in run("calibrate", *flags, status=2).stderr
 
 
 def test_a_retune_invalidates_the_chain_offsets(libiio):

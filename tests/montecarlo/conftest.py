@@ -1,4 +1,7 @@
+from dataclasses import astuple
+
 import pytest
+from support import run
 
 
 @pytest.fixture(autouse=True)
@@ -9,15 +12,6 @@ def journals(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def cli(monkeypatch, capsys):
-    """Run a command in this process, and return its status, output and errors."""
-    from hil.cli.main import main
-
-    def run(line):
-        monkeypatch.setattr("sys.argv", ["hil", *line.split()])
-        monkeypatch.setattr("signal.signal", lambda *_: None)
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return run
+def cli():
+    """Run a command line, and return its status, output and errors."""
+    return lambda line: astuple(run(*line.split(), status=None))

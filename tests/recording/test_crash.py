@@ -14,8 +14,9 @@ import pytest
 from recording import made
 from recording.made import SLOTS
 
+from hil import disk
 from hil.errors import HilError
-from hil.recording import disk, reader
+from hil.recording import reader
 from hil.recording.reader import open_recording
 from hil.recording.writer import Writer
 

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 import sigmf
-from recording.commands import hil, small_bench
+from support import run, small_bench
 
 from hil.recording.reader import open_recording
 
@@ -26,7 +26,7 @@ def array(keys):
 
 def over_the_air(bench, timing="triggered"):
     """The waveform through one path, as [capture, sample, chain]."""
-    hil("waveform", *bench, "--timing", timing, "--out", "tx")
+    run("waveform", *bench, "--timing", timing, "--out", "tx")
     sent = sigmf.sigmffile.fromfile("tx.sigmf-meta")
     sent.validate()
     periods = sent.read_samples().reshape(len(sent.get_captures()), -1, 3)
@@ -57,7 +57,7 @@ def save(captures, datatype="cf32_le", joined=False, **keys):
 
 
 def chosen(path):
-    (line,) = hil("replay", path, "--receiver", "paper", "--json").lines
+    (line,) = run("replay", path, "--receiver", "paper", "--json").lines
     assert (line["backend"], line["truth"]) == ("imported", None)
     return line["results"]["paper"]["aod_index"], line["results"]["paper"]["aoa_index"]
 
@@ -73,14 +73,14 @@ def chosen(path):
 )
 def test_a_foreign_capture_gives_the_true_beam(bench, timing, datatype, joined, level):
     meta = save(over_the_air(bench, timing) * level, datatype, joined)
-    hil("import", meta, *bench, "--timing", timing)
+    run("import", meta, *bench, "--timing", timing)
     assert chosen("rx.h5") == (AOD, AOA)
 
 
 @pytest.mark.parametrize("made_with", [[], ["--slots", 16]])
 def test_a_capture_of_fewer_slots_is_partial(bench, made_with):
-    ran = hil("import", save(over_the_air(bench + made_with)[:16]), *bench)
-    assert "partial: 16 of 24" in ran.err
+    ran = run("import", save(over_the_air(bench + made_with)[:16]), *bench)
+    assert "partial: 16 of 24" in ran.stderr
     assert chosen("rx.h5") == (AOD, AOA)
 
 
@@ -88,10 +88,10 @@ def test_a_capture_of_fewer_slots_is_partial(bench, made_with):
 def test_another_seed_is_refused_rather_than_answered(bench, tmp_path, timing):
     meta = save(over_the_air(bench, timing))
     wrong = ["import", meta, *bench, "--timing", timing, "--trial", 1]
-    assert "Check --bench, --seed" in hil(*wrong, status=2).err
+    assert "Check --bench, --seed" in run(*wrong, status=2).stderr
     assert not (tmp_path / "rx.h5").exists()
-    hil(*wrong, "--unchecked")
-    assert "without checking" in hil("replay", "rx.h5", "--receiver", "paper").err
+    run(*wrong, "--unchecked")
+    assert "without checking" in run("replay", "rx.h5", "--receiver", "paper").stderr
 
 
 @pytest.mark.parametrize(
@@ -110,30 +110,30 @@ def test_another_seed_is_refused_rather_than_answered(bench, tmp_path, timing):
 )
 def test_a_capture_that_does_not_fit_is_refused(bench, change, keys, message):
     meta = save(change(over_the_air(bench)), **keys)
-    assert message in hil("import", meta, *bench, status=2).err
+    assert message in run("import", meta, *bench, status=2).stderr
 
 
 def test_a_foreign_capture_needs_its_bench(bench):
-    assert "--bench and --seed" in hil("import", save(over_the_air(bench)), status=2).err
+    assert "--bench and --seed" in run("import", save(over_the_air(bench)), status=2).stderr
 
 
 def test_a_sweep_comes_back_with_the_same_digest_and_results(bench, monkeypatch):
-    (swept,) = hil("sweep", *bench, "--timing", "free", "--out", "run.h5", "--json").lines
-    assert hil("export", "run.h5", "--json").lines[0]["backend"] == "sim"
-    assert "exists already" in hil("import", "run.sigmf-meta", status=2).err
+    (swept,) = run("sweep", *bench, "--timing", "free", "--out", "run.h5", "--json").lines
+    assert run("export", "run.h5", "--json").lines[0]["backend"] == "sim"
+    assert "exists already" in run("import", "run.sigmf-meta", status=2).stderr
     monkeypatch.setenv("HIL_BENCH", "phaser")
-    hil("import", "run.sigmf-meta", "--out", "back.h5")
-    assert hil("replay", "back.h5", "--json").lines == [{**swept, "recording": "back.h5"}]
+    run("import", "run.sigmf-meta", "--out", "back.h5")
+    assert run("replay", "back.h5", "--json").lines == [{**swept, "recording": "back.h5"}]
 
 
 def test_floats_that_were_int16_come_back_exactly(bench, tmp_path):
-    (swept,) = hil("sweep", *bench, "--out", "run.h5", "--json").lines
+    (swept,) = run("sweep", *bench, "--out", "run.h5", "--json").lines
     with open_recording("run.h5") as recording:
         slots = np.array([recording.read(slot) for slot in range(recording.slots)])
     meta = save((slots @ [1, 1j]).swapaxes(1, 2) / 32768)
-    assert hil("import", meta, *bench, "--json").lines[0]["iq_sha256"] == swept["iq_sha256"]
+    assert run("import", meta, *bench, "--json").lines[0]["iq_sha256"] == swept["iq_sha256"]
 
 
 def test_a_waveform_needs_a_transmitter_that_is_on(bench):
-    assert "silent" in hil("waveform", *bench, "--role", "JAMMER", "--no-jammer", status=2).err
-    assert "single value" in hil("waveform", *bench, "--gamma-b", "0.5,1", status=2).err
+    assert "silent" in run("waveform", *bench, "--role", "JAMMER", "--no-jammer", status=2).stderr
+    assert "single value" in run("waveform", *bench, "--gamma-b", "0.5,1", status=2).stderr

@@ -128,7 +128,7 @@ def test_the_destination_is_checked_first(tmp_path, monkeypatch):
     check_destination(tmp_path / "new" / "run.h5", plan)
     with pytest.raises(HilError, match="Not enough space"):
         check_destination(tmp_path / "new" / "run.h5", plan, runs=2)
-    assert list((tmp_path / "new").iterdir()) == []
+    assert not (tmp_path / "new").exists()
 
 
 def test_one_writer_at_a_time_but_any_number_of_readers(path):

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 from recording import made
-from recording.commands import hil, small_bench
+from support import run, small_bench
 
 from hil.experiment.replay import align
 from hil.experiment.statistics import wilson
@@ -37,7 +37,7 @@ class Page(HTMLParser):
 def series(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     options = ["--sjr", "10,-20", "--trials", 3, "--receiver", ",".join(RECEIVERS)]
-    hil("sweep", "--bench", small_bench(folder), *options, "--out", folder / "series")
+    run("sweep", "--bench", small_bench(folder), *options, "--out", folder / "series")
     return sorted((folder / "series").glob("*.h5"))
 
 
@@ -53,7 +53,7 @@ def test_the_page_stands_alone_and_escapes_what_users_wrote(one, tmp_path):
         file.attrs["config"] = json.dumps({**config, "backend": markup, markup: markup})
         del file["truth"]
     (tmp_path / "run.html").write_text("precious")
-    (line,) = hil("report", one, "--json").lines
+    (line,) = run("report", one, "--json").lines
     assert line == {"report": str(tmp_path / "run-2.html"), "backend": markup, "figures": []}
     page = Page(tmp_path / "run-2.html")
     assert f"Backend {markup}" in page.text and align(one).iq_sha256 in page.text
@@ -141,7 +141,7 @@ def test_partial_copied_and_bad_files_are_named_and_not_counted(series, one, tmp
     (tmp_path / "bad.h5").write_text("?")
     plots = tmp_path / "plots"
     command = ["report", series[0].parent, tmp_path, "--figures", plots, "--against", "SJR"]
-    hil(*command, "--out", tmp_path / "all.html", status=2)
+    run(*command, "--out", tmp_path / "all.html", status=2)
     text = Page(tmp_path / "all.html").text
     for phrase in ("6 runs are counted", "it is a copy", "it is partial", "bad.h5 is not an HDF5"):
         assert phrase in text
@@ -149,14 +149,14 @@ def test_partial_copied_and_bad_files_are_named_and_not_counted(series, one, tmp
         assert (plots / f"alignment.{suffix}").read_bytes().startswith(start)
     assert b"/Type3" not in (plots / "alignment.pdf").read_bytes()
     (plots / "alignment.png").unlink()
-    assert "exists already" in hil(*command, "--out", tmp_path / "again.html", status=2).err
+    assert "exists already" in run(*command, "--out", tmp_path / "again.html", status=2).stderr
     assert not (plots / "alignment.png").exists()
 
 
 def test_a_damaged_slot_gives_no_page_but_the_slots_before_it_do(one):
     with h5py.File(one, "r+") as file:
         file["iq"][9] = 0
-    assert "slot 9 is damaged" in hil("report", one, status=1).err
+    assert "slot 9 is damaged" in run("report", one, status=1).stderr
     assert not one.with_suffix(".html").exists()
     with open_recording(one) as recording:
         assert len(trace(recording, slots=9).peaks) == 9
@@ -174,5 +174,5 @@ def test_a_damaged_slot_gives_no_page_but_the_slots_before_it_do(one):
 )
 def test_bad_options_write_nothing(one, monkeypatch, options, message):
     monkeypatch.chdir(one.parent)
-    assert message in hil("report", one, *options, status=2).err
+    assert message in run("report", one, *options, status=2).stderr
     assert list(one.parent.iterdir()) == [one]

@@ -13,10 +13,10 @@ import msgspec
 import numpy as np
 from msgspec import Raw
 
+from hil import disk
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
-from hil.recording import disk
 from hil.recording.limits import plan_arrays, slot_bytes
 from hil.recording.reader import Recording
 from hil.recording.settings import encode, plan_checksum, plan_settings

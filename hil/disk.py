@@ -16,15 +16,15 @@ _UNSUPPORTED = (errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL, errno.EPERM)
 
 
 def check_new(path: Path, size: int = 0) -> None:
-    """Refuse a name that is taken, or a folder that cannot take `size` more bytes."""
+    """Refuse a name that is taken, or a folder that cannot take `size` more bytes. Makes none."""
     try:
         with contextlib.suppress(FileNotFoundError):
             path.lstat()
             raise _taken(path)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if not os.access(path.parent, os.W_OK | os.X_OK):
+        folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+        if not os.access(folder, os.W_OK | os.X_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-        free = shutil.disk_usage(path.parent).free
+        free = shutil.disk_usage(folder).free
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
     if free < size:
@@ -43,10 +43,11 @@ def writing(path: Path, mend: str = "Check the disk, or choose another.") -> Ite
         raise HilError(f"Cannot write {path}: {error.strerror}. {mend}") from None
 
 
-def write_new(path: Path, data: bytes) -> None:
-    """Write a whole file, unless the name is taken."""
+def write_new(path: Path, content: bytes | str, private: bool = False) -> None:
+    """Write a whole file, unless the name is taken. Only its owner can read a `private` one."""
+    data = content.encode() if isinstance(content, str) else content
     check_new(path, len(data))
-    with writing(path), Draft(path) as draft:
+    with writing(path), Draft(path, 0o600 if private else 0o666) as draft:
         write_at(draft.descriptor, 0, data)
         draft.publish()
 
@@ -116,18 +117,19 @@ def _in_use(path: Path) -> InputError:
 class Draft:
     """A file that gets its name only once it is whole. Closing it earlier leaves nothing."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, mode: int = 0o666) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
         self._path = path
         self._spare = path.with_name(f".hil-{secrets.token_hex(8)}.part")
         # A nameless file leaves no litter after a kill, but only some file systems have them.
         self._nameless = hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd")
         if self._nameless:
             try:
-                self.descriptor = os.open(path.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
+                self.descriptor = os.open(path.parent, os.O_TMPFILE | os.O_RDWR, mode)
             except OSError:
                 self._nameless = False
         if not self._nameless:
-            self.descriptor = os.open(self._spare, os.O_CREAT | os.O_EXCL | os.O_RDWR, 0o666)
+            self.descriptor = os.open(self._spare, os.O_CREAT | os.O_EXCL | os.O_RDWR, mode)
 
     def __enter__(self) -> Self:
         return self
