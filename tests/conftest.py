@@ -2,6 +2,8 @@ import os
 
 # Before NumPy loads: the tests already use every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Each test has a cache folder of its own, and Matplotlib should not list the fonts anew for each.
+os.environ.setdefault("MPLCONFIGDIR", os.path.join(os.path.dirname(__file__), ".matplotlib_cache"))
 
 import pytest
 from hypothesis import HealthCheck, settings

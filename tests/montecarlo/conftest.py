@@ -1,14 +1,14 @@
+import os
 from dataclasses import astuple
+from pathlib import Path
 
 import pytest
 from support import run
 
 
-@pytest.fixture(autouse=True)
-def journals(tmp_path, monkeypatch):
-    """Each test keeps its journals to itself."""
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    return tmp_path / "cache" / "hil" / "unfinished"
+@pytest.fixture
+def journals():
+    return Path(os.environ["XDG_CACHE_HOME"], "hil", "unfinished")
 
 
 @pytest.fixture
