@@ -54,6 +54,8 @@ class Probe:
         if it.wiring == "subarray":
             beams = self.former.apply(np.stack([np.full_like(codes, GAIN_CODES - 1), codes], -1))
         else:
+            # With phases alone, two antennas could swap their gains and give the same powers.
+            settings = settings * (0.3 + 0.7 * self._draws.uniform(captures, it.elements))
             wanted = settings[:, None].repeat(beams_per_slot(it, self.rig.frame.streams), axis=1)
             beams = self.former.steer(wanted * np.sqrt(1 / it.antennas))
         measured = self.measure(beams, f"Measuring the {TITLES[self.role]}")

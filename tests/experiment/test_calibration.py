@@ -58,6 +58,13 @@ def test_hidden_errors_are_found_in_free_timing(name, boards, roles):
         assert phase_deg < 3 * array.residual_phase_deg + 0.05
 
 
+def test_two_antennas_do_not_swap_their_gains():
+    for boards in range(6):
+        bench = load_bench("adrv9009", board_seed=boards, timing="triggered")
+        for role, array in calibrate(bench).arrays.items():
+            assert errors(bench, role, array)[1] < 0.3
+
+
 def test_the_boards_above_have_both_signs():
     signs = {board_response(load_bench("phaser", board_seed=n), "ue").steering_sign for n in (1, 6)}
     assert signs == {1, -1}
