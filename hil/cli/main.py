@@ -78,7 +78,9 @@ def _root(
 def main() -> None:
     # The matrices are small: more BLAS threads only take cores from the nodes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Collecting Numba's many objects at exit would take a tenth of a sweep's time.
+    # Searching Numba's many objects for garbage, while it loads and at exit, costs a tenth of a
+    # sweep's time.
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # SIGTERM and a closed terminal unwind like Ctrl-C, so that transmitters are muted in order.
     for number in (signal.SIGTERM, signal.SIGHUP):

@@ -7,6 +7,7 @@ their state. So a slot comes out the same whichever process asks, and however of
 import math
 import zlib
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,21 +89,26 @@ class Air:
         state = _fingerprint({**senders, "ue": listener})
         self.tick += state != self._state
         self._state = state
-        received = bench_draws(self.bench, "noise", state).gaussian(ue.chains, count)
-        received *= float(exact.amplitude(-self.bench.experiment.snr_db))
         hearing = self._transfer("ue", listener) * self._per_root_mw
-        for role in sorted(senders.keys() & self._paths):
+
+        def arriving(role: Role) -> Complex:
             period = self._paths[role].apply(*self.emission(role, senders[role]), hearing)
             draws = bench_draws(self.bench, role, "timing", state)
             if self.frame.free:
-                received += self.offsets[role].sample(period, count, self.tick, draws)
-                continue
+                return self.offsets[role].sample(period, count, self.tick, draws)
             start = -KIT_LATENCY if self.frame.preamble_symbols else 0
             if not (listener.armed and senders[role].armed):
                 start = draws.seed() % period.shape[1]
             if start or count != period.shape[1]:
-                period = period.take(np.arange(start, start + count), axis=1, mode="wrap")
-            received += period
+                return period.take(np.arange(start, start + count), axis=1, mode="wrap")
+            return period
+
+        with ThreadPoolExecutor(2) as threads:
+            signals = threads.map(arriving, sorted(senders.keys() & self._paths))
+            received = bench_draws(self.bench, "noise", state).gaussian(ue.chains, count)
+            received *= float(exact.amplitude(-self.bench.experiment.snr_db))
+            for signal in signals:
+                received += signal
         return self._convert(received, listener)
 
     def _convert(self, received: Complex, listener: Port) -> IQ:

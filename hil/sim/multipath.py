@@ -11,8 +11,8 @@ from hil.sim.scene import Link
 
 #: With 16-bit samples, this keeps the FFT's rounding error far below the 1/2 that would matter.
 _TAP_BITS = 20
-#: Blocks are filtered in batches that stay in the processor's cache.
-_CACHED_SAMPLES = 4096
+#: Blocks are filtered in batches: small for the cache, large for two threads to overlap.
+_BATCH_SAMPLES = 32768
 
 
 class Multipath:
@@ -44,7 +44,7 @@ def _convolve(samples: IQ, taps: Complex, step: float) -> Complex:
     pairs = np.ascontiguousarray(samples).view(np.int32)[..., 0]
     response = np.fft.fft(taps, size)[:, :, None]
     result = np.empty((len(taps), len(blocks), 2 * (size - memory)))
-    batch = max(1, _CACHED_SAMPLES // size)
+    batch = max(1, _BATCH_SAMPLES // size)
     for first in range(0, len(blocks), batch):
         some = pairs.take(blocks[first : first + batch], axis=1)
         spectra = np.fft.fft(exact.as_complex(some[..., None].view(np.int16)))
