@@ -1,6 +1,6 @@
 """The claimed nodes of one run, stepped a slot at a time."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
@@ -104,12 +104,17 @@ class Rig:
         marker: int = SOUNDING,
         sounding: bool = False,
         failures: int = 0,
+        loaded: Callable[[], object] = lambda: None,
     ) -> tuple[IQ, int]:
-        """One slot's samples, and how often it has failed, counting earlier `failures`."""
+        """One slot's samples, and how often it has failed, counting earlier `failures`.
+
+        `loaded` is called whenever the transmitters have acknowledged.
+        """
         self.captures += 1
         while True:
             try:
                 self.send(schedule, slot, roles, marker, sounding)
+                loaded()
                 return self.listen(schedule, slot), failures
             except RadioError as error:
                 failures = self.count_failure(failures, str(error))

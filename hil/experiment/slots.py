@@ -1,8 +1,10 @@
-"""The slot loop. While the radios make one slot, a thread checks and keeps the one before."""
+"""The slot loop. While the UE captures one slot, a thread checks and keeps the one before."""
 
 import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +29,8 @@ def run_slots(
     """
     previous: IQ | None = None
 
-    def capture(slot: int, failures: int = 0) -> tuple[IQ, int, float]:
-        return *rig.capture(schedule, slot, roles, marker=slot, failures=failures), time.time()
+    def capture(slot: int, **options: Any) -> tuple[IQ, int, float]:
+        return *rig.capture(schedule, slot, roles, marker=slot, **options), time.time()
 
     def process(iq: IQ, retries: int, when: float) -> SlotRecord | str:
         if rig.bench.backend != "sim":  # Simulated radios have no buffers that could go stale.
@@ -51,12 +53,15 @@ def run_slots(
     with ThreadPoolExecutor(1) as thread:
         current = capture(receiver.slots)
         while (slot := receiver.slots) < schedule.plan.slots:
-            processing = thread.submit(process, *current)
-            ahead = capture(slot + 1) if slot + 1 < schedule.plan.slots else current
-            outcome = processing.result()
+            # A slot is kept only once the transmitters have loaded the next, and so have shown
+            # that nothing muted them meanwhile.
+            processing = cache(partial(thread.submit, process, *current))
+            last = slot + 1 == schedule.plan.slots
+            ahead = current if last else capture(slot + 1, loaded=processing)
+            outcome = processing().result()
             if isinstance(outcome, str):
                 reason = f"It is not of slot {slot}: {outcome}. Run `hil doctor`."
-                current = capture(slot, rig.count_failure(current[1], reason))
+                current = capture(slot, failures=rig.count_failure(current[1], reason))
             else:
                 previous, current = current[0], ahead
                 yield outcome

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from hil.phy import exact
 from hil.phy.frame import Frame
 from hil.phy.plan import Plan
 from hil.phy.types import IQ, Complex, Real, Whole
@@ -43,7 +44,7 @@ def _off_the_bins(plan: Plan, iq: IQ, start: int, offset: float, clock: float) -
     windows = symbols[:, :, frame.cp_length :].astype(np.float32)
     if frame.free:
         # The converter's DC offset falls between the bins once the carrier offset is undone.
-        windows -= iq.mean(axis=1, dtype=np.float32)[:, None, None]
+        windows.view(np.complex64)[...] -= exact.as_complex(iq).mean(axis=1).reshape(-1, 1, 1, 1)
     basis, rotation = _basis(frame, plan.mirrored, offset, clock)
     spectrum = (windows.reshape(-1, 2 * frame.fft_size) @ basis).view(np.complex64)
     return spectrum.reshape(len(iq), frame.symbols_per_slot, -1).swapaxes(1, 2) * rotation

@@ -10,7 +10,7 @@ from hil.phy import exact
 from hil.phy.frame import Frame
 from hil.phy.ofdm import preamble
 from hil.phy.plan import Plan
-from hil.phy.types import IQ, Complex
+from hil.phy.types import IQ, Complex, Real
 
 #: The chance that noise passes for a preamble in one capture is below this.
 FALSE_ALARM = 1e-6
@@ -62,41 +62,47 @@ class MarkerSearch:
         # Dividing by the local power is the matched filter for coloured noise: it notches out
         # the tones, the jammer's among them.
         spectrum /= exact.power(spectrum).mean(axis=2, keepdims=True) + np.float32(1e-6)
-        #: [period, chain, 1, frequency]
-        self._copies = spectrum.reshape(len(iq), 1, size) * _periods(frame, size, clock)
+        passband, self._advances = _filters(frame, size, clock)
+        self._spectrum = spectrum.reshape(len(iq), 1, size) * passband
+        #: Where each period begins, to the nearest sample.
+        self._begins = [round(n * frame.period / (1 + clock)) for n in range(1 + frame.free)]
         # Against chips that are not there, a match's variance is the energy under them.
-        energy = np.cumsum(exact.power(np.fft.ifft(self._copies)), axis=3, dtype=np.float64)
+        energy = np.cumsum(exact.power(np.fft.ifft(self._spectrum)), axis=2, dtype=np.float64)
         under = energy[..., frame.preamble_length :] - energy[..., : -frame.preamble_length]
-        floor = under[..., : frame.period]
-        floor = np.pad(floor, [(0, 0)] * 3 + [(0, frame.period - floor.shape[3])], "edge")
-        self._scale = (1 / (floor + 0.01 * floor.mean() + 1e-30)).astype(np.float32)
+        floor = np.pad(
+            under.astype(np.float32), [(0, 0), (0, 0), (0, frame.preamble_length)], "edge"
+        )
+        self._scale = 1 / (floor + (0.01 * floor.mean() + 1e-30))
 
     def find(self, slot: int) -> Marker:
         """Match the preamble of `slot` on every chain and stream, and add up the powers."""
-        frame = self._frame
+        frame, size = self._frame, self._spectrum.shape[2]
         chips = preamble(frame, self._plan.marker(slot)).astype(np.complex64)
-        reference = np.fft.fft(chips, self._copies.shape[3]).conj()
-        matches = np.fft.ifft(self._copies * reference)[..., : frame.period]
-        total = (exact.power(matches) * self._scale).sum(axis=(0, 1, 2))
-        position = int(total.argmax())
-        top, terms = float(total[position]), matches[..., 0].size
-        peak = matches[..., position] * np.sqrt(self._scale[..., position])
+        product = self._spectrum * np.fft.fft(chips, size).conj()
+        powers = (exact.power(np.fft.ifft(product)) * self._scale).sum(axis=(0, 1))
+        periods = powers.take(np.add.outer(self._begins, np.arange(frame.period)), mode="wrap")
+        position = int(periods.sum(axis=0).argmax())
+        # At the peak, each period's match is taken again at its exact, fractional delay.
+        delays = self._advances * (phasors(position / size, size) / size).astype(np.complex64)
+        scale = self._scale.take(np.add(self._begins, position), axis=2, mode="wrap")
+        peak = (product @ delays.T) * np.sqrt(scale)
+        top, terms = float(exact.power(peak).sum()), peak.size
         return Marker(
             position=position,
             score=top / _threshold(terms, frame),
             certain=top > terms / frame.streams * _threshold(frame.streams, frame),
-            advance=float(np.angle(np.vdot(peak[0], peak[-1]))),
+            advance=float(np.angle(np.vdot(peak[..., 0], peak[..., -1]))),
             variance=2 / max(top - terms, 1e-3),
         )
 
 
 @lru_cache(maxsize=4)
-def _periods(frame: Frame, size: int, clock: float) -> Complex:
-    """Filters that keep the passband and, in free timing, also advance it by one period."""
+def _filters(frame: Frame, size: int, clock: float) -> tuple[Real, Complex]:
+    """The passband [frequency], and the advance to each period in a capture [period, frequency]."""
     frequency = np.fft.fftfreq(size)
-    advances = np.arange(1 + frame.free)[:, None, None, None] * frame.period / (1 + clock)
-    filters = np.exp(2j * np.pi * frequency * advances) * (np.abs(frequency) < _PASSBAND)
-    return filters.astype(np.complex64)
+    begins = np.arange(1 + frame.free)[:, None] * frame.period / (1 + clock)
+    advances = np.exp(2j * np.pi * frequency * begins).astype(np.complex64)
+    return (np.abs(frequency) < _PASSBAND).astype(np.float32), advances
 
 
 def _threshold(terms: int, frame: Frame) -> float:

@@ -30,6 +30,8 @@ from hil.sim.scene import draw_scene
 KIT_LATENCY = 37
 #: A unit signal as a share of full scale, in the middle of the receive gain's range.
 _UNIT_LEVEL = 0.2
+#: On shorter periods, threads mostly wait for each other.
+_WORTH_THREADS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,8 @@ class Air:
             return period
 
         with ThreadPoolExecutor(2) as threads:
-            signals = threads.map(arriving, sorted(senders.keys() & self._paths))
+            spread = threads.map if self.frame.period > _WORTH_THREADS else map
+            signals = spread(arriving, sorted(senders.keys() & self._paths))
             received = bench_draws(self.bench, "noise", state).gaussian(ue.chains, count)
             received *= float(exact.amplitude(-self.bench.experiment.snr_db))
             for signal in signals:
