@@ -1,0 +1,74 @@
+"""Run the docs as a reader would: each page's `sh` and `python` blocks, in order."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+from hil.config import bench
+from hil.config.load import load_bench
+from hil.config.schema import Table
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("*/README.md")), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
+
+
+def blocks(page):
+    return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=name)
+def test_the_examples_run(page, request):
+    if "emulated" in str(blocks(page)):
+        request.getfixturevalue("libiio")
+    Path("recordings").mkdir()
+    shutil.copy(ROOT / "recordings/example.h5", "recordings")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for language, text in blocks(page):
+        file = Path(f"example.{language}")
+        file.write_text(text)
+        if language == "toml":
+            load_bench(file)
+            continue
+        done = subprocess.run(
+            [*(["bash", "-e"] if language == "sh" else [sys.executable]), file],
+            capture_output=True,
+            text=True,
+            stdin=subprocess.DEVNULL,
+            env={**os.environ, "PATH": path},
+        )
+        assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\(docs/([\w-]+\.md)", (ROOT / "README.md").read_text())
+    assert set(listed) == {page.name for page in ROOT.glob("docs/*.md")}
+
+
+def test_every_bench_key_is_documented():
+    words = set(
+        re.findall(
+            r"\w+", " ".join(re.findall("`(.*?)`", (ROOT / "docs/bench-files.md").read_text()))
+        )
+    )
+    tables = [each for each in Table.__subclasses__() if each.__module__ == bench.__name__]
+    assert {key for table in tables for key in table.__struct_fields__} <= words
