@@ -7,7 +7,7 @@ no multiplication, and leaves a quarter of the products. It needs bins without a
 from typing import Any
 
 import numpy as np
-from llvmlite import ir  # type: ignore[import-untyped]
+from llvmlite import ir
 from numba import void
 from numba.core import cgutils
 from numba.extending import intrinsic
