@@ -34,7 +34,7 @@ from hil.radio.hardware import HardwareRadio
 from hil.receiver.online import Receiver
 from hil.recording.writer import Writer
 
-SLOTS, ROUNDS = 100, 5
+SLOTS, ROUNDS = 100, 3
 STAGES = {
     "load": (Rig, "send"),
     "capture": (Rig, "listen"),
