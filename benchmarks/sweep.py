@@ -12,7 +12,7 @@ from processes import measure
 COMMANDS = {
     "--help": (7, 0.3, None),
     "sweep --sjr -5": (7, 3.0, 500),
-    "sweep --sjr -5 --slots 1000": (3, None, None),
+    "sweep --sjr -5 --slots 1000": (1, None, None),
 }
 
 
