@@ -15,9 +15,9 @@ import time
 
 import msgspec
 
+from hil.config.addresses import radio_uris
 from hil.config.bench import Bench
 from hil.config.roles import Role
-from hil.config.safety import radio_uris
 from hil.config.station import station
 from hil.errors import HilError
 from hil.radio import libiio

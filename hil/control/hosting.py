@@ -13,10 +13,10 @@ from pathlib import Path
 
 import msgspec
 
+from hil.config.addresses import radio_uris
 from hil.config.bench import Bench
 from hil.config.load import bench_toml
 from hil.config.roles import TITLES, Role
-from hil.config.safety import radio_uris
 from hil.config.station import station
 from hil.control.guard import Guard
 from hil.control.node import Node

@@ -7,10 +7,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from hil.config.addresses import radio_uris
 from hil.config.bench import Bench
 from hil.config.load import load_bench
 from hil.config.roles import Role
-from hil.config.safety import check_may_transmit, radio_uris
+from hil.config.safety import check_may_transmit
 from hil.config.station import Station, station
 from hil.control import messages as m
 from hil.errors import HilError, InputError

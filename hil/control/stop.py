@@ -2,9 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+from hil.config.addresses import radio_uris
 from hil.config.bench import Bench
 from hil.config.roles import ROLES, Role
-from hil.config.safety import radio_uris
 from hil.config.station import station
 from hil.control import messages as m
 from hil.control.coordinator import Coordinator

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Self
 
 from msgspec.structs import replace
 
+from hil.config.addresses import radio_uris
 from hil.config.bench import Bench, Control
 from hil.config.instruments import Instruments
 from hil.config.roles import ROLES, Role
-from hil.config.safety import check_may_transmit, radio_uris
+from hil.config.safety import check_may_transmit
 from hil.control.coordinator import Coordinator
 from hil.control.hosting import node_processes, node_thread
 from hil.errors import InputError

@@ -3,9 +3,9 @@
 import contextlib
 import gc
 
+from hil.config.addresses import radio_uris
 from hil.config.bench import Bench
 from hil.config.roles import Role
-from hil.config.safety import radio_uris
 from hil.config.station import station
 from hil.phy.schedule import frame_of
 from hil.phy.types import IQ, Whole

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil import InputError, load_bench
+from hil.config.addresses import radio_uris
 from hil.config.load import bench_toml, builtin_benches, expand
-from hil.config.safety import check_may_transmit, radio_uris
+from hil.config.safety import check_may_transmit
 from hil.config.template import bench_template
 from hil.config.text import parse_values
 
