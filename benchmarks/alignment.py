@@ -18,9 +18,9 @@ from pathlib import Path
 import numpy as np
 
 import hil
+from hil.calibration.procedure import calibrate, null_search_captures
 from hil.config.calibration import write_calibration
 from hil.config.station import station
-from hil.experiment.calibrate import calibrate, null_search_captures
 from hil.phy.elements import Elements
 from hil.sim.boards import board_response
 

@@ -16,9 +16,9 @@ from scipy.optimize import nnls
 from threadpoolctl import threadpool_limits
 
 import hil
-from hil.experiment.montecarlo.point import point
-from hil.experiment.montecarlo.trial import run_trials
-from hil.experiment.montecarlo.workers import cores
+from hil.montecarlo.point import point
+from hil.montecarlo.trial import run_trials
+from hil.montecarlo.workers import cores
 
 TRIAL_TARGET, WORKERS_TARGET = 10.0, 1.8
 ROUNDS = 5

@@ -14,10 +14,10 @@ from receiver_trials import Study, header, row
 from threadpoolctl import threadpool_limits
 
 from hil.phy.arrays import grid_power
-from hil.receiver.design import without_rounding
-from hil.receiver.fit import grid_design
-from hil.receiver.nnls import nnls
-from hil.receiver.projection import projected_powers
+from hil.receiver.gridfit.fit import grid_design
+from hil.receiver.gridfit.matrix import without_rounding
+from hil.receiver.gridfit.nnls import nnls
+from hil.receiver.gridfit.projection import projected_powers
 
 STUDY = Study(seed=5000, scale=1.0, rays=None)
 PROBLEMS = 20

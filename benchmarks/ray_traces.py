@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 import hil
-from hil.experiment.montecarlo.job import Job
-from hil.experiment.montecarlo.point import point
-from hil.experiment.montecarlo.rate import MODEL
-from hil.experiment.montecarlo.run import measured
+from hil.montecarlo.job import Job
+from hil.montecarlo.point import point
+from hil.montecarlo.rate import MODEL
+from hil.montecarlo.run import measured
 from hil.report.progress import Progress
 from hil.sim.qd import read_trace
 

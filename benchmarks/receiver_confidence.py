@@ -3,14 +3,14 @@
 import numpy as np
 from receiver_trials import KEY, Study, Trial, header, row
 
-from hil.receiver.confidence import clues
-from hil.receiver.contenders import contenders
-from hil.receiver.eigenbeams import eigenbeams
-from hil.receiver.parts import keyed_parts, public_parts, subslots
-from hil.receiver.patterns import Patterns
-from hil.receiver.presence import shown
-from hil.receiver.pursuit import pursue
-from hil.receiver.secret import secret_symbols
+from hil.receiver.detect.base_station import shown
+from hil.receiver.key_check import secret_symbols
+from hil.receiver.pathfit.cells import contenders
+from hil.receiver.pathfit.confidence import clues
+from hil.receiver.pathfit.dictionary import Patterns
+from hil.receiver.pathfit.eigenbeams import eigenbeams
+from hil.receiver.pathfit.pursuit import pursue
+from hil.receiver.pathfit.subspaces import keyed_parts, public_parts, subslots
 
 STRONG = {"case": 3, "jammer_symbols": "gaussian", "sjr_db": -20}
 IMITATED = {"case": 3, "slot_aware": True}
@@ -45,7 +45,7 @@ CHECKED = {
 
 
 def weights(study: Study) -> None:
-    """The weights in hil/receiver/confidence.py, by logistic regression. They come from seed 1."""
+    """The weights of the confidence, by logistic regression. They come from seed 1."""
     examples = []
     for number, (count, setting) in enumerate(TRAINING):
         own = Study(study.seed + number, study.scale, study.rays)

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import hil
 from hil.phy.schedule import make_schedule
-from hil.receiver.jamming import detect_jamming
+from hil.receiver.detect.jammer import detect_jamming
 from hil.sim.subcarriers import observe
 
 GAUSSIAN = {"case": 3, "jammer_symbols": "gaussian"}

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import hil
+from hil.calibration.procedure import calibrate
 from hil.config.calibration import write_calibration
 from hil.emulator.bench import Emulator
-from hil.experiment.calibrate import calibrate
 from hil.experiment.series import perform_runs, plan_runs
 from hil.experiment.sweep import Options
 from hil.sim.boards import output_error_db

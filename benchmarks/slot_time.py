@@ -25,19 +25,19 @@ from processes import background
 
 import hil
 from hil.config.station import station
-from hil.experiment.levelling import nominal_gains_db, setting_for
-from hil.experiment.rig import Rig
 from hil.phy import exact
 from hil.phy.ofdm import Burst, synthesise
 from hil.phy.schedule import make_schedule
 from hil.radio.hardware import HardwareRadio
 from hil.receiver.online import Receiver
 from hil.recording.writer import Writer
+from hil.testbed.levelling import nominal_gains_db, setting_for
+from hil.testbed.sequencer import Sequencer
 
 SLOTS, ROUNDS = 100, 3
 STAGES = {
-    "load": (Rig, "send"),
-    "capture": (Rig, "listen"),
+    "load": (Sequencer, "send"),
+    "capture": (Sequencer, "listen"),
     "check": (Receiver, "fault"),
     "demodulate": (Receiver, "feed"),
     "commit": (Writer, "commit"),

@@ -11,13 +11,13 @@ if TYPE_CHECKING:
     from hil.errors import InputError as InputError
     from hil.experiment.api import resume as resume
     from hil.experiment.api import sweep as sweep
-    from hil.experiment.montecarlo.api import simulate as simulate
-    from hil.experiment.montecarlo.rate import Rate as Rate
     from hil.experiment.replay import align as align
     from hil.experiment.result import RunResult as RunResult
-    from hil.experiment.watcher import Watcher as Watcher
+    from hil.montecarlo.api import simulate as simulate
+    from hil.montecarlo.rate import Rate as Rate
     from hil.recording.reader import Recording as Recording
     from hil.recording.reader import open_recording as open_recording
+    from hil.testbed.watcher import Watcher as Watcher
 
 __version__ = "0.1.0"
 
@@ -26,16 +26,16 @@ _HOMES = {
     "Bench": "config.bench",
     "HilError": "errors",
     "InputError": "errors",
-    "Rate": "experiment.montecarlo.rate",
+    "Rate": "montecarlo.rate",
     "Recording": "recording.reader",
     "RunResult": "experiment.result",
-    "Watcher": "experiment.watcher",
+    "Watcher": "testbed.watcher",
     "align": "experiment.replay",
     "load_bench": "config.load",
     "open_recording": "recording.reader",
     "read_key": "config.key",
     "resume": "experiment.api",
-    "simulate": "experiment.montecarlo.api",
+    "simulate": "montecarlo.api",
     "sweep": "experiment.api",
 }
 

@@ -58,13 +58,13 @@ def calibrate(
       hil calibrate --bench phaser --board-seed 1 --out calib/phaser.json
       hil sweep --bench phaser --board-seed 1 --calibration calib/phaser.json
     """
+    from hil.calibration import procedure
+    from hil.calibration.adi_pickles import import_phaser_pickles
     from hil.config.calibration import write_calibration
     from hil.config.load import load_bench
     from hil.config.roles import TITLES, Role
     from hil.config.text import parse_values
     from hil.disk import check_new
-    from hil.experiment import calibrate as procedure
-    from hil.experiment.adi_import import import_phaser_pickles
     from hil.report.live import terminal_watcher
     from hil.report.patterns import calibration_json, calibration_text, plot_patterns
     from hil.report.terminal import Printer

@@ -10,7 +10,7 @@ import typer
 from hil.cli import options as opt
 
 if TYPE_CHECKING:
-    from hil.experiment.doctor import Finding
+    from hil.doctor.passive import Finding
 
 
 def doctor(
@@ -37,9 +37,9 @@ def doctor(
       hil doctor --bench phaser --backend emulated --transmit
     """
     from hil.config.load import load_bench
-    from hil.experiment.checkup import examine_on_air
-    from hil.experiment.doctor import examine
-    from hil.experiment.lab import Lab
+    from hil.doctor.on_air import examine_on_air
+    from hil.doctor.passive import examine
+    from hil.testbed.live_bench import LiveBench
 
     loaded = load_bench(
         bench, backend=backend, timing=timing, calibration=calibration, board_seed=board_seed
@@ -53,10 +53,10 @@ def doctor(
 
     if not json:
         print(f"Backend {loaded.backend}, bench {loaded.name}, {loaded.timing} timing")
-    with Lab() as lab:
-        failures = sum(map(fails, examine(lab, loaded, out)))
+    with LiveBench() as live:
+        failures = sum(map(fails, examine(live, loaded, out)))
         if transmit and failures:
             typer.echo("Nothing was transmitted: mend the failures above first.", err=True)
         elif transmit:
-            failures = sum(map(fails, examine_on_air(lab, loaded)))
+            failures = sum(map(fails, examine_on_air(live, loaded)))
     raise typer.Exit(1 if failures else 0)

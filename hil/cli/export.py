@@ -69,7 +69,7 @@ def waveform(
     Example:
       hil waveform --bench paper --seed 7 --out probing
     """
-    from hil.experiment.waveform import export_waveform
+    from hil.experiment.waveform_export import export_waveform
 
     role = role.strip().lower()
     if role not in ("bs", "jammer"):

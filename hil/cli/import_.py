@@ -49,7 +49,7 @@ def import_(
     # HIL_BENCH alone must not make an export of hil count as a foreign capture.
     flags = [f for f in opt.given(experiment) if f != "--bench" or not dataset.about.hil_recording]
     if flags or unchecked or any(value is not None for value in changes.values()):
-        from hil.experiment.foreign import import_capture
+        from hil.experiment.capture_import import import_capture
 
         bench, key = one_bench(experiment, **changes), opt.key_from(experiment.key_file)
         import_capture(dataset, bench, out, key, checked=not unchecked)

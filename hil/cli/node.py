@@ -30,7 +30,7 @@ def node(
       hil node ue --bench lab.toml
     """
     from hil.config.load import load_bench
-    from hil.control.hosting import serve_hardware
+    from hil.control.launch import serve_hardware
 
     chosen, loaded = opt.role_named(role), load_bench(bench)
     serve_hardware(

@@ -50,12 +50,12 @@ def reproduce(
       hil reproduce --out paper-check --format pdf
     """
     from hil.disk import write_new
-    from hil.experiment.montecarlo.rate import MODEL
-    from hil.experiment.reproduction.results import reproduced
+    from hil.montecarlo.rate import MODEL
     from hil.report import comparison
     from hil.report.progress import Progress
     from hil.report.reproduction import figures, reproduction_page, results_csv
     from hil.report.style import parse_formats, save_figures
+    from hil.reproduction.results import reproduced
 
     if quick and trials is not None:
         raise InputError(f"--quick means --trials {QUICK_TRIALS}. Give one of the two.")

@@ -50,7 +50,7 @@ def simulate(
       hil simulate --sjr -20:10:5 --receiver unaware,paper,exhaustive --plot sjr.png --csv sjr.csv
     """
     from hil.disk import check_new, write_new
-    from hil.experiment.montecarlo.api import simulated
+    from hil.montecarlo.api import simulated
     from hil.report.progress import Progress
     from hil.report.rates import as_csv, csv_row, rates_table
 

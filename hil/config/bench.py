@@ -75,7 +75,7 @@ class Oscillators(Table, frozen=True, kw_only=True):
     dc_offset: Annotated[float, Meta(ge=0, le=0.2)] = 0.01
 
 
-class Node(Table, frozen=True, kw_only=True):
+class NodeSettings(Table, frozen=True, kw_only=True):
     """One node: its kit, array and addresses. What is left out comes from the kit's profile."""
 
     kit: str = "ideal"
@@ -126,14 +126,14 @@ class Bench(Table, frozen=True, kw_only=True):
     waveform: Waveform = field(default_factory=Waveform)
     channel: Channel = field(default_factory=Channel)
     oscillators: Oscillators = field(default_factory=Oscillators)
-    bs: Node = field(default_factory=Node)
-    jammer: Node = field(default_factory=Node)
-    ue: Node = field(default_factory=Node)
+    bs: NodeSettings = field(default_factory=NodeSettings)
+    jammer: NodeSettings = field(default_factory=NodeSettings)
+    ue: NodeSettings = field(default_factory=NodeSettings)
     safety: Safety = field(default_factory=Safety)
     control: Control = field(default_factory=Control)
     instruments: Instruments = field(default_factory=Instruments)
 
-    def node(self, role: Role) -> Node:
+    def node(self, role: Role) -> NodeSettings:
         return getattr(self, role)
 
     @property

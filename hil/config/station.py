@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hil.config.bench import Bench, Node
+from hil.config.bench import Bench, NodeSettings
 from hil.config.kits import Frontend, Transceiver, kit_name, kits
 from hil.config.roles import Role
 from hil.errors import InputError
@@ -21,7 +21,7 @@ class Station:
     """The equipment of one role."""
 
     role: Role
-    node: Node
+    node: NodeSettings
     kit: str
     transceiver: Transceiver
     frontend: Frontend | None
@@ -124,7 +124,7 @@ def station(bench: Bench, role: Role) -> Station:
     )
 
 
-def _transceiver(node: Node, role: Role, name: str) -> Transceiver:
+def _transceiver(node: NodeSettings, role: Role, name: str) -> Transceiver:
     frontend = kits()[name].frontend
     if frontend:
         name = kit_name(node.transceiver or frontend.transceiver, f"{role}.transceiver")

@@ -1,1 +1,1 @@
-"""Messages, the coordinator, the nodes and the transmit guard."""
+"""Messages, the coordinator, the nodes and the transmit watchdog."""

@@ -77,7 +77,7 @@ class Coordinator:
         """Send each node its request at once, and wait for all the answers."""
         self._number += 1
         waiting = {
-            role: m.encode(m.Header(self._lease, self._number, body), arrays)
+            role: m.encode(m.Envelope(self._lease, self._number, body), arrays)
             for role, (body, arrays) in calls.items()
         }
         answers: dict[Role, Answer] = {}
@@ -144,7 +144,7 @@ class Coordinator:
         return socket
 
     def _beat(self, sockets: list[zmq.Socket[Any]]) -> None:
-        beat = m.encode(m.Header(self._lease, 0, m.Beat()))
+        beat = m.encode(m.Envelope(self._lease, 0, m.Beat()))
         while not self._closing.wait(BEAT_S):
             for socket in sockets:
                 with contextlib.suppress(zmq.Again):

@@ -92,7 +92,7 @@ Request = Claim | Send | Listen | Mute | Release | Beat | Stop
 Reply = Claimed | Done | Working | Failed
 
 
-class Header(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+class Envelope(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A reply repeats its request's lease and number, which is what ties a capture to its slot."""
 
     lease: Annotated[str, msgspec.Meta(max_length=64)]
@@ -105,12 +105,12 @@ class _Version(msgspec.Struct):
     version: int
 
 
-def encode(header: Header, arrays: Sequence[NDArray[Any]] = ()) -> list[Any]:
+def encode(header: Envelope, arrays: Sequence[NDArray[Any]] = ()) -> list[Any]:
     frames = [np.ascontiguousarray(a, a.dtype.newbyteorder("<")).ravel() for a in arrays]
     return [msgspec.json.encode(header), *(frame.view(np.uint8).data for frame in frames)]
 
 
-def decode(frame: bytes) -> Header:
+def decode(frame: bytes) -> Envelope:
     try:
         version = msgspec.json.decode(frame, type=_Version).version
         if version != VERSION:
@@ -118,7 +118,7 @@ def decode(frame: bytes) -> Header:
                 f"the peer speaks protocol {version} and this end {VERSION}. "
                 "Install the same hil on every host."
             )
-        return msgspec.json.decode(frame, type=Header)
+        return msgspec.json.decode(frame, type=Envelope)
     except (ValueError, RecursionError) as error:
         raise ProtocolError(f"a message is not valid: {error}") from None
 

@@ -12,9 +12,9 @@ from typing import Any
 import zmq
 
 from hil.control import messages as m
-from hil.control.guard import LEASE_S, Guard
-from hil.control.operator import Operator
+from hil.control.radio_worker import RadioWorker
 from hil.control.security import Doorkeeper, endpoint
+from hil.control.watchdog import LEASE_S, Watchdog
 from hil.errors import HilError
 
 
@@ -37,16 +37,16 @@ class Node:
 
     def __init__(
         self,
-        operator: Operator,
+        worker: RadioWorker,
         bind: str = "127.0.0.1:*",
         keys: str | None = None,
-        guard: Guard | None = None,
+        watchdog: Watchdog | None = None,
         lease_s: float = LEASE_S,
     ) -> None:
-        self._operator, self._guard, self._lease_s = operator, guard, lease_s
+        self._worker, self._watchdog, self._lease_s = worker, watchdog, lease_s
         self._lease = _Lease("", 0.0, ended="it has not been claimed")
         self._running = True
-        self._pending: deque[tuple[bytes, m.Header, Future[Any]]] = deque()
+        self._pending: deque[tuple[bytes, m.Envelope, Future[Any]]] = deque()
         address = endpoint(bind, keys)
         self._context: zmq.Context[Any] = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
@@ -62,8 +62,8 @@ class Node:
                 ) from None
             raise
         self.address: str = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self._worker = ThreadPoolExecutor(1)
-        self._latest: Future[Any] = self._worker.submit(operator.shut)
+        self._thread = ThreadPoolExecutor(1)
+        self._latest: Future[Any] = self._thread.submit(worker.shut)
         self._bell, self._ringer = socket.socketpair()
 
     def serve(self) -> None:
@@ -85,7 +85,7 @@ class Node:
                     self._take(*self._socket.recv_multipart())
         finally:
             self._end_lease("the node was stopped")
-            self._worker.shutdown()
+            self._thread.shutdown()
             self._context.destroy(linger=0)
             self._bell.close()
             self._ringer.close()
@@ -99,7 +99,7 @@ class Node:
         try:
             header = m.decode(head)
         except m.ProtocolError as error:
-            return self._answer(peer, m.Header("", 0, m.Failed(str(error))))
+            return self._answer(peer, m.Envelope("", 0, m.Failed(str(error))))
         body, lease = header.body, self._lease
         if not isinstance(body, m.Request):
             return None
@@ -126,8 +126,10 @@ class Node:
         self._watch_lease()
         return self._start(peer, header, body, frames)
 
-    def _start(self, peer: bytes, header: m.Header, body: m.Request, frames: Sequence[Any]) -> None:
-        future = self._latest = self._worker.submit(self._operator.perform, body, frames)
+    def _start(
+        self, peer: bytes, header: m.Envelope, body: m.Request, frames: Sequence[Any]
+    ) -> None:
+        future = self._latest = self._thread.submit(self._worker.perform, body, frames)
         self._pending.append((peer, header, future))
         future.add_done_callback(lambda _: self._ring())
 
@@ -142,15 +144,15 @@ class Node:
                 self._lease.reply = reply
             self._answer(peer, reply)
 
-    def _answer(self, peer: bytes, reply: m.Header | list[Any]) -> None:
-        frames = m.encode(reply) if isinstance(reply, m.Header) else reply
+    def _answer(self, peer: bytes, reply: m.Envelope | list[Any]) -> None:
+        frames = m.encode(reply) if isinstance(reply, m.Envelope) else reply
         self._socket.send_multipart([peer, *frames], copy=False)
 
     def _watch_lease(self) -> None:
         if time.monotonic() > self._lease.expires:
             self._end_lease("it lost the coordinator for too long and muted its radio")
-        if self._guard:
-            self._guard.reassure(held=not self._lease.ended or not self._latest.done())
+        if self._watchdog:
+            self._watchdog.reassure(held=not self._lease.ended or not self._latest.done())
 
     def _end_lease(self, reason: str) -> None:
         if not self._lease.ended:
@@ -158,14 +160,14 @@ class Node:
             for _, header, future in self._pending:
                 if future.cancel() and header.number == self._lease.number:
                     self._lease.reply = m.encode(_reply(header, m.Failed(f"{reason}.")))
-            if self._guard and not all(future.done() for *_, future in self._pending):
-                self._guard.fire()  # The worker may be stuck, and the guard has its own link.
-            self._latest = self._worker.submit(self._operator.shut)
+            if self._watchdog and not all(future.done() for *_, future in self._pending):
+                self._watchdog.fire()  # The worker may be stuck, and the watchdog has its own link.
+            self._latest = self._thread.submit(self._worker.shut)
 
     def _ring(self) -> None:
         with contextlib.suppress(OSError):
             self._ringer.send(b"\0")
 
 
-def _reply(request: m.Header, body: m.Reply) -> m.Header:
-    return m.Header(request.lease, request.number, body)
+def _reply(request: m.Envelope, body: m.Reply) -> m.Envelope:
+    return m.Envelope(request.lease, request.number, body)

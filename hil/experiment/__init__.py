@@ -1,1 +1,1 @@
-"""Procedures that use the whole stack: sweeps, replay, Monte Carlo, calibration."""
+"""Sweeps, series and replay, their results, and captures from other tools."""

@@ -10,7 +10,7 @@ from hil.config.load import load_bench
 from hil.experiment.result import RunResult
 from hil.experiment.series import perform_runs, plan_runs, recorded_runs
 from hil.experiment.sweep import Options
-from hil.experiment.watcher import Watcher
+from hil.testbed.watcher import Watcher
 
 
 def sweep(

@@ -8,8 +8,8 @@ from typing import Any
 from hil.phy.arrays import cell_angle_deg
 from hil.phy.plan import Plan
 from hil.receiver import registry
+from hil.receiver.detect.jammer import Jamming, detect_jamming
 from hil.receiver.estimate import Estimate
-from hil.receiver.jamming import Jamming, detect_jamming
 from hil.receiver.online import Receiver
 from hil.recording.reader import Recording
 from hil.recording.truth import Truth

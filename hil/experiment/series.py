@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec.structs import replace
 
+from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration, parse_calibration
 from hil.config.load import CHANNEL_MODELS, expand, load_bench
@@ -17,14 +18,13 @@ from hil.config.schema import Table, convert
 from hil.config.text import read_text
 from hil.disk import write_new
 from hil.errors import InputError
-from hil.experiment.lab import Lab, check_hardware
 from hil.experiment.replay import align
 from hil.experiment.result import RunResult
 from hil.experiment.sweep import Options, Run, perform
-from hil.experiment.vetting import load_calibration
-from hil.experiment.watcher import Watcher
 from hil.recording.reader import SUFFIXES, open_recording
 from hil.recording.writer import check_destination
+from hil.testbed.live_bench import LiveBench, check_hardware
+from hil.testbed.watcher import Watcher
 
 MANIFEST = "series.json"
 MAX_RUNS = 100_000
@@ -113,7 +113,7 @@ def perform_runs(
     runs: Sequence[Run], watcher: Watcher, resume: bool = False
 ) -> Generator[RunResult, None, None]:
     """Make the runs in turn on one set of nodes. With `resume`, finished ones are only replayed."""
-    with Lab() as lab:
+    with LiveBench() as live:
         for run in runs:
             begun = resume and run.path.exists()
             if begun:
@@ -121,7 +121,7 @@ def perform_runs(
                     if recording.finished:
                         yield align(recording, key=run.key)
                         continue
-            yield perform(lab, run, watcher, begun)
+            yield perform(live, run, watcher, begun)
 
 
 def _runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run]:

@@ -9,20 +9,13 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
+from hil.calibration.validity import vet_calibration, vet_radios
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
 from hil.config.schema import Table
 from hil.errors import InputError
-from hil.experiment.lab import Lab
-from hil.experiment.levelling import level, nominal_gains_db
-from hil.experiment.prelude import choose_rx_gain, synchronise
 from hil.experiment.replay import feed
 from hil.experiment.result import RunResult, conclude
-from hil.experiment.rig import Rig
-from hil.experiment.slots import run_slots
-from hil.experiment.survey import survey
-from hil.experiment.vetting import vet_calibration, vet_radios
-from hil.experiment.watcher import Watcher
 from hil.phy.keyed import NONCE_BYTES
 from hil.phy.plan import Plan
 from hil.phy.schedule import Schedule, make_schedule
@@ -35,6 +28,13 @@ from hil.recording.settings import plan_checksum
 from hil.recording.truth import Truth
 from hil.recording.writer import Writer, check_destination
 from hil.sim.scene import draw_scene
+from hil.testbed.beam_survey import survey
+from hil.testbed.levelling import level, nominal_gains_db
+from hil.testbed.live_bench import LiveBench
+from hil.testbed.sequencer import Sequencer
+from hil.testbed.slot_loop import run_slots
+from hil.testbed.sounding import choose_rx_gain, synchronise
+from hil.testbed.watcher import Watcher
 
 #: How often `until_confident` looks, in slots.
 CONFIDENCE_EVERY = 5
@@ -94,7 +94,7 @@ class _Noting(Watcher):
         self._watcher.warn(text)
 
 
-def perform(lab: Lab, run: Run, watcher: Watcher, resume: bool = False) -> RunResult:
+def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -> RunResult:
     """Make the recording `run.path`, or with `resume` finish it."""
     plan, noting = run.check(), _Noting(watcher)
     with contextlib.ExitStack() as stack:
@@ -108,25 +108,27 @@ def perform(lab: Lab, run: Run, watcher: Watcher, resume: bool = False) -> RunRe
             check_destination(run.path, plan)
         watcher.begin(run.bench, run.path)
         stack.callback(watcher.end)
-        radios = lab.claim(run.bench)
+        radios = live.claim(run.bench)
         calibration = vet_calibration(run.bench, run.calibration, radios, noting.warn)
-        rig = Rig(lab, run.bench, radios, calibration, noting)
+        sequencer = Sequencer(live, run.bench, radios, calibration, noting)
         schedule = _schedule(run, calibration, writer)
         names = registry.choose(run.options.receivers, schedule.plan, run.key)
-        sounding, notes = _prepare(rig, schedule, earlier)
+        sounding, notes = _prepare(sequencer, schedule, earlier)
         if writer is None or receiver is None:
-            writer = stack.enter_context(Writer.create(run.path, _header(run, rig, schedule.plan)))
+            writer = stack.enter_context(
+                Writer.create(run.path, _header(run, sequencer, schedule.plan))
+            )
             receiver = Receiver(schedule.plan)
         if receiver.slots < plan.slots and not _confident(run, receiver, names):
             writer.begin_segment(sounding, {**notes, "warnings": noting.warnings.copy()})
             receiver.acquire(sounding)
-            lab.skip(receiver.slots)
-            for _ in run_slots(rig, schedule, schedule.symbols, receiver, writer.commit):
+            live.skip(receiver.slots)
+            for _ in run_slots(sequencer, schedule, schedule.symbols, receiver, writer.commit):
                 watcher.slot(receiver)
                 if receiver.slots < plan.slots and _confident(run, receiver, names):
                     break
-        truth = _verify(rig) if run.options.verify else None
-        rig.mute()
+        truth = _verify(sequencer) if run.options.verify else None
+        sequencer.mute()
         writer.finish(truth, ended_early=receiver.slots < plan.slots)
         watcher.stage("Estimating")
         with open_recording(run.path) as recording:
@@ -150,39 +152,43 @@ def _schedule(run: Run, calibration: Calibration | None, resumed: Writer | None)
     return schedule
 
 
-def _header(run: Run, rig: Rig, plan: Plan) -> Header:
+def _header(run: Run, sequencer: Sequencer, plan: Plan) -> Header:
     known = run.bench.backend != "hardware" and not run.bench.experiment.silent_bs
     return Header(
         config={**msgspec.to_builtins(run.bench), "sweep": msgspec.to_builtins(run.options)},
         plan=plan,
-        full_scale=rig.full_scale,
+        full_scale=sequencer.full_scale,
         truth=draw_scene(run.bench).truth(plan.frame) if known else None,
-        calibration=msgspec.to_builtins(rig.calibration),
+        calibration=msgspec.to_builtins(sequencer.calibration),
     )
 
 
 def _prepare(
-    rig: Rig, schedule: Schedule, earlier: dict[str, Any] | None
+    sequencer: Sequencer, schedule: Schedule, earlier: dict[str, Any] | None
 ) -> tuple[IQ | None, dict[str, Any]]:
     """Level, choose the gain and acquire. Returns the sounding, and notes for the recording."""
-    vet_radios(rig.bench, rig.radios, rig.watcher.warn)
-    rig.watcher.stage("Setting levels")
-    notes = level(rig)
-    choose_rx_gain(rig, schedule.symbols)
+    vet_radios(sequencer.bench, sequencer.radios, sequencer.watcher.warn)
+    sequencer.watcher.stage("Setting levels")
+    notes = level(sequencer)
+    choose_rx_gain(sequencer, schedule.symbols)
     if earlier:  # All slots of one alignment must share one scale.
-        rig.rx_gain_db = float(earlier.get("rx_gain_db", rig.rx_gain_db))
-    rig.watcher.stage("Acquiring")
-    sounding = synchronise(rig)
-    if rig.lab.rack.config.spectrum_analyser:
-        rig.send(schedule, 0, schedule.symbols)
-        peak = rig.lab.rack.spectrum_peak(rig.frame.carrier_hz, rig.frame.sample_rate)
+        sequencer.rx_gain_db = float(earlier.get("rx_gain_db", sequencer.rx_gain_db))
+    sequencer.watcher.stage("Acquiring")
+    sounding = synchronise(sequencer)
+    if sequencer.live.rack.config.spectrum_analyser:
+        sequencer.send(schedule, 0, schedule.symbols)
+        peak = sequencer.live.rack.spectrum_peak(
+            sequencer.frame.carrier_hz, sequencer.frame.sample_rate
+        )
         notes["spectrum_peak"] = {"frequency_hz": peak[0], "power_dbm": peak[1]}
     return sounding, {
         **notes,
-        "rx_gain_db": rig.rx_gain_db,
-        "jammer_shift_hz": rig.jammer_shift / rig.frame.period * rig.frame.sample_rate,
-        "radios": msgspec.to_builtins(dict(rig.radios)),
-        "instruments": rig.lab.rack.identities(),
+        "rx_gain_db": sequencer.rx_gain_db,
+        "jammer_shift_hz": sequencer.jammer_shift
+        / sequencer.frame.period
+        * sequencer.frame.sample_rate,
+        "radios": msgspec.to_builtins(dict(sequencer.radios)),
+        "instruments": sequencer.live.rack.identities(),
     }
 
 
@@ -198,10 +204,12 @@ def _confident(run: Run, receiver: Receiver, names: tuple[str, ...]) -> bool:
     return estimate.cell is not None and (estimate.confidence or 0.0) >= wanted
 
 
-def _verify(rig: Rig) -> Truth | None:
-    choose_rx_gain(rig, ["bs"])
-    power, noise = survey(rig, "bs")
+def _verify(sequencer: Sequencer) -> Truth | None:
+    choose_rx_gain(sequencer, ["bs"])
+    power, noise = survey(sequencer, "bs")
     if power.max() < noise:
-        rig.watcher.warn("--verify: the base station is too weak for the truth to be measured.")
+        sequencer.watcher.warn(
+            "--verify: the base station is too weak for the truth to be measured."
+        )
         return None
     return Truth(np.maximum(power, 0), "measured")

@@ -5,10 +5,10 @@ import numpy as np
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
-from hil.receiver.acquisition import acquire
-from hil.receiver.demodulate import demodulate
+from hil.receiver.frontend.acquisition import acquire
+from hil.receiver.frontend.demodulation import demodulate
+from hil.receiver.frontend.tracker import SlotTiming, Tracker
 from hil.receiver.observation import Observation
-from hil.receiver.sync import SlotTiming, Tracker
 
 
 class Receiver:

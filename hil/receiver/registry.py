@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from hil.config.text import suggest
 from hil.errors import InputError
 from hil.phy.plan import Plan
-from hil.receiver import keyed, paper, robust, secret, unaware
+from hil.receiver import key_check
 from hil.receiver.estimate import Estimate, no_beam
+from hil.receiver.estimators import keyed, paper, robust, unaware
 from hil.receiver.observation import Observation
 
 _PUBLIC = {"unaware": unaware.estimate, "paper": paper.estimate, "robust": robust.estimate}
@@ -19,12 +20,12 @@ def choose(names: Iterable[str] | None, plan: Plan, key: bytes | None = None) ->
     At gamma_B = 0 there are no random symbols, and only `unaware` has anything to measure.
     """
     if key is not None and plan.nonce:
-        secret.check_key(plan, key)
+        key_check.check_key(plan, key)
     chosen = tuple(dict.fromkeys(name.strip().lower() for name in names or ()))
     for name in chosen:
         if name not in RECEIVERS:
             raise InputError(f"--receiver: there is no {name!r}. {suggest(name, RECEIVERS)}")
-    obstacle = secret.obstacle(plan, key)
+    obstacle = key_check.obstacle(plan, key)
     if obstacle and "keyed" in chosen:
         raise InputError(f"--receiver keyed: {obstacle}")
     return chosen or (

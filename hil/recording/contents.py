@@ -8,12 +8,12 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.phy.plan import Plan
-from hil.recording.guarded import array, attribute, check_stored, dataset, find
 from hil.recording.header import Header, SlotRecord
 from hil.recording.layout import FORMAT, RECORD_TYPES, ROOT_SETTINGS, VERSION
 from hil.recording.limits import MAX_CHAINS, MAX_PLAN_BYTES, MAX_TONES, PLAN_ARRAYS, check_size
 from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
 from hil.recording.truth import Truth
+from hil.recording.untrusted_hdf5 import array, attribute, check_stored, dataset, find
 
 NUMBERS = "biuf"
 

@@ -16,8 +16,8 @@ import numpy as np
 from hil.errors import HilError, InputError
 from hil.phy.types import IQ
 from hil.recording import contents
-from hil.recording.guarded import FAULTS, attribute, check_stored, dataset, find, refusing
 from hil.recording.header import Header, Segment, SlotRecord
+from hil.recording.isolation import rehearse
 from hil.recording.limits import (
     MAX_PLAN_BYTES,
     MAX_SEGMENTS,
@@ -26,8 +26,8 @@ from hil.recording.limits import (
     slot_bytes,
     slot_shape,
 )
-from hil.recording.rehearsal import rehearse
 from hil.recording.settings import decode, plan_checksum, truth_checksum
+from hil.recording.untrusted_hdf5 import FAULTS, attribute, check_stored, dataset, find, refusing
 
 SUFFIXES = (".h5", ".hdf5")
 #: Processor time for opening a small file, which takes milliseconds unless HDF5 is stuck.

@@ -21,7 +21,6 @@ from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.recording import limits
-from hil.recording.guarded import refusing
 from hil.recording.header import Header, Segment, SlotRecord
 from hil.recording.layout import (
     RECORD_TYPES,
@@ -30,9 +29,10 @@ from hil.recording.layout import (
     mutable_datasets,
 )
 from hil.recording.reader import Recording, open_recording
-from hil.recording.reopening import additions, offsets_in_place
+from hil.recording.resume import additions, offsets_in_place
 from hil.recording.settings import encode, truth_checksum
 from hil.recording.truth import Truth
+from hil.recording.untrusted_hdf5 import refusing
 
 #: Segments that a new file has room for. A resume that needs more rewrites the file.
 SEGMENT_ROOM = 4

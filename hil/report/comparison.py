@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hil.experiment.reproduction.claims import Check, claims, verdict
-from hil.experiment.reproduction.published import TOLERANCE
-from hil.experiment.reproduction.results import Result, select
-from hil.experiment.reproduction.studies import CASES, LOW_GAMMA_B, READINGS
 from hil.report.terminal import table
+from hil.reproduction.claims import Check, claims, verdict
+from hil.reproduction.published import TOLERANCE
+from hil.reproduction.results import Result, select
+from hil.reproduction.studies import CASES, LOW_GAMMA_B, READINGS
 
 Rows = list[list[str]]
 FULL_TRIALS = 1000

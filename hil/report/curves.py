@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hil.errors import InputError
-from hil.experiment.montecarlo.rate import MODEL, Rate
+from hil.montecarlo.rate import MODEL, Rate
 from hil.report.rates import fixed_settings, text_of, varying
 from hil.report.style import PAGE, line, styled
 

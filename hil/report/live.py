@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from hil.config.bench import Bench
-from hil.experiment.watcher import Watcher
 from hil.phy.arrays import cell_angle_deg
 from hil.phy.types import Real
 from hil.receiver import registry
 from hil.receiver.online import Receiver
 from hil.report.terminal import Printer
+from hil.testbed.watcher import Watcher
 
 #: The map's largest size in cells, and the span of its shades in dB.
 MAP_CELLS = 32

@@ -3,8 +3,8 @@
 import sys
 import time
 
-from hil.experiment.montecarlo.run import RESUMING
-from hil.experiment.watcher import Watcher
+from hil.montecarlo.run import RESUMING
+from hil.testbed.watcher import Watcher
 
 _REDRAW_S = 0.2
 _LINE_S = 10.0

@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from hil.experiment.montecarlo.point import CONVENTIONAL
-from hil.experiment.montecarlo.rate import MODEL, Rate
+from hil.montecarlo.point import CONVENTIONAL
+from hil.montecarlo.rate import MODEL, Rate
 from hil.report.terminal import number, table
 
 

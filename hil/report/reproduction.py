@@ -6,15 +6,15 @@ from collections.abc import Mapping, Sequence
 from matplotlib.figure import Figure
 
 import hil
-from hil.experiment.montecarlo.exhaustive import full_sweep_slots
-from hil.experiment.montecarlo.rate import MODEL, Rate
-from hil.experiment.reproduction.published import CITATION, TOLERANCE
-from hil.experiment.reproduction.results import Result, select
-from hil.experiment.reproduction.studies import CASES, HARDER
+from hil.montecarlo.exhaustive import full_sweep_slots
+from hil.montecarlo.rate import MODEL, Rate
 from hil.report import comparison, page
 from hil.report.curves import add_legend, panel_figure
 from hil.report.rates import as_csv, csv_row
 from hil.report.style import styled
+from hil.reproduction.published import CITATION, TOLERANCE
+from hil.reproduction.results import Result, select
+from hil.reproduction.studies import CASES, HARDER
 
 #: A panel's title, and the study and case that it shows.
 Panels = dict[str, tuple[str, int]]

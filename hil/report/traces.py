@@ -9,7 +9,7 @@ from hil.experiment.replay import align, feed
 from hil.experiment.result import RunResult
 from hil.phy.types import Real
 from hil.receiver import registry
-from hil.receiver.projection import projected_powers
+from hil.receiver.gridfit.projection import projected_powers
 from hil.recording.header import Header, SlotRecord
 from hil.recording.reader import Recording
 

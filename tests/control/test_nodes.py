@@ -19,13 +19,13 @@ from hil.config.bench import Control
 from hil.control import coordinator as coordinator_module
 from hil.control import messages as m
 from hil.control.coordinator import Coordinator
-from hil.control.hosting import node_thread
+from hil.control.launch import node_thread
 from hil.control.node import Node
-from hil.control.operator import Operator
+from hil.control.radio_worker import RadioWorker
 from hil.control.security import endpoint, make_keys
-from hil.experiment import lab
 from hil.phy.schedule import make_schedule
 from hil.sim.radios import Simulator
+from hil.testbed import live_bench
 
 BENCH = small()
 QUICK = Control(timeout_s=0.5)
@@ -40,7 +40,7 @@ def send(**changes):
 @contextlib.contextmanager
 def base_station(**options):
     simulator = Simulator(BENCH)
-    node = Node(Operator("bs", simulator.radio), **{"lease_s": 60, **options})
+    node = Node(RadioWorker("bs", simulator.radio), **{"lease_s": 60, **options})
     thread = threading.Thread(target=node.serve)
     thread.start()
     try:
@@ -58,7 +58,7 @@ def raw(address):
         peer.connect(address)
 
         def ask(number, body, arrays=(), lease="mine", answered=True):
-            peer.send_multipart(m.encode(m.Header(lease, number, body), arrays))
+            peer.send_multipart(m.encode(m.Envelope(lease, number, body), arrays))
             return m.decode(peer.recv_multipart()[0]) if answered else None
 
         ask.socket = peer
@@ -105,7 +105,7 @@ def test_repeated_and_late_requests_are_not_carried_out():
         ask(2, *send())
         ask(3, m.Mute())
         ask(2, *send(), answered=False)
-        assert ask(3, *send()) == m.Header("mine", 3, m.Done())
+        assert ask(3, *send()) == m.Envelope("mine", 3, m.Done())
         ask(4, m.Release())
         ask(1, m.Claim("bs", BENCH), answered=False)
         assert "released" in ask(5, *send()).body.reason
@@ -156,7 +156,7 @@ def test_a_bad_network_never_shifts_a_slot(monkeypatch):
         for each in (front, *backs.values()):
             each.close(linger=0)
 
-    monkeypatch.setattr(lab, "node_thread", behind_a_bad_link)
+    monkeypatch.setattr(live_bench, "node_thread", behind_a_bad_link)
     monkeypatch.setattr(coordinator_module, "REPEAT_S", 0.02)
     assert hil.sweep(BENCH, receivers=["paper"]).iq_sha256 == expected
     assert min(mishaps.count(fate) for fate in ("lost", "repeated", "late")) > 10
@@ -183,7 +183,7 @@ def test_a_node_sends_nothing_stronger_than_a_sweep_would():
 
 
 def test_junk_and_other_versions_leave_a_node_running():
-    valid = m.encode(m.Header("mine", 1, m.Claim("bs", BENCH)))[0]
+    valid = m.encode(m.Envelope("mine", 1, m.Claim("bs", BENCH)))[0]
     with base_station() as (address, _), raw(address) as ask:
 
         @given(st.integers(0, len(valid)), st.binary(max_size=6))

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from hil.experiment.montecarlo import cluster
 from hil.experiment.statistics import wilson
+from hil.montecarlo import cluster
 
 SMALL = "simulate --slots 10 --trials 6 --workers 1"
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import hil
-from hil.experiment.montecarlo import exhaustive
-from hil.experiment.montecarlo.point import point
-from hil.experiment.montecarlo.tally import Tally, difference
-from hil.experiment.montecarlo.trial import run_trials
 from hil.experiment.replay import feed
+from hil.montecarlo import exhaustive
+from hil.montecarlo.point import point
+from hil.montecarlo.tally import Tally, difference
+from hil.montecarlo.trial import run_trials
 from hil.phy.schedule import make_schedule
 from hil.sim.scene import draw_scene
 from hil.sim.subcarriers import observe

@@ -11,11 +11,11 @@ import time
 import pytest
 
 import hil
-from hil.experiment.montecarlo import fingerprint, workers
-from hil.experiment.montecarlo import job as jobs
-from hil.experiment.montecarlo.journal import Journal
-from hil.experiment.montecarlo.point import point
-from hil.experiment.montecarlo.run import RESUMING
+from hil.montecarlo import fingerprint, workers
+from hil.montecarlo import job as jobs
+from hil.montecarlo.journal import Journal
+from hil.montecarlo.point import point
+from hil.montecarlo.run import RESUMING
 
 JOB = {"slots": 12, "trials": 100, "receivers": ["paper"], "workers": 1}
 

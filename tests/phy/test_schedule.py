@@ -3,13 +3,13 @@ import pytest
 
 from hil import InputError, load_bench
 from hil.config.station import station
-from hil.experiment.levelling import nominal_gains_db
 from hil.phy.arrays import cell_angle_deg, grid_power, steering
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
 from hil.phy.levels import drive_at, tone_amplitude
 from hil.phy.schedule import frame_of, make_schedule
 from hil.sim.boards import board_response
+from hil.testbed.levelling import nominal_gains_db
 
 
 def test_steering_and_angles_follow_the_convention():

@@ -10,7 +10,7 @@ from hil.experiment.replay import feed
 from hil.phy.arrays import grid, grid_power
 from hil.phy.draws import Draws
 from hil.phy.schedule import make_schedule
-from hil.receiver.projection import projected_powers
+from hil.receiver.gridfit.projection import projected_powers
 from hil.sim.multipath import _convolve
 from hil.sim.pulse import BULK_DELAY
 from hil.sim.scene import draw_scene

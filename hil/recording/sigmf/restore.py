@@ -13,12 +13,12 @@ from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.recording.contents import checked_config, checked_truth
-from hil.recording.guarded import refusing
 from hil.recording.header import Header, Segment, SlotRecord
 from hil.recording.limits import NOTES_BYTES, PLAN_ARRAYS, slot_shape
 from hil.recording.settings import FullScale, build_plan, decode, plan_checksum, typed
 from hil.recording.sigmf import schema
 from hil.recording.sigmf.dataset import Dataset
+from hil.recording.untrusted_hdf5 import refusing
 from hil.recording.writer import SEGMENT_ROOM, Writer, check_destination
 
 _MEND = "Export it again, or import it as another tool's capture, with --bench and --seed."

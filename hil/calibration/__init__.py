@@ -1,0 +1,1 @@
+"""Measuring arrays over the air, and whether a calibration still holds."""

@@ -1,0 +1,217 @@
+"""Calibrate a bench's arrays: element and chain responses, the steering sign, the gain law."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+from msgspec.structs import replace
+
+from hil.calibration.measurement import Probe, dead_elements
+from hil.calibration.phase_retrieval import Retrieved
+from hil.calibration.validity import load_calibration, same_frequency, vet_radios
+from hil.config.bench import Bench, Channel
+from hil.config.calibration import ArrayCalibration, Calibration
+from hil.config.kits import GainLaw
+from hil.config.load import load_bench
+from hil.config.roles import TITLES, Role
+from hil.config.station import Station, station
+from hil.errors import HilError, InputError
+from hil.phy import exact
+from hil.phy.arrays import steering
+from hil.phy.elements import PHASE_CODES, describe
+from hil.phy.types import Complex
+from hil.testbed.levelling import nominal_gains_db, set_gain
+from hil.testbed.live_bench import LiveBench
+from hil.testbed.sequencer import Sequencer
+from hil.testbed.watcher import Watcher
+
+#: Residuals above these are warned of.
+GOOD_PHASE_DEG, GOOD_GAIN_DB = 2.0, 0.3
+SECOND_ANGLE_DEG = 20.0
+LAW_CODES = (0, 1, 3, 6, 10, 17, 27, 42, 60, 78, 95, 111, 127)
+_CAPTURES_PER_ELEMENT = 8
+_LAW_REPEATS = 8
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """What to calibrate, and how."""
+
+    #: Where the partner stands, from each array's broadside. A second angle shows the sign.
+    angles_deg: Sequence[float] = (0.0,)
+    #: None means every array of the bench.
+    roles: Sequence[Role] | None = None
+    gain_law: bool = False
+    #: Of arrays on one RF chain, where it is known and no second angle is wanted.
+    steering_sign: int | None = None
+    #: Has a person turn an array on hardware, and returns when that is done.
+    turn: Callable[[Role, float], None] | None = None
+
+
+def null_search_captures(elements: int) -> int:
+    """What stepping each neighbouring pair through every phase would take."""
+    return PHASE_CODES * (elements - 1)
+
+
+def calibrate(
+    bench: Bench, procedure: Procedure | None = None, watcher: Watcher | None = None
+) -> Calibration:
+    """Measure the arrays. Those left out keep their entries of the bench's own calibration."""
+    procedure, watcher = procedure or Procedure(), watcher or Watcher()
+    roles = _roles(bench, procedure)
+    earlier = load_calibration(bench) if procedure.roles else None
+    if earlier and not same_frequency(earlier, bench):
+        raise InputError(f"{bench.calibration} is for another frequency. Calibrate every array.")
+    bench = steady_bench(bench)
+    angles = {role: _angles(bench, station(bench, role), procedure) for role in roles}
+    gains = nominal_gains_db(bench, None)
+    arrays = dict(earlier.arrays) if earlier else {}
+    with LiveBench() as live:
+        watcher.begin(bench, None)
+        try:
+            sequencer = Sequencer(live, bench, live.claim(bench), None, watcher)
+            vet_radios(bench, sequencer.radios, watcher.warn)
+            for role, gain_db in gains.items():
+                set_gain(sequencer, role, gain_db)
+            for role in roles:
+                arrays[role] = _calibrate_array(sequencer, role, angles[role], procedure)
+        finally:
+            watcher.end()
+    now = datetime.now(UTC).replace(microsecond=0)
+    return Calibration(
+        backend=bench.backend,
+        # The age that matters is that of the oldest entry.
+        created=earlier.created if earlier and arrays.keys() - roles else now,
+        frequency_hz=bench.waveform.carrier_hz,
+        arrays=arrays,
+    )
+
+
+def steady_bench(bench: Bench) -> Bench:
+    """The bench with both transmitters at equal power and, in simulation, in line of sight."""
+    bench = replace(bench, channel=Channel(model="los"), calibration=None)
+    return load_bench(bench, sjr_db=0.0, case=1, silent_bs=False, slot_aware=False)
+
+
+def _roles(bench: Bench, procedure: Procedure) -> list[Role]:
+    stations = [station(bench, role) for role in bench.roles]
+    arrays = [it.role for it in stations if it.wiring != "full" and it.elements > 1]
+    if not arrays:
+        raise InputError(
+            f"The bench {bench.name!r} has only ideal arrays or single antennas, so nothing to "
+            "calibrate. Use a bench of real arrays, such as --bench phaser."
+        )
+    for role in procedure.roles or ():
+        if role not in arrays:
+            raise InputError(f"--role: {role} is no array here. Choose from: {', '.join(arrays)}.")
+    return list(procedure.roles or arrays)
+
+
+def _angles(bench: Bench, it: Station, procedure: Procedure) -> list[float]:
+    angles = list(procedure.angles_deg)
+    if not (1 <= len(angles) <= 2 and all(abs(angle) <= 60 for angle in angles)):
+        raise InputError("--angle: give one or two angles, within 60 degrees of broadside.")
+    # With one chain there is no phase reference, and either sign explains one angle equally well.
+    if it.wiring != "subarray" or it.chains > 1 or procedure.steering_sign:
+        return angles[:1]
+    if len(angles) == 1:
+        angles.append(angles[0] + (SECOND_ANGLE_DEG if angles[0] <= 0 else -SECOND_ANGLE_DEG))
+    if bench.backend == "hardware" and procedure.turn is None:
+        raise InputError(
+            f"The steering sign of the {TITLES[it.role]} shows only when it is turned, and there "
+            "is no terminal to ask on. Run this in a terminal, or give --steering-sign."
+        )
+    return angles
+
+
+def _calibrate_array(
+    sequencer: Sequencer, role: Role, angles: list[float], procedure: Procedure
+) -> ArrayCalibration:
+    it, before = sequencer.formers[role].station, sequencer.captures
+    probe, fits, captures = None, [], 0
+    for angle in angles:
+        _place(sequencer, role, angle, procedure if len(angles) > 1 else Procedure())
+        if probe is None:
+            probe = Probe(sequencer, role, angle)
+            spare = null_search_captures(it.elements) // 10 - (sequencer.captures - before)
+            captures = min(_CAPTURES_PER_ELEMENT * it.elements, spare // len(angles))
+            captures = max(captures, 4 * it.elements if it.transmits else 4)
+        fits.append(probe.responses(captures))
+    dead = dead_elements(min(fits[0].values(), key=lambda fit: fit.misfit).response)
+    if dead:
+        raise HilError(
+            f"The {TITLES[role]} has dead elements: {', '.join(map(str, dead))}. Mend the board; "
+            "a calibration would turn every other element down to match."
+        )
+    sign, response, scatter = _combine(it, angles, fits, procedure.steering_sign)
+    phase_deg = float(np.degrees(np.sqrt(np.mean(np.angle(1 + scatter) ** 2))))
+    gain_db = float(np.sqrt(np.mean((20 * np.log10(np.abs(1 + scatter))) ** 2)))
+    if phase_deg > GOOD_PHASE_DEG or gain_db > GOOD_GAIN_DB:
+        sequencer.watcher.warn(
+            f"The calibration of the {TITLES[role]} is noisy ({phase_deg:.1f} degrees, "
+            f"{gain_db:.2f} dB). Raise bs.gain_db, and keep everything still."
+        )
+    law = None
+    if probe and procedure.gain_law and it.wiring == "subarray":
+        law = _gain_law(probe, fits[-1][sign].response, sign)
+    return replace(
+        describe(it, response),
+        serial=sequencer.radios[role].serial,
+        tuning=sequencer.radios[role].tuning,
+        steering_sign=1 if sign > 0 else -1,
+        gain_law=law,
+        residual_phase_deg=round(phase_deg, 2),
+        residual_gain_db=round(gain_db, 3),
+        captures=sequencer.captures - before,
+        angles_deg=tuple(angles),
+    )
+
+
+def _place(sequencer: Sequencer, role: Role, angle_deg: float, procedure: Procedure) -> None:
+    sequencer.mute()
+    side = "arrival_deg" if role == "ue" else "departure_deg"
+    sequencer.live.restage(load_bench(sequencer.bench, **{side: angle_deg}))
+    if sequencer.bench.backend == "hardware" and procedure.turn:
+        procedure.turn(role, angle_deg)
+
+
+def _combine(
+    it: Station, angles: list[float], fits: list[dict[int, Retrieved]], known_sign: int | None
+) -> tuple[int, Complex, Complex]:
+    """Take the steering vectors out, and settle the sign: (sign, response, relative errors)."""
+    towards = np.tile(steering(it.antennas, it.spacing * exact.sin_deg(angles)), it.rows)
+    towards = towards if it.transmits else towards.conj()
+    own = {s: np.array([fit[s].response for fit in fits]) * towards for s in fits[0]}
+    if len(angles) == 1:
+        doubt = {sign: fit.misfit for sign, fit in fits[0].items()}
+    else:  # Under the right sign both angles show the same array.
+        doubt = {
+            sign: 1 - abs(np.vdot(*both)) / float(np.linalg.norm(both, axis=1).prod())
+            for sign, both in own.items()
+        }
+    sign = min(doubt, key=lambda each: doubt[each])
+    if known_sign and it.wiring == "subarray" and it.chains == 1:
+        sign = known_sign
+    elif doubt[sign] > doubt.get(-sign, 1.0) / 3:
+        turned = ", and that it was turned by the stated angle" if len(angles) > 1 else ""
+        raise HilError(
+            f"The captures of the {TITLES[it.role]} fit no array. Check the line of sight and the "
+            f"level{turned}."
+        )
+    responses = own[sign] / (own[sign] @ own[sign][0].conj())[:, None]
+    scatter = np.mean([np.roll(fit[sign].scatter, n, axis=0) for n, fit in enumerate(fits)], axis=0)
+    return sign, responses.mean(axis=0), scatter
+
+
+def _gain_law(probe: Probe, response: Complex, sign: int) -> GainLaw:
+    """Step every element through the gain codes together, phased to add up at the partner."""
+    phase = np.rint(-sign * np.angle(response) / (2 * np.pi) * PHASE_CODES) % PHASE_CODES
+    codes = np.stack(np.broadcast_arrays(np.array(LAW_CODES)[:, None], phase), axis=-1)
+    sequencer = probe.sequencer
+    sequencer.rx_gain_db = max(sequencer.rx_gain_db - 6, sequencer.radios["ue"].rx_gain_db[0])
+    beams = probe.former.apply(codes.repeat(_LAW_REPEATS, axis=0).astype(np.int32))
+    powers = exact.power(probe.measure(beams, "Measuring the gain law")).reshape(len(codes), -1)
+    levels = np.maximum.accumulate(10 * np.log10(powers.sum(axis=1)))
+    levels = np.round(np.maximum(levels - levels[-1], -59), 2)
+    return tuple(zip(LAW_CODES, levels.tolist(), strict=True))

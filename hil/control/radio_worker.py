@@ -1,0 +1,184 @@
+"""Carries out a coordinator's requests on one radio, within this node's own limits."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from hil.config.addresses import radio_uris
+from hil.config.bench import Bench
+from hil.config.load import load_bench
+from hil.config.roles import Role
+from hil.config.safety import check_may_transmit
+from hil.config.station import Station, station
+from hil.control import messages as m
+from hil.errors import HilError, InputError
+from hil.phy import exact
+from hil.phy.elements import GAIN_CODES, OFF, PHASE_CODES, code_shape
+from hil.phy.frame import Frame
+from hil.phy.levels import gain_cap_db, tone_amplitude
+from hil.phy.ofdm import Burst, synthesise
+from hil.phy.schedule import frame_of
+from hil.phy.types import IQ, Whole
+from hil.radio.mute import silence, warn_unmuted
+from hil.radio.protocol import Radio, RadioError, RadioInfo
+
+#: Symbols have unit mean power. Gaussian ones stray from it, but not this far.
+_MAX_SYMBOL_POWER = 4.0
+
+
+@dataclass(frozen=True)
+class _Job:
+    bench: Bench
+    station: Station
+    frame: Frame
+
+    @property
+    def tuning(self) -> object:
+        """Runs that agree in this can share an open radio."""
+        frame = self.frame
+        return self.station, frame.carrier_hz, frame.sample_rate, frame.free, frame.period
+
+
+class RadioWorker:
+    """A node sends only this experiment's waveforms, which it synthesises itself.
+
+    `own` is the bench file that the node was started with. Its addresses and safety limits hold
+    whatever a coordinator asks for. Simulated nodes have none.
+    """
+
+    def __init__(
+        self, role: Role, make_radio: Callable[[Bench, Role], Radio], own: Bench | None = None
+    ) -> None:
+        self.role, self._make_radio, self._own = role, make_radio, own
+        self._job: _Job | None = None
+        self._open: tuple[Radio, RadioInfo] | None = None
+
+    def perform(self, body: m.Request, frames: Sequence[Any]) -> tuple[m.Reply, list[IQ]]:
+        """Do one request. After any failure the radio is muted and closed."""
+        try:
+            if isinstance(body, m.Claim):
+                return m.Claimed(self._claim(body)), []
+            if isinstance(body, m.Send) and self.role != "ue" and len(frames) == 3:
+                self._send(body, *frames)
+            elif isinstance(body, m.Listen) and self.role == "ue" and len(frames) == 1:
+                return m.Done(), [self._listen(body, *frames)]
+            elif isinstance(body, m.Mute):
+                self._connect()[0].mute()
+            elif isinstance(body, m.Release):
+                self.shut()
+            elif isinstance(body, m.Stop):
+                self.shut()
+                if self._own:  # Something else may have switched the radio on.
+                    silence(station(self._own, self.role), radio_uris(self._own, self.role))
+            else:
+                raise m.ProtocolError(f"{type(body).__name__} is not a request for this node.")
+        except Exception as error:
+            self.shut()
+            reason = str(error) if isinstance(error, HilError) else repr(error)
+            return m.Failed(
+                reason, isinstance(error, InputError), isinstance(error, RadioError)
+            ), []
+        return m.Done(), []
+
+    def shut(self) -> None:
+        """Mute and close the radio. The next request opens it again."""
+        if self._open:
+            radio, self._open = self._open[0], None
+            try:
+                radio.mute()
+            except HilError as error:
+                warn_unmuted(self.role, error)
+            radio.close()
+
+    def _claim(self, claim: m.Claim) -> RadioInfo:
+        if claim.role != self.role:
+            raise InputError(f"this is the {self.role} node. Check {claim.role}.node in the bench.")
+        bench = load_bench(self._within_own_limits(claim.bench))
+        job = _Job(bench, station(bench, self.role), frame_of(bench))
+        if self._job is None or self._job.tuning != job.tuning:
+            self.shut()
+        self._job = job
+        if self._open:
+            self._open[0].mute()
+        return self._connect()[1]
+
+    def _within_own_limits(self, asked: Bench) -> Bench:
+        if self._own is None:
+            return asked
+        mine, theirs = self._own.node(self.role), asked.node(self.role)
+        caps = [each.max_gain_db for each in (mine, theirs) if each.max_gain_db is not None]
+        node = msgspec.structs.replace(
+            mine, lobes=theirs.lobes, max_gain_db=None if mine.max_gain_db is None else min(caps)
+        )
+        bench = msgspec.structs.replace(asked, safety=self._own.safety, **{self.role: node})
+        here, there = station(bench, self.role), station(asked, self.role)
+        for key in ("kit", "transceiver", "antennas", "chains", "spacing", "mirrored"):
+            if getattr(here, key) != getattr(there, key):
+                raise InputError(
+                    f"its bench file and the coordinator's differ in the {key} of [{self.role}]. "
+                    "Give both the same."
+                )
+        return bench
+
+    def _connect(self) -> tuple[Radio, RadioInfo]:
+        if self._open is None:
+            radio = self._make_radio(self._current().bench, self.role)
+            try:
+                self._open = radio, radio.open()
+            except BaseException:
+                radio.close()
+                raise
+        return self._open
+
+    def _current(self) -> _Job:
+        if self._job is None:
+            raise m.ProtocolError("no bench has been claimed.")
+        return self._job
+
+    def _send(self, body: m.Send, codes: Any, symbols: Any, precoder: Any) -> None:
+        job = self._current()
+        it, frame = job.station, job.frame
+        shape = (frame.streams, frame.tones, frame.symbols_per_slot)
+        digital = it.wiring == "digital"
+        burst = Burst(
+            symbols=m.array(symbols, "<c16", shape) if len(symbols) else None,
+            marker=body.marker,
+            amplitude=body.amplitude,
+            precoder=m.array(precoder, "<c16", (it.chains, frame.streams)) if digital else None,
+            shift=body.shift,
+        )
+        if self._own is not None:
+            check_may_transmit(job.bench, self.role)
+        if not body.gain_db <= gain_cap_db(it):
+            raise InputError(
+                f"a gain of {body.gain_db:g} dB is above its cap of {gain_cap_db(it):g} dB "
+                f"({self.role}.max_gain_db in the node's bench file). Lower bs.gain_db."
+            )
+        if not (
+            0 <= burst.amplitude <= tone_amplitude(it, frame)
+            and (burst.symbols is None or exact.power(burst.symbols).mean() < _MAX_SYMBOL_POWER)
+            and (burst.precoder is None or exact.power(burst.precoder).max() < 1.001)
+        ):
+            raise m.ProtocolError("the burst is stronger than any that a sweep sends.")
+        samples = synthesise(frame, burst, it.mirrored)
+        radio = self._connect()[0]
+        radio.steer(_codes(it, codes))
+        radio.transmit(samples, body.gain_db)
+
+    def _listen(self, body: m.Listen, codes: Any) -> IQ:
+        job, radio = self._current(), self._connect()[0]
+        radio.steer(_codes(job.station, codes))
+        return radio.capture(job.frame.capture_length, body.gain_db)
+
+
+def _codes(it: Station, frame: Any) -> Whole:
+    """pyadi-iio would put any number on the wire, so the range is checked here."""
+    codes = m.array(frame, "<i4", code_shape(it))
+    if it.wiring == "subarray" and np.any(
+        (codes < (OFF, 0)) | (codes >= (GAIN_CODES, PHASE_CODES))
+    ):
+        raise m.ProtocolError("a gain or phase code is out of range.")
+    return codes

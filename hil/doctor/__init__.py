@@ -1,0 +1,1 @@
+"""The checks of `hil doctor`: passive ones, and those that transmit."""

@@ -1,0 +1,112 @@
+"""The checks of `hil doctor` that transmit."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from hil.calibration.measurement import Probe, dead_elements
+from hil.calibration.procedure import steady_bench
+from hil.config.bench import Bench
+from hil.config.load import load_bench
+from hil.config.roles import TITLES, Role
+from hil.doctor.passive import Finding, attempt
+from hil.errors import HilError
+from hil.phy.schedule import make_schedule
+from hil.receiver.frontend.acquisition import GOOD_DB, HEARD_DB, acquire
+from hil.testbed.levelling import nominal_gains_db, set_gain
+from hil.testbed.live_bench import LiveBench
+from hil.testbed.sequencer import Sequencer
+from hil.testbed.sounding import choose_rx_gain, sound
+from hil.testbed.watcher import Watcher
+
+#: Two sound oscillators of +-25 ppm are never further apart.
+MAX_OFFSET_PPM = 51.0
+_CLIPPING_SLOTS = 16
+_CAPTURES_PER_ELEMENT = 5
+
+
+def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
+    """Link level, frequency offset, muting, dead elements and clipping."""
+    steady = steady_bench(bench)
+    sequencer = Sequencer(live, steady, live.claim(steady), None, Watcher())
+    if not sequencer.frame.preamble_symbols:
+        yield Finding("on air", "ok", "ideal radios have nothing to check")
+        return
+    for role, gain_db in nominal_gains_db(steady, None).items():
+        set_gain(sequencer, role, gain_db)
+    heard: list[Role] = []
+    for role in steady.transmitters:
+        findings = list(_link(sequencer, role))
+        yield from findings
+        if any(finding.check.endswith("muting") and finding.status != "ok" for finding in findings):
+            return  # It would spoil every other measurement.
+        heard += [role] if findings[0].status != "failed" else []
+    for role in (*heard, "ue") if "bs" in heard else heard:
+        it = sequencer.formers[role].station
+        if it.wiring != "full" and it.elements > 1:
+            yield attempt(f"{role} elements", partial(_elements, sequencer, role))
+    yield attempt("clipping", partial(_clipping, sequencer, bench))
+    sequencer.mute()
+
+
+def _link(sequencer: Sequencer, role: Role) -> Iterator[Finding]:
+    try:
+        choose_rx_gain(sequencer, [role])
+        found = sound(sequencer, role)
+    except HilError as error:
+        yield Finding(f"{role} link", "failed", str(error))
+        return
+    if found is None:
+        return
+    quality_db, offset_hz = found[1].quality_db, found[1].offset * sequencer.frame.sample_rate
+    level = f"the sounding is {quality_db:.0f} dB over the noise"
+    if quality_db < (GOOD_DB if sequencer.frame.free else HEARD_DB + 3):
+        yield Finding(f"{role} link", "warning", f"{level}, which is weak. Raise bs.gain_db.")
+    else:
+        yield Finding(f"{role} link", "ok", level)
+    if sequencer.frame.free:
+        ppm = 1e6 * offset_hz / sequencer.frame.carrier_hz
+        offset = f"{offset_hz / 1e3:+.1f} kHz ({ppm:+.1f} ppm) from the UE"
+        if abs(ppm) > MAX_OFFSET_PPM:
+            mend = "Check the references, or trim the boards' xo_correction."
+            yield Finding(f"{role} frequency", "warning", f"{offset} is out of tolerance. {mend}")
+        else:
+            yield Finding(f"{role} frequency", "ok", offset)
+    yield attempt(f"{role} muting", partial(_muting, sequencer, role))
+
+
+def _muting(sequencer: Sequencer, role: Role) -> str:
+    wide = sequencer.schedule({})
+    if acquire(wide.plan, sequencer.capture(wide, 0, [])[0]).quality_db > HEARD_DB:
+        raise HilError(
+            f"The UE still hears the {TITLES[role]} after it was muted. Switch its power off, and "
+            "check that no other program drives it."
+        )
+    return "the UE no longer hears it"
+
+
+def _elements(sequencer: Sequencer, role: Role) -> str:
+    count = sequencer.formers[role].station.elements
+    fits = Probe(sequencer, role, 0.0).responses(_CAPTURES_PER_ELEMENT * count)
+    dead = dead_elements(min(fits.values(), key=lambda fit: fit.misfit).response)
+    if dead:
+        raise HilError(
+            f"Dead elements: {', '.join(map(str, dead))}. Check their antennas, cables and bias."
+        )
+    return f"all {count} respond"
+
+
+def _clipping(sequencer: Sequencer, bench: Bench) -> str:
+    """At the bench's own SJR, on the first slots of its sweep."""
+    bench = load_bench(sequencer.bench, sjr_db=bench.experiment.sjr_db, slots=_CLIPPING_SLOTS)
+    schedule = make_schedule(bench)
+    for role, gain_db in nominal_gains_db(bench, None).items():
+        set_gain(sequencer, role, gain_db)
+    choose_rx_gain(sequencer, schedule.symbols)
+    captures = (sequencer.capture(schedule, n, schedule.symbols)[0] for n in range(_CLIPPING_SLOTS))
+    clipped = sum(sequencer.clipped(iq) > 0 for iq in captures)
+    if clipped:
+        raise HilError(
+            f"{clipped} of {_CLIPPING_SLOTS} slots clip at a receive gain of "
+            f"{sequencer.rx_gain_db:g} dB. Lower bs.gain_db, or add distance."
+        )
+    return f"none in {_CLIPPING_SLOTS} slots, at a receive gain of {sequencer.rx_gain_db:g} dB"

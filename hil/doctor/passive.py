@@ -1,0 +1,146 @@
+"""Check a bench without transmitting, and say how to mend each failure."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Literal
+
+from hil.calibration.validity import load_calibration, vet_calibration, vet_radios
+from hil.config.bench import Bench
+from hil.config.instruments import INSTRUMENTS
+from hil.config.roles import Role
+from hil.config.safety import check_may_transmit
+from hil.errors import HilError
+from hil.phy.schedule import make_schedule
+from hil.radio import libiio
+from hil.radio.instruments import Rack
+from hil.radio.protocol import RadioInfo
+from hil.recording.writer import check_destination, recording_bytes
+from hil.testbed.levelling import nominal_gains_db
+from hil.testbed.live_bench import LiveBench, check_addresses
+
+#: The first Pluto firmware with the TDD engine, and the one that ADI advises for the Phaser.
+PLUTO_FIRMWARE = (0, 39)
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    status: Literal["ok", "warning", "failed"]
+    #: What was found and, unless it is ok, the mend.
+    detail: str
+
+
+def attempt(check: str, test: Callable[[], str]) -> Finding:
+    """`test` says what it found, or raises what is wrong."""
+    try:
+        return Finding(check, "ok", test())
+    except HilError as error:
+        return Finding(check, "failed", str(error))
+
+
+def examine(live: LiveBench, bench: Bench, folder: Path) -> Iterator[Finding]:
+    """Everything that needs no transmitter. Radios that answer are left muted."""
+    yield attempt("disk", partial(_disk, bench, folder))
+    yield attempt("levels", partial(_levels, bench))
+    library = attempt("libiio", _libiio)
+    needed = bench.backend == "emulated" or (
+        bench.backend == "hardware" and not all(bench.node(role).node for role in bench.roles)
+    )
+    unneeded = library.status == "failed" and not needed
+    yield (
+        Finding("libiio", "warning", f"Not needed here, but {library.detail}")
+        if unneeded
+        else library
+    )
+    if bench.backend == "hardware":
+        for role in bench.transmitters:
+            yield attempt(f"{role} safety", partial(_safety, bench, role))
+    radios: dict[Role, RadioInfo] = {}
+    if library.status == "ok" or not needed:
+        started = attempt("nodes", partial(_start, live, bench))
+        yield started
+        if started.status == "ok":
+            for role in live.coordinator.addresses:
+                yield attempt(f"{role} radio", partial(_claim, live, bench, role, radios))
+            yield from _instruments(live.start(bench))
+    for role, radio in radios.items():
+        if version := re.match(r"v?(\d+)\.(\d+)", radio.firmware):
+            yield _firmware(role, radio, (int(version[1]), int(version[2])))
+    doubts: list[str] = []
+    vet_radios(bench, radios, doubts.append)
+    yield from (Finding("radios", "warning", doubt) for doubt in doubts)
+    yield from _calibration(bench, radios)
+
+
+def _disk(bench: Bench, folder: Path) -> str:
+    plan = make_schedule(bench).plan
+    check_destination(folder / ".hil-doctor.h5", plan)
+    return f"{folder} has room for a recording of {recording_bytes(plan) / 1e6:.0f} MB"
+
+
+def _levels(bench: Bench) -> str:
+    gains = nominal_gains_db(bench, None)
+    return ", ".join(f"{role} at {gain_db:.1f} dB" for role, gain_db in gains.items())
+
+
+def _libiio() -> str:
+    iio = libiio.load()
+    libiio.load("adi")
+    binding, pyadi = metadata.version("pylibiio"), metadata.version("pyadi-iio")
+    if not binding.startswith("0."):
+        raise HilError(f'pylibiio is {binding}. Run `pip install "pylibiio>=0.25,<1"`.')
+    if tuple(iio.version[:2]) < (0, 24):
+        raise HilError("libiio is older than 0.24, which ports in addresses need. Upgrade libiio0.")
+    return f"libiio {iio.version[0]}.{iio.version[1]}, pylibiio {binding}, pyadi-iio {pyadi}"
+
+
+def _safety(bench: Bench, role: Role) -> str:
+    check_may_transmit(bench, role)
+    return f"{bench.safety.setup}, gain capped at {bench.node(role).max_gain_db:g} dB"
+
+
+def _start(live: LiveBench, bench: Bench) -> str:
+    if bench.backend == "hardware":
+        check_addresses(bench)
+    live.start(bench)
+    return ", ".join(f"{role} at {address}" for role, address in live.coordinator.addresses.items())
+
+
+def _claim(live: LiveBench, bench: Bench, role: Role, radios: dict[Role, RadioInfo]) -> str:
+    radios |= live.coordinator.claim(bench, [role])
+    radio = radios[role]
+    return f"{radio.kit} with all its channels; model {radio.model!r}, serial {radio.serial!r}"
+
+
+def _instruments(bench: Bench) -> Iterator[Finding]:
+    def identify(name: str) -> str:
+        with Rack(bench.instruments, only=(name,)) as rack:
+            if name == "power_sensor":
+                rack.sensor_dbm()
+            return rack.identities()[name]
+
+    for name in INSTRUMENTS:
+        if getattr(bench.instruments, name):
+            yield attempt(name.replace("_", " "), partial(identify, name))
+
+
+def _firmware(role: Role, radio: RadioInfo, version: tuple[int, int]) -> Finding:
+    if version < PLUTO_FIRMWARE:
+        mend = "Update it to v0.39 or later, which triggered timing needs."
+        return Finding(f"{role} firmware", "warning", f"{radio.firmware} is old. {mend}")
+    return Finding(f"{role} firmware", "ok", radio.firmware)
+
+
+def _calibration(bench: Bench, radios: dict[Role, RadioInfo]) -> Iterator[Finding]:
+    doubts: list[str] = []
+
+    def vet() -> str:
+        found = vet_calibration(bench, load_calibration(bench), radios, doubts.append)
+        return f"{bench.calibration}, of {found.created:%Y-%m-%d}" if found else "none needed"
+
+    finding = attempt("calibration", vet)
+    yield from [Finding("calibration", "warning", doubt) for doubt in doubts] or [finding]

@@ -1,0 +1,37 @@
+"""Digests of what decides a result besides its settings: hil's code, and a ray trace's content."""
+
+import hashlib
+from functools import cache, lru_cache
+from pathlib import Path
+
+from hil.config.bench import Bench
+from hil.config.kits import FIRMWARE_CONFIGS
+from hil.montecarlo.point import trace_of
+from hil.sim.qd import read_trace
+
+_HIL = Path(__file__).parents[1]
+_DECISIVE = ("config", "phy", "receiver", "sim", "montecarlo")
+
+
+@cache
+def code_digest() -> str:
+    """A version number would miss the edits of someone who is working on a receiver."""
+    paths = [path for name in _DECISIVE for path in sorted((_HIL / name).rglob("*.*"))]
+    paths += [_HIL / "recording/truth.py", *sorted((FIRMWARE_CONFIGS / "kits").glob("*.toml"))]
+    sources = (path.read_bytes() for path in paths if path.suffix in (".py", ".toml"))
+    return hashlib.sha256(b"\0".join(sources)).hexdigest()
+
+
+def inputs_digest(bench: Bench) -> str:
+    """The code's digest, and that of the bench's ray trace if it has one."""
+    trace = trace_of(bench)
+    if trace is None:
+        return code_digest()
+    path = read_trace(trace).path
+    return code_digest() + _file_digest(path, path.stat().st_mtime_ns)
+
+
+@lru_cache(maxsize=2)
+def _file_digest(path: Path, _modified: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,109 @@
+"""A Monte Carlo job, cut into tasks in a way that does not depend on who will run them."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from importlib.metadata import version
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+from threadpoolctl import threadpool_limits
+
+from hil.config.bench import Bench, Experiment
+from hil.config.schema import Table
+from hil.config.station import station
+from hil.errors import HilError, InputError
+from hil.montecarlo.fingerprint import inputs_digest
+from hil.montecarlo.point import Point
+from hil.montecarlo.trial import run_trials, transmission
+from hil.sim.scene import draw_scene
+
+MAX_TRIALS = 1_000_000
+MAX_ALIGNMENTS = 100_000_000
+#: A task has about this many alignments of the paper's size, or under a second of work.
+TASK_ALIGNMENTS = 100
+_TASK_POINTS = 50
+_TASK_TRIALS = 25
+#: Past this many, tasks grow instead, so that their list stays small.
+_MAX_TASKS = 200_000
+
+#: What a task returns: `Tally.to_json` of each of its points.
+Counts = list[list[int]]
+
+
+class Task(Table, frozen=True, kw_only=True):
+    """Trials `first` to `first + count - 1` of points that share a channel."""
+
+    points: tuple[Point, ...]
+    first: int
+    count: int
+    #: The job's `inputs_digest`, which whoever runs the task must have too.
+    inputs: str
+
+
+class Job:
+    def __init__(self, points: Iterable[Point], trials: int, key: bytes | None = None) -> None:
+        """Check the job and cut it up. A point that is listed twice is measured once."""
+        self.points, self.trials, self.key = tuple(dict.fromkeys(points)), trials, key
+        if not (isinstance(trials, int) and 1 <= trials <= MAX_TRIALS):
+            raise InputError(f"--trials: {trials} cannot be run. Use 1 to {MAX_TRIALS:,}.")
+        self.alignments = len(self.points) * trials
+        if self.alignments > MAX_ALIGNMENTS:
+            raise InputError(
+                f"Settings x receivers x trials is {self.alignments:,}, over the limit of "
+                f"{MAX_ALIGNMENTS:,}. Use fewer of them."
+            )
+        by_channel: dict[Bench, list[Point]] = defaultdict(list)
+        for each in self.points:
+            by_channel[replace(each.bench, experiment=Experiment())].append(each)
+        self.tasks: list[Task] = []
+        # A partial result is taken up only by a job with the same digest.
+        libraries = [version(name) for name in ("numpy", "scipy", "numba")]
+        digest = hashlib.sha256(msgspec.json.encode([libraries, trials, key, self.points]))
+        for group in by_channel.values():
+            draw_scene(min((it.bench for it in group), key=lambda it: it.experiment.no_jammer))
+            inputs = inputs_digest(group[0].bench)
+            digest.update(inputs.encode())
+            self._cut(group, inputs)
+        self.digest = digest.hexdigest()
+
+    def _cut(self, group: list[Point], inputs: str) -> None:
+        by_sweep = defaultdict(list)
+        for each in group:
+            by_sweep[transmission(each)].append(each)
+        ordered = [each for listeners in by_sweep.values() for each in listeners]
+        cells = station(group[0].bench, "bs").antennas * station(group[0].bench, "ue").antennas
+        for begin in range(0, len(ordered), _TASK_POINTS):
+            points = tuple(ordered[begin : begin + _TASK_POINTS])
+            size = sum(it.bench.experiment.slots for it in points) / 100 * max(1, cells / 1024)
+            step = min(_TASK_TRIALS, int(TASK_ALIGNMENTS / size))
+            step = max(step, 1 + self.alignments // (len(points) * _MAX_TASKS))
+            step = min(step, 1000)
+            self.tasks += [
+                Task(points=points, first=at, count=min(step, self.trials - at), inputs=inputs)
+                for at in range(0, self.trials, step)
+            ]
+
+
+def perform(task: Task, key: bytes | None) -> Counts:
+    if inputs_digest(task.points[0].bench) != task.inputs:
+        raise HilError(
+            "A worker's hil or channel file is not the one that the job began with. Give every "
+            "worker the same version and file, and run the job again."
+        )
+    # Freeing one large block stops glibc from returning a trial's arrays to the kernel each time.
+    np.empty(2**24, np.uint8)
+    return [tally.to_json() for tally in run_trials(task.points, task.first, task.count, key)]
+
+
+def encode(task: Task, key: bytes | None) -> bytes:
+    """A task as a line of JSON, for another process."""
+    return msgspec.json.encode([task, key]) + b"\n"
+
+
+def perform_encoded(message: bytes) -> str:
+    task, key = msgspec.json.decode(message, type=tuple[Task, bytes | None])
+    with threadpool_limits(1):
+        return json.dumps(perform(task, key))

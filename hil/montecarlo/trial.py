@@ -1,0 +1,83 @@
+"""Run trials. Within one, what several points have in common is drawn and computed once."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from msgspec.structs import replace
+
+from hil.config.bench import Bench
+from hil.config.roles import Role
+from hil.config.station import station
+from hil.errors import HilError
+from hil.montecarlo import exhaustive
+from hil.montecarlo.point import Point
+from hil.montecarlo.tally import Tally, score
+from hil.phy.beamformer import Beams
+from hil.phy.schedule import make_schedule
+from hil.receiver import registry
+from hil.receiver.observation import Observation
+from hil.sim.scene import draw_scene
+from hil.sim.subcarriers import observe
+
+#: One sweep on the air: its bench, whether it is keyed, and whether its beams are exhaustive.
+Transmission = tuple[Bench, bool, bool]
+
+
+def transmission(point: Point) -> Transmission:
+    """A short sweep is the beginning of a long one, so the number of slots is left out."""
+    return _with_slots(point.bench, 1), point.keyed, point.receiver == "exhaustive"
+
+
+def run_trials(points: Sequence[Point], first: int, count: int, key: bytes | None) -> list[Tally]:
+    """A tally for each of `points`, whose benches may differ in their experiment only."""
+    listeners = defaultdict(list)
+    for index, point in enumerate(points):
+        listeners[transmission(point)].append(index)
+    tallies = [Tally()] * len(points)
+    for offset in range(count):
+        for index, result in _trial(points, listeners, first + offset, key):
+            tallies[index] = tallies[index].plus(result, offset)
+    return tallies
+
+
+def _trial(
+    points: Sequence[Point],
+    listeners: Mapping[Transmission, list[int]],
+    number: int,
+    key: bytes | None,
+) -> Iterator[tuple[int, Tally]]:
+    fullest = min((point.bench for point in points), key=lambda it: it.experiment.no_jammer)
+    trial = fullest.trial + number
+    scene, truth = draw_scene(replace(fullest, trial=trial)), None
+    codebooks: dict[tuple[int, int, bool], Mapping[Role, Beams]] = {}
+    for (sent, keyed, narrow), indices in listeners.items():
+        slots = max(points[index].bench.experiment.slots for index in indices)
+        bench = replace(_with_slots(sent, slots), trial=trial)
+        kind = (slots, bench.experiment.case, bench.experiment.no_jammer)
+        if narrow:
+            usual = codebooks.get(kind) or make_schedule(bench).beams
+            schedule = make_schedule(bench, beams=exhaustive.sweep_beams(bench, usual))
+        else:
+            schedule = make_schedule(bench, key=key if keyed else None, beams=codebooks.get(kind))
+            codebooks[kind] = schedule.beams
+        plan, whole = schedule.plan, observe(bench, schedule, scene)
+        truth = truth or scene.truth(plan.frame)
+        for index in indices:
+            point = points[index]
+            seen = Observation(whole.values[: point.bench.experiment.slots], whole.noise_power)
+            if narrow:
+                beams = exhaustive.heard_at_once(station(bench, "ue"))
+                cell = exhaustive.strongest_pair(plan, seen, beams)
+            else:
+                try:
+                    cell = registry.estimate(
+                        point.receiver, plan, seen, key if keyed else None
+                    ).cell
+                except HilError as error:
+                    where = f"{point.receiver}, trial {trial} of seed {bench.seed}"
+                    raise type(error)(f"{where}: {error}") from None
+            yield index, score(cell, truth)
+
+
+def _with_slots(bench: Bench, slots: int) -> Bench:
+    return replace(bench, experiment=replace(bench.experiment, slots=slots))

@@ -1,0 +1,1 @@
+"""Tests of what is on the air: a base station, a jammer."""

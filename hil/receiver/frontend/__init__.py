@@ -1,0 +1,1 @@
+"""From samples to subcarrier values: acquisition, tracking and demodulation."""

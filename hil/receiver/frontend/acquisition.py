@@ -1,0 +1,64 @@
+"""Measure a transmitter's clocks from its sounding, with the other transmitter silent."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.phy import exact
+from hil.phy.frame import TRIGGER_LATENCY, Frame
+from hil.phy.ofdm import sounding_cycles
+from hil.phy.plan import SOUNDING, Plan
+from hil.phy.types import IQ, Complex
+from hil.receiver.frontend.preamble import MarkerSearch, baseband
+
+#: The most that two radios' clocks may differ by.
+MAX_ERROR = 110e-6
+#: Below this the measurement is noise; from GOOD_DB on it is as good as projection needs.
+HEARD_DB = 12.0
+GOOD_DB = 25.0
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    #: Carrier offset in cycles a sample, and the relative error of the sample rate.
+    offset: float
+    clock: float
+    #: Where the period begins after the trigger, in triggered timing.
+    latency: int
+    #: The weaker tone over the noise, in free timing; a like figure for the preamble otherwise.
+    quality_db: float
+
+
+def acquire(plan: Plan, iq: IQ) -> Acquisition:
+    offset, clock, quality_db = 0.0, 0.0, math.inf
+    if plan.frame.free:
+        offset, clock, quality_db = _clocks(plan.frame, baseband(plan, iq))
+    # Any pair of spurs can look like the tones. Only the transmitter has the preamble.
+    marker = MarkerSearch(plan, iq, offset, clock).find(SOUNDING)
+    marker_db = HEARD_DB + 10 * math.log10(marker.score + 1e-9)
+    if marker.score < 1 or not plan.frame.free:
+        quality_db = min(quality_db, marker_db)
+    if not plan.frame.free and marker.position > TRIGGER_LATENCY:
+        quality_db = 0.0  # It did not start on the trigger, so a capture cannot hold its slot.
+    return Acquisition(offset, clock, marker.position, quality_db)
+
+
+def _clocks(frame: Frame, samples: Complex) -> tuple[float, float, float]:
+    """Both tones move with the carrier, and apart with the sample clock."""
+    size = 1 << (4 * samples.shape[1]).bit_length()
+    spectrum = exact.power(np.fft.fft(samples, size)).sum(axis=0) + 1e-30
+    nominal = np.array(sounding_cycles(frame)) / frame.period
+    reach = int(min(MAX_ERROR * frame.carrier_hz / frame.sample_rate, 0.18) * size) + 1
+    slack = int(MAX_ERROR * np.abs(nominal).max() * size) + 2
+    centres = np.rint(nominal * size).astype(int)[:, None]
+    bands = spectrum.take(centres + np.arange(-reach - slack, reach + slack + 1), mode="wrap")
+    near = np.lib.stride_tricks.sliding_window_view(bands, 2 * slack + 1, axis=1)
+    shift = int(near.max(axis=2).min(axis=0).argmax())
+    peaks = centres + shift - reach - slack + near[:, shift].argmax(axis=1)[:, None]
+    before, top, after = np.log(spectrum.take(peaks + np.arange(-1, 2), mode="wrap")).T
+    between = (before - after) / (2 * np.minimum(before - 2 * top + after, -1e-9))
+    low, high = (peaks[:, 0] + np.clip(between, -1, 1)) / size
+    clock = (high - low) / (nominal[1] - nominal[0]) - 1
+    quality_db = 10 * math.log10(math.exp(top.min()) / np.median(bands))
+    return float(low - nominal[0] * (1 + clock)), float(clock), quality_db

@@ -1,0 +1,80 @@
+"""Find each slot in its capture, and follow the carrier from slot to slot."""
+
+import math
+from dataclasses import dataclass
+
+from hil.phy.frame import TRIGGER_LATENCY
+from hil.phy.plan import SOUNDING, Plan
+from hil.phy.types import IQ
+from hil.receiver.frontend.acquisition import Acquisition
+from hil.receiver.frontend.preamble import Marker, MarkerSearch
+
+#: A kernel holds up to four buffers, so a stale capture is at most this many slots old.
+STALE_SLOTS = 4
+# Variances of the carrier's phase advance over one period, in square radians: after acquisition,
+# added by drift in each slot, and added to a measurement by phase noise.
+_FIRST_VARIANCE = 0.1**2
+_DRIFT_VARIANCE = 0.03**2
+_PHASE_NOISE_VARIANCE = 0.1**2
+
+
+@dataclass(frozen=True)
+class SlotTiming:
+    #: The sample at which the first probing symbol's prefix begins.
+    start: int = 0
+    #: In cycles a sample.
+    offset: float = 0.0
+    clock: float = 0.0
+    #: The preamble's score, in dB. Above 0 it was heard.
+    marker_db: float = 0.0
+
+    @property
+    def heard(self) -> bool:
+        return self.marker_db > 0
+
+
+class Tracker:
+    """A scalar Kalman filter on the carrier offset, fed by the slots that hear the base station.
+
+    The others keep the last offset and their best guess of a start. They are not dropped: too
+    weak to time, they are a measurement near zero wherever they are cut.
+    """
+
+    def __init__(self, plan: Plan, acquisition: Acquisition) -> None:
+        self._plan, self._acquired = plan, acquisition
+        self._offset, self._variance = acquisition.offset, _FIRST_VARIANCE
+        self._searched: tuple[IQ, int, MarkerSearch, Marker] | None = None
+
+    def fault(self, slot: int, iq: IQ) -> str | None:
+        """Why this capture cannot be the slot's, if the preambles show that."""
+        search, marker = self._search(slot, iq)
+        if marker.certain:
+            slip = abs(marker.position - self._acquired.latency)
+            late = not self._plan.frame.free and slip > self._plan.frame.cp_length // 2
+            return f"it began {slip} samples off the trigger" if late else None
+        # The next slot is captured while this one is checked, so it can precede a second try.
+        for other in range(max(slot - STALE_SLOTS, SOUNDING), slot + 2):
+            if other != slot and search.find(other).score > 2 * max(1.0, marker.score):
+                return "it holds another slot's preamble"
+        return None
+
+    def follow(self, slot: int, iq: IQ) -> SlotTiming:
+        frame = self._plan.frame
+        _, marker = self._search(slot, iq)
+        self._variance += _DRIFT_VARIANCE
+        if frame.free and marker.score > 1:
+            weight = self._variance / (self._variance + marker.variance + _PHASE_NOISE_VARIANCE)
+            self._offset += weight * marker.advance / (2 * math.pi * frame.period)
+            self._variance *= 1 - weight
+        position = marker.position if frame.free else min(self._acquired.latency, TRIGGER_LATENCY)
+        # Half a prefix early puts the FFT window clear of the paths on either side of the peak.
+        start = max(0, position + frame.preamble_length - frame.cp_length // 2)
+        marker_db = 10 * math.log10(marker.score + 1e-9)
+        return SlotTiming(start, self._offset, self._acquired.clock, marker_db)
+
+    def _search(self, slot: int, iq: IQ) -> tuple[MarkerSearch, Marker]:
+        """A capture is checked and then followed; one search serves both."""
+        if self._searched is None or self._searched[0] is not iq or self._searched[1] != slot:
+            search = MarkerSearch(self._plan, iq, self._offset, self._acquired.clock)
+            self._searched = (iq, slot, search, search.find(slot))
+        return self._searched[2:]

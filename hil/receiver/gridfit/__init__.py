@@ -1,0 +1,1 @@
+"""The paper's fit: projection, the matrix G, and non-negative least squares."""

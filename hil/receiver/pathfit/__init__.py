@@ -1,0 +1,1 @@
+"""The fit of `robust` and `keyed`: a few paths at continuous angles."""

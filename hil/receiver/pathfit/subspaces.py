@@ -1,0 +1,115 @@
+"""Split each tone's symbols into orthogonal parts that hear the base station differently.
+
+A jammer that cannot tell the parts apart gives each the same covariance C across the receive
+beams. Part k then has covariance C + gain_k h h^H, where h is the base station's channel.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hil.phy.plan import Plan
+from hil.phy.types import Complex, Real
+from hil.receiver.gridfit.projection import contiguous
+from hil.receiver.observation import Observation
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Part 0 holds no base station. A `tone` here runs over (slot, stream, tone)."""
+
+    #: Sample covariance of one dimension, [part, tone, beam, beam].
+    covariance: Complex
+    #: [part]: how many of the slot's symbol dimensions the part has.
+    dimensions: Real
+    #: [part, tone]: the base station's mean symbol power in one dimension.
+    gain: Real
+    #: [part]: the variance of that power, from the random symbols.
+    jitter: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Subslot:
+    """One subslot, taken apart along the known symbols."""
+
+    #: The gain of the known symbols, [tone, beam].
+    known: Complex
+    #: What the projection leaves, turned by the known symbols' phase, [tone, beam, symbol].
+    rest: Complex
+    slots: int
+
+    @property
+    def dimensions(self) -> int:
+        return self.rest.shape[-1] - 1
+
+    @cached_property
+    def covariance(self) -> Complex:
+        """Of one dimension of the rest, [tone, beam, beam]."""
+        return scatter(self.rest) * (1 / self.dimensions)
+
+    @property
+    def power(self) -> Real:
+        """[tone, beam]."""
+        return np.einsum("taa->ta", self.covariance).real
+
+
+def subslots(plan: Plan, observation: Observation) -> tuple[Subslot, Subslot]:
+    values, known = contiguous(plan, observation)
+    turned = np.multiply(np.moveaxis(values, 1, 3), known.conj()[..., None, :], order="C")
+    turned = turned.reshape(-1, *turned.shape[3:])
+
+    def subslot(symbols: Complex) -> Subslot:
+        mean = np.einsum("tbs->tb", symbols) * (1 / symbols.shape[-1])
+        return Subslot(mean, symbols - mean[..., None], len(values))
+
+    return subslot(turned[..., : plan.frame.s0]), subslot(turned[..., plan.frame.s0 :])
+
+
+def scatter(vectors: Complex) -> Complex:
+    """The sum of y y^H over the last axis of [tone, beam, symbol]."""
+    return np.vecdot(vectors[:, None], vectors[:, :, None])
+
+
+def public_parts(plan: Plan, first: Subslot, second: Subslot) -> Parts:
+    """The two projected subslots, and the step in the known symbols' gain between them.
+
+    The base station turns its known symbols down by sqrt(1 - gamma_B) at the split. A jammer's
+    copy of them runs on unchanged and cancels in the step, which is a despread measurement of h.
+    """
+    s0, s1, gamma = first.dimensions + 1, second.dimensions + 1, plan.gamma_b
+    length = s0 * s1 / (s0 + s1)
+    step = (first.known - second.known)[..., None] * math.sqrt(length)
+    steady, random = length * (1 - math.sqrt(1 - gamma)) ** 2, gamma * length / s1
+    return Parts(
+        covariance=np.stack([first.covariance, second.covariance, scatter(step)]),
+        dimensions=np.array([s0 - 1.0, s1 - 1.0, 1.0]),
+        gain=np.repeat([[0.0], [gamma], [steady + random]], len(step), axis=1),
+        jitter=np.array([0.0, gamma**2 / (s1 * (s1 - 1)), random * (2 * steady + random)]),
+    )
+
+
+def known_parts(plan: Plan, first: Subslot, public: Parts) -> Parts:
+    """`public` with the first subslot's known symbols for the step: keener, but easy to imitate."""
+    s0 = plan.frame.s0
+    covariance, gain, jitter = public.covariance.copy(), public.gain.copy(), public.jitter.copy()
+    covariance[2], gain[2], jitter[2] = scatter(first.known[..., None]) * s0, s0, 0
+    return Parts(covariance, public.dimensions, gain, jitter)
+
+
+def keyed_parts(plan: Plan, second: Subslot, secret: Complex) -> Parts:
+    """The second subslot along the `secret` symbols [slot, stream, tone, symbol], and across."""
+    s0, others = plan.frame.s0, second.dimensions - 1
+    code = (secret * plan.known_symbols.conj())[..., s0:].reshape(len(second.rest), 1, -1)
+    code = code - code.mean(axis=-1, keepdims=True)
+    energy = np.vecdot(code, code).real[..., None]
+    # In a short subslot the secret symbols can happen to be the known ones, which leaves nothing.
+    code *= np.where(energy > 1e-9, 1 / np.sqrt(np.maximum(energy, 1e-9)), 0)
+    along = np.vecdot(code, second.rest)[..., None]
+    return Parts(
+        covariance=np.stack([scatter(second.rest - along * code) / others, scatter(along)]),
+        dimensions=np.array([others, 1.0]),
+        gain=np.outer([0, plan.gamma_b], energy),
+        jitter=np.zeros(2),
+    )

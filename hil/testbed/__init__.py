@@ -1,0 +1,1 @@
+"""A live bench: bringing it up, setting its levels, and stepping it through slots."""

@@ -1,0 +1,65 @@
+"""An exhaustive beam sweep of one transmitter on its own: the measured truth."""
+
+import numpy as np
+
+from hil.config.roles import TITLES, Role
+from hil.phy import exact
+from hil.phy.arrays import grid
+from hil.phy.codebook import beams_per_slot
+from hil.phy.schedule import Schedule
+from hil.phy.types import Complex, Real
+from hil.receiver.observation import Observation
+from hil.receiver.online import Receiver
+from hil.testbed.sequencer import Sequencer
+from hil.testbed.slot_loop import run_slots
+from hil.testbed.sounding import sound
+
+
+def every_direction(sequencer: Sequencer, role: Role) -> Complex:
+    """The beams [beam, antenna] that a transmitter's codebook is made of."""
+    antennas = sequencer.formers[role].station.antennas
+    wide = role == "jammer" and sequencer.bench.experiment.case == 2
+    return np.eye(1, antennas, dtype=np.complex128) if wide else grid(antennas)
+
+
+def observe_alone(sequencer: Sequencer, schedule: Schedule, role: Role, stage: str) -> Observation:
+    """Run `schedule` with only `role` on the air."""
+    receiver, found = Receiver(schedule.plan), sound(sequencer, role)
+    receiver.acquire(found[0] if found else None)
+    clipped = 0
+    for record in run_slots(sequencer, schedule, [role], receiver):
+        sequencer.watcher.stage(stage, receiver.slots - 1, schedule.plan.slots)
+        clipped += record.clipped > 0
+    if clipped:
+        sequencer.watcher.warn(f"{stage}: {clipped} captures clipped. Lower bs.gain_db.")
+    return receiver.observation()
+
+
+def survey(sequencer: Sequencer, role: Role) -> tuple[Real, float]:
+    """The power [departure beam, arrival cell] of `role` at the UE, and the noise power.
+
+    Every stream takes the same beam, so that each figure covers all the probing subcarriers.
+    """
+    ue, departures = sequencer.formers["ue"].station, every_direction(sequencer, role)
+    # Subarrays form one whole beam at a time, and other arrays one for each chain.
+    at_once = 1 if ue.wiring == "subarray" else ue.chains
+    cells = np.arange(-(-ue.antennas // at_once) * at_once).reshape(-1, at_once) % ue.antennas
+    sent = np.repeat(departures, len(cells), axis=0)[:, None].repeat(
+        sequencer.frame.streams, axis=1
+    )
+    heard = grid(ue.antennas)[np.tile(cells, (len(departures), 1))]
+    beams = {
+        role: sequencer.formers[role].steer(sent),
+        "ue": sequencer.formers["ue"].steer(
+            heard[:, : beams_per_slot(ue, sequencer.frame.streams)]
+        ),
+    }
+    schedule = sequencer.schedule(beams, len(sent))
+    observation = observe_alone(sequencer, schedule, role, f"Surveying the {TITLES[role]}")
+    power = exact.power(observation.values).mean(axis=(2, 3, 4)) - observation.noise_power
+    # Quantised beams are not quite of unit norm, nor Gaussian symbols of unit power.
+    sizes = exact.power(schedule.plan.rx_beams).sum(axis=2)
+    sizes *= exact.power(beams[role].weights[:, :1]).sum(axis=2)
+    sizes *= exact.power(schedule.symbols[role]).mean(axis=(1, 2, 3))[:, None]
+    power = (power / sizes)[:, :at_once].reshape(len(departures), -1)[:, : ue.antennas]
+    return power, observation.noise_power

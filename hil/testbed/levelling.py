@@ -1,0 +1,169 @@
+"""Set the transmitters to the requested SJR, and measure it where the bench can."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hil.config.bench import Bench
+from hil.config.calibration import Calibration
+from hil.config.roles import TITLES, Role
+from hil.errors import HilError
+from hil.phy import exact
+from hil.phy.levels import Drive, base_gain_db, drive_at, gain_cap_db, nominal_dbm
+from hil.phy.schedule import beamformers, frame_of
+from hil.testbed.beam_survey import every_direction, survey
+from hil.testbed.sequencer import Sequencer
+from hil.testbed.sounding import NotHeard, choose_rx_gain
+
+#: A reading must be this far above the background to count.
+CLEAR_DB = 6.0
+#: How far a transmitter that reads too low is turned up to measure it, if its cap allows.
+_BOOST_DB = 20.0
+
+#: The level of one transmitter in dB, or None if it is lost in the background.
+Meter = Callable[[Sequencer, Role], float | None]
+
+
+@dataclass(frozen=True)
+class Setting:
+    drive: Drive
+    #: Of the step attenuator on the jammer's path.
+    attenuation_db: float = 0.0
+
+
+def nominal_gains_db(bench: Bench, calibration: Calibration | None) -> dict[Role, float]:
+    """The gains that give the requested SJR by the kits' profiles, checked to be in reach."""
+    formers, frame = beamformers(bench, calibration), frame_of(bench)
+    gains: dict[Role, float] = {"bs": base_gain_db(formers["bs"].station)}
+    if "jammer" in formers:
+        wanted_dbm = nominal_dbm(formers["bs"], frame, gains["bs"]) - bench.experiment.sjr_db
+        gains["jammer"] = wanted_dbm - nominal_dbm(formers["jammer"], frame, 0.0)
+    for role, gain_db in gains.items():
+        setting_for(bench, role, gain_db)
+    return gains
+
+
+def setting_for(bench: Bench, role: Role, gain_db: float) -> Setting:
+    """A weak jammer is made with the attenuator, which takes its carrier leakage down with it."""
+    it, attenuator = beamformers(bench)[role].station, bench.instruments.attenuator
+    attenuation_db = 0.0
+    if role == "jammer" and attenuator and bench.backend != "sim":
+        spare = min(min(base_gain_db(it), gain_cap_db(it)) - gain_db, attenuator.max_db)
+        attenuation_db = attenuator.step_db * max(0, math.floor(spare / attenuator.step_db))
+    cause = f"An SJR of {bench.experiment.sjr_db:g} dB" if role == "jammer" else "bs.gain_db"
+    return Setting(drive_at(it, frame_of(bench), gain_db + attenuation_db, cause), attenuation_db)
+
+
+def set_gain(sequencer: Sequencer, role: Role, gain_db: float) -> Setting:
+    setting = setting_for(sequencer.bench, role, gain_db)
+    if role == "jammer":
+        sequencer.mute()  # Or the old gain would meet the new attenuation.
+        sequencer.live.rack.attenuate(setting.attenuation_db)
+    sequencer.drives[role] = setting.drive
+    return setting
+
+
+def level(sequencer: Sequencer) -> dict[str, Any]:
+    """Set `sequencer.drives`, and say for the recording how the SJR was arrived at."""
+    experiment, gains = (
+        sequencer.bench.experiment,
+        nominal_gains_db(sequencer.bench, sequencer.calibration),
+    )
+    settings = {role: set_gain(sequencer, role, gain_db) for role, gain_db in gains.items()}
+    notes: dict[str, Any] = {}
+    if "jammer" in gains:
+        meter: Meter | None = None
+        method, measured_db = "nominal", None
+        readings: list[dict[str, Any]] = []
+        if experiment.sjr_reference == "ue":
+            meter, method = _at_the_ue, "UE"
+        elif sequencer.live.rack.config.power_sensor:
+            meter, method = _Sensor(sequencer), "power sensor"
+        if meter and not experiment.silent_bs:
+            bs_db, readings = _measure(sequencer, meter, "bs", gains["bs"])
+            jammer_db, more = _measure(sequencer, meter, "jammer", gains["jammer"])
+            gain_db = gains["jammer"] + bs_db - jammer_db - experiment.sjr_db
+            jammer_db, last = _measure(sequencer, meter, "jammer", gain_db)
+            readings += more + last
+            measured_db = round(bs_db - jammer_db, 3)
+            method += " and gain steps" if len(last) > 1 else ""
+            settings = {"bs": set_gain(sequencer, "bs", gains["bs"])}
+            settings["jammer"] = set_gain(sequencer, "jammer", gain_db)
+        notes["sjr"] = {
+            "requested_db": experiment.sjr_db,
+            "measured_db": measured_db,
+            "reference": experiment.sjr_reference,
+            "method": method if readings else "nominal",
+            "readings": readings,
+        }
+    notes["transmitters"] = {
+        role: {**vars(setting.drive), "attenuation_db": setting.attenuation_db}
+        for role, setting in settings.items()
+    }
+    return notes
+
+
+def _measure(
+    sequencer: Sequencer, meter: Meter, role: Role, gain_db: float
+) -> tuple[float, list[dict[str, Any]]]:
+    """The level at `gain_db`. If too weak there, it is read higher up and the steps taken off."""
+    cap, readings = gain_cap_db(sequencer.formers[role].station), []
+    trial_db = gain_db
+    while True:
+        set_gain(sequencer, role, trial_db)
+        level_db = meter(sequencer, role)
+        readings.append({"role": role, "gain_db": round(trial_db, 3), "level_db": level_db})
+        if level_db is not None:
+            return level_db - (trial_db - gain_db), readings
+        if trial_db >= cap or len(readings) > 4:
+            raise HilError(
+                f"The {TITLES[role]} cannot be measured, even at {trial_db:g} dB of gain. Check "
+                "the path to the power sensor, or to the UE if the SJR refers to it."
+            )
+        trial_db = min(cap, trial_db + _BOOST_DB)
+
+
+class _Sensor:
+    """Transmit power. The mean over all grid beams is the total, wherever the sensor stands."""
+
+    def __init__(self, sequencer: Sequencer) -> None:
+        sequencer.mute()
+        sequencer.live.rack.zero_sensor(sequencer.frame.carrier_hz)
+        self._background_mw = 10 ** (sequencer.live.rack.sensor_dbm() / 10)
+
+    def __call__(self, sequencer: Sequencer, role: Role) -> float | None:
+        directions = every_direction(sequencer, role)
+        beams = sequencer.formers[role].steer(
+            directions[:, None].repeat(sequencer.frame.streams, axis=1)
+        )
+        schedule = sequencer.schedule({role: beams}, len(directions))
+        # Unit-modulus symbols have the mean power that Gaussian ones only scatter about.
+        steady = replace(
+            schedule, symbols=dict.fromkeys(sequencer.drives, schedule.plan.known_symbols)
+        )
+        readings_mw = []
+        for slot in range(len(directions)):
+            sequencer.watcher.stage(f"Levelling the {TITLES[role]}", slot, len(directions))
+            sequencer.send(steady, slot, [role])
+            readings_mw.append(10 ** (sequencer.live.rack.sensor_dbm() / 10))
+        net_mw = float(np.mean(readings_mw)) - self._background_mw
+        if net_mw < self._background_mw * 10 ** (CLEAR_DB / 10):
+            return None
+        sensor = sequencer.live.rack.config.power_sensor
+        size = float(exact.power(beams.weights).sum(axis=2).mean())
+        return round(10 * math.log10(net_mw / size) + getattr(sensor, f"{role}_loss_db"), 3)
+
+
+def _at_the_ue(sequencer: Sequencer, role: Role) -> float | None:
+    """The mean received power over every pair of beams, less the receive gain."""
+    choose_rx_gain(sequencer, [role])
+    try:
+        power, noise = survey(sequencer, role)
+    except NotHeard:
+        return None
+    if power.mean() < noise / 10 ** (CLEAR_DB / 10):
+        return None
+    return round(10 * math.log10(power.mean()) - sequencer.rx_gain_db, 3)

@@ -1,0 +1,118 @@
+"""Bring up whatever a backend needs, and keep it up for a series of runs."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Self
+
+from msgspec.structs import replace
+
+from hil.config.addresses import radio_uris
+from hil.config.bench import Bench, Control
+from hil.config.instruments import Instruments
+from hil.config.roles import ROLES, Role
+from hil.config.safety import check_may_transmit
+from hil.control.coordinator import Coordinator
+from hil.control.launch import node_processes, node_thread
+from hil.errors import InputError
+from hil.radio import libiio
+from hil.radio.instruments import Rack
+from hil.radio.protocol import RadioInfo
+from hil.sim.air import Air
+from hil.sim.radios import Simulator
+
+if TYPE_CHECKING:
+    from hil.emulator.bench import Emulator
+
+
+class LiveBench:
+    """Nothing starts before the first `claim`. Leaving the `with` block mutes and ends it all."""
+
+    coordinator: Coordinator
+    rack: Rack
+
+    def __init__(self) -> None:
+        self._stack = contextlib.ExitStack()
+        #: What holds the simulated air; None on hardware.
+        self.world: Simulator | Emulator | None = None
+        self._wired: Bench | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def start(self, bench: Bench) -> Bench:
+        """Start or reach the nodes, once. Returns the bench as it is wired."""
+        if self._wired is None:
+            self._wired = self._start(bench)
+        return self._wired
+
+    def claim(self, bench: Bench) -> dict[Role, RadioInfo]:
+        """Lease the nodes for a run of `bench`, with their radios open and muted."""
+        if self._wired:
+            self.restage(bench)
+        elif bench.backend == "hardware":
+            check_hardware(bench)
+        wired = self.start(bench)
+        if not hasattr(self, "rack"):
+            self.rack = self._stack.enter_context(Rack(wired.instruments))
+        return self.coordinator.claim(bench, list(self.coordinator.addresses))
+
+    def restage(self, bench: Bench) -> None:
+        """Give the simulated air the channel of `bench`."""
+        if self.world:
+            self.world.air = Air(bench)
+
+    def skip(self, slots: int) -> None:
+        """Let simulated clocks drift as if `slots` had been captured."""
+        if self.world:
+            self.world.air.tick += slots
+
+    def _start(self, bench: Bench) -> Bench:
+        enter = self._stack.enter_context
+        if bench.backend == "sim":
+            simulator = self.world = Simulator(bench)
+            addresses = {role: enter(node_thread(role, simulator.radio)) for role in bench.roles}
+            control = Control(timeout_s=bench.control.timeout_s)
+            bench = replace(bench, instruments=Instruments(), control=control)
+        else:
+            if bench.backend == "emulated":
+                from hil.emulator.bench import Emulator
+
+                emulator = self.world = enter(Emulator(bench))
+                bench = emulator.wire(bench)
+            addresses = enter(hardware_nodes(bench))
+        self.coordinator = enter(Coordinator(addresses, bench.control))
+        return bench
+
+
+def wired_roles(bench: Bench) -> list[Role]:
+    """Those that take part, and an unused jammer too if it has an address: it must be muted."""
+    nodes = {role: bench.node(role) for role in ROLES}
+    return [role for role, it in nodes.items() if role in bench.roles or it.uri or it.node]
+
+
+def check_addresses(bench: Bench) -> None:
+    local = [role for role in wired_roles(bench) if not bench.node(role).node]
+    uris = [radio_uris(bench, role)[0] for role in local]
+    if len(set(uris)) < len(uris):
+        raise InputError("Two nodes have the same uri. Each needs a radio of its own.")
+
+
+def check_hardware(bench: Bench) -> None:
+    """Refuse a bench that lacks an address or a safety declaration, before touching anything."""
+    check_addresses(bench)
+    for role in bench.transmitters:
+        check_may_transmit(bench, role)
+
+
+@contextlib.contextmanager
+def hardware_nodes(bench: Bench) -> Iterator[dict[Role, str]]:
+    """The address of each node. Those that the bench gives none for are started here."""
+    addresses = {role: bench.node(role).node for role in wired_roles(bench)}
+    local = [role for role, address in addresses.items() if not address]
+    if local:
+        libiio.load()
+    with node_processes(bench, local) as started:
+        yield {role: address or started[role] for role, address in addresses.items()}

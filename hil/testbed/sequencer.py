@@ -1,0 +1,132 @@
+"""The claimed nodes of one run, stepped a slot at a time."""
+
+from collections.abc import Callable, Collection, Mapping
+
+import numpy as np
+
+from hil.config.bench import Bench
+from hil.config.calibration import Calibration
+from hil.config.roles import Role
+from hil.control import messages as m
+from hil.control.coordinator import Call
+from hil.errors import HilError
+from hil.phy.beamformer import Beams
+from hil.phy.codebook import beams_per_slot, wide_beams
+from hil.phy.levels import Drive
+from hil.phy.plan import SOUNDING
+from hil.phy.schedule import Schedule, beamformers, frame_of, make_schedule
+from hil.phy.types import IQ
+from hil.radio.protocol import RadioError, RadioInfo
+from hil.testbed.live_bench import LiveBench
+from hil.testbed.watcher import Watcher
+
+_NOTHING = np.zeros(0, np.complex128)
+
+
+class Sequencer:
+    """A slot is a handshake: the transmitters load and acknowledge, then the UE captures."""
+
+    def __init__(
+        self,
+        live: LiveBench,
+        bench: Bench,
+        radios: Mapping[Role, RadioInfo],
+        calibration: Calibration | None,
+        watcher: Watcher,
+    ) -> None:
+        self.live, self.bench, self.radios = live, bench, radios
+        self.calibration, self.watcher = calibration, watcher
+        self.frame, self.formers = frame_of(bench), beamformers(bench, calibration)
+        self.full_scale = self.formers["ue"].station.full_scale
+        self.drives: dict[Role, Drive] = {}
+        self.rx_gain_db = 0.0
+        #: Moves the jammer onto the base station's tones, in cycles a period.
+        self.jammer_shift = 0
+        #: How many captures have been asked for.
+        self.captures = 0
+        self._on: set[Role] = set()
+
+    def wide(self, role: Role, slots: int = 1) -> Beams:
+        """Beams of `role` that cover every direction."""
+        former = self.formers[role]
+        count = beams_per_slot(former.station, self.frame.streams)
+        return former.steer(wide_beams(former.station, slots, count))
+
+    def schedule(self, beams: Mapping[Role, Beams], slots: int = 1) -> Schedule:
+        """A schedule with these beams, and wide ones for the roles left out."""
+        every = {role: beams.get(role) or self.wide(role, slots) for role in self.formers}
+        return make_schedule(self.bench, self.calibration, beams=every)
+
+    def send(
+        self,
+        schedule: Schedule,
+        slot: int,
+        roles: Collection[Role],
+        marker: int = SOUNDING,
+        sounding: bool = False,
+    ) -> None:
+        """Load the transmitters in `roles` at once, and mute the others.
+
+        The base station, or a jammer measured on its own, leads with the preamble of slot `marker`.
+        """
+        calls: dict[Role, Call] = dict.fromkeys(self._on - set(roles), (m.Mute(), ()))
+        for role in roles:
+            beams, drive = schedule.beams[role], self.drives[role]
+            leads = role == "bs" or (len(roles) == 1 and "bs" in schedule.symbols)
+            body = m.Send(
+                gain_db=drive.gain_db,
+                amplitude=drive.amplitude,
+                marker=schedule.plan.marker(marker) if leads else None,
+                shift=self.jammer_shift if role == "jammer" else 0,
+            )
+            symbols = _NOTHING if sounding else schedule.symbols[role][slot]
+            precoder = _NOTHING if beams.precoder is None else beams.precoder[slot]
+            calls[role] = (body, (beams.codes[slot], symbols, precoder))
+        self._on |= set(roles)
+        self.live.coordinator.call(calls)
+        self._on = set(roles)
+
+    def mute(self) -> None:
+        self.live.coordinator.call(dict.fromkeys(self._on, (m.Mute(), ())))
+        self._on = set()
+
+    def listen(self, schedule: Schedule, slot: int) -> IQ:
+        call: Call = (m.Listen(self.rx_gain_db), (schedule.beams["ue"].codes[slot],))
+        frames = self.live.coordinator.call({"ue": call})["ue"].frames
+        shape = (schedule.plan.chains, self.frame.capture_length, 2)
+        return m.array(frames[0] if frames else b"", "<i2", shape)
+
+    def capture(
+        self,
+        schedule: Schedule,
+        slot: int,
+        roles: Collection[Role],
+        marker: int = SOUNDING,
+        sounding: bool = False,
+        failures: int = 0,
+        loaded: Callable[[], object] = lambda: None,
+    ) -> tuple[IQ, int]:
+        """One slot's samples, and how often it has failed, counting earlier `failures`.
+
+        `loaded` is called whenever the transmitters have acknowledged.
+        """
+        self.captures += 1
+        while True:
+            try:
+                self.send(schedule, slot, roles, marker, sounding)
+                loaded()
+                return self.listen(schedule, slot), failures
+            except RadioError as error:
+                failures = self.count_failure(failures, str(error))
+
+    def count_failure(self, failures: int, reason: str) -> int:
+        """One more failure of a capture, or the end of the run if that is too many."""
+        if failures >= self.bench.control.retries:
+            raise HilError(f"A capture failed {failures + 1} times. {reason}")
+        return failures + 1
+
+    def clipped(self, iq: IQ) -> int:
+        """How many I or Q values are at the converter's rails."""
+        if -self.full_scale <= iq.min() and iq.max() < self.full_scale:
+            return 0
+        return int(np.count_nonzero((iq >= self.full_scale) | (iq < -self.full_scale)))

@@ -1,0 +1,69 @@
+"""The slot loop. While the UE captures one slot, a thread checks and keeps the one before."""
+
+import time
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from hil.config.roles import Role
+from hil.phy.schedule import Schedule
+from hil.phy.types import IQ
+from hil.receiver.online import Receiver
+from hil.recording.header import SlotRecord
+from hil.testbed.sequencer import Sequencer
+
+
+def run_slots(
+    sequencer: Sequencer,
+    schedule: Schedule,
+    roles: Collection[Role],
+    receiver: Receiver,
+    keep: Callable[[int, IQ, SlotRecord], None] = lambda *_: None,
+) -> Iterator[SlotRecord]:
+    """Feed `receiver` the slots that it lacks, each proven to be that slot and passed to `keep`.
+
+    It yields after each, while the thread is idle.
+    """
+    previous: IQ | None = None
+
+    def capture(slot: int, **options: Any) -> tuple[IQ, int, float]:
+        return *sequencer.capture(schedule, slot, roles, marker=slot, **options), time.time()
+
+    def process(iq: IQ, retries: int, when: float) -> SlotRecord | str:
+        if (
+            sequencer.bench.backend != "sim"
+        ):  # Simulated radios have no buffers that could go stale.
+            repeated = bool(roles) and previous is not None and np.array_equal(iq, previous)
+            if fault := "it repeats the one before" if repeated else receiver.fault(iq):
+                return fault
+        timing = receiver.feed(iq)
+        record = SlotRecord(
+            start=timing.start,
+            offset_hz=timing.offset * sequencer.frame.sample_rate,
+            heard=timing.heard,
+            marker_db=timing.marker_db,
+            clipped=sequencer.clipped(iq),
+            retries=retries,
+            time=when,
+        )
+        keep(receiver.slots - 1, iq, record)
+        return record
+
+    with ThreadPoolExecutor(1) as thread:
+        current = capture(receiver.slots)
+        while (slot := receiver.slots) < schedule.plan.slots:
+            # A slot is kept only once the transmitters have loaded the next, and so have shown
+            # that nothing muted them meanwhile.
+            processing = cache(partial(thread.submit, process, *current))
+            last = slot + 1 == schedule.plan.slots
+            ahead = current if last else capture(slot + 1, loaded=processing)
+            outcome = processing().result()
+            if isinstance(outcome, str):
+                reason = f"It is not of slot {slot}: {outcome}. Run `hil doctor`."
+                current = capture(slot, failures=sequencer.count_failure(current[1], reason))
+            else:
+                previous, current = current[0], ahead
+                yield outcome
