@@ -1,4 +1,4 @@
-"""Regenerate the tables of docs/receivers.md.
+"""Regenerate the tables of docs/results.md.
 
 python benchmarks/receivers.py [SECTION ...] [--rays FOLDER] [--scale 0.1] [--seed N]
 

@@ -14,7 +14,8 @@ from hil.config import bench
 from hil.config.load import load_bench
 from hil.config.schema import Table
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("*/README.md")), *sorted(ROOT.glob("docs/*.md"))]
+MANUAL = sorted(ROOT.glob("docs/**/*.md"))
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("*/README.md")), *MANUAL]
 PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
 
 
@@ -60,14 +61,15 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = re.findall(r"\(docs/([\w-]+\.md)", (ROOT / "README.md").read_text())
-    assert set(listed) == {page.name for page in ROOT.glob("docs/*.md")}
+    listed = re.findall(r"\((docs/[\w/-]+\.md)", (ROOT / "README.md").read_text())
+    assert set(listed) == set(map(name, MANUAL))
 
 
 def test_every_bench_key_is_documented():
     words = set(
         re.findall(
-            r"\w+", " ".join(re.findall("`(.*?)`", (ROOT / "docs/bench-files.md").read_text()))
+            r"\w+",
+            " ".join(re.findall("`(.*?)`", (ROOT / "docs/reference/bench-files.md").read_text())),
         )
     )
     tables = [each for each in Table.__subclasses__() if each.__module__ == bench.__name__]

@@ -36,7 +36,7 @@ def emulate(
         list[str] | None,
         Option(
             metavar="WHERE:KIND[:COUNT[:AFTER]]",
-            help="Inject a fault, such as ue:short_read:2:10. See docs/emulator.md.",
+            help="Inject a fault, such as ue:short_read:2:10. See docs/reference/emulator.md.",
         ),
     ] = None,
     json: opt.Json = False,

@@ -1,4 +1,4 @@
-"""The schema of a bench file. docs/bench-files.md describes each key for users."""
+"""The schema of a bench file. docs/reference/bench-files.md describes each key for users."""
 
 from typing import Annotated, Literal
 

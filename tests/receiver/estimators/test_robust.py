@@ -1,4 +1,4 @@
-"""The robust receiver. Bounds lie well below the rates in docs/receivers.md."""
+"""The robust receiver. Bounds lie well below the rates in docs/results.md."""
 
 import numpy as np
 import pytest
