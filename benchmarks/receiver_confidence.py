@@ -3,14 +3,14 @@
 import numpy as np
 from receiver_trials import KEY, Study, Trial, header, row
 
-from hil.receiver.detect.base_station import shown
+from hil.receiver.detect.base_station import detected_in_subspaces
 from hil.receiver.key_check import secret_symbols
-from hil.receiver.pathfit.cells import contenders
-from hil.receiver.pathfit.confidence import clues
-from hil.receiver.pathfit.dictionary import Patterns
+from hil.receiver.pathfit.cells import cell_posterior
+from hil.receiver.pathfit.confidence import features
+from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import eigenbeams
-from hil.receiver.pathfit.pursuit import pursue
-from hil.receiver.pathfit.subspaces import keyed_parts, public_parts, subslots
+from hil.receiver.pathfit.pursuit import fit_paths
+from hil.receiver.pathfit.subspaces import keyed_subspaces, public_subspaces, subslots
 
 STRONG = {"case": 3, "jammer_symbols": "gaussian", "sjr_db": -20}
 IMITATED = {"case": 3, "slot_aware": True}
@@ -65,17 +65,17 @@ def _example(trial: Trial) -> tuple[np.ndarray, bool] | None:
     plan, observation = trial.plan.first(slots), trial.first(slots)
     first, second = subslots(plan, observation)
     if trial.bench.experiment.slot_aware:
-        parts = keyed_parts(plan, second, secret_symbols(plan, KEY))
+        subspaces = keyed_subspaces(plan, second, secret_symbols(plan, KEY))
     else:
-        parts = public_parts(plan, first, second)
-    beams = eigenbeams(parts, observation.noise_power)
-    if not shown(plan, beams):
+        subspaces = public_subspaces(plan, first, second)
+    beams = eigenbeams(subspaces, observation.noise_power)
+    if not detected_in_subspaces(plan, beams):
         return None
-    fit = pursue(beams, Patterns(plan, beams.rotation))
+    fit = fit_paths(beams, PathDictionary(plan, beams.rotation))
     if not len(fit.power):
         return None
-    best = contenders(fit)
-    return clues(plan, fit, best), best.cell == trial.truth.cell
+    best = cell_posterior(fit)
+    return features(plan, fit, best), best.cell == trial.truth.cell
 
 
 def confidence(study: Study) -> None:

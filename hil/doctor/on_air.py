@@ -11,7 +11,7 @@ from hil.config.roles import TITLES, Role
 from hil.doctor.passive import Finding, attempt
 from hil.errors import HilError
 from hil.phy.schedule import make_schedule
-from hil.receiver.frontend.acquisition import GOOD_DB, HEARD_DB, acquire
+from hil.receiver.frontend.acquisition import HEARD_DB, acquire, good_quality_db
 from hil.testbed.levelling import nominal_gains_db, set_gain
 from hil.testbed.live_bench import LiveBench
 from hil.testbed.sequencer import Sequencer
@@ -59,7 +59,7 @@ def _link(sequencer: Sequencer, role: Role) -> Iterator[Finding]:
         return
     quality_db, offset_hz = found[1].quality_db, found[1].offset * sequencer.frame.sample_rate
     level = f"the sounding is {quality_db:.0f} dB over the noise"
-    if quality_db < (GOOD_DB if sequencer.frame.free else HEARD_DB + 3):
+    if quality_db < good_quality_db(sequencer.frame):
         yield Finding(f"{role} link", "warning", f"{level}, which is weak. Raise bs.gain_db.")
     else:
         yield Finding(f"{role} link", "ok", level)

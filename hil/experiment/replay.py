@@ -56,4 +56,6 @@ def _receivers_asked_for(recording: Recording, keyed: bool) -> list[str] | None:
     asked = options.get("receivers") if isinstance(options, dict) else None
     if not isinstance(asked, list):
         return None
-    return [str(name) for name in asked if keyed or name != "keyed"] or None
+    return [
+        name for name in map(str, asked) if keyed or not registry.lookup(name).needs_key
+    ] or None

@@ -114,7 +114,8 @@ def conclude(
         doubts.append(f"The sweep was broken off and resumed before slot {breaks}.")
     jamming, experiment = detect_jamming(plan, observation, key), config.get("experiment")
     imitated = isinstance(experiment, dict) and experiment.get("slot_aware") and sjr
-    if (imitated or jamming.slot_aware) and set(names) != {"keyed"}:
+    resistant = all(registry.lookup(name).resists_slot_aware for name in names)
+    if (imitated or jamming.slot_aware) and not resistant:
         doubts.append("The jammer is slot-aware: trust no beam or confidence but that of `keyed`.")
     if recording.partial:
         doubts.append(

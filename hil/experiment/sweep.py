@@ -21,6 +21,7 @@ from hil.phy.plan import Plan
 from hil.phy.schedule import Schedule, make_schedule
 from hil.phy.types import IQ
 from hil.receiver import registry
+from hil.receiver.key_check import check_key
 from hil.receiver.online import Receiver
 from hil.recording.header import Header
 from hil.recording.reader import open_recording
@@ -62,11 +63,12 @@ class Run:
         """Refuse what can be seen to fail, before anything starts."""
         plan = make_schedule(self.bench, self.calibration, self.key).plan
         names = registry.choose(self.options.receivers, plan, self.key)
-        if self.options.until_confident and not _judge(names):
+        judge = registry.most_trusted(names)
+        if self.options.until_confident and not judge:
             raise InputError("--until-confident needs a confidence. Add robust to --receiver.")
         experiment = self.bench.experiment
         imitated = experiment.slot_aware and not experiment.no_jammer
-        if self.options.until_confident and imitated and _judge(names) != "keyed":
+        if self.options.until_confident and imitated and judge and not judge.resists_slot_aware:
             raise InputError(
                 "--until-confident: under a slot-aware jammer only `keyed` has a confidence that "
                 "holds. Give --key-file."
@@ -142,7 +144,7 @@ def _schedule(run: Run, calibration: Calibration | None, resumed: Writer | None)
         return make_schedule(run.bench, calibration, run.key, nonce)
     recorded = resumed.header.plan
     if recorded.nonce:
-        registry.choose(["keyed"], recorded, run.key)
+        check_key(recorded, run.key)
     schedule = make_schedule(run.bench, calibration, run.key, recorded.nonce)
     if plan_checksum(schedule.plan) != plan_checksum(recorded):
         raise InputError(
@@ -192,15 +194,11 @@ def _prepare(
     }
 
 
-def _judge(names: tuple[str, ...]) -> str | None:
-    return next((name for name in ("keyed", "robust") if name in names), None)
-
-
 def _confident(run: Run, receiver: Receiver, names: tuple[str, ...]) -> bool:
-    wanted, judge = run.options.until_confident, _judge(names)
+    wanted, judge = run.options.until_confident, registry.most_trusted(names)
     if not (wanted and judge and receiver.slots) or receiver.slots % CONFIDENCE_EVERY:
         return False
-    estimate = registry.estimate(judge, receiver.plan, receiver.observation(), run.key)
+    estimate = registry.estimate(judge.name, receiver.plan, receiver.observation(), run.key)
     return estimate.cell is not None and (estimate.confidence or 0.0) >= wanted
 
 

@@ -17,8 +17,6 @@ from hil.receiver import registry
 
 #: Besides the receivers: `unaware` with the jammer off, and a sweep of narrow beams.
 BASELINES = ("no-jammer", "exhaustive")
-#: These are sent known symbols only (gamma_B = 0), whatever the setting says.
-CONVENTIONAL = ("unaware", *BASELINES)
 
 
 class Point(Table, frozen=True, kw_only=True):
@@ -37,10 +35,19 @@ def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
     if experiment.no_jammer:
         kept = ("snr_db", "slots", "s0", "gamma_b", "no_jammer", "silent_bs")
         experiment = Experiment(**{name: getattr(experiment, name) for name in kept})
-    if receiver in CONVENTIONAL:
+    if probed_conventionally(receiver):
         s0 = experiment.s0 if experiment.slot_aware else 2
         experiment, keyed = replace(experiment, gamma_b=0.0, s0=s0), False
     return Point(bench=replace(ideal(bench), experiment=experiment), receiver=receiver, keyed=keyed)
+
+
+def probed_conventionally(receiver: str) -> bool:
+    """Whether it is sent known symbols only (gamma_B = 0), whatever the setting says."""
+    return receiver in BASELINES or registry.lookup(receiver).conventional_probing
+
+
+def needs_key(receiver: str) -> bool:
+    return receiver not in BASELINES and registry.lookup(receiver).needs_key
 
 
 def ideal(bench: Bench) -> Bench:

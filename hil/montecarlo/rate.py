@@ -7,7 +7,7 @@ from msgspec.structs import asdict
 
 from hil.config.bench import Bench
 from hil.experiment.statistics import wilson
-from hil.montecarlo.point import CONVENTIONAL
+from hil.montecarlo.point import probed_conventionally
 from hil.montecarlo.tally import LOSS_STEP_DB, Tally
 
 #: What every output says of where its numbers come from.
@@ -61,7 +61,7 @@ class Rate:
 def rate(bench: Bench, receiver: str, tally: Tally, keyed: bool = False) -> Rate:
     scored, trials = not bench.experiment.silent_bs, tally.trials
     loss = tally.loss_steps * LOSS_STEP_DB / max(tally.found, 1)
-    conventional = receiver in CONVENTIONAL or bench.experiment.gamma_b == 0
+    conventional = probed_conventionally(receiver) or bench.experiment.gamma_b == 0
     return Rate(
         receiver=receiver,
         bench=bench,

@@ -9,14 +9,15 @@ from hil.phy.types import Complex
 
 #: One symbol goes to the known symbols and one to the secret ones; the rest measure the jammer.
 MIN_SYMBOLS = 4
+_MISSING = "the key is missing. Give the key of this sweep with --key-file FILE."
 
 
 def obstacle(plan: Plan, key: bytes | None) -> str | None:
-    """Why the keyed receiver does not apply, if it does not."""
+    """Why a receiver that needs the key does not apply, if it does not."""
     if not plan.nonce:
         return "this sweep was sent without a key. Run the sweep with --key-file FILE."
     if key is None:
-        return "the key is missing. Give the key of this sweep with --key-file FILE."
+        return _MISSING
     if plan.gamma_b == 0:
         return "at gamma_B = 0 the base station sends no secret symbols. Raise --gamma-b."
     if plan.frame.symbols_per_slot - plan.frame.s0 < MIN_SYMBOLS:
@@ -24,7 +25,10 @@ def obstacle(plan: Plan, key: bytes | None) -> str | None:
     return None
 
 
-def check_key(plan: Plan, key: bytes) -> None:
+def check_key(plan: Plan, key: bytes | None) -> None:
+    """Refuse any key but the one that this keyed sweep was sent with."""
+    if key is None:
+        raise InputError(f"This sweep is keyed, and {_MISSING}")
     if not hmac.compare_digest(key_tag(key, plan.nonce), plan.key_tag):
         raise InputError("--key-file: wrong key. This sweep was sent with another one.")
 

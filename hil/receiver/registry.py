@@ -7,40 +7,52 @@ from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.receiver import key_check
 from hil.receiver.estimate import Estimate, no_beam
-from hil.receiver.estimators import keyed, paper, robust, unaware
+from hil.receiver.estimator import Estimator
+from hil.receiver.estimators import BUILT_IN
 from hil.receiver.observation import Observation
 
-_PUBLIC = {"unaware": unaware.estimate, "paper": paper.estimate, "robust": robust.estimate}
-RECEIVERS = (*_PUBLIC, "keyed")
+_BY_NAME = {each.name: each for each in BUILT_IN}
+RECEIVERS = tuple(_BY_NAME)
+
+
+def lookup(name: str) -> Estimator:
+    """The receiver called `name`, in any letter case."""
+    name = name.strip().lower()
+    if name not in _BY_NAME:
+        raise InputError(f"--receiver: there is no {name!r}. {suggest(name, RECEIVERS)}")
+    return _BY_NAME[name]
 
 
 def choose(names: Iterable[str] | None, plan: Plan, key: bytes | None = None) -> tuple[str, ...]:
-    """Validate the receivers asked for, and the key; None means all that apply.
-
-    At gamma_B = 0 there are no random symbols, and only `unaware` has anything to measure.
-    """
+    """Validate the receivers asked for, and the key; None means all that apply."""
     if key is not None and plan.nonce:
         key_check.check_key(plan, key)
-    chosen = tuple(dict.fromkeys(name.strip().lower() for name in names or ()))
-    for name in chosen:
-        if name not in RECEIVERS:
-            raise InputError(f"--receiver: there is no {name!r}. {suggest(name, RECEIVERS)}")
+    chosen = list(dict.fromkeys(map(lookup, names or ())))
     obstacle = key_check.obstacle(plan, key)
-    if obstacle and "keyed" in chosen:
-        raise InputError(f"--receiver keyed: {obstacle}")
-    return chosen or (
-        ("unaware",) if plan.gamma_b == 0 else tuple(_PUBLIC) if obstacle else RECEIVERS
+    for each in chosen:
+        if each.needs_key and obstacle:
+            raise InputError(f"--receiver {each.name}: {obstacle}")
+    return tuple(each.name for each in chosen) or tuple(
+        each.name
+        for each in BUILT_IN
+        if not (each.needs_key and obstacle)
+        and not (each.needs_random_symbols and plan.gamma_b == 0)
     )
+
+
+def most_trusted(names: Iterable[str]) -> Estimator | None:
+    """Whose confidence may end a sweep: by preference one that resists a slot-aware jammer."""
+    confident = (each for each in map(lookup, names) if each.gives_confidence)
+    return max(confident, key=lambda each: each.resists_slot_aware, default=None)
 
 
 def estimate(name: str, plan: Plan, observation: Observation, key: bytes | None = None) -> Estimate:
     """Run one receiver on the slots observed so far."""
-    if name not in _PUBLIC:
-        (name,) = choose([name], plan, key)
+    estimator = lookup(name)
+    if estimator.needs_key:
+        choose([name], plan, key)
     slots = len(observation.values)
     if not slots:
         return no_beam(plan)
     plan = plan if slots == plan.slots else plan.first(slots)
-    if name == "keyed" and key is not None:
-        return keyed.estimate(plan, observation, key)
-    return _PUBLIC[name](plan, observation)
+    return estimator.load()(plan, observation, *([key] if estimator.needs_key else []))

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from hil.montecarlo.point import CONVENTIONAL
+from hil.montecarlo.point import probed_conventionally
 from hil.montecarlo.rate import MODEL, Rate
 from hil.report.terminal import number, table
 
@@ -40,7 +40,7 @@ def rates_table(rates: Sequence[Rate]) -> str:
         f"{first.trials:,} trials a row; {fixed_settings(rates)}",
         table(rows, len(keys) + 1),
     ]
-    if known := [name for name in CONVENTIONAL if any(rate.receiver == name for rate in rates)]:
+    if known := list(filter(probed_conventionally, dict.fromkeys(it.receiver for it in rates))):
         lines.append(f"On conventional probing (gamma_B = 0): {', '.join(known)}.")
     return "\n".join(lines)
 

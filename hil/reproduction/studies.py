@@ -7,7 +7,7 @@ from typing import Any
 
 from hil.config.bench import Bench
 from hil.config.load import load_bench
-from hil.montecarlo.point import Point, point
+from hil.montecarlo.point import Point, needs_key, point
 from hil.reproduction.published import GAMMA_B, GAMMA_J, TABLE_II, TABLE_III
 
 CASES = (1, 2, 3)
@@ -84,4 +84,4 @@ def _curves(
     for x in values:
         setting = load_bench(bench, **{axis: x})
         for name in receivers:
-            yield Entry(study, name, setting, axis, x, keyed="keyed" in receivers)
+            yield Entry(study, name, setting, axis, x, keyed=any(map(needs_key, receivers)))

@@ -10,7 +10,7 @@ from hil.errors import HilError
 from hil.phy import exact
 from hil.phy.schedule import Schedule, make_schedule
 from hil.phy.types import IQ
-from hil.receiver.frontend.acquisition import GOOD_DB, HEARD_DB, Acquisition, acquire
+from hil.receiver.frontend.acquisition import HEARD_DB, Acquisition, acquire, good_quality_db
 from hil.testbed.sequencer import Sequencer
 
 #: Room for paths that add up better through a narrow beam than through a wide one.
@@ -63,7 +63,7 @@ def sound(sequencer: Sequencer, role: Role) -> tuple[IQ, Acquisition] | None:
     for schedule, slot in attempts:
         iq = sequencer.capture(schedule, slot, [role], sounding=True)[0]
         found.append((iq, acquire(wide.plan, iq)))
-        if found[-1][1].quality_db >= (GOOD_DB if sequencer.frame.free else HEARD_DB + 3):
+        if found[-1][1].quality_db >= good_quality_db(sequencer.frame):
             break
     best = max(found, key=lambda each: each[1].quality_db)
     if best[1].quality_db < HEARD_DB:

@@ -1,7 +1,7 @@
 """Whether a base station was heard at all.
 
-In any receive beam, the shares x_k of the energy that fall into parts of n_k dimensions follow a
-Dirichlet law under noise and Gaussian jamming of any strength. Against that, a base station at s
+In any receive beam, the shares x_k of the energy that fall into subspaces of n_k dimensions follow
+a Dirichlet law under noise and Gaussian jamming of any strength. Against that, a base station at s
 times their level has the likelihood ratio
 
     prod_k (1 + gain_k s)^-n_k  (sum_k x_k / (1 + gain_k s))^-n,    n = sum_k n_k.
@@ -18,15 +18,21 @@ from hil.phy.plan import Plan
 from hil.phy.types import Real
 from hil.receiver.detect.jammer import known_surplus
 from hil.receiver.observation import Observation
-from hil.receiver.pathfit.dictionary import Patterns
+from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams, eigenbeams
-from hil.receiver.pathfit.subspaces import Parts, Subslot, known_parts, public_parts, subslots
+from hil.receiver.pathfit.subspaces import (
+    Subslot,
+    Subspaces,
+    known_subspaces,
+    public_subspaces,
+    subslots,
+)
 
 #: T for one hypothesis. A search over directions adds the logarithm of their number.
 THRESHOLD = 7.0
-#: Known symbols are not the base station's if the other parts are this much against it.
+#: Known symbols are not the base station's if the other subspaces are this much against it.
 REFUTED = -3.0
-#: The values tried for the root of the sum of (gain s)^2 over a sweep's parts.
+#: The values tried for the root of the sum of (gain s)^2 over a sweep's subspaces.
 _STRENGTHS = 4.0 * 2.0 ** np.arange(6)
 
 
@@ -42,33 +48,38 @@ class Sighting:
     margin: float
 
 
-def heard_in(plan: Plan, observation: Observation) -> bool:
+def detect_base_station(plan: Plan, observation: Observation) -> bool:
     first, second = subslots(plan, observation)
-    return heard(
-        plan, first, second, eigenbeams(public_parts(plan, first, second), observation.noise_power)
+    return detected_in_subslots(
+        plan,
+        first,
+        second,
+        eigenbeams(public_subspaces(plan, first, second), observation.noise_power),
     )
 
 
-def heard(plan: Plan, first: Subslot, second: Subslot, beams: Eigenbeams) -> bool:
-    """Whether the public parts show a base station, or its known symbols do and they allow it."""
-    if shown(plan, beams):
+def detected_in_subslots(plan: Plan, first: Subslot, second: Subslot, beams: Eigenbeams) -> bool:
+    """Whether the subspaces show a base station, or its known symbols do and they allow it."""
+    if detected_in_subspaces(plan, beams):
         return True
     surplus, error = known_surplus(plan.gamma_b, first, second, beams.unit)
     if surplus > 2.5 * error:  # The known symbols are a jammer's copy.
         return False
-    keen = eigenbeams(known_parts(plan, first, beams.parts), beams.unit)
-    seen = _sighting(keen, Patterns(plan, keen.rotation))
+    keen = eigenbeams(known_subspaces(plan, first, beams.subspaces), beams.unit)
+    seen = _sighting(keen, PathDictionary(plan, keen.rotation))
     if seen.margin <= 0:
         return False
-    shares, level = _in_beams(beams, Patterns(plan, beams.rotation), seen.position)
-    return bool(_log_ratios(beams.parts, shares, level * seen.power / beams.unit).sum() > REFUTED)
+    shares, level = _in_beams(beams, PathDictionary(plan, beams.rotation), seen.position)
+    return bool(
+        _log_ratios(beams.subspaces, shares, level * seen.power / beams.unit).sum() > REFUTED
+    )
 
 
-def shown(plan: Plan, beams: Eigenbeams) -> bool:
-    """Whether the parts differ as a base station would make them."""
+def detected_in_subspaces(plan: Plan, beams: Eigenbeams) -> bool:
+    """Whether the subspaces differ as a base station would make them."""
     if _stands_out(beams, plan.frame.tones):
         return True
-    return _sighting(beams, Patterns(plan, beams.rotation)).margin > 0
+    return _sighting(beams, PathDictionary(plan, beams.rotation)).margin > 0
 
 
 def _stands_out(beams: Eigenbeams, tones: int) -> bool:
@@ -76,38 +87,42 @@ def _stands_out(beams: Eigenbeams, tones: int) -> bool:
 
     In each slot and stream it may be absent, or in either of the two strongest eigenbeams.
     """
-    shares = _shares(beams.parts, np.einsum("ktaa->kta", beams.covariance)[..., -2:])
-    ratios = np.hstack([_log_ratios(beams.parts, shares, np.array(s)) for s in (0.5, 5.0)])
+    shares = _shares(beams.subspaces, np.einsum("ktaa->kta", beams.covariance)[..., -2:])
+    ratios = np.hstack([_log_ratios(beams.subspaces, shares, np.array(s)) for s in (0.5, 5.0)])
     ratios = ratios.reshape(-1, tones, ratios.shape[1]).sum(axis=1)
     present = np.logaddexp.reduce(ratios, axis=1) + math.log(0.2 / ratios.shape[1])
     return bool(np.logaddexp(math.log(0.8), present).sum() > THRESHOLD)
 
 
-def _sighting(beams: Eigenbeams, patterns: Patterns) -> Sighting:
+def _sighting(beams: Eigenbeams, patterns: PathDictionary) -> Sighting:
     """Convincing diffuse power if there is any, or else the likeliest single path."""
     diffuse = _best_power(beams, patterns, None, THRESHOLD)
     if diffuse.margin > 0:
         return diffuse
     nothing = np.zeros(patterns.diffuse.shape)
-    match, energy = patterns.search(*beams.weigh(nothing, np.zeros(len(nothing))))
+    match, energy = patterns.search(*beams.residual(nothing, np.zeros(len(nothing))))
     best = int(np.argmax(match / np.sqrt(energy + 1e-9 * energy.max() + 1e-300)))
     threshold = THRESHOLD + math.log(math.prod(patterns.shape))
     return _best_power(beams, patterns, patterns.position(best)[:, None], threshold)
 
 
 def _best_power(
-    beams: Eigenbeams, patterns: Patterns, position: Real | None, threshold: float
+    beams: Eigenbeams, patterns: PathDictionary, position: Real | None, threshold: float
 ) -> Sighting:
     shares, level = _in_beams(beams, patterns, position)
-    parts = beams.parts
-    size = math.sqrt((parts.dimensions @ parts.gain**2) @ (level * level).sum(axis=1))
+    subspaces = beams.subspaces
+    size = math.sqrt((subspaces.dimensions @ subspaces.gain**2) @ (level * level).sum(axis=1))
     if size == 0:
         return Sighting(position, 0.0, -threshold)
-    ratio, power = max((_log_ratios(parts, shares, level * p).sum(), p) for p in _STRENGTHS / size)
+    ratio, power = max(
+        (_log_ratios(subspaces, shares, level * p).sum(), p) for p in _STRENGTHS / size
+    )
     return Sighting(position, power * beams.unit, ratio - threshold)
 
 
-def _in_beams(beams: Eigenbeams, patterns: Patterns, position: Real | None) -> tuple[Real, Real]:
+def _in_beams(
+    beams: Eigenbeams, patterns: PathDictionary, position: Real | None
+) -> tuple[Real, Real]:
     """x [part, tone, beam] and s [tone, beam] at unit power, in the beams that suit `position`."""
     inverse = 1 / np.maximum(beams.level, 0.5)
     if position is None:
@@ -118,17 +133,17 @@ def _in_beams(beams: Eigenbeams, patterns: Patterns, position: Real | None) -> t
         matched = pattern * inverse[:, :, None] * inverse[:, None]
         energy = np.einsum("ktab,tab->kt", beams.covariance, matched)[..., None]
         level = np.einsum("taa,ta->t", pattern, inverse)[:, None]
-    return _shares(beams.parts, energy), level
+    return _shares(beams.subspaces, energy), level
 
 
-def _shares(parts: Parts, energy: Real) -> Real:
-    """Where there is no energy at all, the parts get the shares of noise."""
-    energy = np.maximum(energy, 1e-200) * parts.dimensions[:, None, None]
+def _shares(subspaces: Subspaces, energy: Real) -> Real:
+    """Where there is no energy at all, the subspaces get the shares of noise."""
+    energy = np.maximum(energy, 1e-200) * subspaces.dimensions[:, None, None]
     return energy / energy.sum(axis=0)
 
 
-def _log_ratios(parts: Parts, shares: Real, level: Real) -> Real:
+def _log_ratios(subspaces: Subspaces, shares: Real, level: Real) -> Real:
     """[tone, beam]."""
-    rise = 1 + parts.gain[..., None] * level
-    spread = np.tensordot(parts.dimensions, np.log(rise), 1)
-    return -spread - parts.dimensions.sum() * np.log((shares / rise).sum(axis=0))
+    rise = 1 + subspaces.gain[..., None] * level
+    spread = np.tensordot(subspaces.dimensions, np.log(rise), 1)
+    return -spread - subspaces.dimensions.sum() * np.log((shares / rise).sum(axis=0))

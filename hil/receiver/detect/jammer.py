@@ -16,7 +16,7 @@ from hil.phy.types import Real
 from hil.receiver.key_check import obstacle, secret_symbols
 from hil.receiver.observation import Observation
 from hil.receiver.pathfit.noise import DYNAMIC_RANGE, noise_floor
-from hil.receiver.pathfit.subspaces import Subslot, keyed_parts, subslots
+from hil.receiver.pathfit.subspaces import Subslot, keyed_subspaces, subslots
 
 #: The share of the base station's power that may leak through a projection: -20 dB.
 LEAKAGE = 0.01
@@ -80,8 +80,8 @@ def _random_power(first: Subslot, noise: float) -> float:
 
 def _unkeyed_power(plan: Plan, second: Subslot, noise: float, key: bytes) -> float:
     """What is left of the second subslot without its known and its secret symbols."""
-    parts = keyed_parts(plan, second, secret_symbols(plan, key))
-    rest, along = np.einsum("ktaa->kta", parts.covariance).real
+    subspaces = keyed_subspaces(plan, second, secret_symbols(plan, key))
+    rest, along = np.einsum("ktaa->kta", subspaces.covariance).real
     allowed = noise + LEAKAGE * (along / second.dimensions + exact.power(second.known))
     found = _exceeds(rest / allowed, second.dimensions - 1, second.slots)
     return max(0.0, float(rest.mean()) - noise) if found else 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.phy.plan import Plan
 from hil.phy.types import Real
-from hil.receiver.detect.base_station import heard_in
+from hil.receiver.detect.base_station import detect_base_station
 from hil.receiver.estimate import Estimate, strongest
 from hil.receiver.gridfit.fit import fit_grid
 from hil.receiver.gridfit.projection import projected_powers
@@ -23,7 +23,7 @@ def estimate(plan: Plan, observation: Observation) -> Estimate:
     present = (
         plan.frame.s0 < MIN_GATED_S0
         or _plainly_heard(plan, jammer_and_noise, everything)
-        or heard_in(plan, observation)
+        or detect_base_station(plan, observation)
     )
     return Estimate(power, strongest(power) if present else None)
 

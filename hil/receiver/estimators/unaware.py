@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.phy.plan import Plan
-from hil.receiver.detect.base_station import heard_in
+from hil.receiver.detect.base_station import detect_base_station
 from hil.receiver.detect.jammer import NOISE_MARGIN
 from hil.receiver.estimate import Estimate, strongest
 from hil.receiver.gridfit.fit import fit_grid
@@ -17,4 +17,6 @@ def estimate(plan: Plan, observation: Observation) -> Estimate:
     power = fit_grid(plan, total - observation.noise_power)
     # A jammer counts: this receiver cannot tell it from the base station.
     loud = total.mean() > observation.noise_power * (NOISE_MARGIN + 5 / values.size**0.5)
-    return Estimate(power, strongest(power) if loud or heard_in(plan, observation) else None)
+    return Estimate(
+        power, strongest(power) if loud or detect_base_station(plan, observation) else None
+    )

@@ -10,13 +10,16 @@ from hil.phy.frame import TRIGGER_LATENCY, Frame
 from hil.phy.ofdm import sounding_cycles
 from hil.phy.plan import SOUNDING, Plan
 from hil.phy.types import IQ, Complex
-from hil.receiver.frontend.preamble import MarkerSearch, baseband
+from hil.receiver.frontend.preamble import PreambleSearch, baseband
 
 #: The most that two radios' clocks may differ by.
 MAX_ERROR = 110e-6
-#: Below this the measurement is noise; from GOOD_DB on it is as good as projection needs.
+#: Below this quality a sounding is noise.
 HEARD_DB = 12.0
-GOOD_DB = 25.0
+#: From this quality on, the tones give the clocks as well as projection needs them.
+_GOOD_TONES_DB = 25.0
+#: Triggered timing needs only the preamble's position. Twice the detection threshold gives that.
+_GOOD_PREAMBLE_DB = HEARD_DB + 3
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,17 @@ class Acquisition:
     quality_db: float
 
 
+def good_quality_db(frame: Frame) -> float:
+    """The quality from which a stronger sounding would gain nothing."""
+    return _GOOD_TONES_DB if frame.free else _GOOD_PREAMBLE_DB
+
+
 def acquire(plan: Plan, iq: IQ) -> Acquisition:
     offset, clock, quality_db = 0.0, 0.0, math.inf
     if plan.frame.free:
         offset, clock, quality_db = _clocks(plan.frame, baseband(plan, iq))
     # Any pair of spurs can look like the tones. Only the transmitter has the preamble.
-    marker = MarkerSearch(plan, iq, offset, clock).find(SOUNDING)
+    marker = PreambleSearch(plan, iq, offset, clock).find(SOUNDING)
     marker_db = HEARD_DB + 10 * math.log10(marker.score + 1e-9)
     if marker.score < 1 or not plan.frame.free:
         quality_db = min(quality_db, marker_db)

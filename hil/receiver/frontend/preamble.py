@@ -19,7 +19,7 @@ _PASSBAND = 0.375
 
 
 @dataclass(frozen=True)
-class Marker:
+class PreambleMatch:
     """The best match of one preamble."""
 
     #: The sample at which it begins, by the strongest path.
@@ -48,7 +48,7 @@ def phasors(frequency: float, count: int) -> Complex:
     return np.multiply.outer(*tables).ravel()[:count]
 
 
-class MarkerSearch:
+class PreambleSearch:
     """One capture, corrected for the carrier `offset` (cycles a sample) and whitened."""
 
     def __init__(self, plan: Plan, iq: IQ, offset: float = 0.0, clock: float = 0.0) -> None:
@@ -74,7 +74,7 @@ class MarkerSearch:
         )
         self._scale = 1 / (floor + (0.01 * floor.mean() + 1e-30))
 
-    def find(self, slot: int) -> Marker:
+    def find(self, slot: int) -> PreambleMatch:
         """Match the preamble of `slot` on every chain and stream, and add up the powers."""
         frame, size = self._frame, self._spectrum.shape[2]
         chips = preamble(frame, self._plan.marker(slot)).astype(np.complex64)
@@ -87,7 +87,7 @@ class MarkerSearch:
         scale = self._scale.take(np.add(self._begins, position), axis=2, mode="wrap")
         peak = (product @ delays.T) * np.sqrt(scale)
         top, terms = float(exact.power(peak).sum()), peak.size
-        return Marker(
+        return PreambleMatch(
             position=position,
             score=top / _threshold(terms, frame),
             certain=top > terms / frame.streams * _threshold(frame.streams, frame),

@@ -7,7 +7,7 @@ from hil.phy.frame import TRIGGER_LATENCY
 from hil.phy.plan import SOUNDING, Plan
 from hil.phy.types import IQ
 from hil.receiver.frontend.acquisition import Acquisition
-from hil.receiver.frontend.preamble import Marker, MarkerSearch
+from hil.receiver.frontend.preamble import PreambleMatch, PreambleSearch
 
 #: A kernel holds up to four buffers, so a stale capture is at most this many slots old.
 STALE_SLOTS = 4
@@ -43,7 +43,7 @@ class Tracker:
     def __init__(self, plan: Plan, acquisition: Acquisition) -> None:
         self._plan, self._acquired = plan, acquisition
         self._offset, self._variance = acquisition.offset, _FIRST_VARIANCE
-        self._searched: tuple[IQ, int, MarkerSearch, Marker] | None = None
+        self._searched: tuple[IQ, int, PreambleSearch, PreambleMatch] | None = None
 
     def fault(self, slot: int, iq: IQ) -> str | None:
         """Why this capture cannot be the slot's, if the preambles show that."""
@@ -72,9 +72,9 @@ class Tracker:
         marker_db = 10 * math.log10(marker.score + 1e-9)
         return SlotTiming(start, self._offset, self._acquired.clock, marker_db)
 
-    def _search(self, slot: int, iq: IQ) -> tuple[MarkerSearch, Marker]:
+    def _search(self, slot: int, iq: IQ) -> tuple[PreambleSearch, PreambleMatch]:
         """A capture is checked and then followed; one search serves both."""
         if self._searched is None or self._searched[0] is not iq or self._searched[1] != slot:
-            search = MarkerSearch(self._plan, iq, self._offset, self._acquired.clock)
+            search = PreambleSearch(self._plan, iq, self._offset, self._acquired.clock)
             self._searched = (iq, slot, search, search.find(slot))
         return self._searched[2:]

@@ -16,7 +16,7 @@ CONTENDERS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Contenders:
+class CellPosterior:
     """A Gaussian posterior of the powers of a few cells."""
 
     #: Departure and arrival indices, each [contender].
@@ -38,7 +38,7 @@ class Contenders:
         return float(leads.min(initial=np.inf))
 
 
-def contenders(fit: PathFit) -> Contenders:
+def cell_posterior(fit: PathFit) -> CellPosterior:
     grid = fit.cells()
     cells = np.argsort(-grid.ravel(), kind="stable")[:CONTENDERS]
     index, power = np.unravel_index(cells, grid.shape), grid.ravel()[cells]
@@ -50,14 +50,14 @@ def contenders(fit: PathFit) -> Contenders:
 
     # The model's error repeats on neighbouring tones, and whenever a small array repeats a beam.
     repeats = fit.patterns.tones + fit.patterns.slots * fit.model.shape[1] / grid.size
-    _, weight = fit.beams.weigh(fit.model, fit.error * repeats)
+    _, weight = fit.beams.residual(fit.model, fit.error * repeats)
     on_grid = fit.patterns.at(np.array(index, float))[0]
     information, pull = fit.normal_equations(weight, on_grid)
     information[-len(cells) :, -len(cells) :] += np.diag(1 / doubt)
     slopes = [tx * rx, tx_slope * rx * fit.power, tx * rx_slope * fit.power]
     effect = np.hstack([*slopes, np.full((len(cells), 1), 1 / grid.size), np.eye(len(cells))])
     gain = solve(information, effect.T)
-    return Contenders(index, power + pull @ gain, effect @ gain)
+    return CellPosterior(index, power + pull @ gain, effect @ gain)
 
 
 def _shares(antennas: int, position: Real, cells: Whole) -> tuple[Real, Real]:

@@ -12,22 +12,22 @@ import numpy as np
 from hil.phy.arrays import grid_power
 from hil.phy.plan import Plan
 from hil.phy.types import Real
-from hil.receiver.pathfit.cells import Contenders
+from hil.receiver.pathfit.cells import CellPosterior
 from hil.receiver.pathfit.dictionary import search_positions
 from hil.receiver.pathfit.fit import PathFit
 
-#: In the order of `clues`.
+#: In the order of `features`.
 WEIGHTS = np.array([0.37, 0.54, -0.51, 0.07, -2.88, -0.13, 0.48, 0.67, -0.74, -0.2])
 #: Errors die out more slowly than a logistic tail, so log odds above the knee count for less.
 KNEE, SLOPE = 2.0, 0.7
 
 
-def confidence(clues: Real) -> float:
-    odds = float(WEIGHTS @ clues)
+def confidence(features: Real) -> float:
+    odds = float(WEIGHTS @ features)
     return 0.5 + 0.5 * math.tanh(min(odds, KNEE + SLOPE * (odds - KNEE)) / 2)
 
 
-def clues(plan: Plan, fit: PathFit, best: Contenders) -> Real:
+def features(plan: Plan, fit: PathFit, best: CellPosterior) -> Real:
     """What speaks for and against the strongest contender."""
     lead = math.log(0.3 + min(best.lead(), 30))
     rival, hidden = _other_paths(fit, best.cell)

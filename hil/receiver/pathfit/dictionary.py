@@ -11,7 +11,7 @@ import numpy as np
 
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
-from hil.receiver.compiled import compiled
+from hil.receiver.pathfit import kernels
 from hil.receiver.pathfit.eigenbeams import rotate
 
 
@@ -38,7 +38,7 @@ def _phase_slope(antennas: int) -> Complex:
     return -2j * np.pi / antennas * (np.arange(antennas) - (antennas - 1) / 2)
 
 
-class Patterns:
+class PathDictionary:
     """The beams of a sweep, seen through each tone's eigenbeams."""
 
     def __init__(self, plan: Plan, rotation: Complex) -> None:
@@ -66,7 +66,9 @@ class Patterns:
         tx, rx = (_with_slope(w, x) for w, x in zip((self._tx, self._rx), position, strict=True))
         out = np.empty((3, paths, *self._rotation.shape))
         scratch = np.empty((2, beams), np.complex128)
-        _patterns(self._rotation, tx, rx.reshape(2, paths, self.slots, beams), out, scratch)
+        kernels.path_patterns(
+            self._rotation, tx, rx.reshape(2, paths, self.slots, beams), out, scratch
+        )
         return out
 
     def position(self, index: int) -> Real:
@@ -79,7 +81,9 @@ class Patterns:
         scale = float(weight.max()) or 1.0
         sums = np.zeros((2, len(self._tx), self._rx_table.shape[-1]), np.float32)
         scratch = np.empty(self._rx_table.shape[1:], np.float32)
-        _search(self._rotation, self._rx_table, residual, weight / scale, sums, scratch)
+        kernels.correlate_arrivals(
+            self._rotation, self._rx_table, residual, weight / scale, sums, scratch
+        )
         match, energy = self._tx_table.T @ sums[0], self._tx_squared.T @ sums[1]
         return match.astype(np.float64) * scale, energy.astype(np.float64) * scale
 
@@ -90,62 +94,3 @@ def _with_slope(weights: Complex, position: Real) -> Complex:
     vectors = steering_at(antennas, position).T
     both = np.concatenate([vectors, vectors * _phase_slope(antennas)])
     return (both @ weights.T).reshape(2, len(position), len(weights))
-
-
-@compiled
-def _patterns(rotation: Complex, tx: Complex, rx: Complex, out: Real, scratch: Complex) -> None:
-    tones, beams, _ = rotation.shape
-    per_beam, per_slot = tones // tx.shape[2], tones // rx.shape[2]
-    c, dc = scratch[0], scratch[1]
-    for path in range(tx.shape[1]):
-        for tone in range(tones):
-            slot, sent = tone // per_slot, tx[0, path, tone // per_beam]
-            power = sent.real * sent.real + sent.imag * sent.imag
-            slope = 2 * (sent.conjugate() * tx[1, path, tone // per_beam]).real
-            for a in range(beams):
-                gain = change = 0j
-                for j in range(beams):
-                    gain += rotation[tone, a, j] * rx[0, path, slot, j]
-                    change += rotation[tone, a, j] * rx[1, path, slot, j]
-                c[a], dc[a] = gain, change
-            for a in range(beams):
-                for b in range(a, beams):
-                    packing = math.sqrt(2) if b > a else 1.0
-                    x = c[a] * c[b].conjugate()
-                    dx = dc[a] * c[b].conjugate() + c[a] * dc[b].conjugate()
-                    out[0, path, tone, b, a] = packing * power * x.imag
-                    out[1, path, tone, b, a] = packing * slope * x.imag
-                    out[2, path, tone, b, a] = packing * power * dx.imag
-                    out[0, path, tone, a, b] = packing * power * x.real
-                    out[1, path, tone, a, b] = packing * slope * x.real
-                    out[2, path, tone, a, b] = packing * power * dx.real
-
-
-@compiled
-def _search(
-    rotation: Complex, table: Real, residual: Real, weight: Real, sums: Real, c: Real
-) -> None:
-    tones, beams, _ = rotation.shape
-    per_beam, per_slot, points = tones // sums.shape[1], tones // len(table), table.shape[3]
-    single = np.float32
-    for tone in range(tones):
-        slot, row = tone // per_slot, tone // per_beam
-        for a in range(beams):
-            for n in range(points):
-                c[0, a, n] = c[1, a, n] = 0
-            for j in range(beams):
-                re, im = single(rotation[tone, a, j].real), single(rotation[tone, a, j].imag)
-                for n in range(points):
-                    c[0, a, n] += re * table[slot, 0, j, n] - im * table[slot, 1, j, n]
-                    c[1, a, n] += re * table[slot, 1, j, n] + im * table[slot, 0, j, n]
-        for a in range(beams):
-            for b in range(a, beams):
-                packing = math.sqrt(2) if b > a else 1.0
-                w = single(weight[tone, a, b] * packing * packing)
-                re = single(weight[tone, a, b] * packing * residual[tone, a, b])
-                im = single(weight[tone, a, b] * packing * residual[tone, b, a] * (b > a))
-                for n in range(points):
-                    x = c[0, a, n] * c[0, b, n] + c[1, a, n] * c[1, b, n]
-                    y = c[1, a, n] * c[0, b, n] - c[0, a, n] * c[1, b, n]
-                    sums[0, row, n] += re * x + im * y
-                    sums[1, row, n] += w * (x * x + y * y)

@@ -7,7 +7,7 @@ between paths, whose phases differ from tone to tone, and counts them as varianc
 import numpy as np
 
 from hil.phy.types import Real
-from hil.receiver.pathfit.dictionary import Patterns, cell_shares
+from hil.receiver.pathfit.dictionary import PathDictionary, cell_shares
 from hil.receiver.pathfit.eigenbeams import Eigenbeams
 
 #: A path stays while it explains this much chi-square.
@@ -21,7 +21,7 @@ MISMATCH = (0.002, 1.0)
 class PathFit:
     """Parameters are ordered: powers, departure positions, arrival positions, diffuse power."""
 
-    def __init__(self, beams: Eigenbeams, patterns: Patterns) -> None:
+    def __init__(self, beams: Eigenbeams, patterns: PathDictionary) -> None:
         self.beams, self.patterns = beams, patterns
         #: [2, path] in cells, and [path] in units of the noise.
         self.position: Real = np.zeros((2, 0))
@@ -106,7 +106,7 @@ class PathFit:
         self._squared = _trace(self.model) ** 2 / shape[1]
         beats = np.maximum(self._squared - (own * own).sum(axis=0) / shape[1], 0)
         self.error = beats + self.mismatch * self._squared + self.unexplained
-        self.residual, self.weight = self.beams.weigh(self.model, self.error)
+        self.residual, self.weight = self.beams.residual(self.model, self.error)
 
     def _learn_errors(self) -> None:
         """One step of Fisher scoring on each of the two variances."""

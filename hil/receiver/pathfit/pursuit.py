@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.receiver.pathfit.dictionary import Patterns
+from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams
 from hil.receiver.pathfit.fit import PathFit
 
@@ -11,7 +11,7 @@ MAX_PATHS = 8
 WORTH_TRYING = 10.0
 
 
-def pursue(beams: Eigenbeams, patterns: Patterns) -> PathFit:
+def fit_paths(beams: Eigenbeams, patterns: PathDictionary) -> PathFit:
     """The fitted paths. There are none if no direction holds any power."""
     fit = PathFit(beams, patterns)
     for count in range(MAX_PATHS):

@@ -1,6 +1,6 @@
-"""Split each tone's symbols into orthogonal parts that hear the base station differently.
+"""Split each tone's symbols into orthogonal subspaces that hear the base station differently.
 
-A jammer that cannot tell the parts apart gives each the same covariance C across the receive
+A jammer that cannot tell the subspaces apart gives each the same covariance C across the receive
 beams. Part k then has covariance C + gain_k h h^H, where h is the base station's channel.
 """
 
@@ -17,7 +17,7 @@ from hil.receiver.observation import Observation
 
 
 @dataclass(frozen=True, eq=False)
-class Parts:
+class Subspaces:
     """Part 0 holds no base station. A `tone` here runs over (slot, stream, tone)."""
 
     #: Sample covariance of one dimension, [part, tone, beam, beam].
@@ -72,7 +72,7 @@ def scatter(vectors: Complex) -> Complex:
     return np.vecdot(vectors[:, None], vectors[:, :, None])
 
 
-def public_parts(plan: Plan, first: Subslot, second: Subslot) -> Parts:
+def public_subspaces(plan: Plan, first: Subslot, second: Subslot) -> Subspaces:
     """The two projected subslots, and the step in the known symbols' gain between them.
 
     The base station turns its known symbols down by sqrt(1 - gamma_B) at the split. A jammer's
@@ -82,7 +82,7 @@ def public_parts(plan: Plan, first: Subslot, second: Subslot) -> Parts:
     length = s0 * s1 / (s0 + s1)
     step = (first.known - second.known)[..., None] * math.sqrt(length)
     steady, random = length * (1 - math.sqrt(1 - gamma)) ** 2, gamma * length / s1
-    return Parts(
+    return Subspaces(
         covariance=np.stack([first.covariance, second.covariance, scatter(step)]),
         dimensions=np.array([s0 - 1.0, s1 - 1.0, 1.0]),
         gain=np.repeat([[0.0], [gamma], [steady + random]], len(step), axis=1),
@@ -90,15 +90,15 @@ def public_parts(plan: Plan, first: Subslot, second: Subslot) -> Parts:
     )
 
 
-def known_parts(plan: Plan, first: Subslot, public: Parts) -> Parts:
+def known_subspaces(plan: Plan, first: Subslot, public: Subspaces) -> Subspaces:
     """`public` with the first subslot's known symbols for the step: keener, but easy to imitate."""
     s0 = plan.frame.s0
     covariance, gain, jitter = public.covariance.copy(), public.gain.copy(), public.jitter.copy()
     covariance[2], gain[2], jitter[2] = scatter(first.known[..., None]) * s0, s0, 0
-    return Parts(covariance, public.dimensions, gain, jitter)
+    return Subspaces(covariance, public.dimensions, gain, jitter)
 
 
-def keyed_parts(plan: Plan, second: Subslot, secret: Complex) -> Parts:
+def keyed_subspaces(plan: Plan, second: Subslot, secret: Complex) -> Subspaces:
     """The second subslot along the `secret` symbols [slot, stream, tone, symbol], and across."""
     s0, others = plan.frame.s0, second.dimensions - 1
     code = (secret * plan.known_symbols.conj())[..., s0:].reshape(len(second.rest), 1, -1)
@@ -107,7 +107,7 @@ def keyed_parts(plan: Plan, second: Subslot, secret: Complex) -> Parts:
     # In a short subslot the secret symbols can happen to be the known ones, which leaves nothing.
     code *= np.where(energy > 1e-9, 1 / np.sqrt(np.maximum(energy, 1e-9)), 0)
     along = np.vecdot(code, second.rest)[..., None]
-    return Parts(
+    return Subspaces(
         covariance=np.stack([scatter(second.rest - along * code) / others, scatter(along)]),
         dimensions=np.array([others, 1.0]),
         gain=np.outer([0, plan.gamma_b], energy),

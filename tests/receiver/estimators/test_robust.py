@@ -6,9 +6,9 @@ from receiver_cases import STRONG, aligned, case, cases
 
 from hil.receiver import registry
 from hil.receiver.observation import Observation
-from hil.receiver.pathfit.dictionary import Patterns
+from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import eigenbeams
-from hil.receiver.pathfit.subspaces import public_parts, subslots
+from hil.receiver.pathfit.subspaces import public_subspaces, subslots
 
 
 def test_aligns_where_the_paper_cannot():
@@ -85,9 +85,11 @@ def test_no_confidence_beside_a_detected_imitator():
 
 def test_search_and_slopes_agree_with_the_patterns():
     plan, observation, _ = case(bench="stingray-phaser", slots=6)
-    beams = eigenbeams(public_parts(plan, *subslots(plan, observation)), observation.noise_power)
-    patterns = Patterns(plan, beams.rotation)
-    residual, weight = beams.weigh(0 * patterns.diffuse, np.zeros(len(patterns.diffuse)))
+    beams = eigenbeams(
+        public_subspaces(plan, *subslots(plan, observation)), observation.noise_power
+    )
+    patterns = PathDictionary(plan, beams.rotation)
+    residual, weight = beams.residual(0 * patterns.diffuse, np.zeros(len(patterns.diffuse)))
     position = patterns.position(437)[:, None]
     pattern, *slopes = patterns.at(position)[:, 0]
     searched = [x.flat[437] for x in patterns.search(residual, weight)]

@@ -7,7 +7,7 @@ from receiver_cases import KEY, case
 from hil.receiver.gridfit.projection import projected_powers
 from hil.receiver.key_check import secret_symbols
 from hil.receiver.observation import Observation
-from hil.receiver.pathfit.subspaces import keyed_parts, public_parts, subslots
+from hil.receiver.pathfit.subspaces import keyed_subspaces, public_subspaces, subslots
 
 
 @pytest.mark.parametrize("s0", [2, 14, 26])
@@ -34,8 +34,8 @@ def test_each_part_hears_the_base_station_at_its_gain_and_the_jammer_alike(keyed
         plan, observation, _ = case(**setting, **changes)
         first, second = subslots(plan, observation)
         if keyed:
-            return keyed_parts(plan, second, secret_symbols(plan, KEY)), first
-        return public_parts(plan, first, second), first
+            return keyed_subspaces(plan, second, secret_symbols(plan, KEY)), first
+        return public_subspaces(plan, first, second), first
 
     signal, first = parts(no_jammer=True)
     gains = np.einsum("ktaa->kt", signal.covariance).real / (abs(first.known) ** 2).sum(axis=1)

@@ -5,23 +5,23 @@ import numpy as np
 from hil.phy.arrays import angle_deg
 from hil.phy.plan import Plan
 from hil.receiver.estimate import Estimate, no_beam
-from hil.receiver.pathfit.cells import contenders
-from hil.receiver.pathfit.confidence import clues, confidence
+from hil.receiver.pathfit.cells import cell_posterior
+from hil.receiver.pathfit.confidence import confidence, features
 from hil.receiver.pathfit.fit import PathFit
 
 
-def locate(plan: Plan, fit: PathFit) -> Estimate:
+def choose_beam(plan: Plan, fit: PathFit) -> Estimate:
     """The strongest cell, and the angles of the path that gives it the most."""
     if not len(fit.power):
         return no_beam(plan)
-    best = contenders(fit)
+    best = cell_posterior(fit)
     if best.power.max() <= 0:
         return no_beam(plan)
     power = np.minimum(fit.cells(), 0.999 * best.power.max())
     power[best.cells] = np.maximum(best.power, 0)
     position = fit.position[:, fit.main_path(best.cell)]
     aod, aoa = map(_degrees, position, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing))
-    sure = confidence(clues(plan, fit, best))
+    sure = confidence(features(plan, fit, best))
     return Estimate(power * fit.beams.unit, best.cell, sure, (aod, aoa))
 
 
