@@ -17,7 +17,7 @@ from hil.montecarlo.job import Job
 from hil.montecarlo.point import point
 from hil.montecarlo.rate import MODEL
 from hil.montecarlo.run import measured
-from hil.report.progress import Progress
+from hil.report.text.monte_carlo_progress import Progress
 from hil.sim.qd import read_trace
 
 RECEIVERS = ("unaware", "paper", "robust", "no-jammer")

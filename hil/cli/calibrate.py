@@ -65,9 +65,10 @@ def calibrate(
     from hil.config.roles import TITLES, Role
     from hil.config.text import parse_values
     from hil.disk import check_new
-    from hil.report.live import terminal_watcher
-    from hil.report.patterns import calibration_json, calibration_text, plot_patterns
-    from hil.report.terminal import Printer
+    from hil.report.plots.calibration import plot_patterns
+    from hil.report.text.calibration import calibration_json, calibration_text
+    from hil.report.text.results import Printer
+    from hil.report.text.sweep_progress import terminal_watcher
 
     def turn(which: Role, degrees: float) -> None:
         print(

@@ -29,7 +29,7 @@ def inspect(
       hil inspect recordings/example.h5
     """
     from hil.recording.reader import find_recordings, open_recording
-    from hil.report.summary import describe, verify
+    from hil.report.text.recording import describe, verify
 
     files, status = find_recordings(paths), 0
     for file in files:
@@ -51,7 +51,7 @@ def inspect(
 
 
 def _text(about: dict[str, Any]) -> str:
-    from hil.report.summary import facts
+    from hil.report.text.recording import facts
 
     damaged = about["damaged_slots"]
     rows = [*facts(about), ("Integrity", _damage(damaged) if damaged else "every slot is intact")]

@@ -6,9 +6,11 @@ import io
 import os
 import signal
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple
 
 import typer
+from typer.core import TyperGroup
 
 import hil
 from hil.cli import (
@@ -30,7 +32,54 @@ from hil.cli import (
 )
 from hil.errors import HilError
 
+
+class Command(NamedTuple):
+    name: str
+    function: Callable[..., None]
+    #: Its line in `hil --help`, which has room for 65 characters.
+    summary: str
+
+
+TASKS = {
+    "Run an experiment": [
+        Command("sweep", sweep.sweep, "Align the beams on three nodes, and record it."),
+        Command("simulate", simulate.simulate, "Estimate success rates by Monte Carlo."),
+        Command("reproduce", reproduce.reproduce, "Regenerate the paper's tables and figures."),
+        Command("keygen", keys.keygen, "Make a secret key for keyed probing."),
+    ],
+    "Study recordings": [
+        Command("replay", replay.replay, "Run the receivers again on recorded samples."),
+        Command("report", report.report, "Plot a recording or a series on an HTML page."),
+        Command("inspect", inspect.inspect, "Summarise recordings, and check them for damage."),
+    ],
+    "Exchange samples with other tools": [
+        Command("export", export.export, "Write a recording as SigMF."),
+        Command("import", import_.import_, "Turn SigMF into a recording."),
+        Command("waveform", export.waveform, "Write a transmitter's samples and beams as SigMF."),
+    ],
+    "Set up and operate a bench": [
+        Command("init", init.init, "Write a commented bench file for your own radios."),
+        Command("doctor", doctor.doctor, "Check a bench, and say how to mend each failure."),
+        Command("calibrate", calibrate.calibrate, "Measure each antenna's gain and phase."),
+        Command("stop", stop.stop, "Silence every radio of a bench, from any state."),
+        Command("node", node.node, "Run one node beside its radio, on another host."),
+        Command("node-keys", keys.node_keys, "Make the keys that nodes on other hosts need."),
+        Command("emulate", emulate.emulate, "Serve emulated radios and instruments."),
+    ],
+}
+
+
+class CommandsByTask(TyperGroup):
+    # The types are Click's, of which some Typer releases bring their own copy.
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for task, commands in TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl([(each.name.ljust(width), each.summary) for each in commands])
+
+
 app = typer.Typer(
+    cls=CommandsByTask,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -38,23 +87,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-app.command()(sweep.sweep)
-app.command()(replay.replay)
-app.command()(simulate.simulate)
-app.command()(reproduce.reproduce)
-app.command()(inspect.inspect)
-app.command()(report.report)
-app.command()(export.export)
-app.command("import")(import_.import_)
-app.command()(export.waveform)
-app.command()(init.init)
-app.command()(doctor.doctor)
-app.command()(calibrate.calibrate)
-app.command()(node.node)
-app.command()(emulate.emulate)
-app.command()(stop.stop)
-app.command()(keys.keygen)
-app.command()(keys.node_keys)
+for _commands in TASKS.values():
+    for _command in _commands:
+        app.command(_command.name)(_command.function)
 
 
 def _print_version(asked: bool) -> None:
@@ -63,7 +98,7 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog="Example: hil sweep --sjr -5")
+@app.callback(epilog="Try `hil sweep --sjr -5`. `hil COMMAND --help` has more examples.")
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
@@ -71,7 +106,7 @@ def _root(
 ) -> None:
     """Millimetre-wave beam alignment under jamming, on SDR kits or in simulation.
 
-    Exit status: 0 the job ran, 1 it failed, 2 bad usage or input, 130 interrupted.
+    Exit status: 0 done, 1 failed, 2 bad usage or input, 130 interrupted.
     """
 
 

@@ -29,7 +29,7 @@ def replay(
     """
     from hil.experiment.replay import align
     from hil.recording.reader import find_recordings
-    from hil.report.terminal import Printer
+    from hil.report.text.results import Printer
 
     files, names, key = find_recordings(paths), opt.receiver_names(receiver), opt.key_from(key_file)
     printer, status = Printer(json, several=len(files) > 1), 0

@@ -52,9 +52,9 @@ def report(
     from hil.disk import check_new, write_new
     from hil.experiment.replay import align
     from hil.recording.reader import find_recordings, open_recording
-    from hil.report.recording_page import recording_report
-    from hil.report.series_page import series_report
-    from hil.report.style import FORMATS, parse_formats, save_figures
+    from hil.report.html.recording import recording_report
+    from hil.report.html.series import series_report
+    from hil.report.plots.files import FORMATS, parse_formats, save_figures
 
     files, names, key = find_recordings(paths), opt.receiver_names(receiver), opt.key_from(key_file)
     suffixes = FORMATS if formats is None else parse_formats(formats)

@@ -51,10 +51,12 @@ def reproduce(
     """
     from hil.disk import write_new
     from hil.montecarlo.rate import MODEL
-    from hil.report import comparison
-    from hil.report.progress import Progress
-    from hil.report.reproduction import figures, reproduction_page, results_csv
-    from hil.report.style import parse_formats, save_figures
+    from hil.report.html.reproduction import reproduction_page
+    from hil.report.plots.files import parse_formats, save_figures
+    from hil.report.plots.reproduction import figures
+    from hil.report.text import reproduction as comparison
+    from hil.report.text.monte_carlo_progress import Progress
+    from hil.report.text.reproduction import results_csv
     from hil.reproduction.results import reproduced
 
     if quick and trials is not None:

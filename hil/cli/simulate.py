@@ -51,16 +51,16 @@ def simulate(
     """
     from hil.disk import check_new, write_new
     from hil.montecarlo.api import simulated
-    from hil.report.progress import Progress
-    from hil.report.rates import as_csv, csv_row, rates_table
+    from hil.report.text.monte_carlo_progress import Progress
+    from hil.report.text.rates import as_csv, csv_row, rates_table
 
     key, receivers = opt.key_from(experiment.key_file), opt.receiver_names(experiment.receiver)
     bench, grid = experiment.resolve(timing="triggered")
     for path in filter(None, (csv, plot)):
         check_new(path)
     if plot:
-        from hil.report.curves import check_plottable, rates_figure
-        from hil.report.style import FORMATS, render
+        from hil.report.plots.files import FORMATS, render
+        from hil.report.plots.rates import check_plottable, rates_figure
 
         suffix = plot.suffix[1:].lower()
         if suffix not in FORMATS:

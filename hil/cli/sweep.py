@@ -54,8 +54,8 @@ def sweep(
     """
     from hil.experiment.series import perform_runs, plan_runs, recorded_runs
     from hil.experiment.sweep import Options
-    from hil.report.live import terminal_watcher
-    from hil.report.terminal import Printer
+    from hil.report.text.results import Printer
+    from hil.report.text.sweep_progress import terminal_watcher
 
     key = opt.key_from(experiment.key_file)
     changes = {"backend": backend, "timing": timing, "calibration": calibration}

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hil.phy.arrays import cell_angle_deg
+from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
 from hil.phy.plan import Plan
 from hil.receiver import registry
 from hil.receiver.detect.jammer import Jamming, detect_jamming
@@ -13,16 +13,6 @@ from hil.receiver.estimate import Estimate
 from hil.receiver.online import Receiver
 from hil.recording.reader import Recording
 from hil.recording.truth import Truth
-
-
-@dataclass(frozen=True)
-class BeamPair:
-    """A grid cell. Indices are None for "no beam found"; an angle also for a single antenna."""
-
-    aod_index: int | None
-    aoa_index: int | None
-    aod_deg: float | None
-    aoa_deg: float | None
 
 
 @dataclass(frozen=True)
@@ -74,7 +64,7 @@ class RunResult:
             "iq_sha256": self.iq_sha256,
             "truth": self.truth and {**asdict(self.truth), "source": self.truth_source},
             "results": {name: asdict(outcome) for name, outcome in self.results.items()},
-            "jammer": {**asdict(self.jammer), "jnr_db": _rounded(self.jammer.jnr_db, 1)},
+            "jammer": {**asdict(self.jammer), "jnr_db": rounded(self.jammer.jnr_db, 1)},
             "sjr": self.sjr,
             "planned_slots": self.planned_slots,
             "partial": self.partial,
@@ -129,7 +119,7 @@ def conclude(
         planned_slots=plan.slots,
         partial=recording.partial,
         iq_sha256=iq_sha256,
-        truth=_pair(plan, truth.cell) if truth else None,
+        truth=beam_pair(plan, truth.cell) if truth else None,
         truth_source=truth.source if truth else None,
         results={name: _outcome(plan, each, truth) for name, each in estimates.items()},
         jammer=jamming,
@@ -143,26 +133,14 @@ def conclude(
     )
 
 
-def _pair(plan: Plan, cell: tuple[int, int] | None) -> BeamPair:
-    if cell is None:
-        return BeamPair(None, None, None, None)
-    sides = zip(cell, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing), strict=True)
-    aod_deg, aoa_deg = (_rounded(cell_angle_deg(*side), 2) for side in sides)
-    return BeamPair(*cell, aod_deg, aoa_deg)
-
-
 def _outcome(plan: Plan, estimate: Estimate, truth: Truth | None) -> Outcome:
     cell, fine = estimate.cell, estimate.fine_deg or (None, None)
     return Outcome(
-        **asdict(_pair(plan, cell)),
+        **asdict(beam_pair(plan, cell)),
         aligned=None if truth is None else cell == truth.cell,
-        loss_db=_rounded(truth.loss_db(cell), 3) if truth and cell else None,
+        loss_db=rounded(truth.loss_db(cell), 3) if truth and cell else None,
         found=cell is not None,
-        confidence=_rounded(estimate.confidence, 3),
-        aod_fine_deg=_rounded(fine[0], 2),
-        aoa_fine_deg=_rounded(fine[1], 2),
+        confidence=rounded(estimate.confidence, 3),
+        aod_fine_deg=rounded(fine[0], 2),
+        aoa_fine_deg=rounded(fine[1], 2),
     )
-
-
-def _rounded(value: float | None, digits: int) -> float | None:
-    return None if value is None else round(float(value), digits) + 0.0

@@ -2,13 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from hil.experiment.dotted_keys import flatten
 from hil.experiment.result import RunResult
 
 _Z95 = 1.959963984540054
+#: Runs that differ only in these tables and keys count towards one rate.
+_POOLED = {"sweep", "control", "instruments", "safety", "seed", "trial", "uri", "array_uri", "node"}
 
 
 def wilson(successes: int, trials: int) -> tuple[float, float]:
@@ -58,7 +61,7 @@ def countable(results: Sequence[RunResult]) -> tuple[list[RunResult], list[str]]
 
 def summarise(results: Sequence[RunResult]) -> list[Summary]:
     """Group runs by their settings, seed and trial aside, in order of first appearance."""
-    settings = [dict(_flatten(result.config)) for result in results]
+    settings = [_grouping_settings(result) for result in results]
     keys = dict.fromkeys(key for each in settings for key in each)
     varying = [key for key in keys if len({repr(each.get(key)) for each in settings}) > 1]
     groups: dict[tuple[str, str], list[RunResult]] = defaultdict(list)
@@ -88,10 +91,6 @@ def _summary(setting: dict[str, Any], receiver: str, runs: list[RunResult]) -> S
     )
 
 
-def _flatten(config: dict[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
-    for key, value in config.items():
-        if isinstance(value, dict):
-            if key not in ("sweep", "control", "instruments", "safety"):
-                yield from _flatten(value, f"{prefix}{key}.")
-        elif key not in ("seed", "trial", "uri", "array_uri", "node"):
-            yield prefix + key, value
+def _grouping_settings(result: RunResult) -> dict[str, Any]:
+    settings = flatten(result.config)
+    return {key: value for key, value in settings.items() if _POOLED.isdisjoint(key.split("."))}

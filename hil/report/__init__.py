@@ -1,1 +1,1 @@
-"""What people look at: the terminal view, plots and HTML pages."""
+"""What people look at: `text` for terminals, `plots`, and `html` pages that hold both."""

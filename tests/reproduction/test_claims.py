@@ -3,7 +3,7 @@
 from functools import cache
 
 from hil.montecarlo.tally import Tally
-from hil.report.comparison import agreement
+from hil.report.text.reproduction import agreement
 from hil.reproduction.claims import claims, verdict
 from hil.reproduction.results import Result
 from hil.reproduction.studies import entries

@@ -1,9 +1,7 @@
-"""Show a calibration: its figures, and the beams before and after it."""
+"""An array's beam pattern before and after its calibration."""
 
 from pathlib import Path
-from typing import Any
 
-import msgspec
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -17,27 +15,11 @@ from hil.phy.arrays import steering
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
 from hil.phy.types import Real
-from hil.report import style
-from hil.report.terminal import number, table
+from hil.report.plots import style
+from hil.report.plots.files import render
 
 STEERED_DEG = 20.0
 _FLOOR_DB = -35.0
-
-
-def calibration_json(calibration: Calibration, path: Path, picture: Path) -> dict[str, Any]:
-    return {"calibration": str(path), "plot": str(picture), **msgspec.to_builtins(calibration)}
-
-
-def calibration_text(calibration: Calibration, path: Path, picture: Path) -> str:
-    rows = [["", "kit", "elements", "sign", "residual deg", "residual dB", "captures"]]
-    for role, array in calibration.arrays.items():
-        residuals = [number(array.residual_phase_deg, ".2f"), number(array.residual_gain_db, ".2f")]
-        size, sign = str(len(array.element_gain_db)), f"{array.steering_sign:+d}"
-        rows.append([role, array.kit, size, sign, *residuals, str(array.captures)])
-    return (
-        f"Backend {calibration.backend}, {calibration.frequency_hz / 1e9:g} GHz\n"
-        f"{table(rows, left=2)}\nCalibration: {path}\nPlot: {picture}"
-    )
 
 
 def beam_pattern_db(
@@ -83,4 +65,4 @@ def plot_patterns(bench: Bench, calibration: Calibration, path: Path) -> None:
             f"Steered to {STEERED_DEG:g} deg, computed from the measured elements "
             f"(backend {calibration.backend})"
         )
-    write_new(path, style.render(figure, "png", dpi=150))
+    write_new(path, render(figure, "png", dpi=150))

@@ -11,22 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from hil.config.text import suggest
 from hil.errors import InputError
-from hil.experiment.result import BeamPair, RunResult
+from hil.experiment.beam_pair import BeamPair
+from hil.experiment.result import RunResult
 from hil.experiment.statistics import Summary, wilson
-from hil.report.canvas import canvas, label
-from hil.report.style import line, styled
-from hil.report.summary import plain
-
-_AXES = {
-    "name": "Bench",
-    "sjr_db": "SJR (dB)",
-    "snr_db": "SNR (dB)",
-    "slots": "Slots, $Q$",
-    "s0": "Symbols in the first subslot, $S_0$",
-    "gamma_b": r"$\gamma_B$",
-    "gamma_j": r"$\gamma_J$",
-    "case": "Jammer's case",
-}
+from hil.report.formatting import setting
+from hil.report.plots.style import axis_label, canvas, label, line, styled
 
 
 def swept(summaries: Sequence[Summary], asked: str | None) -> str | None:
@@ -54,7 +43,7 @@ def panels(summaries: Sequence[Summary], against: str | None) -> dict[str, list[
     for each in summaries:
         if each.trials:
             shown = (k for k, v in each.setting.items() if k not in implied and v is not None)
-            others = (f"{key} = {plain(each.setting[key])}" for key in shown)
+            others = (f"{key} = {setting(each.setting[key])}" for key in shown)
             groups[", ".join(others)].append(each)
     return groups
 
@@ -68,8 +57,8 @@ def rates(
     receivers = list(dict.fromkeys(each.receiver for each in summaries))
     values = [each.setting[against] if against else each.receiver for each in summaries]
     numeric = all(type(value) in (int, float) for value in values)
-    names = list(dict.fromkeys(map(plain, values)))
-    places: list[Any] = values if numeric else [names.index(plain(value)) for value in values]
+    names = list(dict.fromkeys(map(setting, values)))
+    places: list[Any] = values if numeric else [names.index(setting(value)) for value in values]
     # Each receiver is set a little aside, or its intervals would cover the others'.
     nudge = (max(places) - min(places) or 1) * (0.008 if numeric else 0.04) * bool(against)
     for index, receiver in enumerate(receivers):
@@ -81,7 +70,7 @@ def rates(
         _shares(axes[1], xs, [(s.p_within_1db or 0, s.trials) for _, s in mine], style)
     for ax, name in zip(axes, ("Probability of alignment", "Share within 1 dB"), strict=True):
         ax.set(ylabel=name, ylim=(-0.03, 1.03), title=label(title))
-        ax.set_xlabel(_AXES.get(against or "", label(against or "Receiver")))
+        ax.set_xlabel(axis_label(against or "Receiver"))
         if not numeric:
             ax.set_xticks(range(len(names)), [label(name, 18) for name in names])
             ax.set_xlim(-0.5, len(names) - 0.5)

@@ -1,4 +1,4 @@
-"""The probability of alignment against a setting, with its 95 % intervals."""
+"""Monte Carlo's probability of alignment against a setting, with its 95 % intervals."""
 
 import textwrap
 from collections import defaultdict
@@ -10,21 +10,8 @@ from matplotlib.figure import Figure
 
 from hil.errors import InputError
 from hil.montecarlo.rate import MODEL, Rate
-from hil.report.rates import fixed_settings, text_of, varying
-from hil.report.style import PAGE, line, styled
-
-MAX_PANELS = 12
-LABELS = {
-    "sjr_db": "SJR (dB)",
-    "snr_db": "SNR (dB)",
-    "slots": "Beacon slots $Q$",
-    "s0": "First subslot $S_0$ (symbols)",
-    "gamma_b": r"$\gamma_\mathrm{B}$",
-    "gamma_j": r"$\gamma_\mathrm{J}$",
-    "case": "Case",
-    "seed": "Seed",
-    "time_step": "Time step",
-}
+from hil.report.formatting import fixed_settings, setting, varying
+from hil.report.plots.style import MAX_PANELS, PAGE, axis_label, line, styled
 
 
 def check_plottable(counts: Sequence[int]) -> None:
@@ -46,7 +33,7 @@ def rates_figure(rates: Sequence[Rate]) -> Figure:
     x = max(keys, key=lambda key: len({rate.setting[key] for rate in rates}), default=None)
     panels = defaultdict(list)
     for rate in rates:
-        title = ", ".join(f"{key} {text_of(rate.setting[key])}" for key in keys if key != x)
+        title = ", ".join(f"{key} {setting(rate.setting[key])}" for key in keys if key != x)
         panels[title].append(rate)
     return panel_figure(panels, x, fixed_settings(rates))
 
@@ -97,7 +84,7 @@ def _draw(axes: Axes, rates: Iterable[Rate], x: str | None) -> None:
         axes.vlines(places, low, high, color=style["color"], linewidth=0.8)
     axes.set_ylim(-0.02, 1.02)
     if x:
-        axes.set_xlabel(LABELS.get(x, x))
+        axes.set_xlabel(axis_label(x))
         if isinstance(places[0], int):
             axes.locator_params(axis="x", integer=True)
     else:

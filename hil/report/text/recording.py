@@ -3,11 +3,13 @@
 import hashlib
 import math
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
-from hil.phy.arrays import cell_angle_deg
+from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
 from hil.recording.layout import VERSION
 from hil.recording.reader import DamagedSlot, Recording
+from hil.report.formatting import angles, settings_line
 
 
 def verify(recording: Recording) -> tuple[str | None, list[int]]:
@@ -27,14 +29,8 @@ def describe(recording: Recording) -> dict[str, Any]:
     plan, frame = header.plan, header.plan.frame
     truth = None
     if header.truth is not None:
-        aod, aoa = header.truth.cell
-        truth = {
-            "aod_index": aod,
-            "aoa_index": aoa,
-            "aod_deg": _rounded(cell_angle_deg(aod, plan.grid_shape[0], plan.tx_spacing)),
-            "aoa_deg": _rounded(cell_angle_deg(aoa, plan.grid_shape[1], plan.rx_spacing)),
-            "source": header.truth.source,
-        }
+        truth = {**asdict(beam_pair(plan, header.truth.cell)), "source": header.truth.source}
+    duration_s = records[-1].time - records[0].time if records else math.nan
     warnings = list(recording.warnings)
     for segment in recording.segments:
         noted = segment.notes.get("warnings")
@@ -58,7 +54,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "samples_per_slot": frame.capture_length,
         **{key: getattr(frame, key) for key in ("sample_rate", "carrier_hz", "fft_size", "s0")},
         **{key: getattr(frame, key) for key in ("cp_length", "symbols_per_slot")},
-        "duration_s": _rounded(records[-1].time - records[0].time) if records else None,
+        "duration_s": rounded(duration_s, 2) if math.isfinite(duration_s) else None,
         "heard_slots": sum(each.heard for each in records) if frame.preamble_symbols else None,
         "clipped_slots": sum(each.clipped > 0 for each in records),
         "retried_slots": sum(each.retries > 0 for each in records),
@@ -77,7 +73,7 @@ def facts(about: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Slots", "{slots} of {planned_slots}, ".format(**about) + _state(about)
     if breaks := [str(segment["first_slot"]) for segment in about["segments"][1:]]:
         yield "Resumed", f"before slot {', '.join(breaks)}"
-    yield "Experiment", listed(about["settings"]) + (", keyed" if about["keyed"] else "")
+    yield "Experiment", settings_line(about["settings"]) + (", keyed" if about["keyed"] else "")
     yield (
         "Waveform",
         f"{about['carrier_hz'] / 1e9:g} GHz, {about['sample_rate'] / 1e6:g} MS/s, "
@@ -96,32 +92,9 @@ def facts(about: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if truth is None:
         yield "Truth", "unknown"
     else:
-        angles = f"departure {degrees(truth['aod_deg'])}, arrival {degrees(truth['aoa_deg'])}"
-        yield "Truth", angles + ", cell {aod_index}, {aoa_index} ({source})".format(**truth)
-    yield "Created", f"{about['created']}; {listed(about['versions'])}"
-
-
-def degrees(value: float | None) -> str:
-    return "-" if value is None else f"{value:+.1f} deg"
-
-
-def flattened(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    """The leaves of nested tables under dotted names. What is not set is left out."""
-    if isinstance(value, dict):
-        for key, item in value.items():
-            yield from flattened(item, f"{name}.{key}" if name else key)
-    elif value is not None:
-        yield name, value
-
-
-def listed(table: Any) -> str:
-    """A table on one line: a switch by its name if it is on, anything else with its value."""
-    items = ((name, value) for name, value in flattened(table) if value is not False)
-    return ", ".join(name if value is True else f"{name} {plain(value)}" for name, value in items)
-
-
-def plain(value: Any) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+        pair = BeamPair(**{key: value for key, value in truth.items() if key != "source"})
+        yield "Truth", angles(pair) + ", cell {aod_index}, {aoa_index} ({source})".format(**truth)
+    yield "Created", f"{about['created']}; {settings_line(about['versions'])}"
 
 
 def _state(about: dict[str, Any]) -> str:
@@ -130,7 +103,3 @@ def _state(about: dict[str, Any]) -> str:
     if not about["finished"]:
         return "all committed, but the sweep has not been closed"
     return "complete" if about["slots"] == about["planned_slots"] else "stopped once confident"
-
-
-def _rounded(value: float | None) -> float | None:
-    return round(value, 2) + 0.0 if value is not None and math.isfinite(value) else None

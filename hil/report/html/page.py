@@ -3,10 +3,13 @@
 import base64
 import html
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from hil.report.style import render
+from hil.experiment.dotted_keys import flatten
+from hil.report.formatting import setting
+from hil.report.plots.files import render
 
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -29,6 +32,20 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PIXELS = 130
 
 
+#: Figures by the stem of their file's name, each with its caption.
+Plots = dict[str, tuple[Figure, str]]
+
+
+@dataclass(frozen=True)
+class Report:
+    """A finished page, and its figures for those who want them as files too."""
+
+    html: bytes
+    plots: Plots
+    backend: str
+    warnings: Sequence[str]
+
+
 class Html(str):
     """Markup that is safe to put in a page."""
 
@@ -49,7 +66,9 @@ def warning(text: str) -> Html:
     return Html(f'<p class="warning">{escape(text)}</p>')
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
+def table(rows: Sequence[Sequence[object]]) -> Html:
+    """The first row names the columns."""
+    columns, *rows = rows
     head = "".join(f"<th>{escape(name)}</th>" for name in columns)
     body = "\n".join(f"<tr>{''.join(f'<td>{escape(c)}</td>' for c in row)}</tr>" for row in rows)
     return Html(f'<div class="table"><table class="grid"><tr>{head}</tr>\n{body}</table></div>')
@@ -64,6 +83,12 @@ def facts(pairs: Iterable[tuple[str, object]]) -> Html:
 def folded(summary: str, *parts: str) -> Html:
     """Parts that the reader opens with a click."""
     return Html(f"<details><summary>{escape(summary)}</summary>{_join(parts)}</details>")
+
+
+def settings(title: str, tables: object) -> Html:
+    """Whatever is set in nested tables, folded away."""
+    leaves = flatten(tables).items()
+    return folded(title, facts((name, setting(v)) for name, v in leaves if v is not None))
 
 
 def figure(drawing: Figure, caption: str) -> Html:

@@ -12,9 +12,9 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from hil.phy.arrays import cell_angle_deg
-from hil.report.canvas import canvas, decibels
-from hil.report.style import PAGE, line, styled
-from hil.report.traces import Cell, Traces
+from hil.report.formatting import NO_BEAM
+from hil.report.plots.style import PAGE, canvas, decibels, line, styled
+from hil.report.plots.traces import Cell, Traces
 
 MAP_RANGE_DB = 30
 # Both are hollow, to leave the cell's colour visible. The outline shows on dark and on light.
@@ -48,7 +48,7 @@ def power_maps(traces: Traces) -> Figure:
             levels, origin="lower", aspect="auto", vmin=-MAP_RANGE_DB, vmax=0, interpolation="none"
         )
         missed = cell is None and name in traces.result.estimates
-        ax.set(title=f"{name}: no beam found" if missed else name, xlabel="Arrival (deg)")
+        ax.set(title=f"{name}: {NO_BEAM}" if missed else name, xlabel="Arrival (deg)")
         ax.set_ylabel("Departure (deg)" if index % columns == 0 and len(power) > 1 else "")
         ax.grid(False)
         _angle_ticks(ax.yaxis, plan.grid_shape[0], plan.tx_spacing)

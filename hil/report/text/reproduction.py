@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hil.report.terminal import table
+from hil.report.formatting import Rows
+from hil.report.text.rates import as_csv, csv_row
+from hil.report.text.table import table
 from hil.reproduction.claims import Check, claims, verdict
 from hil.reproduction.published import TOLERANCE
 from hil.reproduction.results import Result, select
 from hil.reproduction.studies import CASES, LOW_GAMMA_B, READINGS
 
-Rows = list[list[str]]
 FULL_TRIALS = 1000
 
 
@@ -17,6 +18,10 @@ def labels(result: Result) -> dict[str, Any]:
     """What places a row of data in the paper."""
     entry = result.entry
     return {"study": entry.study, "axis": entry.axis, "x": entry.x, "published": entry.published}
+
+
+def results_csv(results: Sequence[Result]) -> bytes:
+    return as_csv({**labels(it), **csv_row(it.rate)} for it in results)
 
 
 def caveat(results: Sequence[Result]) -> str | None:
@@ -105,5 +110,5 @@ def summary(results: Sequence[Result]) -> str:
 def _finding(checks: Sequence[Check] | None) -> str:
     if not checks:
         return "-"
-    values = [f"{round(check.value, 2) + 0.0:.2f}" for check in checks]
+    values = [f"{check.value:z.2f}" for check in checks]
     return f"{verdict(checks)}: {', '.join(values)}"

@@ -7,9 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hil.report.canvas import canvas, decibels
-from hil.report.style import styled
-from hil.report.traces import Traces
+from hil.report.plots.style import canvas, decibels, styled
+from hil.report.plots.traces import Traces
 
 _BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#888888"
 

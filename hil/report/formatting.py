@@ -1,0 +1,140 @@
+"""How numbers, angles, verdicts and rates are worded, on the terminal and on pages alike."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from hil.experiment.beam_pair import BeamPair
+from hil.experiment.dotted_keys import flatten
+
+if TYPE_CHECKING:  # These load the receivers, which `hil inspect` does without.
+    from hil.experiment.result import Outcome, RunResult
+    from hil.experiment.statistics import Summary
+    from hil.montecarlo.rate import Rate
+
+#: A table, whose first row names the columns.
+Rows = list[list[str]]
+
+NO_BEAM = "no beam found"
+_UNKNOWN = "-"
+_RATE_COLUMNS = ("aligned", "95 % interval", "within 1 dB", "loss dB")
+
+
+def number(value: float | None, form: str) -> str:
+    return _UNKNOWN if value is None else format(value, form)
+
+
+def degrees(value: float | None) -> str:
+    return _UNKNOWN if value is None else f"{value:+z.1f} deg"
+
+
+def setting(value: object) -> str:
+    """A setting's value as it would be typed."""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def settings_line(table: Any) -> str:
+    """A switch by its name if it is on, and anything else that is set with its value."""
+    return ", ".join(
+        name if value is True else f"{name} {setting(value)}"
+        for name, value in flatten(table).items()
+        if value is not None and value is not False
+    )
+
+
+def angles(pair: BeamPair) -> str:
+    return f"departure {degrees(pair.aod_deg)}, arrival {degrees(pair.aoa_deg)}"
+
+
+def verdict(outcome: Outcome | None) -> str:
+    """A receiver's choice in a few words: its score, or its angles where the truth is unknown."""
+    if outcome is None:
+        return _UNKNOWN
+    if not outcome.found:
+        return NO_BEAM
+    if outcome.loss_db is None:
+        return f"{degrees(outcome.aod_deg)} / {degrees(outcome.aoa_deg)}"
+    return "aligned" if outcome.aligned else f"{outcome.loss_db:.1f} dB off"
+
+
+def jamming(result: RunResult) -> str:
+    """What the UE heard of a jammer, and how the SJR was set."""
+    heard = "No jammer detected."
+    if result.jammer.detected:
+        strength = result.jammer.jnr_db
+        over = "" if strength is None else f", {strength:.1f} dB over the noise"
+        heard = f"Jammer detected{over}."
+    return f"{heard} {_sjr(result.sjr)}" if result.sjr else heard
+
+
+def outcome_rows(result: RunResult) -> Rows:
+    """Each receiver's choice in one run, and the truth."""
+    rows = [["", "departure", "arrival", "cell", "loss dB", "aligned", "confidence"]]
+    for name, outcome in result.results.items():
+        aligned = {True: "yes", False: "no", None: _UNKNOWN}[outcome.aligned]
+        scores = [number(outcome.loss_db, ".2f"), aligned, number(outcome.confidence, ".2f")]
+        rows.append([name, *_pair_cells(outcome), *scores])
+    if result.truth:
+        rows.append([f"truth ({result.truth_source})", *_pair_cells(result.truth), "", "", ""])
+    return rows
+
+
+def series_rows(summaries: Sequence[Summary], digits: int) -> Rows:
+    """The rates of a series of sweeps. "3 of 5" runs means that only three have a truth."""
+    rows = [[*summaries[0].setting, "receiver", "runs", *_RATE_COLUMNS, "slots"]]
+    for each in summaries:
+        runs = str(each.runs) if each.trials in (0, each.runs) else f"{each.trials} of {each.runs}"
+        point, slots = map(setting, each.setting.values()), f"{each.mean_slots:.4g}"
+        rows.append([*point, each.receiver, runs, *_rate_cells(each, digits), slots])
+    return rows
+
+
+def monte_carlo_rows(rates: Sequence[Rate]) -> Rows:
+    keys = varying(rates)
+    rows = [[*keys, "receiver", *_RATE_COLUMNS, "found"]]
+    for rate in rates:
+        point = (setting(rate.setting[key]) for key in keys)
+        rows.append([*point, rate.receiver, *_rate_cells(rate, 3), number(rate.p_found, ".3f")])
+    return rows
+
+
+def varying(rates: Sequence[Rate]) -> list[str]:
+    """The settings that take more than one value."""
+    settings = [rate.setting for rate in rates]
+    return [key for key in settings[0] if len({each[key] for each in settings}) > 1]
+
+
+def fixed_settings(rates: Sequence[Rate]) -> str:
+    """What all the rates have in common, leaving out what has no effect."""
+    first, hidden = rates[0].setting, varying(rates)
+    if first["no_jammer"]:
+        hidden += ["sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"]
+    hidden += [] if first["link"] else ["time_step"]
+    hidden += ["sjr_reference"] if first["sjr_reference"] == "transmit" else []
+    keys = ["bench", "channel", *first]
+    return settings_line({key: first[key] for key in keys if key not in hidden})
+
+
+def _sjr(sjr: Mapping[str, Any]) -> str:
+    if sjr.get("measured_db") is None:
+        how = "set from the kits' nominal figures"
+    else:
+        how = f"measured as {sjr['measured_db']} dB by the {sjr.get('method')}"
+    return f"SJR {sjr.get('requested_db')} dB, {how}."
+
+
+def _pair_cells(pair: BeamPair) -> list[str]:
+    if pair.aod_index is None:
+        return [NO_BEAM, "", ""]
+    return [degrees(pair.aod_deg), degrees(pair.aoa_deg), f"{pair.aod_index}, {pair.aoa_index}"]
+
+
+def _rate_cells(rate: Rate | Summary, digits: int) -> list[str]:
+    share = f".{digits}f"
+    return [
+        number(rate.p_ba, share),
+        " to ".join(format(bound, share) for bound in rate.ci95) if rate.ci95 else _UNKNOWN,
+        number(rate.p_within_1db, share),
+        number(rate.mean_loss_db, ".2f"),
+    ]

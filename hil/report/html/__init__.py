@@ -1,0 +1,1 @@
+"""Self-contained pages for a recording, a series and the reproduction of the paper."""

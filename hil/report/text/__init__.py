@@ -1,0 +1,1 @@
+"""Results, progress and warnings as text. Nothing here loads Matplotlib."""

@@ -1,0 +1,26 @@
+"""A calibration's outcome as text and as JSON."""
+
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from hil.config.calibration import Calibration
+from hil.report.formatting import number
+from hil.report.text.table import table
+
+
+def calibration_json(calibration: Calibration, path: Path, picture: Path) -> dict[str, Any]:
+    return {"calibration": str(path), "plot": str(picture), **msgspec.to_builtins(calibration)}
+
+
+def calibration_text(calibration: Calibration, path: Path, picture: Path) -> str:
+    rows = [["", "kit", "elements", "sign", "residual deg", "residual dB", "captures"]]
+    for role, array in calibration.arrays.items():
+        residuals = [number(array.residual_phase_deg, ".2f"), number(array.residual_gain_db, ".2f")]
+        size, sign = str(len(array.element_gain_db)), f"{array.steering_sign:+d}"
+        rows.append([role, array.kit, size, sign, *residuals, str(array.captures)])
+    return (
+        f"Backend {calibration.backend}, {calibration.frequency_hz / 1e9:g} GHz\n"
+        f"{table(rows, left=2)}\nCalibration: {path}\nPlot: {picture}"
+    )

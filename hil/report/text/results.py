@@ -1,0 +1,87 @@
+"""The results of sweeps and replays on standard output, as text or as JSON lines."""
+
+import json
+import sys
+from dataclasses import replace
+
+from hil.config.bench import Bench
+from hil.config.roles import TITLES
+from hil.config.station import station
+from hil.experiment.result import RunResult
+from hil.experiment.statistics import countable, summarise
+from hil.report.formatting import degrees, jamming, outcome_rows, series_rows, verdict
+from hil.report.text.status import Status
+from hil.report.text.table import table
+
+
+class Printer:
+    def __init__(self, as_json: bool, several: bool) -> None:
+        self._json, self._several = as_json, several
+        self.status = Status()
+        self._results: list[RunResult] = []
+
+    def warn(self, text: str) -> None:
+        self.status.warn(text)
+
+    def introduce(self, bench: Bench) -> None:
+        """Say which transmitters cannot steer, such as Phasers."""
+        effects = {"bs": "only the arrival angle is found", "jammer": "its three cases are alike"}
+        for role in bench.transmitters:
+            if (it := station(bench, role)).antennas == 1:
+                note = f"The {TITLES[role]} ({it.kit}) is one unsteered antenna: {effects[role]}."
+                self.status.say(note)
+
+    def result(self, result: RunResult) -> None:
+        self._results.append(replace(result, estimates={}))
+        for text in result.warnings:
+            self.warn(text)
+        if self._json:
+            print(json.dumps(result.to_json()), flush=True)
+        else:
+            print(_one_line(result) if self._several else _in_full(result), flush=True)
+
+    def summary(self) -> None:
+        """After several runs, their rates. With JSON this goes to standard error."""
+        counted, left_out = countable(self._results)
+        if not (self._several and counted):
+            return
+        for text in left_out:
+            self.warn(text)
+        summaries = summarise(counted)
+        rates = table(series_rows(summaries, digits=2), left=len(summaries[0].setting) + 1)
+        backends = ", ".join(dict.fromkeys(result.backend for result in counted))
+        text = f"\nSummary, backend {backends}\n{rates}"
+        print(text, file=sys.stderr if self._json else sys.stdout)
+
+
+def _in_full(result: RunResult) -> str:
+    config = result.config
+    lines = [
+        f"Backend {result.backend}, bench {config.get('name')}, {config.get('timing')} timing, "
+        f"{result.slots} of {result.planned_slots} slots{' (partial)' if result.partial else ''}",
+        table(outcome_rows(result)),
+    ]
+    for name, outcome in result.results.items():
+        if outcome.aoa_fine_deg is not None or outcome.aod_fine_deg is not None:
+            fine = (degrees(outcome.aod_fine_deg), degrees(outcome.aoa_fine_deg))
+            lines.append(f"Off the grid, by {name}: departure {fine[0]}, arrival {fine[1]}")
+    if any(each.found and each.aod_deg is None for each in result.results.values()):
+        lines.append("With one antenna at the base station, only the arrival angle is found.")
+    pairs = [*result.results.values(), *filter(None, [result.truth])]
+    if any(p.aoa_index == 0 or (p.aod_index == 0 and p.aod_deg is not None) for p in pairs):
+        lines.append("Cell 0 is both ends of an array: the angle there may have either sign.")
+    if result.truth is None and result.backend == "hardware":
+        lines.append("The truth is unknown. `hil sweep --verify` measures it.")
+    lines.append(jamming(result))
+    if result.slots_saved:
+        lines.append(f"Confident after {result.slots} slots: {result.slots_saved} saved.")
+    if result.retried_slots:
+        lines.append(f"Slots that had to be captured again: {result.retried_slots}")
+    return "\n".join([*lines, f"Recording: {result.recording}"])
+
+
+def _one_line(result: RunResult) -> str:
+    choices = ", ".join(f"{name} {verdict(each)}" for name, each in result.results.items())
+    return (
+        f"{result.recording} ({result.backend}{', partial' if result.partial else ''}): {choices}"
+    )

@@ -1,0 +1,46 @@
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+from hil.experiment.result import Outcome
+from hil.experiment.statistics import Summary
+from hil.report.formatting import degrees, series_rows, settings_line, verdict
+
+
+def test_an_angle_that_rounds_to_zero_has_no_minus():
+    assert [degrees(each) for each in (-0.04, -7.26, None)] == ["+0.0 deg", "-7.3 deg", "-"]
+
+
+@pytest.mark.parametrize(
+    ("aligned", "loss_db", "found", "words"),
+    [
+        (True, 0.0, True, "aligned"),
+        (False, 3.14, True, "3.1 dB off"),
+        (None, None, True, "- / +30.0 deg"),
+        (False, None, False, "no beam found"),
+    ],
+)
+def test_verdicts(aligned, loss_db, found, words):
+    assert verdict(Outcome(0, 6, None, 30.0, aligned, loss_db, found, None, None, None)) == words
+
+
+def test_a_zero_is_a_setting_and_a_switch_that_is_off_is_not():
+    table = {"seed": 0, "on": True, "off": False, "unset": None, "ue": {"pitch_m": 0.014}}
+    assert settings_line(table) == "seed 0, on, ue.pitch_m 0.014"
+
+
+def test_a_rate_says_how_many_of_its_runs_were_scored():
+    some = Summary({"sjr_db": -5.0}, "paper", 5, 4, 0.75, (0.301, 0.954), 1.0, 0.1, 20.0)
+    none = Summary({"sjr_db": 0.0}, "paper", 5, 0, None, None, None, None, 12.5)
+    assert series_rows([some, none], digits=2)[1:] == [
+        ["-5", "paper", "4 of 5", "0.75", "0.30 to 0.95", "1.00", "0.10", "20"],
+        ["0", "paper", "5", "-", "-", "-", "-", "12.5"],
+    ]
+
+
+def test_describing_a_recording_loads_neither_receivers_nor_plots():
+    script = "import sys, hil.report.text.recording; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT).split()
+    assert not {"numba", "matplotlib"} & set(loaded)
