@@ -1,4 +1,13 @@
-"""Measure a transmitter's clocks from its sounding, with the other transmitter silent."""
+"""Measure a transmitter's clocks from its sounding, with the other transmitter silent.
+
+A sounding is a preamble and two steady tones at the known frequencies f_1 < f_2, in cycles a
+sample. With a carrier `offset` and a relative error `clock` of the sample rate, they arrive at
+
+    g_i = f_i (1 + clock) + offset,
+
+so clock = (g_2 - g_1) / (f_2 - f_1) - 1 and offset = g_1 - f_1 (1 + clock). Triggered radios share
+their clocks, and only the preamble's delay is measured.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,6 +23,10 @@ from hil.receiver.frontend.preamble import PreambleSearch, baseband
 
 #: The most that two radios' clocks may differ by.
 MAX_ERROR = 110e-6
+#: The widest search, in cycles a sample: under half the tones' distance, so their bands stay apart.
+_MAX_OFFSET = 0.18
+#: The spectrum has more than this many bins a sample, so that a parabola fits a tone's peak.
+_PADDING = 4
 #: Below this quality a sounding is noise.
 HEARD_DB = 12.0
 #: From this quality on, the tones give the clocks as well as projection needs them.
@@ -39,31 +52,36 @@ def good_quality_db(frame: Frame) -> float:
 
 
 def acquire(plan: Plan, iq: IQ) -> Acquisition:
+    """From the samples [chain, sample, 2] of one sounding."""
     offset, clock, quality_db = 0.0, 0.0, math.inf
     if plan.frame.free:
         offset, clock, quality_db = _clocks(plan.frame, baseband(plan, iq))
     # Any pair of spurs can look like the tones. Only the transmitter has the preamble.
-    marker = PreambleSearch(plan, iq, offset, clock).find(SOUNDING)
-    marker_db = HEARD_DB + 10 * math.log10(marker.score + 1e-9)
-    if marker.score < 1 or not plan.frame.free:
+    match = PreambleSearch(plan, iq, offset, clock).find(SOUNDING)
+    # On the tones' scale: a preamble at its own threshold counts as just heard.
+    marker_db = HEARD_DB + 10 * math.log10(match.score + 1e-9)
+    if match.score < 1 or not plan.frame.free:
         quality_db = min(quality_db, marker_db)
-    if not plan.frame.free and marker.position > TRIGGER_LATENCY:
+    if not plan.frame.free and match.position > TRIGGER_LATENCY:
         quality_db = 0.0  # It did not start on the trigger, so a capture cannot hold its slot.
-    return Acquisition(offset, clock, marker.position, quality_db)
+    return Acquisition(offset, clock, match.position, quality_db)
 
 
 def _clocks(frame: Frame, samples: Complex) -> tuple[float, float, float]:
-    """Both tones move with the carrier, and apart with the sample clock."""
-    size = 1 << (4 * samples.shape[1]).bit_length()
+    """The offset, the clock error, and the weaker tone over the median bin around them in dB."""
+    size = 1 << (_PADDING * samples.shape[1]).bit_length()
     spectrum = exact.power(np.fft.fft(samples, size)).sum(axis=0) + 1e-30
     nominal = np.array(sounding_cycles(frame)) / frame.period
-    reach = int(min(MAX_ERROR * frame.carrier_hz / frame.sample_rate, 0.18) * size) + 1
+    # In bins: how far the carrier can move both tones, and the sample clock each one.
+    reach = int(min(MAX_ERROR * frame.carrier_hz / frame.sample_rate, _MAX_OFFSET) * size) + 1
     slack = int(MAX_ERROR * np.abs(nominal).max() * size) + 2
     centres = np.rint(nominal * size).astype(int)[:, None]
     bands = spectrum.take(centres + np.arange(-reach - slack, reach + slack + 1), mode="wrap")
     near = np.lib.stride_tricks.sliding_window_view(bands, 2 * slack + 1, axis=1)
+    # The shift that makes the weaker tone strongest: one spur alone cannot win.
     shift = int(near.max(axis=2).min(axis=0).argmax())
     peaks = centres + shift - reach - slack + near[:, shift].argmax(axis=1)[:, None]
+    # The vertex of a parabola through three log powers gives the fraction of a bin.
     before, top, after = np.log(spectrum.take(peaks + np.arange(-1, 2), mode="wrap")).T
     between = (before - after) / (2 * np.minimum(before - 2 * top + after, -1e-9))
     low, high = (peaks[:, 0] + np.clip(between, -1, 1)) / size
