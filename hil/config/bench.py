@@ -94,6 +94,8 @@ class NodeSettings(Table, frozen=True, kw_only=True):
     max_gain_db: Decibels | None = None
     pa_bias_on_v: Bias | None = None
     pa_bias_off_v: Bias | None = None
+    pa_bias_on_range_v: tuple[Bias, Bias] | None = None
+    pa_bias_off_range_v: tuple[Bias, Bias] | None = None
 
 
 class Safety(Table, frozen=True, kw_only=True):

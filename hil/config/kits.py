@@ -65,6 +65,9 @@ class Frontend(Table, frozen=True, kw_only=True):
     gain_law: GainLaw
     #: An element at code 0 with its attenuator in.
     off_db: float
+    #: The gate voltages that its power amplifiers may be given. None if it drives none.
+    pa_bias_on_range_v: Range | None = None
+    pa_bias_off_range_v: Range | None = None
 
 
 class Kit(Table, frozen=True, kw_only=True):

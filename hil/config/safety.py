@@ -32,3 +32,28 @@ def check_may_transmit(bench: Bench, role: Role) -> None:
                     f"{role}.{key}: a wrong bias can destroy the power amplifiers, so there is no "
                     "default. Set it from your board's documentation."
                 )
+    check_bias(bench, role)
+
+
+def check_bias(bench: Bench, role: Role) -> None:
+    """Refuse a bias that could destroy the amplifiers. Merely opening the array writes it."""
+    it = station(bench, role)
+    if not (it.frontend and it.frontend.steers == "tx"):
+        return
+    on_v, off_v = it.node.pa_bias_on_v, it.node.pa_bias_off_v
+    if on_v is not None and off_v is not None and not off_v < on_v:
+        raise InputError(
+            f"{role}.pa_bias_off_v: {off_v:g} V is not below pa_bias_on_v ({on_v:g} V), so it "
+            "would not pinch the amplifiers off. Check whether the two are swapped."
+        )
+    for state, volts in (("on", on_v), ("off", off_v)):
+        key = f"pa_bias_{state}_range_v"
+        stated = getattr(it.node, key)
+        low, high = sorted(stated or getattr(it.frontend, key))
+        if volts is not None and not low <= volts <= high:
+            whose = f"{role}.{key}" if stated else f"what is safe on {it.kit}"
+            other = "" if stated else f" For other amplifiers, state their bounds as {role}.{key}."
+            raise InputError(
+                f"{role}.pa_bias_{state}_v: {volts:g} V is outside {whose}, {low:g} to {high:g} V. "
+                f"Take the value from your board's documentation.{other}"
+            )
