@@ -63,7 +63,8 @@ def waveform(
 ) -> None:
     """Write a transmitter's samples and beams as SigMF, to play with other tools.
 
-    Nothing is transmitted. Bring the capture back with `hil import` and the same options.
+    Nothing is transmitted. Bring the capture back with `hil import` and the same options. With a
+    key, each export has a fresh nonce: keep its metadata, and play it only once.
 
     \b
     Example:

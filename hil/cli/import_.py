@@ -22,6 +22,14 @@ def import_(
     trial: Trial = None,
     timing: opt.Timing = None,
     calibration: opt.CalibrationFile = None,
+    waveform: Annotated[
+        Path | None,
+        Option(
+            metavar="META",
+            help="The keyed export that was played, for its nonce. Default: look in META's "
+            "folder and the current one.",
+        ),
+    ] = None,
     unchecked: Annotated[
         bool, Option("--unchecked", help="Accept a capture in which the waveform is not found.")
     ] = False,
@@ -43,6 +51,8 @@ def import_(
 
     if meta is None:
         raise InputError("There is nothing to import. Name a .sigmf-meta file.")
+    if waveform and not experiment.key_file:
+        raise InputError("--waveform gives the nonce of a keyed capture. Give --key-file too.")
     dataset = open_dataset(meta)
     out = out or dataset.meta.with_suffix(".h5")
     changes = {"trial": trial, "timing": timing, "calibration": calibration}
@@ -52,7 +62,7 @@ def import_(
         from hil.experiment.capture_import import import_capture
 
         bench, key = one_bench(experiment, **changes), opt.key_from(experiment.key_file)
-        import_capture(dataset, bench, out, key, checked=not unchecked)
+        import_capture(dataset, bench, out, key, not unchecked, waveform)
     else:
         restore(dataset, out)
     with open_recording(out) as recording:

@@ -3,6 +3,8 @@
 import math
 import os
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -12,14 +14,18 @@ from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
 from hil.config.station import station
 from hil.errors import InputError
+from hil.experiment.nonce_search import above_chance, candidate_nonces, find_nonce
+from hil.phy.keyed import key_tag
 from hil.phy.plan import Plan
 from hil.phy.schedule import make_schedule
 from hil.phy.types import IQ
+from hil.receiver import key_check
 from hil.receiver.frontend.acquisition import HEARD_DB, acquire
 from hil.receiver.observation import Observation
 from hil.receiver.online import Receiver
 from hil.recording.header import Header, Segment, SlotRecord
 from hil.recording.sigmf.dataset import Dataset, Extent
+from hil.recording.slot_record import slot_record
 from hil.recording.writer import Writer, check_destination
 
 BACKEND = "imported"
@@ -35,52 +41,70 @@ def import_capture(
     out: str | os.PathLike[str],
     key: bytes | None = None,
     checked: bool = True,
+    waveform: Path | None = None,
 ) -> None:
-    """Write `out`. If `checked`, it appears only if the bench's waveform is in the samples."""
+    """Write `out`. If `checked`, it appears only if the bench's waveform is in the samples.
+
+    `waveform` is the export that was played, which holds the nonce of a keyed one.
+    """
     calibration = load_calibration(bench)
     plan = make_schedule(bench, calibration, key).plan
     check_destination(out, plan)
     extents = _extents(dataset, plan)
     dataset.verify()
     scale = _scale(dataset, extents)
-    captures = (_converted(dataset.read(extent), scale) for extent in extents)
-    receiver, warnings = Receiver(plan), []
-    sounding = next(captures) if plan.frame.preamble_symbols else None
+    sounding, slots = None, extents
+    if plan.frame.preamble_symbols:
+        sounding, slots = _converted(dataset.read(extents[0]), scale), extents[1:]
     if checked and sounding is not None and acquire(plan, sounding).quality_db < HEARD_DB:
         raise InputError(f"The first capture of {dataset.meta} holds no sounding. {_MISMATCH}")
+
+    def captures() -> Iterator[IQ]:
+        return (_converted(dataset.read(extent), scale) for extent in slots)
+
+    receiver = Receiver(plan)
     receiver.acquire(sounding)
-    if not checked:
-        warnings.append("This capture was imported without checking that it matches its plan.")
     # Floats have no rails to count, and are scaled to stay inside these.
     full_scale = station(bench, "ue").full_scale if dataset.dtype.kind == "i" else _LARGEST + 1
+    records = [_record(iq, receiver, full_scale) for iq in captures()]
+    observation, s0 = receiver.observation(), plan.frame.s0
+    known = plan.known_symbols[: len(slots), ..., :s0]
+    if checked and above_chance(observation.values[..., :s0], known, s0) < MATCH_SIGMAS:
+        raise InputError(
+            f"{dataset.meta} does not hold the known symbols of bench {bench.name} with seed "
+            f"{bench.seed}, so any beam found in it would be chance. {_MISMATCH}"
+        )
+    if key is not None:
+        plan = _keyed(dataset, plan, observation, key, waveform, checked)
+    warnings = ["This capture was imported without checking that it matches its plan."]
     config = {**msgspec.to_builtins(bench), "backend": BACKEND}
     header = Header(config, plan, full_scale, None, msgspec.to_builtins(calibration))
     source = {"file": dataset.meta.name, "datatype": dataset.about.datatype, "scale": scale}
-    segment = Segment(0, sounding, {"imported": source, "warnings": warnings})
+    segment = Segment(0, sounding, {"imported": source, "warnings": [] if checked else warnings})
     with Writer.draft(Path(out), header) as writer:
-        whole = len(extents) - (sounding is not None) == plan.slots
-        writer.fill([segment], _timed(captures, receiver, full_scale), finished=whole)
-        if checked and match(plan, receiver.observation()) < MATCH_SIGMAS:
-            raise InputError(
-                f"{dataset.meta} does not hold the known symbols of bench {bench.name} with seed "
-                f"{bench.seed}, so any beam found in it would be chance. {_MISMATCH}"
-            )
+        writer.fill([segment], zip(captures(), records, strict=True), len(slots) == plan.slots)
     writer.close()
 
 
-def match(plan: Plan, observation: Observation) -> float:
-    """How far the first subslot's share of power along the known symbols is above chance.
-
-    For unrelated symbols that share has mean 1 / S0 and a standard deviation below 1 / S0.
-    """
-    s0 = plan.frame.s0
-    values = observation.values[..., :s0]
-    known = plan.known_symbols[: len(values), None, ..., :s0]
-    along = (np.abs((values * known.conj()).sum(axis=-1)) ** 2).sum(axis=1)
-    power = (np.abs(values) ** 2).sum(axis=(1, -1))
-    heard = power > 0
-    excess = along[heard] / power[heard] - 1
-    return float(excess.sum()) / math.sqrt(max(excess.size, 1))
+def _keyed(
+    dataset: Dataset,
+    plan: Plan,
+    observation: Observation,
+    key: bytes,
+    waveform: Path | None,
+    checked: bool,
+) -> Plan:
+    """`plan` with the nonce that the capture was sent with."""
+    nonces = partial(candidate_nonces, dataset, plan, waveform)
+    nonce = find_nonce(nonces(), key, plan, observation, MATCH_SIGMAS)
+    if nonce is None and checked and not key_check.obstacle(plan, key):
+        raise InputError(
+            f"{dataset.meta} does not hold the secret symbols of this key and any nonce that was "
+            "found. Name the export that was played with --waveform, check --key-file, or give "
+            "--unchecked."
+        )
+    nonce = nonce or next(nonces())
+    return replace(plan, nonce=nonce, key_tag=key_tag(key, nonce))
 
 
 def _extents(dataset: Dataset, plan: Plan) -> list[Extent]:
@@ -140,12 +164,5 @@ def _converted(samples: np.ndarray, scale: float) -> IQ:
     return np.rint(samples.astype(float) * scale).astype(np.int16)
 
 
-def _timed(
-    captures: Iterator[IQ], receiver: Receiver, full_scale: int
-) -> Iterator[tuple[IQ, SlotRecord]]:
-    for iq in captures:
-        timing = receiver.feed(iq)
-        clipped = np.count_nonzero((iq >= full_scale) | (iq < -full_scale))
-        offset_hz = timing.offset * receiver.plan.frame.sample_rate
-        noted = (timing.start, offset_hz, timing.heard, timing.marker_db, int(clipped))
-        yield iq, SlotRecord(*noted, retries=0, time=math.nan)
+def _record(iq: IQ, receiver: Receiver, full_scale: int) -> SlotRecord:
+    return slot_record(receiver.feed(iq), receiver.plan.frame, iq, full_scale, 0, math.nan)

@@ -1,6 +1,7 @@
 """A transmitter's samples as SigMF, for labs that play them with their own tools."""
 
 import os
+import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from hil.config.bench import Bench
 from hil.config.roles import TITLES, Role
 from hil.config.station import station
 from hil.errors import InputError
+from hil.phy.keyed import NONCE_BYTES
 from hil.phy.levels import tone_amplitude
 from hil.phy.ofdm import Burst, synthesise
 from hil.phy.plan import SOUNDING
@@ -21,7 +23,8 @@ def export_waveform(
     bench: Bench, role: Role, base: str | os.PathLike[str], key: bytes | None = None
 ) -> tuple[Path, Path]:
     """Write one period for each slot, after the base station's sounding if the frame has one."""
-    schedule = make_schedule(bench, load_calibration(bench), key)
+    nonce = secrets.token_bytes(NONCE_BYTES)  # It is meant for the air, where none may repeat.
+    schedule = make_schedule(bench, load_calibration(bench), key, nonce)
     if role not in schedule.symbols:
         raise InputError(f"The {TITLES[role]} is silent in these settings. Choose another --role.")
     plan, beams = schedule.plan, schedule.beams[role]

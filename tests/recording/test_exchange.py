@@ -2,12 +2,14 @@
 
 import base64
 import json
+import os
 
 import numpy as np
 import pytest
 import sigmf
 from support import run, small_bench
 
+from hil.experiment import waveform_export
 from hil.recording.reader import open_recording
 
 AOD, AOA = 2, 5
@@ -137,3 +139,41 @@ def test_floats_that_were_int16_come_back_exactly(bench, tmp_path):
 def test_a_waveform_needs_a_transmitter_that_is_on(bench):
     assert "silent" in run("waveform", *bench, "--role", "JAMMER", "--no-jammer", status=2).stderr
     assert "single value" in run("waveform", *bench, "--gamma-b", "0.5,1", status=2).stderr
+
+
+def keyed_cell(path):
+    (line,) = run("replay", path, "--receiver", "keyed", "--key-file", "k", "--json").lines
+    return line["results"]["keyed"]["aod_index"], line["results"]["keyed"]["aoa_index"]
+
+
+def test_a_keyed_waveform_has_a_fresh_nonce_that_import_finds(bench, tmp_path):
+    run("keygen", "k")
+    keyed = [*bench, "--key-file", "k"]
+    meta = save(over_the_air(keyed))
+    run("waveform", *keyed, "--out", "newer")
+    played, newer = (tmp_path / f"{name}.sigmf-data" for name in ("tx", "newer"))
+    assert played.read_bytes() != newer.read_bytes()
+    run("import", meta, *keyed, "--out", "nearby.h5")
+    assert "secret symbols" in run("import", meta, *keyed, "--waveform", newer, status=2).stderr
+
+    moved = (tmp_path / "tx.sigmf-meta").rename(tmp_path / ".moved")
+    assert "--waveform" in run("import", meta, *keyed, status=2).stderr
+    (tmp_path / "away").mkdir()
+    moved = moved.rename(tmp_path / "away/tx.sigmf-meta")
+    run("import", meta, *keyed, "--waveform", moved, "--out", "named.h5")
+
+    copied = json.loads((tmp_path / meta).read_text())
+    copied["global"]["hil:plan"] = json.loads(moved.read_text())["global"]["hil:plan"]
+    (tmp_path / meta).write_text(json.dumps(copied))
+    run("import", meta, *keyed, "--out", "copied.h5")
+    assert {keyed_cell(f"{name}.h5") for name in ("nearby", "named", "copied")} == {(AOD, AOA)}
+
+
+def test_a_capture_of_a_waveform_whose_nonce_came_from_the_seed_imports(bench, monkeypatch):
+    run("keygen", "k")
+    with monkeypatch.context() as patch:
+        patch.setattr(waveform_export, "NONCE_BYTES", 0)  # As the first release wrote it.
+        meta = save(over_the_air([*bench, "--key-file", "k"]))
+    os.remove("tx.sigmf-meta")
+    run("import", meta, *bench, "--key-file", "k")
+    assert keyed_cell("rx.h5") == (AOD, AOA)

@@ -111,6 +111,11 @@ def open_dataset(path: str | os.PathLike[str]) -> Dataset:
     return dataset
 
 
+def read_metadata(path: Path) -> schema.Metadata:
+    """Of the pair that `path` names. Its samples need not be there."""
+    return _parse(_any_case(pair(path)[0]))
+
+
 def _any_case(path: Path) -> Path:
     upper = path.with_suffix(path.suffix.upper())
     return upper if os.path.exists(upper) and not os.path.exists(path) else path
