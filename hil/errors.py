@@ -11,3 +11,7 @@ class InputError(HilError):
     """A setting, flag or file cannot be used."""
 
     exit_status = 2
+
+
+class Stopped(HilError):
+    """`hil stop` ended this command. Nothing may catch this and go on."""

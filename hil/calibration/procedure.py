@@ -55,7 +55,10 @@ def null_search_captures(elements: int) -> int:
 
 
 def calibrate(
-    bench: Bench, procedure: Procedure | None = None, watcher: Watcher | None = None
+    bench: Bench,
+    procedure: Procedure | None = None,
+    watcher: Watcher | None = None,
+    began: float | None = None,
 ) -> Calibration:
     """Measure the arrays. Those left out keep their entries of the bench's own calibration."""
     procedure, watcher = procedure or Procedure(), watcher or Watcher()
@@ -67,7 +70,7 @@ def calibrate(
     angles = {role: _angles(bench, station(bench, role), procedure) for role in roles}
     gains = nominal_gains_db(bench, None)
     arrays = dict(earlier.arrays) if earlier else {}
-    with LiveBench() as live:
+    with LiveBench(began) as live:
         watcher.begin(bench, None)
         try:
             sequencer = Sequencer(live, bench, live.claim(bench), None, watcher)
@@ -76,6 +79,7 @@ def calibrate(
                 set_gain(sequencer, role, gain_db)
             for role in roles:
                 arrays[role] = _calibrate_array(sequencer, role, angles[role], procedure)
+            sequencer.mute()
         finally:
             watcher.end()
     now = datetime.now(UTC).replace(microsecond=0)

@@ -2,6 +2,7 @@
 
 import json as jsonlib
 import sys
+import time
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -58,6 +59,7 @@ def calibrate(
       hil calibrate --bench phaser --board-seed 1 --out calib/phaser.json
       hil sweep --bench phaser --board-seed 1 --calibration calib/phaser.json
     """
+    began = time.monotonic()
     from hil.calibration import procedure
     from hil.calibration.adi_pickles import import_phaser_pickles
     from hil.config.calibration import write_calibration
@@ -107,7 +109,7 @@ def calibrate(
             steering_sign=steering_sign,
             turn=turn if sys.stdin.isatty() else None,
         )
-        result = procedure.calibrate(loaded, plan, terminal_watcher(printer))
+        result = procedure.calibrate(loaded, plan, terminal_watcher(printer), began)
     write_calibration(path, result)
     plot_patterns(loaded, result, picture)
     if json:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json as jsonlib
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -36,6 +37,7 @@ def doctor(
     Example:
       hil doctor --bench phaser --backend emulated --transmit
     """
+    began = time.monotonic()
     from hil.config.load import load_bench
     from hil.doctor.on_air import examine_on_air
     from hil.doctor.passive import examine
@@ -53,7 +55,7 @@ def doctor(
 
     if not json:
         print(f"Backend {loaded.backend}, bench {loaded.name}, {loaded.timing} timing")
-    with LiveBench() as live:
+    with LiveBench(began) as live:
         failures = sum(map(fails, examine(live, loaded, out)))
         if transmit and failures:
             typer.echo("Nothing was transmitted: mend the failures above first.", err=True)

@@ -21,15 +21,12 @@ def _text(flag: str, metavar: str, help: str) -> Any:
     return Option(flag, metavar=metavar, help=help, show_default=False)
 
 
-BenchName = Annotated[
-    str,
-    Option(
-        "--bench",
-        envvar="HIL_BENCH",
-        metavar="NAME|FILE",
-        help="paper, phaser, stingray-phaser, fmcomms5, adrv9009, or a TOML file.",
-    ),
-]
+def _bench(default: str = "") -> Any:
+    names = "paper, phaser, stingray-phaser, fmcomms5, adrv9009, or a TOML file."
+    return Option("--bench", envvar="HIL_BENCH", metavar="NAME|FILE", help=names + default)
+
+
+BenchName = Annotated[str, _bench()]
 Backend = Annotated[
     str | None,
     _text(
@@ -78,7 +75,7 @@ _SWITCHES = ("no_jammer", "slot_aware", "silent_bs")
 class ExperimentOptions:
     """The experiment options of `sweep` and `simulate`, as typed."""
 
-    bench: BenchName = "paper"
+    bench: Annotated[str | None, _bench(" Default: paper.")] = None
     sjr: Annotated[str | None, _text("--sjr", "DB", "Signal-to-jamming ratio. Default: -5.")] = None
     snr: Annotated[
         str | None, _text("--snr", "DB", "Simulated SNR on one subcarrier. Default: 30.")
@@ -142,7 +139,7 @@ class ExperimentOptions:
                     grid[key] = values
         changes |= {name: getattr(self, name) for name in _PLAIN}
         changes |= {name: True for name in _SWITCHES if getattr(self, name)}
-        return load_bench(self.bench, **changes), grid
+        return load_bench(self.bench or "paper", **changes), grid
 
 
 def with_experiment_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -9,7 +9,8 @@ from hil.errors import HilError
 def stop(bench: opt.BenchName = "paper", json: opt.Json = False) -> None:
     """Silence every radio of a bench, from any state.
 
-    It tells each node to mute, and mutes each radio directly too. A running sweep fails.
+    It tells each node to mute, and mutes each radio directly too. Any command that has begun on the
+    bench fails; only a new one can transmit.
 
     \b
     Example:

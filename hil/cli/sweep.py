@@ -3,6 +3,7 @@
 import contextlib
 import shlex
 import sys
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -38,7 +39,10 @@ def sweep(
         ),
     ] = None,
     resume: Annotated[
-        Path | None, Option(metavar="PATH", help="Finish this recording, or this series' folder.")
+        Path | None,
+        Option(
+            metavar="PATH", help="Finish this recording or series, within the limits of --bench."
+        ),
     ] = None,
     json: opt.Json = False,
 ) -> None:
@@ -52,7 +56,10 @@ def sweep(
       hil sweep --sjr -5
       hil sweep --bench stingray-phaser --backend emulated --sjr -20:0:10 --trials 5
     """
-    from hil.experiment.series import perform_runs, plan_runs, recorded_runs
+    began = time.monotonic()
+    from hil.config.load import load_bench
+    from hil.experiment.resume import runs_to_resume
+    from hil.experiment.series import perform_runs, plan_runs
     from hil.experiment.sweep import Options
     from hil.report.text.results import Printer
     from hil.report.text.sweep_progress import terminal_watcher
@@ -66,7 +73,8 @@ def sweep(
         extra += [f"--{name}" for name, value in others.items() if value is not None]
         if extra:
             raise InputError(f"--resume takes its settings from {resume}. Leave out {extra[0]}.")
-        runs = recorded_runs(resume, key)
+        present = None if experiment.bench is None else load_bench(experiment.bench)
+        runs = runs_to_resume(resume, key, present, Printer(json, several=False).warn)
     else:
         bench, grid = experiment.resolve(**changes, board_seed=board_seed)
         receivers = opt.receiver_names(experiment.receiver)
@@ -79,13 +87,17 @@ def sweep(
             printer.warn(f"{flag} has no effect on hardware.")
     printer.introduce(runs[0].bench)
     target = runs[0].path.parent if len(runs) > 1 else runs[0].path
-    results = perform_runs(runs, terminal_watcher(printer, len(runs)), bool(resume))
+    results = perform_runs(runs, terminal_watcher(printer, len(runs)), bool(resume), began)
     try:
         with contextlib.closing(results):
             for result in results:
                 printer.result(result)
     except (KeyboardInterrupt, HilError) as error:
         if target.exists() and not isinstance(error, InputError):
-            print(f"To finish: hil sweep --resume {shlex.quote(str(target))}", file=sys.stderr)
+            words = ["hil", "sweep", "--resume", str(target)]
+            if experiment.bench and runs[0].bench.backend == "hardware":
+                words += ["--bench", experiment.bench]
+            words += ["--key-file", str(experiment.key_file)] if key else []
+            print(f"To finish: {shlex.join(words)}", file=sys.stderr)
         raise
     printer.summary()

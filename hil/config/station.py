@@ -75,6 +75,11 @@ class Station:
         """Nominal power from one element for a full-scale tone at 0 dB of gain."""
         return self.transceiver.full_scale_dbm + (self.frontend.tx_gain_db if self.frontend else 0)
 
+    def differs_from(self, other: "Station") -> str | None:
+        """The first property in which the two are not the same equipment."""
+        keys = ("kit", "transceiver", "antennas", "chains", "spacing", "mirrored")
+        return next((key for key in keys if getattr(self, key) != getattr(other, key)), None)
+
 
 def station(bench: Bench, role: Role) -> Station:
     """Resolve the node of `role`, refusing an array that its kit cannot be."""

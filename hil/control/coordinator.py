@@ -2,9 +2,8 @@
 
 import contextlib
 import secrets
-import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,15 +13,21 @@ from numpy.typing import NDArray
 from hil.config.bench import Bench, Control
 from hil.config.roles import TITLES, Role
 from hil.control import messages as m
+from hil.control.heartbeat import Heartbeat
 from hil.control.security import endpoint, secure_coordinator
-from hil.errors import HilError, InputError
+from hil.errors import HilError, InputError, Stopped
+from hil.radio.mute import warn_unmuted
 from hil.radio.protocol import RadioError, RadioInfo
 
-BEAT_S = 0.2
 #: An unanswered request is repeated this often. A busy node answers the repeat with Working.
 REPEAT_S = 0.5
 #: A node that has said nothing at all for this long is gone.
 SILENCE_S = 5.0
+#: How often in a row a lease may lapse before a request gets through.
+MAX_LAPSES = 10
+
+_POLL_S = 0.1
+_ERRORS = {"input": InputError, "radio": RadioError, "stopped": Stopped}
 
 Call = tuple[m.Request, Sequence[NDArray[Any]]]
 
@@ -32,16 +37,25 @@ class Answer:
     body: m.Reply
     frames: list[Any]
 
+    @property
+    def lapsed(self) -> bool:
+        return isinstance(self.body, m.Failed) and self.body.kind == "lapsed"
+
 
 class Coordinator:
     """Holds the nodes' leases and steps them. Leaving the `with` block mutes and releases them."""
 
-    def __init__(self, addresses: Mapping[Role, str], control: Control) -> None:
+    def __init__(
+        self, addresses: Mapping[Role, str], control: Control, began: float | None = None
+    ) -> None:
+        """`began` is when the command did, on the monotonic clock. Any later stop ends it."""
         self.addresses = {role: endpoint(at, control.keys) for role, at in addresses.items()}
-        self._control = control
+        self._control, self._began = control, began or time.monotonic()
         self._lease, self._number = secrets.token_hex(16), 0
-        self._claimed: set[Role] = set()
-        self._closing = threading.Event()
+        self._claims: dict[Role, m.Claim] = {}
+        #: The transmitters that were told to send, and have not confirmed a mute since.
+        self._maybe_on: set[Role] = set()
+        self._lost: set[Role] = set()
         self._context: zmq.Context[Any] = zmq.Context()
         try:
             self._sockets = {role: self._connect(role) for role in self.addresses}
@@ -49,59 +63,112 @@ class Coordinator:
         except BaseException:
             self._context.destroy(linger=0)
             raise
-        self._heart = threading.Thread(target=self._beat, args=(beating,), daemon=True)
-        self._heart.start()
+        self._heart = Heartbeat(beating, self._envelope)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        causes: dict[Role, str] = {}
         try:
-            # Whatever does not answer loses its lease once the beats stop, and mutes by itself.
-            with contextlib.suppress(HilError):
-                self.call(dict.fromkeys(self._claimed, (m.Release(), ())), timeout_s=1.0)
+            for role, answer in self._exchange(dict.fromkeys(self._claims, (m.Release(), ()))):
+                if isinstance(answer.body, m.Failed) and role not in self._lost:
+                    causes[role] = answer.body.reason
         finally:
-            self._closing.set()
-            self._heart.join()
+            # Whatever did not answer loses its lease once the beats stop, and should mute itself.
+            for role in sorted(self._maybe_on):
+                cause = causes.get(role, "its node did not confirm a mute.")
+                warn_unmuted(role, HilError(f"{cause} Run `hil stop`, or switch its power off."))
+                if error:
+                    error.add_note(f"The {TITLES[role]} MAY STILL BE ON.")
+            self._heart.close()
             self._context.destroy(linger=0)
 
     def claim(self, bench: Bench, roles: Sequence[Role]) -> dict[Role, RadioInfo]:
         """Lease the nodes and have them open their radios, muted."""
-        self._claimed.update(roles)
-        answers = self.call({role: (m.Claim(role, bench), ()) for role in roles})
+        self._claims |= {role: m.Claim(role, bench) for role in roles}
+        answers = self.call({role: (self._claims[role], ()) for role in roles})
         return {r: a.body.info for r, a in answers.items() if isinstance(a.body, m.Claimed)}
 
     def call(
         self, calls: Mapping[Role, Call], timeout_s: float | None = None
     ) -> dict[Role, Answer]:
-        """Send each node its request at once, and wait for all the answers."""
+        """Send each node its request at once, and wait for all the answers.
+
+        A node that has muted while this end was away is claimed again, and asked again.
+        """
+        answers, todo = self._answers(calls, timeout_s), calls
+        for _ in range(MAX_LAPSES):
+            todo = {role: call for role, call in todo.items() if answers[role].lapsed}
+            if not todo:
+                return answers
+            self._answers({role: (self._claims[role], ()) for role in todo}, timeout_s)
+            answers |= self._answers(todo, timeout_s)
+        raise HilError(
+            f"The {TITLES[next(iter(todo))]} node keeps losing the coordinator. Check the network, "
+            "and the load on both hosts."
+        )
+
+    def still_on(self, roles: Collection[Role]) -> bool:
+        """Whether these transmitters have looped their last burst without a break."""
+        answers = self._answers(dict.fromkeys(roles, (m.Confirm(), ())))
+        return not any(answer.lapsed for answer in answers.values())
+
+    def allow(self, seconds: float) -> None:
+        """Count so long a wait as progress: an instrument is about to measure the transmitters."""
+        self._heart.progress(self._number, seconds)
+
+    def _answers(
+        self, calls: Mapping[Role, Call], timeout_s: float | None = None
+    ) -> dict[Role, Answer]:
+        """Raises the first failure other than a lapse; a stop counts before any other."""
+        answers = dict(self._exchange(calls, timeout_s))
+        failed = {role: it for role in calls if isinstance(it := answers[role].body, m.Failed)}
+        for role, body in sorted(failed.items(), key=lambda each: each[1].kind != "stopped"):
+            if body.kind != "lapsed":
+                where = f" at {self.addresses[role]}" if role in self._lost else ":"
+                kind = _ERRORS.get(body.kind, HilError)
+                raise kind(f"The {TITLES[role]} node{where} {body.reason}")
+        return {role: answers[role] for role in calls}
+
+    def _exchange(
+        self, calls: Mapping[Role, Call], timeout_s: float | None = None
+    ) -> Iterator[tuple[Role, Answer]]:
+        """Every node's answer as it comes. One that gives none in time gets a Failed from here."""
         self._number += 1
         waiting = {
-            role: m.encode(m.Envelope(self._lease, self._number, body), arrays)
+            role: m.encode(self._envelope(self._number, body), arrays)
             for role, (body, arrays) in calls.items()
         }
-        answers: dict[Role, Answer] = {}
-        began = repeat_at = time.monotonic()
-        heard = dict.fromkeys(waiting, began)
+        self._maybe_on |= {role for role, (body, _) in calls.items() if isinstance(body, m.Send)}
+        # Only time spent listening counts against a node: this process may itself be paused.
+        waited = repeat_at = 0.0
+        heard, before = dict.fromkeys(waiting, 0.0), time.monotonic()
         while waiting:
-            if time.monotonic() >= repeat_at:
-                repeat_at = time.monotonic() + REPEAT_S
+            self._heart.progress(self._number)
+            if waited >= repeat_at:
+                repeat_at = waited + REPEAT_S
                 for role, frames in waiting.items():
                     with contextlib.suppress(zmq.Again):
                         self._sockets[role].send_multipart(frames, zmq.NOBLOCK)
-            sockets = [self._sockets[role] for role in waiting]
-            readable = zmq.select(sockets, [], [], 0.1)[0]
-            for role in [each for each in waiting if self._sockets[each] in readable]:
-                answer = self._receive(role)
-                heard[role] = time.monotonic()
+            readable = zmq.select([self._sockets[role] for role in waiting], [], [], _POLL_S)[0]
+            now = time.monotonic()
+            waited, before = waited + min(now - before, 2 * _POLL_S), now
+            for role in list(waiting):
+                answer = None
+                if self._sockets[role] in readable:
+                    answer, heard[role] = self._receive(role), waited
+                    self._lost.discard(role)
+                answer = answer or self._overdue(role, waited, waited - heard[role], timeout_s)
                 if answer:
-                    answers[role] = answer
                     del waiting[role]
-            for role in waiting:
-                self._check_patience(role, began, heard[role], timeout_s or self._control.timeout_s)
-        for role in calls:
-            _raise_failure(role, answers[role].body)
-        return {role: answers[role] for role in calls}
+                    muting = isinstance(calls[role][0], m.Claim | m.Mute | m.Release)
+                    if muting and not isinstance(answer.body, m.Failed):
+                        self._maybe_on.discard(role)
+                    yield role, answer
+
+    def _envelope(self, number: int, body: m.Request) -> m.Envelope:
+        return m.Envelope(self._lease, number, body, age_s=time.monotonic() - self._began)
 
     def _receive(self, role: Role) -> Answer | None:
         """The final answer to the current request. A late or repeated one is dropped."""
@@ -115,19 +182,26 @@ class Coordinator:
             return Answer(header.body, [frame.buffer for frame in frames])
         return None
 
-    def _check_patience(self, role: Role, began: float, heard: float, timeout_s: float) -> None:
-        now, silence = time.monotonic(), min(SILENCE_S, timeout_s)
-        node = f"The {TITLES[role]} node at {self.addresses[role]}"
-        if now - heard > silence:
-            raise HilError(
-                f"{node} has been silent for {silence:g} s. Check that `hil node {role}` runs "
-                "there, and that both ends have the same keys."
+    def _overdue(
+        self, role: Role, waited: float, silent: float, timeout_s: float | None
+    ) -> Answer | None:
+        timeout_s = timeout_s or self._control.timeout_s
+        # A node that has been given up on once gets only a last short chance.
+        silence = min(2 * REPEAT_S if role in self._lost else SILENCE_S, timeout_s)
+        if silent > silence:
+            reason = (
+                f"has been silent for {silence:g} s. Check that `hil node {role}` runs there, and "
+                "that both ends have the same keys."
             )
-        if now - began > timeout_s:
-            raise HilError(
-                f"{node} did not finish within {timeout_s:g} s. Check its radio with `hil doctor`, "
-                "or raise control.timeout_s."
+        elif waited > timeout_s:
+            reason = (
+                f"did not finish within {timeout_s:g} s. Check its radio with `hil doctor`, or "
+                "raise control.timeout_s."
             )
+        else:
+            return None
+        self._lost.add(role)
+        return Answer(m.Failed(reason), [])
 
     def _connect(self, role: Role) -> zmq.Socket[Any]:
         socket = self._context.socket(zmq.DEALER)
@@ -142,18 +216,3 @@ class Coordinator:
                 raise InputError(f"{role}.node: cannot use this address: {error}.") from None
             raise
         return socket
-
-    def _beat(self, sockets: list[zmq.Socket[Any]]) -> None:
-        beat = m.encode(m.Envelope(self._lease, 0, m.Beat()))
-        while not self._closing.wait(BEAT_S):
-            for socket in sockets:
-                with contextlib.suppress(zmq.Again):
-                    socket.send_multipart(beat, zmq.NOBLOCK)
-        for socket in sockets:
-            socket.close()
-
-
-def _raise_failure(role: Role, body: m.Reply) -> None:
-    if isinstance(body, m.Failed):
-        kind = InputError if body.bad_input else RadioError if body.worth_retrying else HilError
-        raise kind(f"The {TITLES[role]} node: {body.reason}")

@@ -1,6 +1,7 @@
 """Ways to run nodes: as this process, as child processes, or as threads."""
 
 import contextlib
+import math
 import os
 import select
 import signal
@@ -17,6 +18,7 @@ from hil.config.addresses import radio_uris
 from hil.config.bench import Bench
 from hil.config.load import bench_toml
 from hil.config.roles import TITLES, Role
+from hil.config.safety import check_bias
 from hil.config.station import station
 from hil.control.node import Node
 from hil.control.radio_worker import RadioWorker
@@ -41,9 +43,11 @@ def serve_hardware(
     """Be the node of `role` until SIGTERM or Ctrl-C. `ready` gets the address."""
     endpoint(bind, bench.control.keys)
     uris = radio_uris(bench, role)
+    check_bias(bench, role)
     libiio.load("adi")
     with contextlib.closing(Watchdog(bench, role)) as watchdog:
-        node = Node(RadioWorker(role, HardwareRadio, own=bench), bind, bench.control.keys, watchdog)
+        worker = RadioWorker(role, HardwareRadio, own=bench)
+        node = Node(worker, bind, bench.control.keys, watchdog, dedicated=until_stdin_closes)
         for number in (signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, lambda *_: node.stop())
         if until_stdin_closes:
@@ -53,6 +57,7 @@ def serve_hardware(
             try:
                 silence(station(bench, role), uris)
             except RadioError as error:
+                worker.doubt = error
                 warn_unmuted(role, error)
         ready(node.address)
         node.serve()
@@ -94,7 +99,7 @@ def node_processes(bench: Bench, roles: Sequence[Role]) -> Iterator[dict[Role, s
 def node_thread(role: Role, make_radio: Callable[[Bench, Role], Radio]) -> Iterator[str]:
     """Run a simulated node in this process, and give its address."""
     # It dies with its coordinator and radiates nothing, so a debugger's pause may be long.
-    node = Node(RadioWorker(role, make_radio), lease_s=1e9)
+    node = Node(RadioWorker(role, make_radio), lease_s=math.inf)
     thread = threading.Thread(target=node.serve, name=f"{role} node", daemon=True)
     thread.start()
     try:

@@ -6,7 +6,7 @@ the claimed bench. Nothing is pickled.
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -17,7 +17,7 @@ from hil.config.roles import Role
 from hil.errors import HilError
 from hil.radio.protocol import RadioInfo
 
-VERSION = 1
+VERSION = 2
 MAX_REQUEST_BYTES = 2**20
 MAX_REPLY_BYTES = 2**26
 
@@ -58,16 +58,23 @@ class Mute(Body, frozen=True):
     pass
 
 
+class Confirm(Body, frozen=True):
+    """Done if the transmitter has looped its last burst without a break."""
+
+
 class Release(Body, frozen=True):
-    """Mute, close the radio and give up the lease."""
+    """Mute, close the radio and give up the lease. Done only if the radio is known to be muted."""
 
 
 class Beat(Body, frozen=True):
-    """Renew the lease. It has no reply."""
+    """Renew the lease. It has no reply, and carries the number of the newest request."""
+
+    #: The coordinator lives but makes no progress, so the node should mute.
+    stalled: bool = False
 
 
 class Stop(Body, frozen=True):
-    """Mute and end the lease, whoever holds it."""
+    """Mute, and refuse every command that has begun by now, whether it holds the lease or not."""
 
 
 class Claimed(Body, frozen=True):
@@ -84,11 +91,11 @@ class Working(Body, frozen=True):
 
 class Failed(Body, frozen=True):
     reason: str
-    bad_input: bool = False
-    worth_retrying: bool = False
+    #: radio: trying again may work. lapsed: the node has muted, and needs a new Claim.
+    kind: Literal["error", "input", "radio", "lapsed", "stopped"] = "error"
 
 
-Request = Claim | Send | Listen | Mute | Release | Beat | Stop
+Request = Claim | Send | Listen | Mute | Confirm | Release | Beat | Stop
 Reply = Claimed | Done | Working | Failed
 
 
@@ -99,6 +106,8 @@ class Envelope(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     number: Count
     body: Request | Reply
     version: int = VERSION
+    #: How long the coordinator's command has run. Hosts share no clock, but they share seconds.
+    age_s: Annotated[float, msgspec.Meta(ge=0)] = 0.0
 
 
 class _Version(msgspec.Struct):

@@ -1,6 +1,7 @@
 """A node: one radio behind a ZeroMQ socket, held by one coordinator at a time."""
 
 import contextlib
+import math
 import socket
 import time
 from collections import deque
@@ -14,25 +15,42 @@ import zmq
 from hil.control import messages as m
 from hil.control.radio_worker import RadioWorker
 from hil.control.security import Doorkeeper, endpoint
+from hil.control.stop_marks import LastStop
 from hil.control.watchdog import LEASE_S, Watchdog
 from hil.errors import HilError
+
+#: A radio that could not be muted is tried again this often.
+REMUTE_S = 1.0
+
+_STOPPED = m.Failed("`hil stop` silenced it. Only a new command may transmit.", "stopped")
+_LAPSED = m.Failed("it lost the coordinator for too long and muted its radio.", "lapsed")
+_RELEASED = m.Failed("it was released.")
+_TAKEN = m.Failed("another coordinator holds it, or has since. Wait for it, or run `hil stop`.")
 
 
 @dataclass
 class _Lease:
     token: str
+    #: When the holder's command began, and when it will have been silent for too long.
+    began: float
     expires: float
     #: The newest request's number, and its reply once that is ready.
     number: int = -1
     reply: list[Any] | None = None
-    #: Why it no longer holds.
-    ended: str | None = None
+    #: Why the radio is muted, and the answer to all but a Claim or a Release.
+    refusal: m.Failed | None = None
+    #: Whether the node is kept for this holder, muted or not.
+    reserved: bool = True
 
 
 class Node:
     """Each request is carried out once, in order, however the network treats its messages.
 
     The radio works in a thread of its own, so that a hung transfer cannot hold up the lease.
+
+    When its coordinator stalls or falls silent, the lease lapses: the radio is muted, and stays so
+    until a new Claim, which no request that was waiting in a queue can be followed by. A node that
+    is `dedicated` to one coordinator keeps its radio open meanwhile. Any other gives it up.
     """
 
     def __init__(
@@ -42,10 +60,14 @@ class Node:
         keys: str | None = None,
         watchdog: Watchdog | None = None,
         lease_s: float = LEASE_S,
+        dedicated: bool = False,
     ) -> None:
-        self._worker, self._watchdog, self._lease_s = worker, watchdog, lease_s
-        self._lease = _Lease("", 0.0, ended="it has not been claimed")
-        self._running = True
+        self._worker, self._watchdog = worker, watchdog
+        self._lease_s, self._dedicated = lease_s, dedicated
+        unclaimed = m.Failed("it has not been claimed.")
+        self._lease = _Lease("", math.inf, 0.0, refusal=unclaimed, reserved=False)
+        self._last_stop = LastStop(worker.uri)
+        self._running, self._remute_at = True, 0.0
         self._pending: deque[tuple[bytes, m.Envelope, Future[Any]]] = deque()
         address = endpoint(bind, keys)
         self._context: zmq.Context[Any] = zmq.Context()
@@ -84,7 +106,7 @@ class Node:
                 if self._socket in ready:
                     self._take(*self._socket.recv_multipart())
         finally:
-            self._end_lease("the node was stopped")
+            self._interrupt(m.Failed("the node was stopped."))
             self._thread.shutdown()
             self._context.destroy(linger=0)
             self._bell.close()
@@ -100,36 +122,52 @@ class Node:
             header = m.decode(head)
         except m.ProtocolError as error:
             return self._answer(peer, m.Envelope("", 0, m.Failed(str(error))))
-        body, lease = header.body, self._lease
+        body, lease, now = header.body, self._lease, time.monotonic()
         if not isinstance(body, m.Request):
             return None
         if isinstance(body, m.Stop):
-            self._end_lease("`hil stop` silenced it")
+            self._last_stop.note()
+            self._watch_lease()
             return self._start(peer, header, body, frames)
-        own = header.lease == lease.token
-        if own and not lease.ended:
-            lease.expires = time.monotonic() + self._lease_s
-        if isinstance(body, m.Beat) or (own and header.number < lease.number):
+        own, began = header.lease == lease.token, now - header.age_s
+        if own:
+            # A message that was held up makes its command seem younger than it is.
+            lease.began, lease.expires = min(lease.began, began), now + self._lease_s
+        if isinstance(body, m.Beat):
+            if own and body.stalled and header.number >= lease.number and self._lease_s < math.inf:
+                self._interrupt(_LAPSED, close=False)
+            return None
+        if own and header.number < lease.number:
             return None
         if own and header.number == lease.number:
             return self._answer(peer, lease.reply or _reply(header, m.Working()))
-        if isinstance(body, m.Claim) and lease.ended:
-            lease = self._lease = _Lease(header.lease, time.monotonic() + self._lease_s)
-        elif lease.ended or not own:
-            if isinstance(body, m.Release):
-                return self._answer(peer, _reply(header, m.Done()))
-            reason = lease.ended or "another coordinator holds it. Wait for it, or run `hil stop`"
-            return self._answer(peer, _reply(header, m.Failed(f"{reason}.")))
-        lease.number, lease.reply = header.number, None
         if isinstance(body, m.Release):
-            lease.ended = "it was released"
-        self._watch_lease()
+            if not own:
+                return self._answer(peer, _reply(header, m.Done()))
+            lease.refusal, lease.reserved = _RELEASED, False
+        elif (lease.began if own else began) < self._last_stop.time():
+            return self._answer(peer, _reply(header, _STOPPED))
+        elif isinstance(body, m.Claim) and (own or not lease.reserved):
+            began = lease.began if own else began
+            lease = self._lease = _Lease(header.lease, began, now + self._lease_s)
+        elif refusal := lease.refusal if own or not lease.token else _TAKEN:
+            return self._answer(peer, _reply(header, refusal))
+        lease.number, lease.reply = header.number, None
         return self._start(peer, header, body, frames)
 
     def _start(
         self, peer: bytes, header: m.Envelope, body: m.Request, frames: Sequence[Any]
     ) -> None:
-        future = self._latest = self._thread.submit(self._worker.perform, body, frames)
+        lease = self._lease
+
+        def refusal() -> m.Failed | None:
+            """Asked at the last moment, since opening a radio takes seconds."""
+            if lease.began < self._last_stop.time():
+                return _STOPPED
+            return lease.refusal or (_LAPSED if time.monotonic() > lease.expires else None)
+
+        self._reassure(held=True)
+        future = self._latest = self._thread.submit(self._worker.perform, body, frames, refusal)
         self._pending.append((peer, header, future))
         future.add_done_callback(lambda _: self._ring())
 
@@ -149,20 +187,32 @@ class Node:
         self._socket.send_multipart([peer, *frames], copy=False)
 
     def _watch_lease(self) -> None:
-        if time.monotonic() > self._lease.expires:
-            self._end_lease("it lost the coordinator for too long and muted its radio")
-        if self._watchdog:
-            self._watchdog.reassure(held=not self._lease.ended or not self._latest.done())
+        lease, now = self._lease, time.monotonic()
+        if lease.began < self._last_stop.time():
+            self._interrupt(_STOPPED)
+        elif now > lease.expires:
+            self._interrupt(_LAPSED, close=not self._dedicated)
+        idle = lease.refusal is not None and self._latest.done()
+        if idle and self._worker.doubt and now > self._remute_at:
+            self._latest, self._remute_at = self._thread.submit(self._worker.shut), now + REMUTE_S
+        self._reassure(held=not idle)
 
-    def _end_lease(self, reason: str) -> None:
-        if not self._lease.ended:
-            self._lease.ended = reason
-            for _, header, future in self._pending:
-                if future.cancel() and header.number == self._lease.number:
-                    self._lease.reply = m.encode(_reply(header, m.Failed(f"{reason}.")))
-            if self._watchdog and not all(future.done() for *_, future in self._pending):
-                self._watchdog.fire()  # The worker may be stuck, and the watchdog has its own link.
-            self._latest = self._thread.submit(self._worker.shut)
+    def _reassure(self, held: bool) -> None:
+        if self._watchdog:
+            self._watchdog.reassure(held)
+
+    def _interrupt(self, refusal: m.Failed, close: bool = True) -> None:
+        """Mute, ahead of any request that has not begun. With `close`, give the radio up too."""
+        lease = self._lease
+        if not lease.reserved or (lease.refusal and not close):
+            return
+        lease.refusal, lease.reserved = refusal, not close
+        for _, header, future in self._pending:
+            if future.cancel() and header.number == lease.number:
+                lease.reply = m.encode(_reply(header, refusal))
+        if self._watchdog and not all(future.done() for *_, future in self._pending):
+            self._watchdog.fire()  # The worker may be stuck, and the watchdog has its own link.
+        self._latest = self._thread.submit(self._worker.shut if close else self._worker.pause)
 
     def _ring(self) -> None:
         with contextlib.suppress(OSError):

@@ -14,7 +14,7 @@ from hil.config.roles import Role
 from hil.config.safety import check_may_transmit
 from hil.config.station import Station, station
 from hil.control import messages as m
-from hil.errors import HilError, InputError
+from hil.errors import HilError, InputError, Stopped
 from hil.phy import exact
 from hil.phy.elements import GAIN_CODES, OFF, PHASE_CODES, code_shape
 from hil.phy.frame import Frame
@@ -55,43 +55,77 @@ class RadioWorker:
         self.role, self._make_radio, self._own = role, make_radio, own
         self._job: _Job | None = None
         self._open: tuple[Radio, RadioInfo] | None = None
+        #: Why the radio may be on although it should not be.
+        self.doubt: HilError | None = None
 
-    def perform(self, body: m.Request, frames: Sequence[Any]) -> tuple[m.Reply, list[IQ]]:
-        """Do one request. After any failure the radio is muted and closed."""
+    @property
+    def uri(self) -> str | None:
+        """The address of its transceiver."""
+        return radio_uris(self._own, self.role)[0] if self._own else None
+
+    def perform(
+        self, body: m.Request, frames: Sequence[Any], refusal: Callable[[], m.Failed | None]
+    ) -> tuple[m.Reply, list[IQ]]:
+        """Do one request. After any failure the radio is muted and closed.
+
+        `refusal` says why a burst may no longer be sent, if it may not.
+        """
         try:
             if isinstance(body, m.Claim):
                 return m.Claimed(self._claim(body)), []
             if isinstance(body, m.Send) and self.role != "ue" and len(frames) == 3:
-                self._send(body, *frames)
+                samples = self._load(body, *frames)
+                if refused := refusal():
+                    return refused, []
+                self._connect()[0].transmit(samples, body.gain_db)
             elif isinstance(body, m.Listen) and self.role == "ue" and len(frames) == 1:
                 return m.Done(), [self._listen(body, *frames)]
             elif isinstance(body, m.Mute):
                 self._connect()[0].mute()
+            elif isinstance(body, m.Confirm):
+                return refusal() or m.Done(), []
             elif isinstance(body, m.Release):
                 self.shut()
+                if self.doubt:
+                    return m.Failed(str(self.doubt)), []
             elif isinstance(body, m.Stop):
                 self.shut()
-                if self._own:  # Something else may have switched the radio on.
-                    silence(station(self._own, self.role), radio_uris(self._own, self.role))
+                self._silence()  # Something else may have switched the radio on.
             else:
                 raise m.ProtocolError(f"{type(body).__name__} is not a request for this node.")
         except Exception as error:
             self.shut()
-            reason = str(error) if isinstance(error, HilError) else repr(error)
-            return m.Failed(
-                reason, isinstance(error, InputError), isinstance(error, RadioError)
-            ), []
+            return _failure(error), []
         return m.Done(), []
+
+    def pause(self) -> None:
+        """Mute the radio, and keep it open if that works."""
+        try:
+            if self._open:
+                self._open[0].mute()
+        except HilError:
+            self.shut()
 
     def shut(self) -> None:
         """Mute and close the radio. The next request opens it again."""
-        if self._open:
-            radio, self._open = self._open[0], None
-            try:
+        radio, self._open = self._open and self._open[0], None
+        try:
+            if radio:
                 radio.mute()
-            except HilError as error:
+            elif self.doubt:
+                self._silence()
+            self.doubt = None
+        except HilError as error:
+            if not self.doubt:
                 warn_unmuted(self.role, error)
-            radio.close()
+            self.doubt = error
+        finally:
+            if radio:
+                radio.close()
+
+    def _silence(self) -> None:
+        if self._own:
+            silence(station(self._own, self.role), radio_uris(self._own, self.role))
 
     def _claim(self, claim: m.Claim) -> RadioInfo:
         if claim.role != self.role:
@@ -114,20 +148,18 @@ class RadioWorker:
             mine, lobes=theirs.lobes, max_gain_db=None if mine.max_gain_db is None else min(caps)
         )
         bench = msgspec.structs.replace(asked, safety=self._own.safety, **{self.role: node})
-        here, there = station(bench, self.role), station(asked, self.role)
-        for key in ("kit", "transceiver", "antennas", "chains", "spacing", "mirrored"):
-            if getattr(here, key) != getattr(there, key):
-                raise InputError(
-                    f"its bench file and the coordinator's differ in the {key} of [{self.role}]. "
-                    "Give both the same."
-                )
+        if key := station(bench, self.role).differs_from(station(asked, self.role)):
+            raise InputError(
+                f"its bench file and the coordinator's differ in the {key} of [{self.role}]. "
+                "Give both the same."
+            )
         return bench
 
     def _connect(self) -> tuple[Radio, RadioInfo]:
         if self._open is None:
             radio = self._make_radio(self._current().bench, self.role)
             try:
-                self._open = radio, radio.open()
+                self._open, self.doubt = (radio, radio.open()), None
             except BaseException:
                 radio.close()
                 raise
@@ -138,7 +170,8 @@ class RadioWorker:
             raise m.ProtocolError("no bench has been claimed.")
         return self._job
 
-    def _send(self, body: m.Send, codes: Any, symbols: Any, precoder: Any) -> None:
+    def _load(self, body: m.Send, codes: Any, symbols: Any, precoder: Any) -> IQ:
+        """Check the burst and steer the array. Returns the samples to loop."""
         job = self._current()
         it, frame = job.station, job.frame
         shape = (frame.streams, frame.tones, frame.symbols_per_slot)
@@ -164,14 +197,23 @@ class RadioWorker:
         ):
             raise m.ProtocolError("the burst is stronger than any that a sweep sends.")
         samples = synthesise(frame, burst, it.mirrored)
-        radio = self._connect()[0]
-        radio.steer(_codes(it, codes))
-        radio.transmit(samples, body.gain_db)
+        self._connect()[0].steer(_codes(it, codes))
+        return samples
 
     def _listen(self, body: m.Listen, codes: Any) -> IQ:
         job, radio = self._current(), self._connect()[0]
         radio.steer(_codes(job.station, codes))
         return radio.capture(job.frame.capture_length, body.gain_db)
+
+
+def _failure(error: Exception) -> m.Failed:
+    if isinstance(error, InputError):
+        return m.Failed(str(error), "input")
+    if isinstance(error, RadioError):
+        return m.Failed(str(error), "radio")
+    if isinstance(error, Stopped):
+        return m.Failed(str(error), "stopped")
+    return m.Failed(str(error) if isinstance(error, HilError) else repr(error))
 
 
 def _codes(it: Station, frame: Any) -> Whole:

@@ -1,5 +1,6 @@
 """Silence a bench, whatever state it is in and whoever holds it."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 from hil.config.addresses import radio_uris
@@ -8,8 +9,13 @@ from hil.config.roles import ROLES, Role
 from hil.config.station import station
 from hil.control import messages as m
 from hil.control.coordinator import Coordinator
+from hil.control.stop_marks import mark_stopped
 from hil.errors import InputError
+from hil.radio.lock import RadioInUse, exclusive
 from hil.radio.mute import silence
+
+#: How long to wait for a node on this host to close its radio.
+LET_GO_S = 10.0
 
 
 def stop_bench(bench: Bench) -> dict[Role, str | None]:
@@ -33,16 +39,36 @@ def stop_bench(bench: Bench) -> dict[Role, str | None]:
 
 
 def _ask(bench: Bench, role: Role) -> bool:
-    """Through the node, which also ends any sweep that holds it."""
+    """Through the node, which then refuses every command that has begun."""
     address = bench.node(role).node
     if address:
         with Coordinator({role: address}, bench.control) as coordinator:
-            coordinator.call({role: (m.Stop(), ())}, timeout_s=3.0)
+            coordinator.call({role: (m.Stop(), ())}, timeout_s=LET_GO_S)
     return bool(address)
 
 
 def _force(bench: Bench, role: Role) -> bool:
     """Straight to the radio, which works with no node at all."""
-    if bench.node(role).uri:
-        silence(station(bench, role), radio_uris(bench, role))
-    return bool(bench.node(role).uri)
+    if not bench.node(role).uri:
+        return False
+    uris = radio_uris(bench, role)
+    try:
+        mark_stopped(uris[0])
+    finally:
+        was_free = _is_free(uris[0])
+        silence(station(bench, role), uris)
+    if not was_free:
+        # Its node may have been about to switch it on. It lets go once it has seen the mark.
+        deadline = time.monotonic() + LET_GO_S
+        while not _is_free(uris[0]) and time.monotonic() < deadline:
+            time.sleep(0.02)
+        silence(station(bench, role), uris)
+    return True
+
+
+def _is_free(uri: str) -> bool:
+    try:
+        with exclusive(uri):
+            return True
+    except RadioInUse:
+        return False

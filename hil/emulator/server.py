@@ -24,6 +24,7 @@ class Server:
         self._converse = converse
         self._peers: dict[socket.socket, threading.Thread] = {}
         self._lock, self._closing = threading.Lock(), False
+        self._plugged = True
         self._acceptor = threading.Thread(target=self._accept, daemon=True)
         self._acceptor.start()
 
@@ -31,10 +32,19 @@ class Server:
         """Drop every connection, and go on listening."""
         with self._lock:
             peers = self._peers.copy()
-        for peer, thread in peers.items():
+        for peer in peers:
             with contextlib.suppress(OSError):
                 peer.shutdown(socket.SHUT_RDWR)
+        for thread in peers.values():
             thread.join()
+
+    def unplug(self) -> None:
+        """Answer nothing more, on old connections or new ones, until `plug`."""
+        self._plugged = False
+        self.hang_up()
+
+    def plug(self) -> None:
+        self._plugged = True
 
     def close(self) -> None:
         if self._acceptor.is_alive():
@@ -57,6 +67,7 @@ class Server:
     def _serve(self, peer: socket.socket) -> None:
         try:
             with peer, contextlib.suppress(OSError):
-                self._converse(peer)
+                if self._plugged:
+                    self._converse(peer)
         finally:
             del self._peers[peer]

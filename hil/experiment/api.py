@@ -1,6 +1,7 @@
 """The calls that `import hil` offers for sweeps."""
 
 import os
+import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 from hil.config.bench import Bench
 from hil.config.load import load_bench
 from hil.experiment.result import RunResult
-from hil.experiment.series import perform_runs, plan_runs, recorded_runs
+from hil.experiment.resume import runs_to_resume
+from hil.experiment.series import perform_runs, plan_runs
 from hil.experiment.sweep import Options
 from hil.testbed.watcher import Watcher
 
@@ -38,7 +40,18 @@ def sweep(
 
 
 def resume(
-    path: str | os.PathLike[str], *, key: bytes | None = None, watcher: Watcher | None = None
+    path: str | os.PathLike[str],
+    *,
+    bench: str | Path | Bench | None = None,
+    key: bytes | None = None,
+    watcher: Watcher | None = None,
 ) -> list[RunResult]:
-    """Finish a recording or a series' folder, and return the result of every run in it."""
-    return list(perform_runs(recorded_runs(Path(path), key), watcher or Watcher(), resume=True))
+    """Finish a recording or a series' folder, and return the result of every run in it.
+
+    On hardware, addresses and limits come from `bench`. Without one they are the recorded ones,
+    which the watcher is warned of first.
+    """
+    began, watcher = time.monotonic(), watcher or Watcher()
+    present = None if bench is None else load_bench(bench)
+    runs = runs_to_resume(Path(path), key, present, watcher.warn)
+    return list(perform_runs(runs, watcher, resume=True, began=began))

@@ -1,6 +1,5 @@
-"""Where the recordings of one or several runs go, and how an unfinished job is taken up again."""
+"""The runs of a job, and where their recordings go."""
 
-import json
 import os
 from collections.abc import Generator, Mapping, Sequence
 from datetime import datetime
@@ -12,16 +11,15 @@ from msgspec.structs import replace
 
 from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
-from hil.config.calibration import Calibration, parse_calibration
+from hil.config.calibration import Calibration
 from hil.config.load import CHANNEL_MODELS, expand, load_bench
 from hil.config.schema import Table, convert
-from hil.config.text import read_text
 from hil.disk import write_new
 from hil.errors import InputError
 from hil.experiment.replay import align
 from hil.experiment.result import RunResult
 from hil.experiment.sweep import Options, Run, perform
-from hil.recording.reader import SUFFIXES, open_recording
+from hil.recording.reader import SUFFIXES
 from hil.recording.writer import check_destination
 from hil.testbed.live_bench import LiveBench, check_hardware
 from hil.testbed.watcher import Watcher
@@ -68,7 +66,7 @@ def plan_runs(
     )
     if bench.backend == "hardware":
         check_hardware(bench)
-    runs = _runs(manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
+    runs = listed_runs(manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
     if len(runs) == 1:
         path = out if out and not out.is_dir() else _new_name(out or DEFAULT_FOLDER, bench, ".h5")
         return [Run(runs[0].bench, path, options, manifest.calibration, key)]
@@ -86,45 +84,22 @@ def plan_runs(
     return runs
 
 
-def recorded_runs(path: Path, key: bytes | None = None) -> list[Run]:
-    """The runs of a recording, or of a series' folder, as they were asked for."""
-    if path.is_dir():
-        text = read_text(path / MANIFEST, "The series' manifest", 2**24)
-        try:
-            manifest = convert(json.loads(text), Manifest)
-        except (ValueError, RecursionError, InputError) as error:
-            raise InputError(f"{path / MANIFEST}: {error} Resume its files one by one.") from None
-        if manifest.keyed != (key is not None):
-            mend = "Give its --key-file" if manifest.keyed else "Leave --key-file out"
-            raise InputError(
-                f"The series {path} is {'' if manifest.keyed else 'not '}keyed. {mend}."
-            )
-        return _runs(manifest, path, key)
-    with open_recording(path) as recording:
-        config, embedded = dict(recording.header.config), recording.header.calibration
-    if "sweep" not in config:
-        raise InputError(f"{path} was not made by `hil sweep`, so it cannot be resumed.")
-    options = convert(config.pop("sweep"), Options)
-    calibration = parse_calibration(embedded) if embedded else None
-    return [Run(load_bench(convert(config, Bench)), path, options, calibration, key)]
-
-
 def perform_runs(
-    runs: Sequence[Run], watcher: Watcher, resume: bool = False
+    runs: Sequence[Run], watcher: Watcher, resume: bool = False, began: float | None = None
 ) -> Generator[RunResult, None, None]:
-    """Make the runs in turn on one set of nodes. With `resume`, finished ones are only replayed."""
-    with LiveBench() as live:
+    """Make the runs in turn on one set of nodes. With `resume`, finished ones are only replayed.
+
+    `began` is when the command did, on the monotonic clock.
+    """
+    with LiveBench(began) as live:
         for run in runs:
-            begun = resume and run.path.exists()
-            if begun:
-                with open_recording(run.path) as recording:
-                    if recording.finished:
-                        yield align(recording, key=run.key)
-                        continue
-            yield perform(live, run, watcher, begun)
+            if resume and run.finished():
+                yield align(run.path, key=run.key)
+            else:
+                yield perform(live, run, watcher, resume and run.path.exists())
 
 
-def _runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run]:
+def listed_runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run]:
     benches = expand(manifest.bench, manifest.grid)
     if len(benches) * manifest.trials > MAX_RUNS:
         raise InputError(f"That is over the limit of {MAX_RUNS:,} runs. `hil simulate` takes more.")

@@ -3,6 +3,7 @@
 import contextlib
 import secrets
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,6 +59,12 @@ class Run:
     options: Options = field(default_factory=Options)
     calibration: Calibration | None = None
     key: bytes | None = field(default=None, repr=False)
+
+    def finished(self) -> bool:
+        if not self.path.exists():
+            return False
+        with open_recording(self.path) as recording:
+            return recording.finished
 
     def check(self) -> Plan:
         """Refuse what can be seen to fail, before anything starts."""
@@ -177,11 +184,10 @@ def _prepare(
         sequencer.rx_gain_db = float(earlier.get("rx_gain_db", sequencer.rx_gain_db))
     sequencer.watcher.stage("Acquiring")
     sounding = synchronise(sequencer)
-    if sequencer.live.rack.config.spectrum_analyser:
-        sequencer.send(schedule, 0, schedule.symbols)
-        peak = sequencer.live.rack.spectrum_peak(
-            sequencer.frame.carrier_hz, sequencer.frame.sample_rate
-        )
+    rack, frame = sequencer.live.rack, sequencer.frame
+    if analyser := rack.config.spectrum_analyser:
+        read = partial(rack.spectrum_peak, frame.carrier_hz, frame.sample_rate)
+        peak = sequencer.metered(schedule, 0, schedule.symbols, analyser, read)
         notes["spectrum_peak"] = {"frequency_hz": peak[0], "power_dbm": peak[1]}
     return sounding, {
         **notes,

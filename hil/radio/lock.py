@@ -10,12 +10,24 @@ from hil.errors import HilError
 
 # Not the per-user temporary folder: a lab's users share the radios.
 _FOLDER = "/tmp"
+_IIOD_PORT = 30431
+
+
+class RadioInUse(HilError):
+    """Another process on this host has the radio open."""
+
+
+def host_file(purpose: str, uri: str) -> str:
+    """A path that every process on this host derives alike from a radio's address."""
+    plain = uri.lower().removesuffix(f":{_IIOD_PORT}").replace("ip:localhost", "ip:127.0.0.1")
+    name = hashlib.sha256(plain.encode()).hexdigest()[:16]
+    return os.path.join(_FOLDER, f".hil-{purpose}-{name}")
 
 
 @contextlib.contextmanager
 def exclusive(uri: str) -> Iterator[None]:
     """The lock dies with its process, so a killed node never leaves a radio locked."""
-    path = os.path.join(_FOLDER, f".hil-radio-{hashlib.sha256(uri.encode()).hexdigest()[:16]}")
+    path = host_file("radio", uri)
     with contextlib.suppress(FileExistsError):
         os.close(os.open(path, os.O_CREAT | os.O_EXCL, 0o444))
         os.chmod(path, 0o444)
@@ -24,7 +36,7 @@ def exclusive(uri: str) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise HilError(
+            raise RadioInUse(
                 f"another hil on this host is using the radio at {uri}. Wait for it, or end it."
             ) from None
         yield

@@ -9,6 +9,7 @@ import numpy as np
 
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
+from hil.config.instruments import PowerSensor
 from hil.config.roles import TITLES, Role
 from hil.errors import HilError
 from hil.phy import exact
@@ -80,8 +81,8 @@ def level(sequencer: Sequencer) -> dict[str, Any]:
         readings: list[dict[str, Any]] = []
         if experiment.sjr_reference == "ue":
             meter, method = _at_the_ue, "UE"
-        elif sequencer.live.rack.config.power_sensor:
-            meter, method = _Sensor(sequencer), "power sensor"
+        elif sensor := sequencer.live.rack.config.power_sensor:
+            meter, method = _Sensor(sequencer, sensor), "power sensor"
         if meter and not experiment.silent_bs:
             bs_db, readings = _measure(sequencer, meter, "bs", gains["bs"])
             jammer_db, more = _measure(sequencer, meter, "jammer", gains["jammer"])
@@ -129,7 +130,8 @@ def _measure(
 class _Sensor:
     """Transmit power. The mean over all grid beams is the total, wherever the sensor stands."""
 
-    def __init__(self, sequencer: Sequencer) -> None:
+    def __init__(self, sequencer: Sequencer, sensor: PowerSensor) -> None:
+        self._sensor = sensor
         sequencer.mute()
         sequencer.live.rack.zero_sensor(sequencer.frame.carrier_hz)
         self._background_mw = 10 ** (sequencer.live.rack.sensor_dbm() / 10)
@@ -144,17 +146,16 @@ class _Sensor:
         steady = replace(
             schedule, symbols=dict.fromkeys(sequencer.drives, schedule.plan.known_symbols)
         )
-        readings_mw = []
+        rack, readings_mw = sequencer.live.rack, []
         for slot in range(len(directions)):
             sequencer.watcher.stage(f"Levelling the {TITLES[role]}", slot, len(directions))
-            sequencer.send(steady, slot, [role])
-            readings_mw.append(10 ** (sequencer.live.rack.sensor_dbm() / 10))
+            dbm = sequencer.metered(steady, slot, [role], self._sensor, rack.sensor_dbm)
+            readings_mw.append(10 ** (dbm / 10))
         net_mw = float(np.mean(readings_mw)) - self._background_mw
         if net_mw < self._background_mw * 10 ** (CLEAR_DB / 10):
             return None
-        sensor = sequencer.live.rack.config.power_sensor
         size = float(exact.power(beams.weights).sum(axis=2).mean())
-        return round(10 * math.log10(net_mw / size) + getattr(sensor, f"{role}_loss_db"), 3)
+        return round(10 * math.log10(net_mw / size) + getattr(self._sensor, f"{role}_loss_db"), 3)
 
 
 def _at_the_ue(sequencer: Sequencer, role: Role) -> float | None:

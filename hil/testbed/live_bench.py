@@ -1,8 +1,9 @@
 """Bring up whatever a backend needs, and keep it up for a series of runs."""
 
 import contextlib
+import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from msgspec.structs import replace
 
@@ -10,7 +11,7 @@ from hil.config.addresses import radio_uris
 from hil.config.bench import Bench, Control
 from hil.config.instruments import Instruments
 from hil.config.roles import ROLES, Role
-from hil.config.safety import check_may_transmit
+from hil.config.safety import check_bias, check_may_transmit
 from hil.control.coordinator import Coordinator
 from hil.control.launch import node_processes, node_thread
 from hil.errors import InputError
@@ -30,7 +31,9 @@ class LiveBench:
     coordinator: Coordinator
     rack: Rack
 
-    def __init__(self) -> None:
+    def __init__(self, began: float | None = None) -> None:
+        """`began` is when the command did, on the monotonic clock. Any later stop ends it."""
+        self._began = began or time.monotonic()
         self._stack = contextlib.ExitStack()
         #: What holds the simulated air; None on hardware.
         self.world: Simulator | Emulator | None = None
@@ -39,8 +42,8 @@ class LiveBench:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    def __exit__(self, *exception: Any) -> None:
+        self._stack.__exit__(*exception)
 
     def start(self, bench: Bench) -> Bench:
         """Start or reach the nodes, once. Returns the bench as it is wired."""
@@ -50,10 +53,10 @@ class LiveBench:
 
     def claim(self, bench: Bench) -> dict[Role, RadioInfo]:
         """Lease the nodes for a run of `bench`, with their radios open and muted."""
+        if bench.backend == "hardware":
+            check_hardware(bench)
         if self._wired:
             self.restage(bench)
-        elif bench.backend == "hardware":
-            check_hardware(bench)
         wired = self.start(bench)
         if not hasattr(self, "rack"):
             self.rack = self._stack.enter_context(Rack(wired.instruments))
@@ -83,7 +86,7 @@ class LiveBench:
                 emulator = self.world = enter(Emulator(bench))
                 bench = emulator.wire(bench)
             addresses = enter(hardware_nodes(bench))
-        self.coordinator = enter(Coordinator(addresses, bench.control))
+        self.coordinator = enter(Coordinator(addresses, bench.control, self._began))
         return bench
 
 
@@ -105,6 +108,8 @@ def check_hardware(bench: Bench) -> None:
     check_addresses(bench)
     for role in bench.transmitters:
         check_may_transmit(bench, role)
+    for role in wired_roles(bench):
+        check_bias(bench, role)
 
 
 @contextlib.contextmanager
@@ -112,6 +117,8 @@ def hardware_nodes(bench: Bench) -> Iterator[dict[Role, str]]:
     """The address of each node. Those that the bench gives none for are started here."""
     addresses = {role: bench.node(role).node for role in wired_roles(bench)}
     local = [role for role, address in addresses.items() if not address]
+    for role in addresses:
+        check_bias(bench, role)
     if local:
         libiio.load()
     with node_processes(bench, local) as started:

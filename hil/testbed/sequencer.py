@@ -1,14 +1,19 @@
 """The claimed nodes of one run, stepped a slot at a time."""
 
+import time
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
+from hil.config.instruments import Instrument
 from hil.config.roles import Role
 from hil.control import messages as m
-from hil.control.coordinator import Call
+from hil.control.coordinator import MAX_LAPSES, Call
+from hil.control.watchdog import LEASE_S
 from hil.errors import HilError
 from hil.phy.beamformer import Beams
 from hil.phy.codebook import beams_per_slot, wide_beams
@@ -17,8 +22,11 @@ from hil.phy.plan import SOUNDING
 from hil.phy.schedule import Schedule, beamformers, frame_of, make_schedule
 from hil.phy.types import IQ
 from hil.radio.protocol import RadioError, RadioInfo
+from hil.recording.slot_record import count_clipped
 from hil.testbed.live_bench import LiveBench
 from hil.testbed.watcher import Watcher
+
+T = TypeVar("T")
 
 _NOTHING = np.zeros(0, np.complex128)
 
@@ -105,19 +113,58 @@ class Sequencer:
         sounding: bool = False,
         failures: int = 0,
         loaded: Callable[[], object] = lambda: None,
+        confirm: bool = True,
     ) -> tuple[IQ, int]:
         """One slot's samples, and how often it has failed, counting earlier `failures`.
 
-        `loaded` is called whenever the transmitters have acknowledged.
+        `loaded` is called whenever the transmitters have acknowledged. A caller who will not trust
+        the samples before the next load has been acknowledged can save the `confirm`.
         """
+
+        def listen() -> IQ:
+            loaded()
+            return self.listen(schedule, slot)
+
+        send = partial(self.send, schedule, slot, roles, marker, sounding)
         self.captures += 1
         while True:
             try:
-                self.send(schedule, slot, roles, marker, sounding)
-                loaded()
-                return self.listen(schedule, slot), failures
+                return self.while_on(send, listen, confirm), failures
             except RadioError as error:
                 failures = self.count_failure(failures, str(error))
+
+    def while_on(
+        self, send: Callable[[], None], measure: Callable[[], T], confirm: bool = True
+    ) -> T:
+        """`send`, then `measure`; and both again if the transmitters went dark in between."""
+        for _ in range(MAX_LAPSES):
+            # The wall clock runs on while a laptop sleeps. A jump of it only costs a question.
+            began = time.time()
+            send()
+            result = measure()
+            too_quick_to_lapse = 0 <= time.time() - began < LEASE_S / 2
+            if (too_quick_to_lapse and not confirm) or self.live.coordinator.still_on(self._on):
+                return result
+        raise HilError(
+            f"The transmitters went dark during a measurement {MAX_LAPSES} times in a row, because "
+            "this program was held up. Check its load, and each instrument's timeout_s."
+        )
+
+    def metered(
+        self,
+        schedule: Schedule,
+        slot: int,
+        roles: Collection[Role],
+        instrument: Instrument,
+        read: Callable[[], T],
+    ) -> T:
+        """An instrument's reading of one slot. The transmitters stay on for its timeout."""
+
+        def measure() -> T:
+            self.live.coordinator.allow(instrument.timeout_s)
+            return read()
+
+        return self.while_on(partial(self.send, schedule, slot, roles), measure)
 
     def count_failure(self, failures: int, reason: str) -> int:
         """One more failure of a capture, or the end of the run if that is too many."""
@@ -126,7 +173,4 @@ class Sequencer:
         return failures + 1
 
     def clipped(self, iq: IQ) -> int:
-        """How many I or Q values are at the converter's rails."""
-        if -self.full_scale <= iq.min() and iq.max() < self.full_scale:
-            return 0
-        return int(np.count_nonzero((iq >= self.full_scale) | (iq < -self.full_scale)))
+        return count_clipped(iq, self.full_scale)

@@ -13,6 +13,7 @@ from hil.phy.schedule import Schedule
 from hil.phy.types import IQ
 from hil.receiver.online import Receiver
 from hil.recording.header import SlotRecord
+from hil.recording.slot_record import slot_record
 from hil.testbed.sequencer import Sequencer
 
 
@@ -30,7 +31,8 @@ def run_slots(
     previous: IQ | None = None
 
     def capture(slot: int, **options: Any) -> tuple[IQ, int, float]:
-        return *sequencer.capture(schedule, slot, roles, marker=slot, **options), time.time()
+        options |= {"marker": slot, "confirm": slot + 1 == schedule.plan.slots}
+        return *sequencer.capture(schedule, slot, roles, **options), time.time()
 
     def process(iq: IQ, retries: int, when: float) -> SlotRecord | str:
         if (
@@ -40,15 +42,7 @@ def run_slots(
             if fault := "it repeats the one before" if repeated else receiver.fault(iq):
                 return fault
         timing = receiver.feed(iq)
-        record = SlotRecord(
-            start=timing.start,
-            offset_hz=timing.offset * sequencer.frame.sample_rate,
-            heard=timing.heard,
-            marker_db=timing.marker_db,
-            clipped=sequencer.clipped(iq),
-            retries=retries,
-            time=when,
-        )
+        record = slot_record(timing, sequencer.frame, iq, sequencer.full_scale, retries, when)
         keep(receiver.slots - 1, iq, record)
         return record
 

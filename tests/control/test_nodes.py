@@ -17,12 +17,14 @@ import hil
 from hil import HilError, InputError
 from hil.config.bench import Control
 from hil.control import coordinator as coordinator_module
+from hil.control import heartbeat
 from hil.control import messages as m
 from hil.control.coordinator import Coordinator
 from hil.control.launch import node_thread
 from hil.control.node import Node
 from hil.control.radio_worker import RadioWorker
 from hil.control.security import endpoint, make_keys
+from hil.errors import Stopped
 from hil.phy.schedule import make_schedule
 from hil.sim.radios import Simulator
 from hil.testbed import live_bench
@@ -192,7 +194,7 @@ def test_junk_and_other_versions_leave_a_node_running():
             assert isinstance(m.decode(ask.socket.recv_multipart()[0]).body, m.Failed)
 
         refuses()
-        ask.socket.send(b'{"version": 2}')
+        ask.socket.send(b'{"version": 1}')
         assert "same hil on every host" in m.decode(ask.socket.recv()).body.reason
         assert isinstance(ask(1, m.Claim("bs", BENCH)).body, m.Claimed)
 
@@ -220,3 +222,53 @@ def test_a_peer_without_the_key_gets_nothing():
     assert Path("keys/node.key_secret").stat().st_mode & 0o077 == 0
     with pytest.raises(InputError, match="never overwritten"):
         make_keys(Path("keys"))
+
+
+def test_a_stop_refuses_every_command_that_had_begun():
+    with (
+        base_station() as (address, on_air),
+        Coordinator({"bs": address}, Control()) as holder,
+        Coordinator({"bs": address}, Control()) as starting,
+    ):
+        holder.claim(BENCH, ["bs"])
+        holder.call({"bs": send()})
+        with Coordinator({"bs": address}, Control()) as stopper:
+            stopper.call({"bs": (m.Stop(), ())})
+        assert not on_air
+        for coordinator in (holder, starting):
+            with pytest.raises(Stopped):
+                coordinator.claim(BENCH, ["bs"])
+                coordinator.call({"bs": send()})
+        assert not on_air
+        with Coordinator({"bs": address}, Control()) as new:
+            new.claim(BENCH, ["bs"])
+            new.call({"bs": send()})
+            assert on_air
+
+
+def test_a_stalled_coordinator_keeps_its_node_but_not_its_transmitter(monkeypatch):
+    with base_station() as (address, on_air), Coordinator({"bs": address}, Control()) as stalled:
+        stalled.claim(BENCH, ["bs"])
+        stalled.call({"bs": send()})
+        with monkeypatch.context() as patch:
+            patch.setattr(heartbeat, "STALL_S", 0.0)
+            stalled.allow(0.0)
+            eventually(lambda: not on_air)
+        with (
+            Coordinator({"bs": address}, Control()) as other,
+            pytest.raises(HilError, match="holds"),
+        ):
+            other.claim(BENCH, ["bs"])
+        assert not stalled.still_on(["bs"])
+        stalled.call({"bs": send()})
+        assert on_air and stalled.still_on(["bs"])
+
+
+def test_a_transmitter_whose_node_vanishes_is_reported(capsys):
+    with contextlib.ExitStack() as node:
+        address, _ = node.enter_context(base_station())
+        with Coordinator({"bs": address}, Control(timeout_s=3)) as coordinator:
+            coordinator.claim(BENCH, ["bs"])
+            coordinator.call({"bs": send()})
+            node.close()
+    assert "base station MAY STILL BE ON: its node did not confirm" in capsys.readouterr().err

@@ -7,10 +7,15 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from safety_support import fully_muted, standalone_nodes
 from support import emulated, eventually, json_lines, run, saved, silent, started
 
 import hil
 from hil import HilError, InputError, load_bench
+from hil.errors import Stopped
+from hil.experiment.series import perform_runs, plan_runs
+from hil.experiment.sweep import Options
+from hil.testbed.sequencer import Sequencer
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
@@ -30,31 +35,8 @@ def committed():
         return recording.slots
 
 
-@contextlib.contextmanager
-def standalone_nodes(bench):
-    """`hil node` processes that outlive their coordinator, and the bench that reaches them."""
-    with contextlib.ExitStack() as stack:
-        flags = ("--bench", saved(bench, "node.toml"), "--bind", "127.0.0.1:*")
-        nodes = {r: stack.enter_context(started("node", r, *flags)) for r in ("bs", "jammer", "ue")}
-        addresses = {f"{r}.node": p.stdout.readline().split()[-1] for r, p in nodes.items()}
-        yield nodes, load_bench(bench, **addresses)
-
-
 def children(pid):
     return [int(each) for each in subprocess.getoutput(f"cat /proc/{pid}/task/*/children").split()]
-
-
-def fully_muted(emulator):
-    """Not merely dark: the gain, the DDS, the buffer, the oscillator and the array are all off."""
-    for kit in emulator.kits.values():
-        radio = kit.transceiver
-        for channel in range(radio.model.channels):
-            lowest = radio.gain_db(channel, True) == radio.model.tx_gain_db[0]
-            if radio.loop or radio.powered(channel) or radio.dac(channel).any() or not lowest:
-                return False
-        if kit.frontend and kit.frontend.passes(transmit=True):
-            return False
-    return silent(emulator)
 
 
 @pytest.mark.parametrize("name", ["stingray-phaser", "phaser"])
@@ -84,10 +66,11 @@ def test_a_broken_link_is_mended_to_mute_and_a_lost_radio_is_reported():
         emulated(**{"control.retries": 0}) as (emulator, bench),
         sweeping(emulator, bench) as sweep,
     ):
-        emulator.servers["jammer.uri"].close()
+        emulator.servers["jammer.uri"].unplug()
         emulator.servers["bs.uri"].hang_up()
         errors = sweep.communicate(timeout=60)[1]
         assert sweep.returncode == 1 and "the jammer MAY STILL BE ON" in errors
+        assert "Run `hil stop`, or switch its power off" in errors  # From the coordinator.
         assert "base station MAY" not in errors and not emulator.radiated_mw()["bs"]
         assert emulator.radiated_mw()["jammer"]
 
@@ -160,7 +143,7 @@ def test_stop_needs_no_node_and_ends_a_sweep_on_local_ones():
             second = run("sweep", "--bench", "bench.toml", status=1)
             assert "another hil on this host" in second.stderr and sweep.poll() is None
             run("stop", "--bench", "bench.toml")
-            assert sweep.wait(60) == 1 and "`hil stop` or another program" in sweep.stderr.read()
+            assert sweep.wait(60) == 1 and "`hil stop`" in sweep.stderr.read()
         assert fully_muted(emulator)
         emulator.servers["ue.uri"].close()
         assert "ue: NOT MUTED" in run("stop", "--bench", "bench.toml", status=1).stdout
@@ -190,3 +173,48 @@ def test_an_undeclared_bench_is_refused_before_any_radio_is_touched():
         Path("bench.toml").write_text(text)
         assert "safety.setup" in run("sweep", "--bench", "bench.toml", status=2).stderr
         assert not any(board.writes for board in emulator.boards.values())
+
+
+@pytest.mark.parametrize("nodes", ["local", "standalone"])
+def test_a_stop_between_two_runs_ends_the_series(nodes):
+    with contextlib.ExitStack() as stack:
+        emulator, bench = stack.enter_context(emulated(slots=2))
+        if nodes == "standalone":
+            bench = stack.enter_context(standalone_nodes(bench))[1]
+        runs = plan_runs(bench, {}, 2, Path("series"), Options(receivers=("paper",)))
+        series = perform_runs(runs, hil.Watcher())
+        next(series)
+        run("stop", "--bench", saved(bench))
+        captures = emulator.air.tick
+        with pytest.raises(Stopped):
+            next(series)
+        assert fully_muted(emulator) and emulator.air.tick == captures
+        assert [each.partial for each in hil.resume("series", bench=bench)] == [False, False]
+
+
+def test_a_stop_before_the_nodes_have_started_ends_the_command():
+    class Stopper(hil.Watcher):
+        def begin(self, bench, path):
+            run("stop", "--bench", saved(bench))
+
+    with emulated() as (emulator, bench):
+        with pytest.raises(Stopped):
+            hil.sweep(bench, watcher=Stopper())
+        assert fully_muted(emulator) and not emulator.air.tick
+
+
+def test_a_blocked_coordinator_goes_dark_and_takes_the_slot_again(monkeypatch):
+    listen, blocked = Sequencer.listen, []
+
+    def blocking(self, schedule, slot):
+        if slot == 2 and not blocked:
+            blocked.append(silent(emulator))
+            eventually(lambda: fully_muted(emulator))
+        return listen(self, schedule, slot)
+
+    settings = {"slots": 4, "timing": "triggered"}
+    expected = hil.sweep("phaser", receivers=["paper"], **settings).iq_sha256
+    monkeypatch.setattr(Sequencer, "listen", blocking)
+    with emulated("phaser", **settings) as (emulator, bench):
+        assert hil.sweep(bench, receivers=["paper"]).iq_sha256 == expected
+    assert blocked == [False]

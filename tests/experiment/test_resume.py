@@ -1,6 +1,8 @@
+import re
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 from support import emulated, json_lines, run, saved, small
 
 import hil
@@ -65,3 +67,72 @@ def test_on_hardware_the_break_is_marked(libiio):
     with hil.open_recording("run.h5") as recording:
         assert [segment.first_slot for segment in recording.segments] == [0, 7]
     assert hil.align("run.h5") == result
+
+
+@pytest.fixture
+def broken_on_hardware(libiio):
+    with emulated(slots=12) as (emulator, bench):
+        broken(bench, receivers=["paper"])
+        for board in emulator.boards.values():
+            board.writes.clear()
+        yield emulator, bench
+
+
+def untouched(emulator):
+    return not any(board.writes for board in emulator.boards.values())
+
+
+def test_a_resume_keeps_to_the_present_declaration(broken_on_hardware, monkeypatch):
+    emulator, bench = broken_on_hardware
+    withdrawn = replace(bench, safety=replace(bench.safety, setup=None))
+    for present, message in [
+        (load_bench(bench, **{"jammer.max_gain_db": -40}), "jammer.max_gain_db"),
+        (load_bench(bench, **{"safety.band_hz": [2.4e9, 2.5e9]}), "safety.band_hz"),
+        (withdrawn, "safety.setup"),
+        (load_bench(bench, **{"ue.pitch_m": 0.1}), "spacing of [ue] has changed"),
+        (load_bench("adrv9009"), "bs.uri"),
+    ]:
+        file = saved(present)
+        assert message in run("sweep", "--resume", "run.h5", "--bench", file, status=2).stderr
+        with monkeypatch.context() as patch:
+            patch.setenv("HIL_BENCH", file)
+            assert message in run("sweep", "--resume", "run.h5", status=2).stderr
+        with pytest.raises(InputError, match=re.escape(message)):
+            hil.resume("run.h5", bench=present)
+    assert "has changed" in run("sweep", "--resume", "run.h5", "--bench", "paper", status=2).stderr
+    assert untouched(emulator)
+
+
+def test_a_resume_goes_to_the_present_addresses(broken_on_hardware):
+    recorded, _ = broken_on_hardware
+    with emulated(slots=99, sjr_db=10) as (moved, present):
+        (line,) = json_lines("sweep", "--resume", "run.h5", "--bench", saved(present))
+        assert untouched(recorded) and not untouched(moved)
+    assert (line["slots"], line["partial"], line["sjr"]["requested_db"]) == (12, False, -5)
+
+
+def test_without_a_bench_the_recorded_declaration_comes_first(broken_on_hardware):
+    emulator, bench = broken_on_hardware
+
+    class Reader(hil.Watcher):
+        def warn(self, text):
+            raise KeyboardInterrupt(text)
+
+    with pytest.raises(KeyboardInterrupt, match=f"shielded, 3438.56 to 3561.44.*{bench.bs.uri}"):
+        hil.resume("run.h5", watcher=Reader())
+    assert untouched(emulator)
+
+
+def test_a_series_is_held_to_the_present_bench_before_its_first_run(libiio):
+    with emulated(slots=3) as (emulator, bench):
+        plan_runs(bench, {"sjr_db": [0, -20]}, 1, Path("series"), Options())
+        tight = saved(load_bench(bench, **{"jammer.max_gain_db": -25}))
+        assert (
+            "max_gain_db" in run("sweep", "--resume", "series", "--bench", tight, status=2).stderr
+        )
+        assert untouched(emulator)
+
+
+def test_a_bench_is_not_ignored_in_silence_on_a_simulated_resume():
+    broken(small(), receivers=["paper"])
+    assert "phaser is unused" in run("sweep", "--resume", "run.h5", "--bench", "phaser").stderr

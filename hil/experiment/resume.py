@@ -1,0 +1,119 @@
+"""Take an unfinished job up again, on the bench as it is now."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from msgspec import structs
+
+from hil.config.bench import Bench
+from hil.config.calibration import parse_calibration
+from hil.config.instruments import INSTRUMENTS
+from hil.config.load import load_bench
+from hil.config.roles import ROLES, TRANSMITTERS
+from hil.config.schema import convert
+from hil.config.station import station
+from hil.config.text import read_text
+from hil.errors import InputError
+from hil.experiment.series import MANIFEST, Manifest, listed_runs
+from hil.experiment.sweep import Options, Run
+from hil.recording.reader import open_recording
+from hil.testbed.levelling import nominal_gains_db
+from hil.testbed.live_bench import check_hardware, wired_roles
+
+#: Of a node's keys, those that shape the experiment. All others say where it is and what is safe.
+_EXPERIMENTAL = ("lobes", "gain_db")
+#: PyVISA's own. Any other name is a library that it would load.
+_PLAIN_VISA = ("@py", "@ivi", "")
+
+
+def runs_to_resume(
+    path: Path, key: bytes | None, present: Bench | None, warn: Callable[[str], None]
+) -> list[Run]:
+    """The runs of a recording, or of a series' folder.
+
+    The experiment is the recorded one. Addresses and limits come from the `present` bench, or
+    without one from the recording too, and are then announced.
+    """
+    runs = _series(path, key) if path.is_dir() else [_single(path, key)]
+    recorded = runs[0].bench
+    if recorded.backend != "hardware":
+        if present:
+            warn(f"{path} is of backend {recorded.backend}, so the bench {present.name} is unused.")
+        return runs
+    if all(run.finished() for run in runs):
+        return runs
+    if present is None:
+        _announce(path, recorded, warn)
+        return runs
+    try:
+        runs = [replace(run, bench=_on(present, run.bench)) for run in runs]
+        check_hardware(runs[0].bench)
+        for run in {run.bench.experiment: run for run in runs if not run.finished()}.values():
+            nominal_gains_db(run.bench, run.calibration)
+    except InputError as error:
+        raise InputError(f"{path} cannot be finished on bench {present.name}: {error}") from None
+    for name in INSTRUMENTS:
+        if bool(getattr(present.instruments, name)) != bool(getattr(recorded.instruments, name)):
+            warn(f"Only one of {path} and the bench has instruments.{name}: the SJR may shift.")
+    return runs
+
+
+def _series(folder: Path, key: bytes | None) -> list[Run]:
+    text = read_text(folder / MANIFEST, "The series' manifest", 2**24)
+    try:
+        manifest = convert(json.loads(text), Manifest)
+    except (ValueError, RecursionError, InputError) as error:
+        raise InputError(f"{folder / MANIFEST}: {error} Resume its files one by one.") from None
+    if manifest.keyed != (key is not None):
+        mend = "Give its --key-file" if manifest.keyed else "Leave --key-file out"
+        raise InputError(f"The series {folder} is {'' if manifest.keyed else 'not '}keyed. {mend}.")
+    return listed_runs(manifest, folder, key)
+
+
+def _single(path: Path, key: bytes | None) -> Run:
+    with open_recording(path) as recording:
+        config, embedded = dict(recording.header.config), recording.header.calibration
+    if "sweep" not in config:
+        raise InputError(f"{path} was not made by `hil sweep`, so it cannot be resumed.")
+    options = convert(config.pop("sweep"), Options)
+    calibration = parse_calibration(embedded) if embedded else None
+    return Run(load_bench(convert(config, Bench)), path, options, calibration, key)
+
+
+def _on(present: Bench, recorded: Bench) -> Bench:
+    nodes = {
+        role: structs.replace(
+            present.node(role), **{key: getattr(recorded.node(role), key) for key in _EXPERIMENTAL}
+        )
+        for role in ROLES
+    }
+    tables = {name: getattr(present, name) for name in ("safety", "control", "instruments")}
+    bench = structs.replace(recorded, **nodes, **tables)
+    for role in recorded.roles:
+        if key := station(bench, role).differs_from(station(recorded, role)):
+            raise InputError(f"the {key} of [{role}] has changed. Begin a new sweep.")
+    return load_bench(bench)
+
+
+def _announce(path: Path, bench: Bench, warn: Callable[[str], None]) -> None:
+    check_hardware(bench)
+    if bench.instruments.visa_library not in _PLAIN_VISA:
+        raise InputError(
+            f"{path} names a VISA library, and a recording never has code loaded. Give --bench."
+        )
+    low, high = bench.safety.band_hz or (0.0, 0.0)
+    facts = [f"{bench.safety.setup}, {low / 1e6:.2f} to {high / 1e6:.2f} MHz"]
+    for role in wired_roles(bench):
+        node = bench.node(role)
+        fact = f"{role} at {node.node or node.uri!r}"
+        if role in TRANSMITTERS and node.max_gain_db is not None:
+            fact += f", at most {node.max_gain_db:g} dB"
+        if node.pa_bias_on_v is not None and node.pa_bias_off_v is not None:
+            fact += f", bias {node.pa_bias_on_v:g} V on and {node.pa_bias_off_v:g} V off"
+        facts.append(fact)
+    warn(
+        f"No bench was given, so the declaration in {path} is used: {'; '.join(facts)}. "
+        "If that no longer holds, interrupt this and give --bench."
+    )

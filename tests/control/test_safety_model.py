@@ -1,0 +1,187 @@
+"""The promise as a whole: nothing radiates outside a running command, or beyond the declaration.
+
+A seeded state machine starts commands, and interleaves mishaps with them at random moments. The
+emulator's state is checked after every write to a board, so that no short burst goes unseen.
+"""
+
+import contextlib
+import itertools
+import os
+import random
+import signal
+from pathlib import Path
+
+import pytest
+from msgspec.structs import replace
+from safety_support import forked, fully_muted, standalone_nodes
+from support import emulated, eventually, run, saved, silent
+
+from hil import load_bench
+
+COMMANDS = ("sweep", "series", "resume", "calibrate", "doctor")
+ENDINGS = ("finish", "stop", "interrupt", "terminate", "kill", "unplug")
+PAUSES = ("block", "freeze", "hang_up")
+#: Changes to the bench, of which only the first two leave room to transmit.
+DECLARATIONS = (
+    {"max_gain_db": -10},
+    {"max_gain_db": -30},
+    {"max_gain_db": -41},
+    {"band_hz": (2.4e9, 2.5e9)},
+    {"setup": None},
+)
+
+
+class Writes(list):
+    """Stands in for a board's list of writes, and looks at the bench after each."""
+
+    def __init__(self, look):
+        self.look = look
+
+    def append(self, _):
+        self.look()
+
+
+class Model:
+    def __init__(self, emulator, bench, seed):
+        self.emulator, self.bench, self.chance = emulator, bench, random.Random(seed)
+        self.process, self.unfinished, self.names = None, None, itertools.count()
+        #: The highest gain at which a transmitter may be switched on now; None if at none.
+        self.cap = None
+        self.on, self.bursts, self.violations, self.history = set(), 0, [], []
+        run("stop", "--bench", saved(bench))
+        for board in emulator.boards.values():
+            board.writes = Writes(self.look)
+
+    def look(self):
+        for role, kit in self.emulator.kits.items():
+            radio = kit.transceiver
+            for channel in range(radio.model.channels):
+                gain, place = radio.gain_db(channel, True), (role, channel)
+                if not radio.powered(channel):
+                    self.on.discard(place)
+                    continue
+                fresh = place not in self.on
+                self.on.add(place)
+                self.bursts += fresh
+                if fresh if self.cap is None else gain > self.cap or role == "ue":
+                    self.violations.append((*place, gain, self.cap))
+
+    def declare(self, change):
+        bench = self.bench
+        cap = change.get("max_gain_db", -10)
+        nodes = {role: replace(bench.node(role), max_gain_db=cap) for role in ("bs", "jammer")}
+        safety = {key: value for key, value in change.items() if key != "max_gain_db"}
+        saved(replace(bench, safety=replace(bench.safety, **safety), **nodes))
+        self.cap = None if safety else cap
+
+    def start(self, command, slots):
+        out = f"out-{next(self.names)}"
+        sweep = ["sweep", "--receiver", "paper", "--out", out]
+        if command == "resume" and not (self.unfinished and os.path.exists(self.unfinished)):
+            command = "series"
+        words = {
+            "sweep": [*sweep, "--slots", slots],
+            "series": [*sweep, "--slots", 2, "--trials", max(2, slots // 4)],
+            "resume": ["sweep", "--resume", self.unfinished],
+            "calibrate": ["calibrate", "--out", f"{out}.json"],
+            "doctor": ["doctor", "--transmit"],
+        }[command]
+        self.unfinished = out if command in ("sweep", "series") else self.unfinished
+        self.process = forked(*words, "--bench", "bench.toml")
+
+    def run_on(self):
+        """Until a random later capture, or the command's end. Says whether it still runs."""
+        moment = self.emulator.air.tick + self.chance.randint(1, 9)
+        eventually(lambda: self.emulator.air.tick >= moment or not self.process.is_alive(), 120)
+        return self.process.is_alive()
+
+    def signal(self, number):
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(self.process.pid, number)
+
+    def pause(self, kind):
+        if kind == "hang_up":
+            self.emulator.servers[f"{self.chance.choice(['bs', 'jammer', 'ue'])}.uri"].hang_up()
+            return
+        Path("blocked").touch()
+        self.signal(signal.SIGUSR1 if kind == "block" else signal.SIGSTOP)
+        eventually(lambda: fully_muted(self.emulator))
+        Path("blocked").unlink()
+        self.signal(signal.SIGCONT)
+
+    def end(self, kind):
+        """Returns the exit statuses that this ending allows."""
+        if kind == "stop":
+            run("stop", "--bench", "bench.toml")
+            self.cap = None
+            assert silent(self.emulator)
+            return (0, 1)
+        if kind == "unplug":
+            server = self.emulator.servers["jammer.uri"]
+            server.unplug()
+            self.process.join(120)
+            assert silent(self.emulator) or "MAY STILL BE ON" in Path("command.log").read_text()
+            self.cap = None
+            server.plug()
+            if not self.bench.jammer.node:  # Nothing is left running that could mute it.
+                run("stop", "--bench", "bench.toml")
+            return (0, 1)
+        numbers = {"interrupt": signal.SIGINT, "terminate": signal.SIGTERM, "kill": signal.SIGKILL}
+        if kind in numbers:
+            self.signal(numbers[kind])
+            return (0, 130, -numbers[kind])
+        return (0,)
+
+    def play(self, command, declaration, pause, ending):
+        self.history.append((command, declaration, pause, ending))
+        refused, bursts = declaration not in DECLARATIONS[:2], self.bursts
+        self.declare(declaration)
+        self.start(command, slots=8 if ending == "finish" else 40)
+        statuses = (0, 1, 2) if refused else (0,)
+        try:
+            if pause and self.run_on():
+                self.pause(pause)
+            if self.run_on():
+                statuses = self.end(ending)
+            self.process.join(120)
+            log = f"{self.history}\n{Path('command.log').read_text()}"
+            # The doctor and calibration judge what they hear, and a lost link can spoil that.
+            spoilt = pause == "hang_up" and command in ("doctor", "calibrate")
+            assert self.process.exitcode in (*statuses, *[1] * spoilt), log
+            assert "Traceback" not in log
+            if ending not in ("kill", "unplug"):
+                self.cap = None
+                assert silent(self.emulator), log
+            eventually(lambda: fully_muted(self.emulator))
+            if ending == "kill":
+                run("stop", "--bench", "bench.toml")  # Its lease would keep the next one out.
+            self.cap = None
+            assert not self.violations, log
+            assert self.bursts == bursts or not refused, log
+        finally:
+            self.process.kill()
+            self.process.join()
+
+
+def dealt(chance, cards):
+    """Every card comes up once before any comes up twice."""
+    while True:
+        yield from chance.sample(cards, len(cards))
+
+
+@pytest.mark.parametrize(("nodes", "rounds"), [("standalone", 6), ("local", 2)])
+def test_nothing_radiates_outside_a_command_or_its_declaration(libiio, nodes, rounds):
+    seed = f"{nodes} {os.environ.get('HIL_SAFETY_SEED', 0)}"
+    with contextlib.ExitStack() as stack:
+        emulator, bench = stack.enter_context(emulated(channel="los"))
+        if nodes == "standalone":
+            bench = stack.enter_context(standalone_nodes(bench))[1]
+        model = Model(emulator, load_bench(bench), seed)
+        decks = (COMMANDS, DECLARATIONS[:2], (*PAUSES, None, None, None), ENDINGS)
+        hands = zip(*(dealt(model.chance, deck) for deck in decks), strict=True)
+        refusals = dealt(model.chance, DECLARATIONS[2:])
+        for hand in itertools.islice(hands, rounds):
+            model.play(*hand)
+            command = model.chance.choice(("resume", "sweep", "calibrate"))
+            model.play(command, next(refusals), None, "finish")
+        assert model.bursts >= rounds
