@@ -1,8 +1,14 @@
 """Whether a jammer was heard, and how strongly.
 
 Each test compares a power that the base station cannot cause with what noise and the base
-station's leakage allow. A slot-aware jammer that copies gamma_B shows only as a second direction
-in the second subslot, so one receive chain cannot detect it without the key.
+station's leakage allow, which is noise + LEAKAGE times the base station's power:
+
+    random symbols    what the first subslot holds besides the known symbols
+    a copy            known symbols that do not step down by sqrt(1 - gamma_B) at the split
+    an imitation      a second direction in the second subslot, or power across the secret symbols
+
+A slot-aware jammer that copies gamma_B shows in the last alone, so one receive chain cannot detect
+it without the key. Powers are in the observation's units. The margins are tuned.
 """
 
 import math
@@ -26,6 +32,14 @@ NOISE_MARGIN = 1.25
 GAIN_MARGIN = 0.01
 #: The most that one tone can count, in allowances: a click is not a jammer.
 CAP = 8.0
+#: By how many standard errors a mean power, and the known symbols' surplus, must pass their margin.
+POWER_ERRORS, _SURPLUS_ERRORS = 5, 4
+#: Noise makes a tone loud with a probability below exp(-this), 6e-6.
+_LOUD_RARITY = 12
+#: A jammer that is seldom heard must be loud in this many slots, and in this share of them.
+_LOUD_SLOTS, _LOUD_SHARE = 3, 0.03
+#: A gain whose power is this many times its variance gets half its weight.
+_HALF_WEIGHT_SNR = 4
 
 
 @dataclass(frozen=True)
@@ -62,19 +76,22 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
 
 
 def imitated(first: Subslot, second: Subslot, noise: float) -> bool:
-    """Whether the second subslot holds two transmitters' random symbols, and the first none."""
+    """Whether the second subslot holds two transmitters' random symbols, and the first none.
+
+    One transmitter has rank one across the beams, so the test is on all eigenvalues but the top.
+    """
     beams = second.known.shape[1]
     if min(beams, second.dimensions) < 2 or _random_power(first, noise):
         return False
     levels = np.linalg.eigvalsh(second.covariance)
     allowed = noise + LEAKAGE * levels[:, -1]
-    return _exceeds(levels[:, :-1].mean(axis=1) / allowed, second.dimensions, second.slots)
+    return _above_allowance(levels[:, :-1].mean(axis=1) / allowed, second.dimensions, second.slots)
 
 
 def _random_power(first: Subslot, noise: float) -> float:
     """In the first subslot the base station sends known symbols only."""
     allowed = noise + LEAKAGE * exact.power(first.known)
-    found = _exceeds(first.power / allowed, first.dimensions, first.slots)
+    found = _above_allowance(first.power / allowed, first.dimensions, first.slots)
     return max(0.0, float(first.power.mean()) - noise) if found else 0.0
 
 
@@ -83,7 +100,7 @@ def _unkeyed_power(plan: Plan, second: Subslot, noise: float, key: bytes) -> flo
     subspaces = keyed_subspaces(plan, second, secret_symbols(plan, key))
     rest, along = np.einsum("ktaa->kta", subspaces.covariance).real
     allowed = noise + LEAKAGE * (along / second.dimensions + exact.power(second.known))
-    found = _exceeds(rest / allowed, second.dimensions - 1, second.slots)
+    found = _above_allowance(rest / allowed, second.dimensions - 1, second.slots)
     return max(0.0, float(rest.mean()) - noise) if found else 0.0
 
 
@@ -94,6 +111,10 @@ def known_surplus(
 
     The split turns the base station's down by sqrt(1 - gamma_B), and a jammer's not at all. Only
     a surplus in phase counts, because a drifting phase gives none.
+
+    With k = sqrt(1 - gamma_B), the subslots' means [tone, beam] are m_0 = h + c and m_1 = k h + c
+    for a copy c, with variances v_0 and v_1. So m_1 - k m_0 = (1 - k) c. The share is the weighted
+    regression of that on the estimate of h, (m_0 v_1 + k m_1 v_0) / (v_1 + k^2 v_0).
     """
     kept = math.sqrt(1 - gamma)
     v0, v1 = (np.maximum(x.power, noise) / (x.dimensions + 1) for x in (first, second))
@@ -106,7 +127,7 @@ def known_surplus(
     surplus = ((second.known - kept * first.known) * gain.conj()).real
     variance = chance / 2 + LEAKAGE * level
     # Weighing by the chance that a gain is more than noise keeps a sparse jammer in view.
-    weight = level / (level + 4 * v0) / variance
+    weight = level / (level + _HALF_WEIGHT_SNR * v0) / variance
     total = float(np.vdot(weight, level))
     if total == 0:
         return 0.0, 1.0
@@ -116,17 +137,25 @@ def known_surplus(
 
 
 def _copied_power(gamma: float, first: Subslot, second: Subslot, noise: float) -> float:
+    """The copy's power abs(c)^2: on average abs(m_1)^2 - (1 - gamma_B) abs(m_0)^2 over gamma_B."""
     share, error = known_surplus(gamma, first, second, noise)
-    if gamma == 0 or share <= GAIN_MARGIN + 4 * error:
+    if gamma == 0 or share <= GAIN_MARGIN + _SURPLUS_ERRORS * error:
         return 0.0
     before, after = (exact.power(x.known) - x.power / (x.dimensions + 1) for x in (first, second))
     return max(0.0, float((after - (1 - gamma) * before).mean())) / gamma
 
 
-def _exceeds(ratio: Real, dimensions: int, slots: int) -> bool:
-    """Whether power over allowance [tone, ...] is too high on average, or far too high at times."""
-    steady = NOISE_MARGIN + 5 / math.sqrt(len(ratio) * dimensions)
+def _above_allowance(ratio: Real, dimensions: int, slots: int) -> bool:
+    """Whether power over allowance [tone, ...] is too high on average, or far too high at times.
+
+    Noise averaged over n `dimensions` is a gamma variable of relative variance 1 / n. The beams of
+    a tone may move together, so only the tones count as independent.
+    """
+    steady = NOISE_MARGIN + POWER_ERRORS / math.sqrt(len(ratio) * dimensions)
     # A gamma variable of unit mean passes 1 + sqrt(2 x / n) + x / n with probability < exp(-x).
-    peak = NOISE_MARGIN * (1 + math.sqrt(24 / dimensions) + 12 / dimensions)
+    peak = NOISE_MARGIN * (1 + math.sqrt(2 * _LOUD_RARITY / dimensions) + _LOUD_RARITY / dimensions)
     loud_slots = (ratio.reshape(slots, -1).max(axis=1) > peak).sum()
-    return bool(np.minimum(ratio, CAP).mean() > steady or loud_slots >= max(3, 0.03 * slots))
+    return bool(
+        np.minimum(ratio, CAP).mean() > steady
+        or loud_slots >= max(_LOUD_SLOTS, _LOUD_SHARE * slots)
+    )

@@ -1,4 +1,9 @@
-"""The keyed receiver: despread symbols that no jammer can predict, then go on as `robust`."""
+"""The keyed receiver: despread symbols that no jammer can predict, then go on as `robust`.
+
+In the second subslot, the component along the secret symbols holds the base station and one
+dimension's worth of the jammer. The other dimensions measure that jammer. The first subslot is not
+used, so a jammer gains nothing by behaving differently there. See `pathfit.subspaces`.
+"""
 
 from hil.phy.plan import Plan
 from hil.receiver.detect.base_station import detected_in_subspaces

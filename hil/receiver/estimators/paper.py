@@ -1,4 +1,12 @@
-"""The paper's receiver: project, estimate jammer plus noise, subtract, fit."""
+"""The paper's receiver: project, estimate jammer plus noise, subtract, fit.
+
+With the known symbols projected out, the first subslot's power P0 [slot, beam, stream] is jammer
+plus noise, and the second's, P1, holds the base station's random symbols too. The cells' powers are
+
+    argmin over x >= 0 of abs(G x - (P1 - P0))^2,
+
+where G holds the gain of each pair of probing beams towards each cell.
+"""
 
 import math
 
@@ -14,6 +22,8 @@ from hil.receiver.observation import Observation
 
 #: With fewer known symbols the test is hardly keener than the fit, and would veto right answers.
 MIN_GATED_S0 = 4
+#: Chance passes this many standard deviations in 3 sweeps of a million.
+_PLAIN_DEVIATIONS = 4.5
 
 
 def estimate(plan: Plan, observation: Observation) -> Estimate:
@@ -36,4 +46,4 @@ def _plainly_heard(plan: Plan, first: Real, second: Real) -> bool:
     excess = (n1 * second / np.maximum(n0 * first + n1 * second, 1e-300) - mean).sum()
     # One jammer moves all the beams of a slot together.
     variance = mean * (1 - mean) / (frame.tones * (n0 + n1) + 1) * first.size * plan.chains
-    return bool(excess > 4.5 * math.sqrt(variance))
+    return bool(excess > _PLAIN_DEVIATIONS * math.sqrt(variance))

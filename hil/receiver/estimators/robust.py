@@ -1,4 +1,9 @@
-"""The robust receiver: null the jammer tone by tone, and fit paths at continuous angles."""
+"""The robust receiver: null the jammer tone by tone, and fit paths at continuous angles.
+
+It rests on one assumption: the jammer behaves alike in both subslots, and the base station does
+not. What differs between them measures the base station's channel. `pathfit` has the signal model
+and the steps. The power map is in the observation's units.
+"""
 
 from dataclasses import replace
 
@@ -22,6 +27,6 @@ def estimate(plan: Plan, observation: Observation) -> Estimate:
     if not detected_in_subslots(plan, first, second, beams):
         return no_beam(plan)
     found = choose_beam(plan, fit_paths(beams, PathDictionary(plan, beams.rotation)))
-    noise = max(observation.noise_power, beams.unit)
+    noise = max(observation.noise_power, beams.noise_power)
     # The beam may then be the jammer's, and nothing here can say how likely that is.
     return replace(found, confidence=None) if imitated(first, second, noise) else found

@@ -1,10 +1,14 @@
-"""The jammer-unaware baseline: fit the total power, less the noise."""
+"""The jammer-unaware baseline: fit the total power, less the noise.
+
+With P [slot, beam, stream] the mean of abs(y)^2 over tones and symbols, the cells' powers are
+argmin over x >= 0 of abs(G x - (P - noise))^2, with the G of `paper`.
+"""
 
 import numpy as np
 
 from hil.phy.plan import Plan
 from hil.receiver.detect.base_station import detect_base_station
-from hil.receiver.detect.jammer import NOISE_MARGIN
+from hil.receiver.detect.jammer import NOISE_MARGIN, POWER_ERRORS
 from hil.receiver.estimate import Estimate, strongest
 from hil.receiver.gridfit.fit import fit_grid
 from hil.receiver.observation import Observation
@@ -16,7 +20,6 @@ def estimate(plan: Plan, observation: Observation) -> Estimate:
     total = np.vecdot(parts, parts) * (2 / parts.shape[-1])
     power = fit_grid(plan, total - observation.noise_power)
     # A jammer counts: this receiver cannot tell it from the base station.
-    loud = total.mean() > observation.noise_power * (NOISE_MARGIN + 5 / values.size**0.5)
-    return Estimate(
-        power, strongest(power) if loud or detect_base_station(plan, observation) else None
-    )
+    loud = total.mean() > observation.noise_power * (NOISE_MARGIN + POWER_ERRORS / values.size**0.5)
+    present = loud or detect_base_station(plan, observation)
+    return Estimate(power, strongest(power) if present else None)

@@ -1,7 +1,13 @@
 """The strongest cells of a path fit: their powers, and how well those are known.
 
-A cell's true power also holds the beats between paths, which the fit leaves out. So each
-contender gets a correction of its own, as large as the beats in it could be.
+A cell's true power is abs(sum_p amplitude_p)^2. The fit gives the sum of the paths' own powers
+P_p there, and leaves out their beats. So each of the strongest cells gets a correction d:
+
+    power = sum_p P_p + diffuse / cells + d,    beats = power^2 - sum_p P_p^2,
+
+where `beats` is the variance of d over the paths' phases. That is its prior, and it is measured as
+a path in the cell's centre would be. One Gauss-Newton step on the fit's parameters and all d gives
+their posterior, and the derivative E of `power` carries it over: covariance = E information^-1 E^T.
 """
 
 from dataclasses import dataclass
@@ -12,15 +18,23 @@ from hil.phy.types import Real, Whole
 from hil.receiver.pathfit.dictionary import cell_shares
 from hil.receiver.pathfit.fit import PathFit, solve
 
-CONTENDERS = 16
+#: How many of the strongest cells are corrected. Tuned.
+CANDIDATES = 16
+#: The prior variance of a correction is this many times what beats and missing paths give. Tuned.
+_PRIOR_WIDENING = 2
+#: Its least value, over the strongest cell's squared power, so that its inverse is finite.
+_PRIOR_FLOOR = 1e-6
+#: The step of a numerical derivative, in cells.
+_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class CellPosterior:
     """A Gaussian posterior of the powers of a few cells."""
 
-    #: Departure and arrival indices, each [contender].
+    #: Departure and arrival indices, each [candidate].
     cells: tuple[Whole, ...]
+    #: [candidate] and [candidate, candidate], in units of the noise.
     power: Real
     covariance: Real
 
@@ -40,20 +54,24 @@ class CellPosterior:
 
 def cell_posterior(fit: PathFit) -> CellPosterior:
     grid = fit.cells()
-    cells = np.argsort(-grid.ravel(), kind="stable")[:CONTENDERS]
+    cells = np.argsort(-grid.ravel(), kind="stable")[:CANDIDATES]
     index, power = np.unravel_index(cells, grid.shape), grid.ravel()[cells]
     (tx, tx_slope), (rx, rx_slope) = map(_shares, grid.shape, fit.position, index)
     own = tx * rx * fit.power
     beats = np.maximum(power**2 - (own * own).sum(axis=1), 0)
-    spread = fit.unexplained / np.einsum("taa->t", fit.patterns.diffuse).mean() ** 2 / grid.size
-    doubt = 2 * (beats + spread) + fit.mismatch * power**2 + 1e-6 * power[0] ** 2
+    # The variance of missing paths, from a tone's units into one cell's.
+    spread = fit.unexplained / np.einsum("taa->t", fit.dictionary.diffuse).mean() ** 2 / grid.size
+    prior = (
+        _PRIOR_WIDENING * (beats + spread) + fit.mismatch * power**2 + _PRIOR_FLOOR * power[0] ** 2
+    )
 
     # The model's error repeats on neighbouring tones, and whenever a small array repeats a beam.
-    repeats = fit.patterns.tones + fit.patterns.slots * fit.model.shape[1] / grid.size
+    # Repeats do not average out, so each counts that much less.
+    repeats = fit.dictionary.tones + fit.dictionary.slots * fit.model.shape[1] / grid.size
     _, weight = fit.beams.residual(fit.model, fit.error * repeats)
-    on_grid = fit.patterns.at(np.array(index, float))[0]
+    on_grid = fit.dictionary.at(np.array(index, float))[0]
     information, pull = fit.normal_equations(weight, on_grid)
-    information[-len(cells) :, -len(cells) :] += np.diag(1 / doubt)
+    information[-len(cells) :, -len(cells) :] += np.diag(1 / prior)
     slopes = [tx * rx, tx_slope * rx * fit.power, tx * rx_slope * fit.power]
     effect = np.hstack([*slopes, np.full((len(cells), 1), 1 / grid.size), np.eye(len(cells))])
     gain = solve(information, effect.T)
@@ -62,5 +80,5 @@ def cell_posterior(fit: PathFit) -> CellPosterior:
 
 def _shares(antennas: int, position: Real, cells: Whole) -> tuple[Real, Real]:
     """Each path's share in `cells`, and its derivative along the axis, [cell, path]."""
-    below, at, above = cell_shares(antennas, np.add.outer([-1e-4, 0, 1e-4], position))[..., cells]
-    return at.T, (above - below).T / 2e-4
+    below, at, above = cell_shares(antennas, np.add.outer([-_STEP, 0, _STEP], position))[..., cells]
+    return at.T, (above - below).T / (2 * _STEP)

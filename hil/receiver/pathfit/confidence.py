@@ -1,8 +1,12 @@
 """The probability that the chosen cell is the best one.
 
 The fit's own covariance is far too sure of itself in a short sweep, where other sets of paths
-explain the same few measurements. So it is one clue among several in a logistic model, whose
-weights were fitted to simulated sweeps: `python benchmarks/receivers.py weights`.
+explain the same few measurements. So it is one feature among several in a logistic model,
+
+    confidence = 1 / (1 + exp(-min(z, KNEE + SLOPE (z - KNEE)))),    z = WEIGHTS . features.
+
+The weights were fitted to simulated sweeps: `python benchmarks/receivers.py weights`. The other
+constants here are tuned, and a change to one that shapes a feature needs the weights fitted again.
 """
 
 import math
@@ -20,6 +24,14 @@ from hil.receiver.pathfit.fit import PathFit
 WEIGHTS = np.array([0.37, 0.54, -0.51, 0.07, -2.88, -0.13, 0.48, 0.67, -0.74, -0.2])
 #: Errors die out more slowly than a logistic tail, so log odds above the knee count for less.
 KNEE, SLOPE = 2.0, 0.7
+# Bounds that keep one feature from ruling the sum. The lead is in standard deviations.
+_LEAD_OFFSET, _MAX_LEAD = 0.3, 30
+_MIN_SHARE = 0.01
+_MAX_BEAM_PAIRS = 12
+_ODDS_RANGE = (-6.0, 3.0)
+#: The fit's weights suit the fitted paths, and overstate the case against any other. So the log
+#: odds count for these shares: of a path in place of the chosen one, and of one beside it.
+_TRUST_INSTEAD, _TRUST_BESIDE = 0.5, 0.03
 
 
 def confidence(features: Real) -> float:
@@ -28,9 +40,18 @@ def confidence(features: Real) -> float:
 
 
 def features(plan: Plan, fit: PathFit, best: CellPosterior) -> Real:
-    """What speaks for and against the strongest contender."""
-    lead = math.log(0.3 + min(best.lead(), 30))
-    rival, hidden = _other_paths(fit, best.cell)
+    """What speaks for and against the strongest cell.
+
+    lead    the logarithm of its lead over the next, in standard deviations
+    rival   the odds that a path elsewhere explains the measurements in place of its own
+    hidden  the odds that an equal path elsewhere went unnoticed
+    blind   the share of the grid that no pair of beams has probed
+    share   its part of all fitted power
+
+    The others are the number of paths, and the pairs of beams that one slot measures.
+    """
+    lead = math.log(_LEAD_OFFSET + min(best.lead(), _MAX_LEAD))
+    rival, hidden = _odds_of_other_paths(fit, best.cell)
     blind = _blind_share(plan)
     share = best.power.max() / (fit.power.sum() + fit.diffuse)
     return np.array(
@@ -41,42 +62,48 @@ def features(plan: Plan, fit: PathFit, best: CellPosterior) -> Real:
             hidden,
             blind,
             len(fit.power),
-            math.log(min(max(share, 0.01), 1)),
-            math.log(min(plan.chains * plan.frame.streams, 12)),
+            math.log(min(max(share, _MIN_SHARE), 1)),
+            math.log(min(plan.chains * plan.frame.streams, _MAX_BEAM_PAIRS)),
             lead * blind,
             lead * rival,
         ]
     )
 
 
-def _other_paths(fit: PathFit, cell: tuple[int, int]) -> tuple[float, float]:
-    """Compressed log odds of a path in another cell: in place of the chosen one, and beside it."""
+def _odds_of_other_paths(fit: PathFit, cell: tuple[int, int]) -> tuple[float, float]:
+    """Compressed log odds of a path in another cell: in place of the chosen one, and beside it.
+
+    A log likelihood is minus half a chi-square. Without the cell's main path, of power P, a path
+    at another search point gains match^2 / energy, against what the main path `explained`: the
+    likelihood ratios are added up. A second path of power P, which the residual does not show,
+    would cost energy P^2: those ratios are averaged. Both are compressed by arcsinh.
+    """
     rows, columns = (
         np.rint(search_positions(size)) % size != index
-        for size, index in zip(fit.patterns.shape, cell, strict=True)
+        for size, index in zip(fit.dictionary.shape, cell, strict=True)
     )
     elsewhere = rows[:, None] | columns
     if not elsewhere.any():
-        return -6.0, -6.0
+        return _ODDS_RANGE[0], _ODDS_RANGE[0]
     path = fit.main_path(cell)
     own = fit.slopes[0, path] * fit.power[path]
     explained = np.vdot(fit.weight * own, 2 * fit.residual + own)
-    match, energy = (x[elsewhere] for x in fit.patterns.search(fit.residual + own, fit.weight))
+    match, energy = (x[elsewhere] for x in fit.dictionary.search(fit.residual + own, fit.weight))
     instead = (np.maximum(match, 0) ** 2 / (energy + fit.scale**-2) - explained) / 2
-    # The weights suit the fitted paths, and overstate the case against any other.
-    beside = -0.015 * energy * fit.power[path] ** 2
-    odds = [_log_sum(instead) / 2, _log_sum(beside) - math.log(len(beside))]
-    rival, hidden = np.clip(np.arcsinh(odds), -6, 3)
+    beside = -_TRUST_BESIDE / 2 * energy * fit.power[path] ** 2
+    odds = [_TRUST_INSTEAD * _log_sum(instead), _log_sum(beside) - math.log(len(beside))]
+    rival, hidden = np.clip(np.arcsinh(odds), *_ODDS_RANGE)
     return rival, hidden
 
 
 def _blind_share(plan: Plan) -> float:
-    """The mean over the cells of exp(-times that two main lobes met there)."""
+    """The mean over the cells of exp(-hits): Poisson's chance that no two main lobes met there."""
     tx, rx = grid_power(plan.tx_weights), grid_power(plan.rx_beams)
     hits = tx.sum(axis=1).T @ rx.sum(axis=1) / (tx.max(axis=-1).mean() * rx.max(axis=-1).mean())
     return float(np.exp(-hits).mean())
 
 
 def _log_sum(logs: Real) -> float:
+    """log(sum(exp(logs))). Terms too small to count are raised, as underflow is slow."""
     peak = logs.max()
     return float(peak + np.log(np.exp(np.maximum(logs - peak, -50)).sum()))

@@ -1,4 +1,4 @@
-"""From eigenbeam measurements to a beam pair: the common end of `robust` and `keyed`."""
+"""From fitted paths to a beam pair: the common end of `robust` and `keyed`."""
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from hil.receiver.pathfit.cells import cell_posterior
 from hil.receiver.pathfit.confidence import confidence, features
 from hil.receiver.pathfit.fit import PathFit
 
+#: Cells without a correction are held below the chosen one, so that the map peaks there.
+_BELOW_PEAK = 0.999
+
 
 def choose_beam(plan: Plan, fit: PathFit) -> Estimate:
     """The strongest cell, and the angles of the path that gives it the most."""
@@ -17,12 +20,12 @@ def choose_beam(plan: Plan, fit: PathFit) -> Estimate:
     best = cell_posterior(fit)
     if best.power.max() <= 0:
         return no_beam(plan)
-    power = np.minimum(fit.cells(), 0.999 * best.power.max())
+    power = np.minimum(fit.cells(), _BELOW_PEAK * best.power.max())
     power[best.cells] = np.maximum(best.power, 0)
     position = fit.position[:, fit.main_path(best.cell)]
     aod, aoa = map(_degrees, position, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing))
     sure = confidence(features(plan, fit, best))
-    return Estimate(power * fit.beams.unit, best.cell, sure, (aod, aoa))
+    return Estimate(power * fit.beams.noise_power, best.cell, sure, (aod, aoa))
 
 
 def _degrees(position: float, antennas: int, spacing: float) -> float | None:

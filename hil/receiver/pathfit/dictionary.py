@@ -1,7 +1,11 @@
-"""What a path of unit power at any pair of angles adds to the eigenbeam measurements.
+"""The pattern of a path: what unit power at a pair of angles adds to the measured H.
 
-A path at spatial frequencies (f, g) adds abs(a(f)^H u)^2 c c^H, with c = U V^H b(g). Positions are
-counted in grid cells: cell m of M is f = m / M - 1/2.
+A path at spatial frequencies (f, g) has the pattern
+
+    X = abs(a(f)^H u)^2 c c^H,    c = U V^H b(g),
+
+for the steering vectors a and b, the transmit beam u, the receive beams V and the eigenbeams U.
+Positions are counted in grid cells: cell m of M is f = m / M - 1/2.
 """
 
 import math
@@ -14,6 +18,10 @@ from hil.phy.types import Complex, Real
 from hil.receiver.pathfit import kernels
 from hil.receiver.pathfit.eigenbeams import rotate
 
+#: Sidelobes repeat every cell, so the search needs several points in each. Its cost grows with
+#: their square, so an array of more than _LARGE_ARRAY antennas gets fewer.
+_POINTS_PER_CELL, _POINTS_PER_CELL_IF_LARGE, _LARGE_ARRAY = 4, 2, 64
+
 
 def steering_at(antennas: int, position: Real) -> Complex:
     """[antenna, path], with the phase centre in the middle of the array."""
@@ -21,15 +29,20 @@ def steering_at(antennas: int, position: Real) -> Complex:
 
 
 def cell_shares(antennas: int, position: Real) -> Real:
-    """How the power of paths at `position` [...] falls on the grid, [..., cell]."""
+    """How the power of paths at `position` [...] falls on the grid, [..., cell].
+
+    A cell d cells away gets the array factor (sin(pi d) / (M sin(pi d / M)))^2. They add up to 1.
+    """
     offset = (position[..., None] - np.arange(antennas) + antennas / 2) % antennas - antennas / 2
     return (np.sinc(offset) / np.sinc(offset / antennas)) ** 2
 
 
 @cache
 def search_positions(antennas: int) -> Real:
-    """Sidelobes repeat every cell, so the search needs several points in each."""
-    per_cell = 1 if antennas == 1 else 4 if antennas <= 64 else 2
+    """Where along one axis a new path is looked for, in cells."""
+    if antennas == 1:
+        return np.zeros(1)
+    per_cell = _POINTS_PER_CELL if antennas <= _LARGE_ARRAY else _POINTS_PER_CELL_IF_LARGE
     return np.arange(antennas * per_cell) / per_cell
 
 
@@ -77,8 +90,12 @@ class PathDictionary:
         return np.array([departures[index // len(arrivals)], arrivals[index % len(arrivals)]])
 
     def search(self, residual: Real, weight: Real) -> tuple[Real, Real]:
-        """sum(w r x) and sum(w x^2) for the pattern x of every pair of search positions."""
-        scale = float(weight.max()) or 1.0
+        """The match sum(w r X) and the energy sum(w X^2), each [departure point, arrival point].
+
+        A path there would get the power match / energy, and gain match^2 / energy in chi-square.
+        X is a transmit factor times a receive factor, so the two axes are summed in turn.
+        """
+        scale = float(weight.max()) or 1.0  # Keeps the weights within single precision.
         sums = np.zeros((2, len(self._tx), self._rx_table.shape[-1]), np.float32)
         scratch = np.empty(self._rx_table.shape[1:], np.float32)
         kernels.correlate_arrivals(

@@ -1,7 +1,17 @@
 """A few paths at continuous angles, fitted by iteratively reweighted Gauss-Newton.
 
-The model of h h^H is the sum of the paths' patterns and a diffuse rest. It leaves out the beats
-between paths, whose phases differ from tone to tone, and counts them as variance instead.
+With the dictionary's patterns X, the model of H in each tone is
+
+    model = sum_p power_p X(position_p) + diffuse X_diffuse.
+
+The fit minimises chi-square, sum(weight (H - model)^2), with an exponential prior on each power.
+A weight is 1 / (the measurement's variance + error), where the model's own error in a tone is
+
+    error = beats + mismatch T^2 / B + unexplained,    beats = (T^2 - sum_p T_p^2) / B,
+
+for B eigenbeams, the model's trace T and a path's share T_p of it. The beats are the cross terms
+h_p h_q^H. Their phases differ from tone to tone, so they are not fitted but counted as variance.
+`mismatch` (wrong patterns) and `unexplained` (missing paths) are learnt from the residual.
 """
 
 import numpy as np
@@ -10,36 +20,47 @@ from hil.phy.types import Real
 from hil.receiver.pathfit.dictionary import PathDictionary, cell_shares
 from hil.receiver.pathfit.eigenbeams import Eigenbeams
 
-#: A path stays while it explains this much chi-square.
+#: A path stays while it explains this much chi-square: two standard deviations.
 KEEP = 4.0
 #: The longest move in one step, in cells: patterns are far from linear beyond it.
 MAX_MOVE = 0.3
-#: Bounds on the squared relative error of the model.
-MISMATCH = (0.002, 1.0)
+#: The squared relative error of the model: its bounds, and where it starts. Tuned.
+MISMATCH, _FIRST_MISMATCH = (0.002, 1.0), 0.1
+#: At first a path is expected to have this many times the diffuse power, taken this many standard
+#: deviations high, so that the prior stays wide when nothing is measured. Tuned.
+_PRIOR_FACTOR, _PRIOR_DEVIATIONS = 4, 3
+#: The inverse variance of a position that is uniform within a cell. It damps a weak path's moves.
+_POSITION_PRECISION = 12
+#: This share is added to the diagonal, so that two paths in one place leave it invertible.
+_RIDGE = 1e-9
+#: A squared residual counts for at most this many variances, so that no outlier sets the errors.
+_OUTLIER = 25
+# A linear step can overshoot zero. These are the shares that one step leaves at least, all tuned.
+_POWER_LEFT, _DIFFUSE_LEFT, _PRIOR_LEFT = 0.2, 0.1, 0.5
+_MISMATCH_LEFT, _UNEXPLAINED_LEFT = 0.25, 0.125
 
 
 class PathFit:
     """Parameters are ordered: powers, departure positions, arrival positions, diffuse power."""
 
-    def __init__(self, beams: Eigenbeams, patterns: PathDictionary) -> None:
-        self.beams, self.patterns = beams, patterns
+    def __init__(self, beams: Eigenbeams, dictionary: PathDictionary) -> None:
+        self.beams, self.dictionary = beams, dictionary
         #: [2, path] in cells, and [path] in units of the noise.
         self.position: Real = np.zeros((2, 0))
         self.power: Real = np.zeros(0)
-        #: The model's error has variance `mismatch` model^2 + `unexplained`, beats aside.
-        self.diffuse, self.mismatch, self.unexplained = 0.0, 0.1, 0.0
+        self.diffuse, self.mismatch, self.unexplained = 0.0, _FIRST_MISMATCH, 0.0
         self._evaluate()
         # Starting from all power unexplained keeps the deepest nulls from ruling the first search.
-        spread = _trace(patterns.diffuse).mean()
+        spread = _trace(dictionary.diffuse).mean()
         self.diffuse = max(0.0, _trace(self.residual).mean() / spread)
         for _ in range(2):
             self.unexplained = (self.diffuse * spread) ** 2
             self._evaluate()
-            weighted = self.weight * patterns.diffuse
-            energy = float(np.vdot(weighted, patterns.diffuse))
+            weighted = self.weight * dictionary.diffuse
+            energy = float(np.vdot(weighted, dictionary.diffuse))
             self.diffuse = max(0.0, self.diffuse + float(np.vdot(weighted, self.residual)) / energy)
         #: The mean of the exponential prior on a path's power.
-        self.scale = 4 * (self.diffuse + 3 / energy**0.5)
+        self.scale = _PRIOR_FACTOR * (self.diffuse + _PRIOR_DEVIATIONS / energy**0.5)
         self._evaluate()
 
     def add(self, position: Real, power: float) -> None:
@@ -52,54 +73,60 @@ class PathFit:
         paths = len(self.power)
         information, pull = self.normal_equations(self.weight)
         change = solve(information, pull)
-        if self.diffuse + change[-1] < 0:
-            change[-1] = -0.9 * self.diffuse
+        if self.diffuse + change[-1] < 0:  # Hold it above zero, and solve for the others.
+            change[-1] = (_DIFFUSE_LEFT - 1) * self.diffuse
             rest = pull[:-1] - information[:-1, -1] * change[-1]
             change[:-1] = solve(information[:-1, :-1], rest)
         move = change[paths:-1].reshape(2, paths)
         share = MAX_MOVE / np.abs(move).max(initial=MAX_MOVE)
-        power = np.maximum(self.power + share * change[:paths], 0.2 * self.power)
+        power = np.maximum(self.power + share * change[:paths], _POWER_LEFT * self.power)
         explained = power**2 * information.diagonal()[:paths]
         kept = explained >= min(KEEP, explained.max())
         self.power, self.position = power[kept], (self.position + share * move)[:, kept]
         self.diffuse += share * change[-1]
-        self.scale = max(self.power.sum() + self.diffuse, self.scale / 2)
+        self.scale = max(self.power.sum() + self.diffuse, _PRIOR_LEFT * self.scale)
         self._learn_errors()
         self._evaluate()
         return float(change @ pull)
 
     def normal_equations(self, weight: Real, extra: Real | None = None) -> tuple[Real, Real]:
-        """J^T W J and J^T W r with the priors; `extra` patterns add parameters at the end."""
+        """J^T W J and J^T W r with the priors; `extra` patterns add parameters at the end.
+
+        J is the model's derivative [entry, parameter], W the weights and r the residual. The first
+        result is the inverse of the parameters' covariance, and the step is its solution with the
+        second. The exponential prior pulls a power down by 1 / scale, and has the variance scale^2.
+        """
         paths, root = len(self.power), np.sqrt(weight)
-        blocks = [*self.slopes, self.patterns.diffuse[None], *([] if extra is None else [extra])]
+        blocks = [*self.slopes, self.dictionary.diffuse[None], *([] if extra is None else [extra])]
         jacobian = np.concatenate(blocks).reshape(-1, root.size)
         jacobian *= root.ravel()
         factor = np.ones(len(jacobian))
         factor[paths : 3 * paths] = np.tile(self.power, 2)
         information = (jacobian @ jacobian.T) * np.outer(factor, factor)
         pull = (jacobian @ (self.residual * root).ravel()) * factor
-        prior = information.diagonal() * 1e-9
+        prior = information.diagonal() * _RIDGE
         prior[: 3 * paths + 1] += self.scale**-2
-        prior[paths : 3 * paths] += 12 - self.scale**-2  # Uniform within a cell.
+        prior[paths : 3 * paths] += _POSITION_PRECISION - self.scale**-2
         pull[:paths] -= 1 / self.scale
         return information + np.diag(prior), pull
 
     def cells(self) -> Real:
         """The model's power in each grid cell, [departure, arrival]."""
-        departure, arrival = map(cell_shares, self.patterns.shape, self.position)
+        departure, arrival = map(cell_shares, self.dictionary.shape, self.position)
         power = (departure.T * self.power) @ arrival
         return power + self.diffuse / power.size
 
     def main_path(self, cell: tuple[int, int]) -> int:
         """The path that gives `cell` the most power."""
-        departure, arrival = map(cell_shares, self.patterns.shape, self.position)
+        departure, arrival = map(cell_shares, self.dictionary.shape, self.position)
         return int(np.argmax(self.power * departure[:, cell[0]] * arrival[:, cell[1]]))
 
     def _evaluate(self) -> None:
-        self.slopes = self.patterns.at(self.position)
-        shape = self.patterns.diffuse.shape
-        paths = self.power @ self.slopes[0].reshape(len(self.power), self.patterns.diffuse.size)
-        self.model = paths.reshape(shape) + self.diffuse * self.patterns.diffuse
+        """Bring the model, its error, the residual and the weights up to date."""
+        self.slopes = self.dictionary.at(self.position)
+        shape = self.dictionary.diffuse.shape
+        paths = self.power @ self.slopes[0].reshape(len(self.power), self.dictionary.diffuse.size)
+        self.model = paths.reshape(shape) + self.diffuse * self.dictionary.diffuse
         own = _trace(self.slopes[0]) * self.power[:, None]
         # One error for all entries of a tone: the eigenbeams follow the beats, so weights that
         # told them apart would favour the model with the fewest paths.
@@ -109,13 +136,20 @@ class PathFit:
         self.residual, self.weight = self.beams.residual(self.model, self.error)
 
     def _learn_errors(self) -> None:
-        """One step of Fisher scoring on each of the two variances."""
+        """One step of Fisher scoring on `mismatch` and on `unexplained`.
+
+        A parameter that adds x times itself to each variance 1 / w moves by
+        sum(x w (w r^2 - 1)) / sum(x^2 w^2). For `mismatch` x is T^2 / B, and a 1 added to the
+        divisor holds it still while there is no model. For `unexplained` x is 1.
+        """
         weight = self.weight.reshape(len(self.weight), -1)
-        excess = np.minimum(weight * self.residual.reshape(weight.shape) ** 2, 25) - 1
+        excess = np.minimum(weight * self.residual.reshape(weight.shape) ** 2, _OUTLIER) - 1
         score, information = np.vecdot(weight, excess), np.vecdot(weight, weight)
         mismatch = self.mismatch + self._squared @ score / (self._squared**2 @ information + 1)
-        self.mismatch = min(max(mismatch, self.mismatch / 4, MISMATCH[0]), MISMATCH[1])
-        self.unexplained += max(score.sum() / information.sum(), -0.875 * self.unexplained)
+        self.mismatch = min(max(mismatch, _MISMATCH_LEFT * self.mismatch, MISMATCH[0]), MISMATCH[1])
+        self.unexplained += max(
+            score.sum() / information.sum(), (_UNEXPLAINED_LEFT - 1) * self.unexplained
+        )
 
 
 def solve(information: Real, right: Real) -> Real:

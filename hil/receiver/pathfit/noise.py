@@ -21,6 +21,8 @@ def noise_floor(levels: Real, dimensions: float, measured: float) -> float:
         # Marchenko and Pastur's lower edge: noise alone seldom gives a smaller eigenvalue.
         edge = (1 - math.sqrt(beams / dimensions)) ** 2
         if np.median(levels[:, 0]) < edge * measured:
+            # Without the two strongest eigenbeams, which the jammer and the base station may fill.
+            # The strongest has also drawn about one dimension's noise out of the others.
             quiet = levels[:, : max(1, beams - 2)].mean(axis=1)
             measured = min(measured, float(np.median(quiet)) * dimensions / (dimensions - 1))
     return max(measured, DYNAMIC_RANGE * float(levels.mean())) or 1.0

@@ -1,4 +1,9 @@
-"""Add paths one at a time, until what is left looks like noise."""
+"""Add paths one at a time, until what is left looks like noise.
+
+With the dictionary's match m and energy e at a search point, and the prior's mean `scale`, a new
+path there gets the power (m - 1 / scale) / (e + 1 / scale^2), and promises that power times
+m - 1 / scale in chi-square. The best is added, and all paths are then refined together.
+"""
 
 import numpy as np
 
@@ -6,26 +11,31 @@ from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams
 from hil.receiver.pathfit.fit import PathFit
 
+#: Bounds the time. The diffuse term takes what a richer channel leaves.
 MAX_PATHS = 8
-#: The chi-square that a further path must promise.
+#: The chi-square that a further path must promise. Tuned: somewhere on the grid noise alone can
+#: promise as much, and `fit.KEEP` drops a path that does not keep its promise.
 WORTH_TRYING = 10.0
+#: The most steps, and the gain in chi-square under which they stop: after each new path, and at
+#: the end. Tuned.
+_COARSE, _FINE = (3, 4.0), (4, 0.3)
 
 
-def fit_paths(beams: Eigenbeams, patterns: PathDictionary) -> PathFit:
+def fit_paths(beams: Eigenbeams, dictionary: PathDictionary) -> PathFit:
     """The fitted paths. There are none if no direction holds any power."""
-    fit = PathFit(beams, patterns)
+    fit = PathFit(beams, dictionary)
     for count in range(MAX_PATHS):
-        match, energy = patterns.search(fit.residual, fit.weight)
+        match, energy = dictionary.search(fit.residual, fit.weight)
         # The prior keeps a faint sidelobe from passing for a huge path where no beam has pointed.
         match, energy = np.maximum(match - 1 / fit.scale, 0), energy + fit.scale**-2
         promise = match * match / energy
         best = int(promise.argmax())
         if promise.flat[best] <= (WORTH_TRYING if count else 0):
             break
-        fit.add(patterns.position(best), match.flat[best] / energy.flat[best])
-        _refine(fit, steps=3, enough=4.0)
+        fit.add(dictionary.position(best), match.flat[best] / energy.flat[best])
+        _refine(fit, *_COARSE)
     if len(fit.power):
-        _refine(fit, steps=4, enough=0.3)
+        _refine(fit, *_FINE)
     return fit
 
 

@@ -1,7 +1,12 @@
 """Split each tone's symbols into orthogonal subspaces that hear the base station differently.
 
+With known symbols t and random ones r, both of unit modulus, the base station sends
+
+    x = t                                        in the first subslot, of S0 symbols,
+    x = sqrt(1 - gamma_B) t + sqrt(gamma_B) r    in the second, of S1.
+
 A jammer that cannot tell the subspaces apart gives each the same covariance C across the receive
-beams. Part k then has covariance C + gain_k h h^H, where h is the base station's channel.
+beams, noise included. One dimension of subspace k then has the covariance C + gain_k h h^H.
 """
 
 import math
@@ -18,15 +23,15 @@ from hil.receiver.observation import Observation
 
 @dataclass(frozen=True, eq=False)
 class Subspaces:
-    """Part 0 holds no base station. A `tone` here runs over (slot, stream, tone)."""
+    """Subspace 0 holds no base station."""
 
-    #: Sample covariance of one dimension, [part, tone, beam, beam].
+    #: Sample covariance of one dimension, [subspace, tone, beam, beam].
     covariance: Complex
-    #: [part]: how many of the slot's symbol dimensions the part has.
+    #: [subspace]: how many of the slot's symbol dimensions it has.
     dimensions: Real
-    #: [part, tone]: the base station's mean symbol power in one dimension.
+    #: [subspace, tone]: the base station's mean symbol power in one dimension.
     gain: Real
-    #: [part]: the variance of that power, from the random symbols.
+    #: [subspace]: the variance of that power, from the random symbols.
     jitter: Real
 
 
@@ -56,6 +61,7 @@ class Subslot:
 
 
 def subslots(plan: Plan, observation: Observation) -> tuple[Subslot, Subslot]:
+    """Multiply by conj(t), which makes the known symbols a constant: the mean of a subslot."""
     values, known = contiguous(plan, observation)
     turned = np.multiply(np.moveaxis(values, 1, 3), known.conj()[..., None, :], order="C")
     turned = turned.reshape(-1, *turned.shape[3:])
@@ -77,6 +83,15 @@ def public_subspaces(plan: Plan, first: Subslot, second: Subslot) -> Subspaces:
 
     The base station turns its known symbols down by sqrt(1 - gamma_B) at the split. A jammer's
     copy of them runs on unchanged and cancels in the step, which is a despread measurement of h.
+
+    With m_0 and m_1 the subslots' means, L = S0 S1 / (S0 + S1) gives the step unit norm:
+
+        subspace                  dimensions  gain
+        first, less its mean      S0 - 1      0
+        second, less its mean     S1 - 1      gamma_B
+        sqrt(L) (m_0 - m_1)       1           L (1 - sqrt(1 - gamma_B))^2 + gamma_B L / S1
+
+    The step's last term is the mean of r, which is nearly Gaussian. It causes both jitters.
     """
     s0, s1, gamma = first.dimensions + 1, second.dimensions + 1, plan.gamma_b
     length = s0 * s1 / (s0 + s1)
@@ -99,7 +114,12 @@ def known_subspaces(plan: Plan, first: Subslot, public: Subspaces) -> Subspaces:
 
 
 def keyed_subspaces(plan: Plan, second: Subslot, secret: Complex) -> Subspaces:
-    """The second subslot along the `secret` symbols [slot, stream, tone, symbol], and across."""
+    """The second subslot along the `secret` symbols [slot, stream, tone, symbol], and across.
+
+    The code is r conj(t) less its mean. All of the base station's random power lies along it, with
+    the gain gamma_B abs(code)^2, and none in the other S1 - 2 dimensions. Whatever a jammer does
+    without the key, it is as likely to lie along the code as in any of those.
+    """
     s0, others = plan.frame.s0, second.dimensions - 1
     code = (secret * plan.known_symbols.conj())[..., s0:].reshape(len(second.rest), 1, -1)
     code = code - code.mean(axis=-1, keepdims=True)
