@@ -2,6 +2,8 @@ import os
 
 # Before NumPy loads: the tests already use every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start hundreds of processes, which should not each compile hil anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Each test has a cache folder of its own, and Matplotlib should not list the fonts anew for each.
 os.environ.setdefault("MPLCONFIGDIR", os.path.join(os.path.dirname(__file__), ".matplotlib_cache"))
 
