@@ -1,4 +1,7 @@
-"""Run the docs as a reader would: each page's `sh` and `python` blocks, in order."""
+"""Run the docs as a reader would: each page's `sh` and `python` blocks, in order.
+
+A `text` block after an `sh` block shows its output, and must show the cells that it chooses.
+"""
 
 import os
 import re
@@ -20,7 +23,12 @@ PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
 
 
 def blocks(page):
-    return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
+    return re.findall(r"^```(sh|python|toml|text)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def choices(output):
+    """Each receiver's cell in a sweep's table. Other digits may differ between machines."""
+    return re.findall(r"^(\w+) .* (\d+, \d+)\b", output, re.M)
 
 
 def name(page):
@@ -34,7 +42,11 @@ def test_the_examples_run(page, request):
     Path("recordings").mkdir()
     shutil.copy(ROOT / "recordings/example.h5", "recordings")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = None
     for language, text in blocks(page):
+        if language == "text":
+            assert done is None or choices(text) == choices(done.stdout), done.stdout
+            continue
         file = Path(f"example.{language}")
         file.write_text(text)
         if language == "toml":
@@ -63,6 +75,12 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     listed = re.findall(r"\((docs/[\w/-]+\.md)", (ROOT / "README.md").read_text())
     assert set(listed) == set(map(name, MANUAL))
+
+
+def test_the_readme_shows_the_picture_that_the_tutorial_draws():
+    readme, tutorial = ((ROOT / page).read_text() for page in ("README.md", "docs/tutorial.md"))
+    commands = re.findall(r"^\$ (hil .*\n)", readme, re.M)
+    assert commands and "".join(commands) in tutorial
 
 
 def test_every_bench_key_is_documented():
