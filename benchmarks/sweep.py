@@ -1,36 +1,124 @@
-"""Time and memory of the default sweep, of ten times its slots, and of `hil --help`.
+"""Time and memory of the default sweep as ratios to the release, warm and on a first run; of ten
+times its slots; and of `hil --help`.
 
-python benchmarks/sweep.py
+Run in a clone, on a quiet Linux machine: python benchmarks/sweep.py [ROUNDS]
+The exit status is 1 if a target is missed.
 """
 
+import compileall
+import io
+import os
+import shutil
 import statistics
+import subprocess
+import sys
+import tarfile
 import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
 
-from processes import measure
-
-#: Each command, how often it is run, and its targets in seconds and megabytes.
-COMMANDS = {
-    "--help": (7, 0.3, None),
-    "sweep --sjr -5": (7, 3.0, 500),
-    "sweep --sjr -5 --slots 1000": (1, None, None),
-}
+RELEASE = "b21def5"
+ROOT = Path(__file__).resolve().parent.parent
+SWEEP = "sweep --sjr -5"
+TIME_TARGET, MEMORY_TARGET, HELP_SECONDS = 0.6, 1.0, 0.3
 
 
-def main() -> None:
-    found = []
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    #: Of the process and its children together.
+    megabytes: float
+
+
+def check_out(folder: Path) -> dict[str, Path]:
+    """The release and a copy of this tree, each with its bytecode, as an installation has."""
+    trees = {"release": folder / "release", "now": folder / "now"}
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(trees["release"], filter="data")
+    for name in ("hil", "firmware_configs"):
+        caches = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(ROOT / name, trees["now"] / name, ignore=caches)
+    for tree in trees.values():
+        compileall.compile_dir(tree / "hil", quiet=1)
+    return trees
+
+
+def children_bytes(pid: int) -> int:
+    """The memory that the descendants of a process do not share with it."""
+    try:
+        lists = Path(f"/proc/{pid}/task").glob("*/children")
+        total = 0
+        for child in (int(word) for each in lists for word in each.read_text().split()):
+            lines = Path(f"/proc/{child}/smaps_rollup").read_text().splitlines()
+            total += sum(int(x.split()[1]) * 1024 for x in lines if x.startswith("Private_"))
+            total += children_bytes(child)
+        return total
+    except OSError:  # It has just ended.
+        return 0
+
+
+def run(tree: Path, command: str, cache: Path) -> Cost:
+    """The peak memory is an upper bound: the process's own peak plus its children's."""
+    environment = os.environ | {"PYTHONPATH": str(tree), "NUMBA_CACHE_DIR": str(cache)}
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with tempfile.TemporaryDirectory() as folder:
-        measure("sweep --slots 5", folder)  # Fills the cache of compiled code.
-        for command, (count, seconds, megabytes) in COMMANDS.items():
-            runs = [measure(command, folder) for _ in range(count)]
-            took, peak = statistics.median(t for t, _ in runs), max(m for _, m in runs) / 1e6
-            found.append((took, peak))
-            shares = [f"{took / seconds:.2f} of {seconds} s"] if seconds else []
-            shares += [f"{peak / megabytes:.2f} of {megabytes} MB"] if megabytes else []
-            print(f"hil {command:28} {took:6.2f} s {peak:4.0f} MB  {', '.join(shares)}")
-    (short, small), (long, large) = found[1:]
-    print(f"Ten times the slots: {long / short:.1f} times the time, {large / small:.2f} the memory")
-    print("Backend sim. The extra samples are 439 MB.")
+        began, children = time.perf_counter(), 0
+        words = [sys.executable, "-m", "hil", *command.split()]
+        with subprocess.Popen(words, cwd=folder, env=environment, **quiet) as process:
+            while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+                children = max(children, children_bytes(process.pid))
+                time.sleep(0.01)
+        seconds = time.perf_counter() - began
+    _, status, usage = ended
+    if status:
+        sys.exit(f"hil {command} failed in {tree.name}")
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, (usage.ru_maxrss * 1024 + children) / 1e6)
+
+
+def typical(costs: list[Cost]) -> Cost:
+    seconds, cpu_seconds, megabytes = zip(*costs, strict=True)
+    return Cost(statistics.median(seconds), statistics.median(cpu_seconds), max(megabytes))
+
+
+def show(label: str, cost: Cost) -> None:
+    print(
+        f"{label:22} {cost.seconds:6.2f} s {cost.cpu_seconds:6.2f} s CPU {cost.megabytes:4.0f} MB"
+    )
+
+
+def compare(label: str, trees: dict[str, Path], caches: list[Path]) -> tuple[Cost, bool]:
+    """One sweep of each tree in turn for each cache. Returns ours, and whether it is on target."""
+    rounds = [[run(x, SWEEP, cache / x.name) for x in trees.values()] for cache in caches]
+    then, now = (typical(list(costs)) for costs in zip(*rounds, strict=True))
+    show(f"{label}, {RELEASE}", then)
+    show(f"{label}, now", now)
+    ratio = Cost(*(ours / theirs for ours, theirs in zip(now, then, strict=True)))
+    print(
+        f"  ratios: time {ratio.seconds:.2f} (target {TIME_TARGET}), CPU {ratio.cpu_seconds:.2f}, "
+        f"memory {ratio.megabytes:.2f} (target {MEMORY_TARGET})"
+    )
+    return now, ratio.seconds <= TIME_TARGET and ratio.megabytes <= MEMORY_TARGET
+
+
+def main(rounds: int = 3) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        trees = check_out(Path(folder))
+        caches = [Path(folder, f"cache-{n}") for n in range(rounds)]
+        _, first_met = compare("First run", trees, caches)
+        short, warm_met = compare("Warm", trees, caches * 3)
+        long = run(trees["now"], f"{SWEEP} --slots 1000", caches[0] / "now")
+        helped = typical([run(trees["now"], "--help", caches[0] / "now") for _ in range(7)])
+    show("Ten times the slots", long)
+    print(
+        f"  {long.seconds / short.seconds:.1f} times the time, "
+        f"{long.megabytes / short.megabytes:.2f} the memory, for 439 MB more samples"
+    )
+    show("hil --help", helped)
+    print(f"  {helped.seconds / HELP_SECONDS:.2f} of {HELP_SECONDS} s\nBackend sim.")
+    return first_met and warm_met and helped.seconds <= HELP_SECONDS
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(0 if main(*map(int, sys.argv[1:])) else 1)

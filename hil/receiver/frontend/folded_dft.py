@@ -4,16 +4,10 @@ Bin k of a window equals bin k of its four quarters added up with the signs (-j)
 no multiplication, and leaves a quarter of the products. It needs bins without a frequency offset.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import void
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from hil.phy.types import IQ, Complex, Real, Whole
-from hil.receiver.compiled import compiled
+from hil.receiver.compiled import compiled, inlined
 
 
 def folded_kernels(fft_size: int, bins: Whole) -> Real:
@@ -33,41 +27,24 @@ def folded_dft(iq: IQ, first: int, step: int, count: int, bins: Whole, kernels: 
     words = np.ascontiguousarray(iq, "<i2").view("<i4")[..., 0]
     words.setflags(write=False)  # One compiled version then serves every capture.
     spectrum = np.empty((len(iq), len(bins), count), np.complex128)
-    _transform(words, int(first), step, bins, kernels, spectrum)
+    folds = _aligned(16 * kernels.shape[2]).reshape(2, 8, -1)
+    _transform(words, int(first), step, bins, kernels, folds, spectrum)
     return spectrum
 
 
-@compiled
 def _aligned(size: int) -> Real:
     """An empty array that begins on a cache line, so that no vector straddles two."""
     spare = np.empty(size + 16, np.float32)
-    skip = 16 - np.int64(spare.ctypes.data) % 64 // 4
+    skip = 16 - spare.ctypes.data % 64 // 4
     return spare[skip : skip + size]
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for the cache line of array[index], without waiting for it. No address can fault."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
-        for_reading, into_level_2, as_data = map(cgutils.int32_t, (0, 2, 1))
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(function, [address, for_reading, into_level_2, as_data])
-
-    return void(array, index), emit
 
 
 @compiled
 def _transform(
-    words: Whole, first: int, step: int, bins: Whole, kernels: Real, spectrum: Complex
+    words: Whole, first: int, step: int, bins: Whole, kernels: Real, folds: Real, spectrum: Complex
 ) -> None:
     """Two windows at a time share each pass over the kernels. An odd last one is done twice."""
     size, count = kernels.shape[2], spectrum.shape[2]
-    folds = _aligned(16 * size).reshape(2, 8, size)
-    share = 2 * step // len(bins)
     for chain in range(len(words)):
         row = words[chain]
         for a in range(0, count, 2):
@@ -75,9 +52,6 @@ def _transform(
             _fold(row[first + a * step :], folds[0])
             _fold(row[first + b * step :], folds[1])
             for k in range(len(bins)):
-                # Memory is as slow as the arithmetic, so the next windows arrive meanwhile.
-                for n in range(k * share, (k + 1) * share, 16):
-                    _prefetch(row, first + (a + 2) * step + n)
                 i = 2 * (bins[k] % 4)
                 a_real = a_imag = b_real = b_imag = np.float32(0)
                 for n in range(size):
@@ -90,7 +64,7 @@ def _transform(
                 spectrum[chain, k, b] = complex(b_real, b_imag)
 
 
-@compiled
+@inlined
 def _fold(words: Whole, folds: Real) -> None:
     """Rows 2 m and 2 m + 1 get I and Q of the sum for the bins k = m modulo 4. All are exact."""
     size = folds.shape[1]

@@ -35,13 +35,15 @@ class Design(NamedTuple):
     def times(self, x: Real, rows: int) -> Real:
         """G x."""
         if len(self.start):
-            return _listed_times(self.start, self.row, self.value, x, np.zeros(rows))
+            _listed_times(self.start, self.row, self.value, x, out := np.zeros(rows))
+            return out
         return np.einsum("mr,mr->r", self.tx, x.reshape(len(self.tx), -1) @ self.rx)
 
     def transposed_times(self, y: Real) -> Real:
         """G^T y."""
         if len(self.start):
-            return _listed_transposed(self.start, self.row, self.value, y, np.zeros(self.columns))
+            _listed_transposed(self.start, self.row, self.value, y, out := np.zeros(self.columns))
+            return out
         return ((self.tx * y) @ self.rx.T).ravel()
 
     def squared(self) -> "Design":
@@ -93,17 +95,15 @@ def _list_entries(tx: Real, rx: Real, end: Whole, row: Whole, value: Real, lobes
 
 
 @compiled
-def _listed_times(start: Whole, row: Whole, value: Real, x: Real, out: Real) -> Real:
+def _listed_times(start: Whole, row: Whole, value: Real, x: Real, out: Real) -> None:
     for column in range(len(x)):
         if x[column] != 0:
             for entry in range(start[column], start[column + 1]):
                 out[row[entry]] += value[entry] * x[column]
-    return out
 
 
 @compiled
-def _listed_transposed(start: Whole, row: Whole, value: Real, y: Real, out: Real) -> Real:
+def _listed_transposed(start: Whole, row: Whole, value: Real, y: Real, out: Real) -> None:
     for column in range(len(out)):
         for entry in range(start[column], start[column + 1]):
             out[column] += value[entry] * y[row[entry]]
-    return out

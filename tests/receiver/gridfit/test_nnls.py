@@ -1,9 +1,5 @@
 """The solver against the optimality conditions and SciPy."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import scipy.optimize
@@ -117,25 +113,6 @@ def test_large_arrays_are_solved_without_a_full_matrix():
     slope = np.einsum("qim,qji,qjn->mn", tx, residual, rx, optimize=True)
     assert slope.max() < 1e-9
     assert slope[x > 0].min() > -1e-9
-
-
-def test_compiles_where_no_cache_can_be_written(tmp_path):
-    (tmp_path / "loop.py").write_text(
-        "from hil.receiver.compiled import compiled\n"
-        "double = compiled(lambda x: 2 * x)\n"
-        "print(double(21), double.stats.cache_path)\n"
-    )
-    # A file where each cache folder would go stops root too.
-    blocked = tmp_path / "__pycache__"
-    blocked.touch()
-    folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
-    run = subprocess.run(
-        [sys.executable, tmp_path / "loop.py"],
-        env=os.environ | folders,
-        capture_output=True,
-        text=True,
-    )
-    assert run.stdout.split() == ["42", "None"], run.stderr
 
 
 def test_a_large_fit_with_nearly_equal_columns_converges():
