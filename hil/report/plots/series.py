@@ -76,6 +76,8 @@ def rates(
             ax.set_xlim(-0.5, len(names) - 0.5)
         elif len(names) <= 9:
             ax.set_xticks(sorted(set(places)))
+        if numeric and len(names) == 1:  # Or the nudges alone would fill the axis.
+            ax.set_xlim(places[0] - 0.1, places[0] + 0.1)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     return figure
 

@@ -30,3 +30,11 @@ def test_benches_are_compared_in_one_plot_and_other_settings_in_several(series):
 
     assert plots({}, {"name": "lab", "timing": "free"}) == ["alignment", "angles"]
     assert plots({}, {"board_seed": 1, "timing": "free"})[:2] == ["alignment-1", "alignment-2"]
+
+
+def test_the_receivers_of_a_lone_value_stay_beside_its_tick(series):
+    low = align(series[-1])
+    other = replace(align(series[0]), config={**align(series[0]).config, "board_seed": 1})
+    ax = series_report([low, other], "sjr").plots["alignment-1"][0].axes[0]
+    places = [line.get_xydata()[0, 0] for line, *_ in ax.containers]
+    assert 0 < np.ptp(places) < 0.1 * np.ptp(ax.get_xlim())
