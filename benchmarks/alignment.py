@@ -63,7 +63,10 @@ def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -
         worst, signs = np.zeros(3), 0
         for bench, each in zip(benches, found, strict=True):
             for role, array in each.arrays.items():
-                it, true = station(bench, role), board_response(bench, role)
+                it, true = (
+                    station(bench, role),
+                    board_response(station(bench, role), bench.board_seed),
+                )
                 ratio = Elements(it, array).gains / Elements(it, true).gains
                 ratio /= ratio.mean()
                 share = array.captures / null_search_captures(it.elements)

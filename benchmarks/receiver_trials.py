@@ -12,6 +12,7 @@ from hil.config.bench import Bench
 from hil.config.load import load_bench
 from hil.phy.plan import Plan
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
 from hil.receiver import registry
 from hil.receiver.estimate import Estimate
 from hil.receiver.observation import Observation
@@ -65,10 +66,14 @@ class Study:
             if links:
                 link, other = links[np.random.default_rng([self.seed, number]).integers(len(links))]
                 bench = replace(bench, channel=replace(bench.channel, link=link, jammer_link=other))
-            schedule, scene = make_schedule(bench, key=KEY), draw_scene(bench)
+            schedule, scene = make_schedule(resolve(bench), key=KEY), draw_scene(resolve(bench))
             plan = schedule.plan
             yield Trial(
-                bench, plan, observe(bench, schedule, scene), scene, scene.truth(plan.frame)
+                bench,
+                plan,
+                observe(resolve(bench), schedule, scene),
+                scene,
+                scene.truth(plan.frame),
             )
 
     def _link_pairs(self) -> list[tuple[str, str]]:

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import hil
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
 from hil.receiver.detect.jammer import detect_jamming
 from hil.sim.subcarriers import observe
 
@@ -127,7 +128,7 @@ def jamming(study: Study) -> None:
             if both[1].jnr_db is not None and "no_jammer" not in setting:
                 alone = replace(trial.bench.experiment, silent_bs=True, snr_db=300)
                 bench = replace(trial.bench, experiment=alone)
-                values = observe(bench, make_schedule(bench), trial.scene).values
+                values = observe(resolve(bench), make_schedule(resolve(bench)), trial.scene).values
                 true = 10 * math.log10(np.mean(abs(values) ** 2) / trial.observation.noise_power)
                 levels.append((true, abs(both[1].jnr_db - true)))
         medians = [f"{x:.2f}" for x in np.median(levels, 0)] if levels else ["", ""]

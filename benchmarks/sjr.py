@@ -11,9 +11,10 @@ import numpy as np
 import hil
 from hil.calibration.procedure import calibrate
 from hil.config.calibration import write_calibration
+from hil.config.station import station
 from hil.emulator.bench import Emulator
+from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
-from hil.experiment.sweep import Options
 from hil.sim.boards import output_error_db
 
 SJRS = [-30, -20, -10, 0, 10, 20]
@@ -52,7 +53,10 @@ def main() -> None:
     print(f"Backend emulated, SJR {SJRS[0]} to {SJRS[-1]} dB, worst error in dB; the target is 0.3")
     for name in ("phaser", "stingray-phaser", "fmcomms5", "adrv9009"):
         bench = hil.load_bench(name, board_seed=BOARDS, slots=40)
-        differ = abs(output_error_db(bench, "bs") - output_error_db(bench, "jammer"))
+        differ = abs(
+            output_error_db(station(bench, "bs"), bench.board_seed)
+            - output_error_db(station(bench, "jammer"), bench.board_seed)
+        )
         with tempfile.TemporaryDirectory() as folder:
             if name != "phaser":  # A sweep's power is that of calibrated beams.
                 write_calibration(Path(folder, "c.json"), calibrate(bench))

@@ -28,6 +28,7 @@ from hil.config.station import station
 from hil.phy import exact
 from hil.phy.ofdm import Burst, synthesise
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
 from hil.radio.hardware import HardwareRadio
 from hil.receiver.online import Receiver
 from hil.recording.writer import Writer
@@ -75,7 +76,7 @@ def ours(bench: hil.Bench, folder: str) -> dict[str, float]:
 
 
 def bare(bench: hil.Bench) -> float:
-    schedule, radios, waveforms = make_schedule(bench), {}, {}
+    schedule, radios, waveforms = make_schedule(resolve(bench)), {}, {}
     frame = schedule.plan.frame
     with contextlib.ExitStack() as stack:
         for role in bench.roles:  # The drivers only set the radios up.
@@ -84,8 +85,8 @@ def bare(bench: hil.Bench) -> float:
             )
             radio.open()
             stack.callback(radio.mute)
-        for role, gain_db in nominal_gains_db(bench, None).items():
-            it, drive = station(bench, role), setting_for(bench, role, gain_db).drive
+        for role, gain_db in nominal_gains_db(resolve(bench)).items():
+            it, drive = station(bench, role), setting_for(resolve(bench), role, gain_db).drive
             precoders, waveforms[role] = schedule.beams[role].precoder, []
             for slot, symbols in enumerate(schedule.symbols[role]):
                 precoder = None if precoders is None else precoders[slot]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from hil.config.load import load_bench
 from hil.phy.plan import Plan
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
 from hil.receiver import registry
 from hil.receiver.estimate import Estimate
 from hil.receiver.observation import Observation
@@ -28,8 +29,10 @@ class Case(NamedTuple):
 
 def case(key: bytes | None = KEY, **setting: Any) -> Case:
     bench = load_bench(seed=7, **setting)
-    schedule, scene = make_schedule(bench, key=key), draw_scene(bench)
-    return Case(schedule.plan, observe(bench, schedule, scene), scene.truth(schedule.plan.frame))
+    schedule, scene = make_schedule(resolve(bench), key=key), draw_scene(resolve(bench))
+    return Case(
+        schedule.plan, observe(resolve(bench), schedule, scene), scene.truth(schedule.plan.frame)
+    )
 
 
 def cases(count: int, **setting: Any) -> Iterator[Case]:

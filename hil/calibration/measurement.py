@@ -15,8 +15,9 @@ from hil.phy.ofdm import sounding_cycles
 from hil.phy.types import Complex
 from hil.receiver.frontend.acquisition import Acquisition
 from hil.receiver.frontend.preamble import baseband, phasors
+from hil.testbed.rx_gain import choose_rx_gain
 from hil.testbed.sequencer import Sequencer
-from hil.testbed.sounding import choose_rx_gain, sound
+from hil.testbed.sounding import sound
 
 #: An element this far below the median one has failed.
 DEAD_DB = 12.0

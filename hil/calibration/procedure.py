@@ -20,6 +20,7 @@ from hil.errors import HilError, InputError
 from hil.phy import exact
 from hil.phy.arrays import steering
 from hil.phy.elements import PHASE_CODES, describe
+from hil.phy.setup import Setup, resolve
 from hil.phy.types import Complex
 from hil.testbed.levelling import nominal_gains_db, set_gain
 from hil.testbed.live_bench import LiveBench
@@ -66,14 +67,14 @@ def calibrate(
     earlier = load_calibration(bench) if procedure.roles else None
     if earlier and not same_frequency(earlier, bench):
         raise InputError(f"{bench.calibration} is for another frequency. Calibrate every array.")
-    bench = steady_bench(bench)
-    angles = {role: _angles(bench, station(bench, role), procedure) for role in roles}
-    gains = nominal_gains_db(bench, None)
+    setup = steady_setup(bench)
+    angles = {role: _angles(bench, setup.stations[role], procedure) for role in roles}
+    gains = nominal_gains_db(setup)
     arrays = dict(earlier.arrays) if earlier else {}
     with LiveBench(began) as live:
-        watcher.begin(bench, None)
+        watcher.begin(setup.bench, None)
         try:
-            sequencer = Sequencer(live, bench, live.claim(bench), None, watcher)
+            sequencer = Sequencer(live, setup, live.claim(setup), watcher)
             vet_radios(bench, sequencer.radios, watcher.warn)
             for role, gain_db in gains.items():
                 set_gain(sequencer, role, gain_db)
@@ -92,10 +93,10 @@ def calibrate(
     )
 
 
-def steady_bench(bench: Bench) -> Bench:
+def steady_setup(bench: Bench) -> Setup:
     """The bench with both transmitters at equal power and, in simulation, in line of sight."""
     bench = replace(bench, channel=Channel(model="los"), calibration=None)
-    return load_bench(bench, sjr_db=0.0, case=1, silent_bs=False, slot_aware=False)
+    return resolve(load_bench(bench, sjr_db=0.0, case=1, silent_bs=False, slot_aware=False))
 
 
 def _roles(bench: Bench, procedure: Procedure) -> list[Role]:
@@ -175,8 +176,8 @@ def _calibrate_array(
 def _place(sequencer: Sequencer, role: Role, angle_deg: float, procedure: Procedure) -> None:
     sequencer.mute()
     side = "arrival_deg" if role == "ue" else "departure_deg"
-    sequencer.live.restage(load_bench(sequencer.bench, **{side: angle_deg}))
-    if sequencer.bench.backend == "hardware" and procedure.turn:
+    sequencer.live.restage(sequencer.setup.varied(**{side: angle_deg}))
+    if sequencer.setup.bench.backend == "hardware" and procedure.turn:
         procedure.turn(role, angle_deg)
 
 

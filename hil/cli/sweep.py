@@ -59,8 +59,8 @@ def sweep(
     began = time.monotonic()
     from hil.config.load import load_bench
     from hil.experiment.resume import runs_to_resume
+    from hil.experiment.run import Options
     from hil.experiment.series import perform_runs, plan_runs
-    from hil.experiment.sweep import Options
     from hil.report.text.results import Printer
     from hil.report.text.sweep_progress import terminal_watcher
 

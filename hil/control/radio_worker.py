@@ -20,7 +20,7 @@ from hil.phy.elements import GAIN_CODES, OFF, PHASE_CODES, code_shape
 from hil.phy.frame import Frame
 from hil.phy.levels import gain_cap_db, tone_amplitude
 from hil.phy.ofdm import Burst, synthesise
-from hil.phy.schedule import frame_of
+from hil.phy.setup import resolve
 from hil.phy.types import IQ, Whole
 from hil.radio.mute import silence, warn_unmuted
 from hil.radio.protocol import Radio, RadioError, RadioInfo
@@ -131,7 +131,7 @@ class RadioWorker:
         if claim.role != self.role:
             raise InputError(f"this is the {self.role} node. Check {claim.role}.node in the bench.")
         bench = load_bench(self._within_own_limits(claim.bench))
-        job = _Job(bench, station(bench, self.role), frame_of(bench))
+        job = _Job(bench, station(bench, self.role), resolve(bench).frame)
         if self._job is None or self._job.tuning != job.tuning:
             self.shut()
         self._job = job

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from functools import partial
 
 from hil.calibration.measurement import Probe, dead_elements
-from hil.calibration.procedure import steady_bench
+from hil.calibration.procedure import steady_setup
 from hil.config.bench import Bench
-from hil.config.load import load_bench
 from hil.config.roles import TITLES, Role
 from hil.doctor.passive import Finding, attempt
-from hil.errors import HilError
+from hil.errors import HilError, Stopped
 from hil.phy.schedule import make_schedule
 from hil.receiver.frontend.acquisition import HEARD_DB, acquire, good_quality_db
 from hil.testbed.levelling import nominal_gains_db, set_gain
 from hil.testbed.live_bench import LiveBench
+from hil.testbed.rx_gain import choose_rx_gain
 from hil.testbed.sequencer import Sequencer
-from hil.testbed.sounding import choose_rx_gain, sound
+from hil.testbed.sounding import sound
 from hil.testbed.watcher import Watcher
 
 #: Two sound oscillators of +-25 ppm are never further apart.
@@ -26,15 +26,15 @@ _CAPTURES_PER_ELEMENT = 5
 
 def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
     """Link level, frequency offset, muting, dead elements and clipping."""
-    steady = steady_bench(bench)
-    sequencer = Sequencer(live, steady, live.claim(steady), None, Watcher())
+    steady = steady_setup(bench)
+    sequencer = Sequencer(live, steady, live.claim(steady), Watcher())
     if not sequencer.frame.preamble_symbols:
         yield Finding("on air", "ok", "ideal radios have nothing to check")
         return
-    for role, gain_db in nominal_gains_db(steady, None).items():
+    for role, gain_db in nominal_gains_db(steady).items():
         set_gain(sequencer, role, gain_db)
     heard: list[Role] = []
-    for role in steady.transmitters:
+    for role in steady.bench.transmitters:
         findings = list(_link(sequencer, role))
         yield from findings
         if any(finding.check.endswith("muting") and finding.status != "ok" for finding in findings):
@@ -52,6 +52,8 @@ def _link(sequencer: Sequencer, role: Role) -> Iterator[Finding]:
     try:
         choose_rx_gain(sequencer, [role])
         found = sound(sequencer, role)
+    except Stopped:
+        raise
     except HilError as error:
         yield Finding(f"{role} link", "failed", str(error))
         return
@@ -75,7 +77,7 @@ def _link(sequencer: Sequencer, role: Role) -> Iterator[Finding]:
 
 
 def _muting(sequencer: Sequencer, role: Role) -> str:
-    wide = sequencer.schedule({})
+    wide = sequencer.wide
     if acquire(wide.plan, sequencer.capture(wide, 0, [])[0]).quality_db > HEARD_DB:
         raise HilError(
             f"The UE still hears the {TITLES[role]} after it was muted. Switch its power off, and "
@@ -97,9 +99,9 @@ def _elements(sequencer: Sequencer, role: Role) -> str:
 
 def _clipping(sequencer: Sequencer, bench: Bench) -> str:
     """At the bench's own SJR, on the first slots of its sweep."""
-    bench = load_bench(sequencer.bench, sjr_db=bench.experiment.sjr_db, slots=_CLIPPING_SLOTS)
-    schedule = make_schedule(bench)
-    for role, gain_db in nominal_gains_db(bench, None).items():
+    setup = sequencer.setup.varied(sjr_db=bench.experiment.sjr_db, slots=_CLIPPING_SLOTS)
+    schedule = make_schedule(setup)
+    for role, gain_db in nominal_gains_db(setup).items():
         set_gain(sequencer, role, gain_db)
     choose_rx_gain(sequencer, schedule.symbols)
     captures = (sequencer.capture(schedule, n, schedule.symbols)[0] for n in range(_CLIPPING_SLOTS))

@@ -13,8 +13,9 @@ from hil.config.bench import Bench
 from hil.config.instruments import INSTRUMENTS
 from hil.config.roles import Role
 from hil.config.safety import check_may_transmit
-from hil.errors import HilError
+from hil.errors import HilError, Stopped
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import Setup, resolve
 from hil.radio import libiio
 from hil.radio.instruments import Rack
 from hil.radio.protocol import RadioInfo
@@ -38,14 +39,17 @@ def attempt(check: str, test: Callable[[], str]) -> Finding:
     """`test` says what it found, or raises what is wrong."""
     try:
         return Finding(check, "ok", test())
+    except Stopped:
+        raise
     except HilError as error:
         return Finding(check, "failed", str(error))
 
 
 def examine(live: LiveBench, bench: Bench, folder: Path) -> Iterator[Finding]:
     """Everything that needs no transmitter. Radios that answer are left muted."""
-    yield attempt("disk", partial(_disk, bench, folder))
-    yield attempt("levels", partial(_levels, bench))
+    setup = resolve(bench)
+    yield attempt("disk", partial(_disk, setup, folder))
+    yield attempt("levels", partial(_levels, setup))
     library = attempt("libiio", _libiio)
     needed = bench.backend == "emulated" or (
         bench.backend == "hardware" and not all(bench.node(role).node for role in bench.roles)
@@ -61,12 +65,12 @@ def examine(live: LiveBench, bench: Bench, folder: Path) -> Iterator[Finding]:
             yield attempt(f"{role} safety", partial(_safety, bench, role))
     radios: dict[Role, RadioInfo] = {}
     if library.status == "ok" or not needed:
-        started = attempt("nodes", partial(_start, live, bench))
+        started = attempt("nodes", partial(_start, live, setup))
         yield started
         if started.status == "ok":
             for role in live.coordinator.addresses:
                 yield attempt(f"{role} radio", partial(_claim, live, bench, role, radios))
-            yield from _instruments(live.start(bench))
+            yield from _instruments(live.start(setup))
     for role, radio in radios.items():
         if version := re.match(r"v?(\d+)\.(\d+)", radio.firmware):
             yield _firmware(role, radio, (int(version[1]), int(version[2])))
@@ -76,14 +80,14 @@ def examine(live: LiveBench, bench: Bench, folder: Path) -> Iterator[Finding]:
     yield from _calibration(bench, radios)
 
 
-def _disk(bench: Bench, folder: Path) -> str:
-    plan = make_schedule(bench).plan
+def _disk(setup: Setup, folder: Path) -> str:
+    plan = make_schedule(setup).plan
     check_destination(folder / ".hil-doctor.h5", plan)
     return f"{folder} has room for a recording of {recording_bytes(plan) / 1e6:.0f} MB"
 
 
-def _levels(bench: Bench) -> str:
-    gains = nominal_gains_db(bench, None)
+def _levels(setup: Setup) -> str:
+    gains = nominal_gains_db(setup)
     return ", ".join(f"{role} at {gain_db:.1f} dB" for role, gain_db in gains.items())
 
 
@@ -103,10 +107,10 @@ def _safety(bench: Bench, role: Role) -> str:
     return f"{bench.safety.setup}, gain capped at {bench.node(role).max_gain_db:g} dB"
 
 
-def _start(live: LiveBench, bench: Bench) -> str:
-    if bench.backend == "hardware":
-        check_addresses(bench)
-    live.start(bench)
+def _start(live: LiveBench, setup: Setup) -> str:
+    if setup.bench.backend == "hardware":
+        check_addresses(setup.bench)
+    live.start(setup)
     return ", ".join(f"{role} at {address}" for role, address in live.coordinator.addresses.items())
 
 

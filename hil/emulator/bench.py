@@ -24,6 +24,7 @@ from hil.emulator.scpi import ScpiInstrument
 from hil.emulator.server import HOST, Server
 from hil.emulator.transceiver import Snapshot
 from hil.errors import InputError
+from hil.phy.setup import resolve
 from hil.phy.types import IQ
 from hil.radio.protocol import EMULATOR_MODEL
 from hil.sim.air import Air, Port
@@ -44,7 +45,7 @@ class Emulator:
                     "bench of real kits such as --bench stingray-phaser."
                 )
         #: Replaced for each run.
-        self.air = Air(bench)
+        self.air = Air(resolve(bench))
         self.lock = threading.RLock()
         roles = [role for role in ROLES if station(bench, role).transceiver.family != "ideal"]
         self.kits = {role: EmulatedKit(bench, role, (fitted or {}).get(role)) for role in roles}
@@ -138,7 +139,7 @@ class Emulator:
         for role, kit in self.kits.items():
             identity = {
                 "hw_model": f"{EMULATOR_MODEL}: {kit.station.kit}",
-                "hw_serial": serial(bench, role),
+                "hw_serial": serial(kit.station, bench.board_seed),
                 "fw_version": "v0.39",
             }
             radio, faults = kit.transceiver, self.faults[role]

@@ -11,7 +11,7 @@ from hil.emulator.transceiver import EmulatedTransceiver
 from hil.phy import exact
 from hil.phy.elements import Elements
 from hil.phy.levels import DAC_FULL_SCALE
-from hil.phy.schedule import frame_of
+from hil.phy.setup import resolve
 from hil.phy.types import IQ, Whole
 from hil.sim.air import Port
 from hil.sim.boards import board_response, output_error_db
@@ -27,9 +27,9 @@ class EmulatedKit:
         """`fitted` is the board that is really there, if it is not the declared one."""
         it = self.station = station(bench, role)
         self._carrier_hz = bench.waveform.carrier_hz
-        self._elements = Elements(it, board_response(bench, role))
-        self._full_scale_dbm = it.full_scale_dbm + output_error_db(bench, role)
-        self.transceiver = EmulatedTransceiver(fitted or it.transceiver, frame_of(bench))
+        self._elements = Elements(it, board_response(it, bench.board_seed))
+        self._full_scale_dbm = it.full_scale_dbm + output_error_db(it, bench.board_seed)
+        self.transceiver = EmulatedTransceiver(fitted or it.transceiver, resolve(bench).frame)
         self.frontend = EmulatedFrontend(it, it.frontend) if it.frontend else None
         if len(self.transceiver.model.phys) > 1:
             self.transceiver.leave_tuned(it.lo_hz)

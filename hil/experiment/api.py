@@ -10,8 +10,8 @@ from hil.config.bench import Bench
 from hil.config.load import load_bench
 from hil.experiment.result import RunResult
 from hil.experiment.resume import runs_to_resume
+from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
-from hil.experiment.sweep import Options
 from hil.testbed.watcher import Watcher
 
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
-from hil.config.station import station
 from hil.errors import InputError
 from hil.experiment.nonce_search import above_chance, candidate_nonces, find_nonce
 from hil.phy.keyed import key_tag
 from hil.phy.plan import Plan
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
 from hil.phy.types import IQ
 from hil.receiver import key_check
 from hil.receiver.frontend.acquisition import HEARD_DB, acquire
@@ -48,7 +48,8 @@ def import_capture(
     `waveform` is the export that was played, which holds the nonce of a keyed one.
     """
     calibration = load_calibration(bench)
-    plan = make_schedule(bench, calibration, key).plan
+    setup = resolve(bench, calibration)
+    plan = make_schedule(setup, key).plan
     check_destination(out, plan)
     extents = _extents(dataset, plan)
     dataset.verify()
@@ -65,7 +66,7 @@ def import_capture(
     receiver = Receiver(plan)
     receiver.acquire(sounding)
     # Floats have no rails to count, and are scaled to stay inside these.
-    full_scale = station(bench, "ue").full_scale if dataset.dtype.kind == "i" else _LARGEST + 1
+    full_scale = setup.stations["ue"].full_scale if dataset.dtype.kind == "i" else _LARGEST + 1
     records = [_record(iq, receiver, full_scale) for iq in captures()]
     observation, s0 = receiver.observation(), plan.frame.s0
     known = plan.known_symbols[: len(slots), ..., :s0]

@@ -5,7 +5,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hil.config.bench import Experiment
+from hil.config.schema import convert
+from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
+from hil.phy.jammers import behaviour_of
 from hil.phy.plan import Plan
 from hil.receiver import registry
 from hil.receiver.detect.jammer import Jamming, detect_jamming
@@ -103,7 +107,7 @@ def conclude(
         breaks = ", ".join(str(segment.first_slot) for segment in segments[1:])
         doubts.append(f"The sweep was broken off and resumed before slot {breaks}.")
     jamming, experiment = detect_jamming(plan, observation, key), config.get("experiment")
-    imitated = isinstance(experiment, dict) and experiment.get("slot_aware") and sjr
+    imitated = sjr and _imitates(experiment)
     resistant = all(registry.lookup(name).resists_slot_aware for name in names)
     if (imitated or jamming.slot_aware) and not resistant:
         doubts.append("The jammer is slot-aware: trust no beam or confidence but that of `keyed`.")
@@ -131,6 +135,15 @@ def conclude(
         config=config,
         estimates=estimates,
     )
+
+
+def _imitates(experiment: Any) -> bool:
+    """Whether the recorded settings, which may have been edited, name such a jammer."""
+    try:
+        behaviour = behaviour_of(convert(experiment, Experiment))
+    except InputError:
+        return False
+    return behaviour is not None and behaviour.imitates
 
 
 def _outcome(plan: Plan, estimate: Estimate, truth: Truth | None) -> Outcome:

@@ -16,8 +16,9 @@ from hil.config.schema import convert
 from hil.config.station import station
 from hil.config.text import read_text
 from hil.errors import InputError
+from hil.experiment.run import Options, Run
 from hil.experiment.series import MANIFEST, Manifest, listed_runs
-from hil.experiment.sweep import Options, Run
+from hil.phy.setup import resolve
 from hil.recording.reader import open_recording
 from hil.testbed.levelling import nominal_gains_db
 from hil.testbed.live_bench import check_hardware, wired_roles
@@ -51,7 +52,7 @@ def runs_to_resume(
         runs = [replace(run, bench=_on(present, run.bench)) for run in runs]
         check_hardware(runs[0].bench)
         for run in {run.bench.experiment: run for run in runs if not run.finished()}.values():
-            nominal_gains_db(run.bench, run.calibration)
+            nominal_gains_db(resolve(run.bench, run.calibration))
     except InputError as error:
         raise InputError(f"{path} cannot be finished on bench {present.name}: {error}") from None
     for name in INSTRUMENTS:

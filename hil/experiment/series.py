@@ -18,7 +18,8 @@ from hil.disk import write_new
 from hil.errors import InputError
 from hil.experiment.replay import align
 from hil.experiment.result import RunResult
-from hil.experiment.sweep import Options, Run, perform
+from hil.experiment.run import Options, Run
+from hil.experiment.sweep import perform
 from hil.recording.reader import SUFFIXES
 from hil.recording.writer import check_destination
 from hil.testbed.live_bench import LiveBench, check_hardware
@@ -70,7 +71,7 @@ def plan_runs(
     if len(runs) == 1:
         path = out if out and not out.is_dir() else _new_name(out or DEFAULT_FOLDER, bench, ".h5")
         return [Run(runs[0].bench, path, options, manifest.calibration, key)]
-    plans = [run.check() for run in runs[::trials]]
+    plans = [run.prepare().schedule.plan for run in runs[::trials]]
     folder = runs[0].path.parent
     if folder.suffix.lower() in SUFFIXES:
         raise InputError(f"--out: these are {len(runs)} runs, so name a folder, not {folder}.")

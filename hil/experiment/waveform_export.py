@@ -8,13 +8,14 @@ from pathlib import Path
 from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
 from hil.config.roles import TITLES, Role
-from hil.config.station import station
+from hil.config.station import Station
 from hil.errors import InputError
 from hil.phy.keyed import NONCE_BYTES
 from hil.phy.levels import tone_amplitude
 from hil.phy.ofdm import Burst, synthesise
 from hil.phy.plan import SOUNDING
 from hil.phy.schedule import Schedule, make_schedule
+from hil.phy.setup import resolve
 from hil.recording.sigmf.export import Part, describe, write_pair
 from hil.recording.sigmf.schema import Array, Capture
 
@@ -24,7 +25,8 @@ def export_waveform(
 ) -> tuple[Path, Path]:
     """Write one period for each slot, after the base station's sounding if the frame has one."""
     nonce = secrets.token_bytes(NONCE_BYTES)  # It is meant for the air, where none may repeat.
-    schedule = make_schedule(bench, load_calibration(bench), key, nonce)
+    setup = resolve(bench, load_calibration(bench))
+    schedule = make_schedule(setup, key, nonce)
     if role not in schedule.symbols:
         raise InputError(f"The {TITLES[role]} is silent in these settings. Choose another --role.")
     plan, beams = schedule.plan, schedule.beams[role]
@@ -33,11 +35,12 @@ def export_waveform(
     about = describe(plan, channels, f"The {TITLES[role]}'s waveform for {source}")
     about.hil_weights = Array.of(beams.weights, "cf64_le")
     size = 4 * channels * plan.frame.period * (plan.slots + 1)
-    return write_pair(base, about, _periods(bench, role, schedule), size)
+    return write_pair(base, about, _periods(setup.stations[role], schedule), size)
 
 
-def _periods(bench: Bench, role: Role, schedule: Schedule) -> Iterator[Part]:
-    plan, precoders, it = schedule.plan, schedule.beams[role].precoder, station(bench, role)
+def _periods(it: Station, schedule: Schedule) -> Iterator[Part]:
+    plan, role = schedule.plan, it.role
+    precoders = schedule.beams[role].precoder
     leads = role == "bs"
     for slot in range(SOUNDING if leads and plan.frame.preamble_symbols else 0, plan.slots):
         burst = Burst(

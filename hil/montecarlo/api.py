@@ -13,6 +13,7 @@ from hil.montecarlo.point import choose, ideal, point
 from hil.montecarlo.rate import Rate, rate
 from hil.montecarlo.run import measured
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
 from hil.testbed.watcher import Watcher
 
 
@@ -63,7 +64,7 @@ def simulated(
     asked = receivers if receivers is None or isinstance(receivers, str) else list(receivers)
     kinds = {_kind(each): each for each in settings}
     names = {
-        kind: choose(asked, make_schedule(load_bench(each, slots=1), key=key).plan, key)
+        kind: choose(asked, make_schedule(resolve(load_bench(each, slots=1)), key).plan, key)
         for kind, each in kinds.items()
     }
     rows = [(it, name, point(it, name, keyed)) for it in settings for name in names[_kind(it)]]

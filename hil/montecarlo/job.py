@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from hil.config.bench import Bench, Experiment
 from hil.config.schema import Table
-from hil.config.station import station
 from hil.errors import HilError, InputError
 from hil.montecarlo.fingerprint import inputs_digest
 from hil.montecarlo.point import Point
 from hil.montecarlo.trial import run_trials, transmission
+from hil.phy.setup import Setup, resolve
 from hil.sim.scene import draw_scene
 
 MAX_TRIALS = 1_000_000
@@ -63,18 +63,19 @@ class Job:
         libraries = [version(name) for name in ("numpy", "scipy", "numba")]
         digest = hashlib.sha256(msgspec.json.encode([libraries, trials, key, self.points]))
         for group in by_channel.values():
-            draw_scene(min((it.bench for it in group), key=lambda it: it.experiment.no_jammer))
+            setup = resolve(min((it.bench for it in group), key=lambda it: it.experiment.no_jammer))
+            draw_scene(setup)
             inputs = inputs_digest(group[0].bench)
             digest.update(inputs.encode())
-            self._cut(group, inputs)
+            self._cut(group, setup, inputs)
         self.digest = digest.hexdigest()
 
-    def _cut(self, group: list[Point], inputs: str) -> None:
+    def _cut(self, group: list[Point], setup: Setup, inputs: str) -> None:
         by_sweep = defaultdict(list)
         for each in group:
             by_sweep[transmission(each)].append(each)
         ordered = [each for listeners in by_sweep.values() for each in listeners]
-        cells = station(group[0].bench, "bs").antennas * station(group[0].bench, "ue").antennas
+        cells = setup.stations["bs"].antennas * setup.stations["ue"].antennas
         for begin in range(0, len(ordered), _TASK_POINTS):
             points = tuple(ordered[begin : begin + _TASK_POINTS])
             size = sum(it.bench.experiment.slots for it in points) / 100 * max(1, cells / 1024)

@@ -12,6 +12,7 @@ from hil.config.load import CHANNEL_MODELS
 from hil.config.schema import Table
 from hil.config.text import suggest
 from hil.errors import InputError
+from hil.phy.jammers import behaviour_of
 from hil.phy.plan import Plan
 from hil.receiver import registry
 
@@ -36,7 +37,8 @@ def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
         kept = ("snr_db", "slots", "s0", "gamma_b", "no_jammer", "silent_bs")
         experiment = Experiment(**{name: getattr(experiment, name) for name in kept})
     if probed_conventionally(receiver):
-        s0 = experiment.s0 if experiment.slot_aware else 2
+        jammer = behaviour_of(experiment)
+        s0 = experiment.s0 if jammer and jammer.knows_the_split else 2
         experiment, keyed = replace(experiment, gamma_b=0.0, s0=s0), False
     return Point(bench=replace(ideal(bench), experiment=experiment), receiver=receiver, keyed=keyed)
 

@@ -7,13 +7,16 @@ from msgspec.structs import replace
 
 from hil.config.bench import Bench
 from hil.config.roles import Role
-from hil.config.station import station
 from hil.errors import HilError
 from hil.montecarlo import exhaustive
 from hil.montecarlo.point import Point
 from hil.montecarlo.tally import Tally, score
 from hil.phy.beamformer import Beams
-from hil.phy.schedule import make_schedule
+from hil.phy.codebook import heard_at_once
+from hil.phy.probing.exhaustive import exhaustive_probing
+from hil.phy.probing.random import random_probing
+from hil.phy.schedule import make_schedule, probing_beams
+from hil.phy.setup import resolve
 from hil.receiver import registry
 from hil.receiver.observation import Observation
 from hil.sim.scene import draw_scene
@@ -48,33 +51,29 @@ def _trial(
 ) -> Iterator[tuple[int, Tally]]:
     fullest = min((point.bench for point in points), key=lambda it: it.experiment.no_jammer)
     trial = fullest.trial + number
-    scene, truth = draw_scene(replace(fullest, trial=trial)), None
-    codebooks: dict[tuple[int, int, bool], Mapping[Role, Beams]] = {}
+    scene, truth = draw_scene(resolve(replace(fullest, trial=trial))), None
+    codebooks: dict[tuple[int, int, bool, bool], Mapping[Role, Beams]] = {}
     for (sent, keyed, narrow), indices in listeners.items():
         slots = max(points[index].bench.experiment.slots for index in indices)
-        bench = replace(_with_slots(sent, slots), trial=trial)
-        kind = (slots, bench.experiment.case, bench.experiment.no_jammer)
-        if narrow:
-            usual = codebooks.get(kind) or make_schedule(bench).beams
-            schedule = make_schedule(bench, beams=exhaustive.sweep_beams(bench, usual))
-        else:
-            schedule = make_schedule(bench, key=key if keyed else None, beams=codebooks.get(kind))
-            codebooks[kind] = schedule.beams
-        plan, whole = schedule.plan, observe(bench, schedule, scene)
+        setup = resolve(replace(_with_slots(sent, slots), trial=trial))
+        kind = (slots, sent.experiment.case, sent.experiment.no_jammer, narrow)
+        if kind not in codebooks:
+            codebooks[kind] = probing_beams(setup, exhaustive_probing if narrow else random_probing)
+        schedule = make_schedule(setup, key if keyed else None, beams=codebooks[kind])
+        plan, whole = schedule.plan, observe(setup, schedule, scene)
         truth = truth or scene.truth(plan.frame)
         for index in indices:
             point = points[index]
             seen = Observation(whole.values[: point.bench.experiment.slots], whole.noise_power)
             if narrow:
-                beams = exhaustive.heard_at_once(station(bench, "ue"))
-                cell = exhaustive.strongest_pair(plan, seen, beams)
+                cell = exhaustive.strongest_pair(plan, seen, heard_at_once(setup.stations["ue"]))
             else:
                 try:
                     cell = registry.estimate(
                         point.receiver, plan, seen, key if keyed else None
                     ).cell
                 except HilError as error:
-                    where = f"{point.receiver}, trial {trial} of seed {bench.seed}"
+                    where = f"{point.receiver}, trial {trial} of seed {sent.seed}"
                     raise type(error)(f"{where}: {error}") from None
             yield index, score(cell, truth)
 

@@ -17,6 +17,11 @@ def beams_per_slot(station: Station, streams: int) -> int:
     return station.chains if station.wiring == "full" else 1
 
 
+def heard_at_once(ue: Station) -> int:
+    """Subarrays form one whole beam at a time, and other arrays one for each chain."""
+    return 1 if ue.wiring == "subarray" else ue.chains
+
+
 def random_beams(station: Station, draws: Draws, slots: int, beams: int) -> Complex:
     """Unit-norm beams [slot, beam, antenna], each the sum of `lobes` random grid directions."""
     cells = draws.subsets(station.lobes, station.antennas, slots, beams)

@@ -7,7 +7,7 @@ from hil.config.addresses import radio_uris
 from hil.config.bench import Bench
 from hil.config.roles import Role
 from hil.config.station import station
-from hil.phy.schedule import frame_of
+from hil.phy.setup import resolve
 from hil.phy.types import IQ, Whole
 from hil.radio.ad936x import Ad936x
 from hil.radio.adar1000 import Adar1000Array
@@ -27,7 +27,7 @@ class HardwareRadio:
     """A transceiver, with any ADAR1000 board in front of it."""
 
     def __init__(self, bench: Bench, role: Role) -> None:
-        it, frame = station(bench, role), frame_of(bench)
+        it, frame = station(bench, role), resolve(bench).frame
         self._station, self._uris = it, radio_uris(bench, role)
         # A transfer must time out well before the coordinator gives up on the node.
         self._timeout_s = min(5.0, bench.control.timeout_s / 4)

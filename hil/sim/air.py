@@ -12,19 +12,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.config.bench import Bench
 from hil.config.roles import Role
-from hil.config.station import station
 from hil.phy import exact
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
 from hil.phy.levels import DAC_FULL_SCALE, base_gain_db, nominal_dbm
-from hil.phy.schedule import bench_draws, frame_of
+from hil.phy.setup import Setup
 from hil.phy.types import IQ, Complex, Whole
 from hil.sim.boards import board_response, output_error_db
 from hil.sim.multipath import Multipath
 from hil.sim.oscillators import Offsets
-from hil.sim.scene import draw_scene
+from hil.sim.scene import Scene, draw_scene
 
 #: Samples from the trigger to the start of a period, in the filters of a real kit.
 KIT_LATENCY = 37
@@ -52,18 +50,22 @@ class Port:
 class Air:
     """Path loss is folded in: at its nominal power the base station has the bench's SNR."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, setup: Setup, scene: Scene | None = None) -> None:
         # Freeing one large block tells glibc to keep memory of that size. Otherwise it hands each
         # slot's arrays back to the kernel, and the page faults double the time of a sweep.
         np.empty(24 * 2**20, np.uint8)
-        self.bench, self.frame = bench, frame_of(bench)
-        self.stations = {role: station(bench, role) for role in bench.roles}
-        self.elements = {r: Elements(s, board_response(bench, r)) for r, s in self.stations.items()}
-        self.offsets = {role: Offsets(bench, role) for role in bench.transmitters}
+        bench = self.bench = setup.bench
+        self.setup, self.frame, self.stations = setup, setup.frame, setup.stations
+        self.elements, self._full_scale_dbm = {}, {}
+        for role, it in self.stations.items():
+            self.elements[role] = Elements(it, board_response(it, bench.board_seed))
+            self._full_scale_dbm[role] = it.full_scale_dbm + output_error_db(it, bench.board_seed)
+        self.offsets = {role: Offsets(setup, role) for role in bench.transmitters}
         #: Captures of distinct states so far; the clocks drift with it.
         self.tick = 0
         self._state = -1
-        self._paths = {role: Multipath(link) for role, link in draw_scene(bench).links.items()}
+        links = (scene or draw_scene(setup)).links
+        self._paths = {role: Multipath(link) for role, link in links.items()}
         bs, ue = self.stations["bs"], self.stations["ue"]
         reference = exact.amplitude(nominal_dbm(Beamformer(bs), self.frame, base_gain_db(bs)))
         split = math.sqrt(ue.chains) if ue.wiring == "full" else Beamformer(ue).scale
@@ -77,7 +79,7 @@ class Air:
             samples = samples & np.int16(-1 << (16 - it.transceiver.bits))
         if it.mirrored:
             samples = np.stack([samples[..., 0], -np.maximum(samples[..., 1], -32767)], axis=-1)
-        level = np.add(port.gain_db, it.full_scale_dbm + output_error_db(self.bench, role))
+        level = np.add(port.gain_db, self._full_scale_dbm[role])
         gains = exact.amplitude(level)[:, None] / DAC_FULL_SCALE
         return samples, self._transfer(role, port) * gains
 
@@ -95,7 +97,7 @@ class Air:
 
         def arriving(role: Role) -> Complex:
             period = self._paths[role].apply(*self.emission(role, senders[role]), hearing)
-            draws = bench_draws(self.bench, role, "timing", state)
+            draws = self.setup.draws(role, "timing", state)
             if self.frame.free:
                 return self.offsets[role].sample(period, count, self.tick, draws)
             start = -KIT_LATENCY if self.frame.preamble_symbols else 0
@@ -108,7 +110,7 @@ class Air:
         with ThreadPoolExecutor(2) as threads:
             spread = threads.map if self.frame.period > _WORTH_THREADS else map
             signals = spread(arriving, sorted(senders.keys() & self._paths))
-            received = bench_draws(self.bench, "noise", state).gaussian(ue.chains, count)
+            received = self.setup.draws("noise", state).gaussian(ue.chains, count)
             received *= float(exact.amplitude(-self.bench.experiment.snr_db))
             for signal in signals:
                 received += signal
@@ -121,7 +123,7 @@ class Air:
         parts *= exact.amplitude(gain_db)[:, None] * (_UNIT_LEVEL * ue.full_scale)
         if self.frame.free:
             size = self.bench.oscillators.dc_offset * ue.full_scale
-            received += bench_draws(self.bench, "dc").gaussian(ue.chains, 1) * size
+            received += self.setup.draws("dc").gaussian(ue.chains, 1) * size
         return exact.quantise(received.conj() if ue.mirrored else received, ue.full_scale)
 
 

@@ -1,9 +1,7 @@
 """The errors of simulated boards, as large as those of real Phasers. Only the air reads them."""
 
-from hil.config.bench import Bench
 from hil.config.calibration import ArrayCalibration
-from hil.config.roles import Role
-from hil.config.station import station
+from hil.config.station import Station
 from hil.phy.draws import Draws
 
 #: Elements are up to this much weaker than the best (an amplitude of 0.6); chains likewise.
@@ -13,12 +11,11 @@ CHAIN_SPREAD_DB = 1.5
 OUTPUT_SPREAD_DB = 3.0
 
 
-def board_response(bench: Bench, role: Role) -> ArrayCalibration | None:
+def board_response(it: Station, board_seed: int | None) -> ArrayCalibration | None:
     """The true response of an array; None if it is ideal."""
-    it = station(bench, role)
-    if bench.board_seed is None or it.wiring == "full" or it.elements == 1:
+    if board_seed is None or it.wiring == "full" or it.elements == 1:
         return None
-    draws = Draws(bench.board_seed, role, "elements")
+    draws = Draws(board_seed, it.role, "elements")
     analogue = it.wiring == "subarray"
     return ArrayCalibration(
         kit=it.kit,
@@ -32,13 +29,13 @@ def board_response(bench: Bench, role: Role) -> ArrayCalibration | None:
     )
 
 
-def output_error_db(bench: Bench, role: Role) -> float:
+def output_error_db(it: Station, board_seed: int | None) -> float:
     """How far a transmitter's true output lies from its nominal one."""
-    if bench.board_seed is None or station(bench, role).wiring == "full":
+    if board_seed is None or it.wiring == "full":
         return 0.0
-    return OUTPUT_SPREAD_DB * float(Draws(bench.board_seed, role, "output").signed(1)[0])
+    return OUTPUT_SPREAD_DB * float(Draws(board_seed, it.role, "output").signed(1)[0])
 
 
-def serial(bench: Bench, role: Role) -> str:
+def serial(it: Station, board_seed: int | None) -> str:
     """Boards with other errors have another serial number."""
-    return f"sim-{role}-{'ideal' if bench.board_seed is None else bench.board_seed}"
+    return f"sim-{it.role}-{'ideal' if board_seed is None else board_seed}"

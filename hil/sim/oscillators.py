@@ -5,11 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from hil.config.bench import Bench
 from hil.config.roles import Role
 from hil.phy import exact
 from hil.phy.draws import Draws
-from hil.phy.schedule import bench_draws
+from hil.phy.setup import Setup
 from hil.phy.types import Complex, Real
 from hil.sim.pulse import BULK_DELAY, TAPS, pulse
 
@@ -23,10 +22,10 @@ _PHASES = 4096
 class Offsets:
     """How one transmitter's clocks differ from the UE's."""
 
-    def __init__(self, bench: Bench, role: Role) -> None:
-        self._model, self._waveform = bench.oscillators, bench.waveform
+    def __init__(self, setup: Setup, role: Role) -> None:
+        self._model, self._frame = setup.bench.oscillators, setup.frame
         # Carrier and clock err apart, as they do behind a mixer with its own reference.
-        sender, ue = (bench_draws(bench, each, "oscillator").signed(3) for each in (role, "ue"))
+        sender, ue = (setup.draws(each, "oscillator").signed(3) for each in (role, "ue"))
         self._ppm = (sender[:2] - ue[:2]) * self._model.tolerance_ppm
         self._drift_phases = np.array([sender[2], ue[2]])
 
@@ -34,12 +33,12 @@ class Offsets:
         """The carrier offset in hertz and the relative sample-rate error at capture `tick`."""
         sender, ue = exact.cis(tick / DRIFT_PERIOD + self._drift_phases).imag
         carrier, clock = (self._ppm + (sender - ue) * self._model.drift_ppm) * 1e-6
-        return float(carrier) * self._waveform.carrier_hz, float(clock)
+        return float(carrier) * self._frame.carrier_hz, float(clock)
 
     def sample(self, period: Complex, count: int, tick: int, draws: Draws) -> Complex:
         """What the UE's converter sees of a looping `period`, starting anywhere in it."""
         offset_hz, clock = self.at(tick)
-        rate, blocks = self._waveform.sample_rate, -(-count // _BLOCK)
+        rate, blocks = self._frame.sample_rate, -(-count // _BLOCK)
         start, phase = draws.uniform(2)
         first = start * period.shape[1] + np.arange(blocks) * (_BLOCK * (1 + clock))
         # Both ends' oscillators add to the random walk.

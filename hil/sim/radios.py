@@ -4,7 +4,7 @@ import numpy as np
 
 from hil.config.bench import Bench
 from hil.config.roles import Role
-from hil.config.station import station
+from hil.config.station import Station
 from hil.phy.elements import code_shape
 from hil.phy.types import IQ, Whole
 from hil.radio.protocol import RadioInfo
@@ -15,21 +15,21 @@ from hil.sim.boards import serial
 class Simulator:
     """What the simulated radios of one bench share: the air, and who is on it."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, air: Air) -> None:
         #: Replaced for each run.
-        self.air = Air(bench)
+        self.air = air
         self.senders: dict[Role, Port] = {}
 
-    def radio(self, bench: Bench, role: Role) -> "SimulatedRadio":
-        return SimulatedRadio(self, bench, role)
+    def radio(self, _bench: Bench, role: Role) -> "SimulatedRadio":
+        return SimulatedRadio(self, self.air.stations[role])
 
 
 class SimulatedRadio:
     """A Radio on the simulated air."""
 
-    def __init__(self, simulator: Simulator, bench: Bench, role: Role) -> None:
-        self._simulator, self._role, self._station = simulator, role, station(bench, role)
-        self._serial = serial(bench, role)
+    def __init__(self, simulator: Simulator, station: Station) -> None:
+        self._simulator, self._role, self._station = simulator, station.role, station
+        self._serial = serial(station, simulator.air.bench.board_seed)
         self._codes: Whole = np.zeros(code_shape(self._station), np.int32)
 
     def open(self) -> RadioInfo:

@@ -6,17 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.config.bench import Bench, Channel
+from hil.config.bench import Channel
 from hil.config.load import CHANNEL_MODELS
 from hil.config.roles import Role
-from hil.config.station import station
 from hil.config.text import suggest
 from hil.errors import InputError
 from hil.phy import exact
 from hil.phy.arrays import grid, steering
 from hil.phy.draws import Draws
 from hil.phy.frame import Frame
-from hil.phy.schedule import bench_draws
+from hil.phy.setup import Setup
 from hil.phy.types import Complex, Real
 from hil.recording.truth import Truth
 from hil.sim.cdl import draw_cdl
@@ -60,12 +59,12 @@ class Scene:
         return Truth(exact.power((departure * response) @ arrival).mean(axis=0))
 
 
-def draw_scene(bench: Bench) -> Scene:
+def draw_scene(setup: Setup) -> Scene:
     """The bench's channel for its seed and trial."""
-    ue = station(bench, "ue")
+    ue = setup.stations["ue"]
     links = {}
-    for role in bench.transmitters:
-        paths, sender = _paths(bench, role), station(bench, role)
+    for role in setup.bench.transmitters:
+        paths, sender = _paths(setup, role), setup.stations[role]
         if paths.delay.max() > MAX_DELAY_SAMPLES:
             raise InputError(
                 f"channel: a path arrives {paths.delay.max():,.0f} samples late, over the limit of "
@@ -80,8 +79,8 @@ def draw_scene(bench: Bench) -> Scene:
     return Scene(links)
 
 
-def _paths(bench: Bench, role: Role) -> Paths:
-    channel, rate = bench.channel, bench.waveform.sample_rate
+def _paths(setup: Setup, role: Role) -> Paths:
+    channel, rate = setup.bench.channel, setup.frame.sample_rate
     model = channel.model.strip().lower()
     if model not in CHANNEL_MODELS:
         path = Path(channel.model)
@@ -98,7 +97,7 @@ def _paths(bench: Bench, role: Role) -> Paths:
             f"Links and time steps belong to a ray trace, and the channel is {model!r}. "
             "Add --channel FILE, or leave them out."
         )
-    draws = bench_draws(bench, role, "channel")
+    draws = setup.draws(role, "channel")
     if model == "los":
         return line_of_sight(channel.departure_deg, channel.arrival_deg)
     if model == "paper":

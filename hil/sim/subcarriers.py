@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hil.config.bench import Bench
 from hil.config.roles import TRANSMITTERS
-from hil.config.station import station
 from hil.phy import exact
+from hil.phy.jammers.beams import is_wide
 from hil.phy.plan import Plan
-from hil.phy.schedule import Schedule, bench_draws
+from hil.phy.schedule import Schedule
+from hil.phy.setup import Setup
 from hil.phy.types import Complex
 from hil.receiver.compiled import compiled
 from hil.receiver.observation import Observation
@@ -18,30 +18,32 @@ from hil.sim.pulse import BULK_DELAY
 from hil.sim.scene import Link, Scene
 
 
-def observe(bench: Bench, schedule: Schedule, scene: Scene) -> Observation:
+def observe(setup: Setup, schedule: Schedule, scene: Scene) -> Observation:
     """The demodulated values of a whole sweep, for a base station of unit power."""
-    plan, experiment = schedule.plan, bench.experiment
+    plan, experiment = schedule.plan, setup.experiment
     slots, *rest = plan.known_symbols.shape
     noise_power = 10 ** (-experiment.snr_db / 10)
-    values = bench_draws(bench, "noise").gaussian(slots, plan.chains, *rest)
+    values = setup.draws("noise").gaussian(slots, plan.chains, *rest)
     parts = values.view(np.float64)
     parts *= math.sqrt(noise_power)
-    split = math.sqrt(1 / plan.chains) if station(bench, "ue").wiring == "full" else 1.0
+    split = math.sqrt(1 / plan.chains) if setup.stations["ue"].wiring == "full" else 1.0
     for role, symbols in schedule.symbols.items():
-        level = split * (jammer_amplitude(bench, plan, scene) if role == "jammer" else 1.0)
+        level = split * (jammer_amplitude(setup, plan, scene) if role == "jammer" else 1.0)
         for back, gains in enumerate(_gains(scene.links[role], plan, schedule.beams[role].weights)):
             sent = np.roll(symbols, back, axis=-1) if back else np.ascontiguousarray(symbols)
             _add(values, gains * level, sent)
     return Observation(values, noise_power)
 
 
-def jammer_amplitude(bench: Bench, plan: Plan, scene: Scene) -> float:
+def jammer_amplitude(setup: Setup, plan: Plan, scene: Scene) -> float:
     """sqrt(P_J / P_B) at the transmitters."""
-    ratio = 10 ** (-bench.experiment.sjr_db / 10)
-    if bench.experiment.sjr_reference == "ue":
+    ratio = 10 ** (-setup.experiment.sjr_db / 10)
+    if setup.experiment.sjr_reference == "ue":
         # The mean power over every pair of beams. A Case 2 jammer has one beam, its first antenna.
         bs, jammer = (exact.power(scene.links[role].matrix(plan.frame)) for role in TRANSMITTERS)
-        ratio *= bs.mean() / (jammer[:, 0] if bench.experiment.case == 2 else jammer).mean()
+        ratio *= (
+            bs.mean() / (jammer[:, 0] if is_wide("jammer", setup.experiment) else jammer).mean()
+        )
     return math.sqrt(ratio)
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from hil.config.roles import TITLES, Role
 from hil.phy import exact
 from hil.phy.arrays import grid
-from hil.phy.codebook import beams_per_slot
+from hil.phy.codebook import beams_per_slot, heard_at_once
+from hil.phy.jammers.beams import is_wide
 from hil.phy.schedule import Schedule
 from hil.phy.types import Complex, Real
 from hil.receiver.observation import Observation
@@ -18,7 +19,7 @@ from hil.testbed.sounding import sound
 def every_direction(sequencer: Sequencer, role: Role) -> Complex:
     """The beams [beam, antenna] that a transmitter's codebook is made of."""
     antennas = sequencer.formers[role].station.antennas
-    wide = role == "jammer" and sequencer.bench.experiment.case == 2
+    wide = is_wide(role, sequencer.setup.experiment)
     return np.eye(1, antennas, dtype=np.complex128) if wide else grid(antennas)
 
 
@@ -41,8 +42,7 @@ def survey(sequencer: Sequencer, role: Role) -> tuple[Real, float]:
     Every stream takes the same beam, so that each figure covers all the probing subcarriers.
     """
     ue, departures = sequencer.formers["ue"].station, every_direction(sequencer, role)
-    # Subarrays form one whole beam at a time, and other arrays one for each chain.
-    at_once = 1 if ue.wiring == "subarray" else ue.chains
+    at_once = heard_at_once(ue)
     cells = np.arange(-(-ue.antennas // at_once) * at_once).reshape(-1, at_once) % ue.antennas
     sent = np.repeat(departures, len(cells), axis=0)[:, None].repeat(
         sequencer.frame.streams, axis=1

@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from hil.config.bench import Bench
-from hil.config.calibration import Calibration
 from hil.config.instruments import PowerSensor
 from hil.config.roles import TITLES, Role
 from hil.errors import HilError
 from hil.phy import exact
 from hil.phy.levels import Drive, base_gain_db, drive_at, gain_cap_db, nominal_dbm
-from hil.phy.schedule import beamformers, frame_of
+from hil.phy.setup import Setup
 from hil.testbed.beam_survey import every_direction, survey
+from hil.testbed.rx_gain import choose_rx_gain
 from hil.testbed.sequencer import Sequencer
-from hil.testbed.sounding import NotHeard, choose_rx_gain
+from hil.testbed.sounding import NotHeard
 
 #: A reading must be this far above the background to count.
 CLEAR_DB = 6.0
@@ -35,31 +34,31 @@ class Setting:
     attenuation_db: float = 0.0
 
 
-def nominal_gains_db(bench: Bench, calibration: Calibration | None) -> dict[Role, float]:
+def nominal_gains_db(setup: Setup) -> dict[Role, float]:
     """The gains that give the requested SJR by the kits' profiles, checked to be in reach."""
-    formers, frame = beamformers(bench, calibration), frame_of(bench)
+    formers, frame = setup.formers, setup.frame
     gains: dict[Role, float] = {"bs": base_gain_db(formers["bs"].station)}
     if "jammer" in formers:
-        wanted_dbm = nominal_dbm(formers["bs"], frame, gains["bs"]) - bench.experiment.sjr_db
+        wanted_dbm = nominal_dbm(formers["bs"], frame, gains["bs"]) - setup.experiment.sjr_db
         gains["jammer"] = wanted_dbm - nominal_dbm(formers["jammer"], frame, 0.0)
     for role, gain_db in gains.items():
-        setting_for(bench, role, gain_db)
+        setting_for(setup, role, gain_db)
     return gains
 
 
-def setting_for(bench: Bench, role: Role, gain_db: float) -> Setting:
+def setting_for(setup: Setup, role: Role, gain_db: float) -> Setting:
     """A weak jammer is made with the attenuator, which takes its carrier leakage down with it."""
-    it, attenuator = beamformers(bench)[role].station, bench.instruments.attenuator
+    it, attenuator = setup.stations[role], setup.bench.instruments.attenuator
     attenuation_db = 0.0
-    if role == "jammer" and attenuator and bench.backend != "sim":
+    if role == "jammer" and attenuator and setup.bench.backend != "sim":
         spare = min(min(base_gain_db(it), gain_cap_db(it)) - gain_db, attenuator.max_db)
         attenuation_db = attenuator.step_db * max(0, math.floor(spare / attenuator.step_db))
-    cause = f"An SJR of {bench.experiment.sjr_db:g} dB" if role == "jammer" else "bs.gain_db"
-    return Setting(drive_at(it, frame_of(bench), gain_db + attenuation_db, cause), attenuation_db)
+    cause = f"An SJR of {setup.experiment.sjr_db:g} dB" if role == "jammer" else "bs.gain_db"
+    return Setting(drive_at(it, setup.frame, gain_db + attenuation_db, cause), attenuation_db)
 
 
 def set_gain(sequencer: Sequencer, role: Role, gain_db: float) -> Setting:
-    setting = setting_for(sequencer.bench, role, gain_db)
+    setting = setting_for(sequencer.setup, role, gain_db)
     if role == "jammer":
         sequencer.mute()  # Or the old gain would meet the new attenuation.
         sequencer.live.rack.attenuate(setting.attenuation_db)
@@ -70,8 +69,8 @@ def set_gain(sequencer: Sequencer, role: Role, gain_db: float) -> Setting:
 def level(sequencer: Sequencer) -> dict[str, Any]:
     """Set `sequencer.drives`, and say for the recording how the SJR was arrived at."""
     experiment, gains = (
-        sequencer.bench.experiment,
-        nominal_gains_db(sequencer.bench, sequencer.calibration),
+        sequencer.setup.experiment,
+        nominal_gains_db(sequencer.setup),
     )
     settings = {role: set_gain(sequencer, role, gain_db) for role, gain_db in gains.items()}
     notes: dict[str, Any] = {}

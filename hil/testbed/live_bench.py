@@ -15,11 +15,13 @@ from hil.config.safety import check_bias, check_may_transmit
 from hil.control.coordinator import Coordinator
 from hil.control.launch import node_processes, node_thread
 from hil.errors import InputError
+from hil.phy.setup import Setup
 from hil.radio import libiio
 from hil.radio.instruments import Rack
 from hil.radio.protocol import RadioInfo
 from hil.sim.air import Air
 from hil.sim.radios import Simulator
+from hil.sim.scene import Scene
 
 if TYPE_CHECKING:
     from hil.emulator.bench import Emulator
@@ -45,37 +47,40 @@ class LiveBench:
     def __exit__(self, *exception: Any) -> None:
         self._stack.__exit__(*exception)
 
-    def start(self, bench: Bench) -> Bench:
+    def start(self, setup: Setup, scene: Scene | None = None) -> Bench:
         """Start or reach the nodes, once. Returns the bench as it is wired."""
         if self._wired is None:
-            self._wired = self._start(bench)
+            self._wired = self._start(setup, scene)
         return self._wired
 
-    def claim(self, bench: Bench) -> dict[Role, RadioInfo]:
-        """Lease the nodes for a run of `bench`, with their radios open and muted."""
-        if bench.backend == "hardware":
-            check_hardware(bench)
+    def claim(self, setup: Setup, scene: Scene | None = None) -> dict[Role, RadioInfo]:
+        """Lease the nodes for one run, with their radios open and muted.
+
+        `scene` is the simulated channel, if the caller has drawn it already.
+        """
+        if setup.bench.backend == "hardware":
+            check_hardware(setup.bench)
         if self._wired:
-            self.restage(bench)
-        wired = self.start(bench)
+            self.restage(setup, scene)
+        wired = self.start(setup, scene)
         if not hasattr(self, "rack"):
             self.rack = self._stack.enter_context(Rack(wired.instruments))
-        return self.coordinator.claim(bench, list(self.coordinator.addresses))
+        return self.coordinator.claim(setup.bench, list(self.coordinator.addresses))
 
-    def restage(self, bench: Bench) -> None:
-        """Give the simulated air the channel of `bench`."""
+    def restage(self, setup: Setup, scene: Scene | None = None) -> None:
+        """Give the simulated air the channel of `setup`."""
         if self.world:
-            self.world.air = Air(bench)
+            self.world.air = Air(setup, scene)
 
     def skip(self, slots: int) -> None:
         """Let simulated clocks drift as if `slots` had been captured."""
         if self.world:
             self.world.air.tick += slots
 
-    def _start(self, bench: Bench) -> Bench:
-        enter = self._stack.enter_context
+    def _start(self, setup: Setup, scene: Scene | None) -> Bench:
+        bench, enter = setup.bench, self._stack.enter_context
         if bench.backend == "sim":
-            simulator = self.world = Simulator(bench)
+            simulator = self.world = Simulator(Air(setup, scene))
             addresses = {role: enter(node_thread(role, simulator.radio)) for role in bench.roles}
             control = Control(timeout_s=bench.control.timeout_s)
             bench = replace(bench, instruments=Instruments(), control=control)

@@ -7,8 +7,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from hil.config.bench import Bench
-from hil.config.calibration import Calibration
 from hil.config.instruments import Instrument
 from hil.config.roles import Role
 from hil.control import messages as m
@@ -19,7 +17,8 @@ from hil.phy.beamformer import Beams
 from hil.phy.codebook import beams_per_slot, wide_beams
 from hil.phy.levels import Drive
 from hil.phy.plan import SOUNDING
-from hil.phy.schedule import Schedule, beamformers, frame_of, make_schedule
+from hil.phy.schedule import Schedule, make_schedule
+from hil.phy.setup import Setup
 from hil.phy.types import IQ
 from hil.radio.protocol import RadioError, RadioInfo
 from hil.recording.slot_record import count_clipped
@@ -37,15 +36,18 @@ class Sequencer:
     def __init__(
         self,
         live: LiveBench,
-        bench: Bench,
+        setup: Setup,
         radios: Mapping[Role, RadioInfo],
-        calibration: Calibration | None,
         watcher: Watcher,
+        sweep: Schedule | None = None,
     ) -> None:
-        self.live, self.bench, self.radios = live, bench, radios
-        self.calibration, self.watcher = calibration, watcher
-        self.frame, self.formers = frame_of(bench), beamformers(bench, calibration)
-        self.full_scale = self.formers["ue"].station.full_scale
+        """`sweep` is the schedule of the run itself, if the caller has drawn it already."""
+        self.live, self.setup, self.radios, self.watcher = live, setup, radios, watcher
+        self.frame, self.formers = setup.frame, setup.formers
+        self.full_scale = setup.stations["ue"].full_scale
+        self.sweep = sweep or make_schedule(setup)
+        #: One slot, with every array covering every direction.
+        self.wide = self.schedule({})
         self.drives: dict[Role, Drive] = {}
         self.rx_gain_db = 0.0
         #: Moves the jammer onto the base station's tones, in cycles a period.
@@ -54,7 +56,7 @@ class Sequencer:
         self.captures = 0
         self._on: set[Role] = set()
 
-    def wide(self, role: Role, slots: int = 1) -> Beams:
+    def _wide_beams(self, role: Role, slots: int) -> Beams:
         """Beams of `role` that cover every direction."""
         former = self.formers[role]
         count = beams_per_slot(former.station, self.frame.streams)
@@ -62,8 +64,8 @@ class Sequencer:
 
     def schedule(self, beams: Mapping[Role, Beams], slots: int = 1) -> Schedule:
         """A schedule with these beams, and wide ones for the roles left out."""
-        every = {role: beams.get(role) or self.wide(role, slots) for role in self.formers}
-        return make_schedule(self.bench, self.calibration, beams=every)
+        every = {role: beams.get(role) or self._wide_beams(role, slots) for role in self.formers}
+        return make_schedule(self.setup, beams=every)
 
     def send(
         self,
@@ -168,7 +170,7 @@ class Sequencer:
 
     def count_failure(self, failures: int, reason: str) -> int:
         """One more failure of a capture, or the end of the run if that is too many."""
-        if failures >= self.bench.control.retries:
+        if failures >= self.setup.bench.control.retries:
             raise HilError(f"A capture failed {failures + 1} times. {reason}")
         return failures + 1
 

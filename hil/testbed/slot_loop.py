@@ -36,7 +36,7 @@ def run_slots(
 
     def process(iq: IQ, retries: int, when: float) -> SlotRecord | str:
         if (
-            sequencer.bench.backend != "sim"
+            sequencer.setup.bench.backend != "sim"
         ):  # Simulated radios have no buffers that could go stale.
             repeated = bool(roles) and previous is not None and np.array_equal(iq, previous)
             if fault := "it repeats the one before" if repeated else receiver.fault(iq):

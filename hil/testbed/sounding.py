@@ -1,53 +1,17 @@
-"""What precedes the slots: choosing the receive gain, and finding the transmitters' clocks."""
-
-import math
-from collections.abc import Collection
-
-import numpy as np
+"""Find the transmitters' clocks from their soundings, before the slots begin."""
 
 from hil.config.roles import TITLES, Role
 from hil.errors import HilError
-from hil.phy import exact
-from hil.phy.schedule import Schedule, make_schedule
 from hil.phy.types import IQ
 from hil.receiver.frontend.acquisition import HEARD_DB, Acquisition, acquire, good_quality_db
 from hil.testbed.sequencer import Sequencer
 
-#: Room for paths that add up better through a narrow beam than through a wide one.
-HEADROOM = 2.0
 #: How many of the sweep's own beams to try if the wide ones hear the sounding badly.
 SOUNDING_BEAMS = 32
-_GAIN_STEP_DB = 15.0
 
 
 class NotHeard(HilError):
     """The UE cannot find a transmitter's sounding."""
-
-
-def choose_rx_gain(sequencer: Sequencer, roles: Collection[Role]) -> None:
-    """Set the one receive gain that leaves room for the best pair of beams.
-
-    Most narrow beams miss the transmitters, so the level is taken through wide ones, and scaled
-    by the most that a narrow pair could add.
-    """
-    low, high = sequencer.radios["ue"].rx_gain_db
-    wide = sequencer.schedule({})
-    sequencer.rx_gain_db = float(round((low + high) / 2))
-    for _ in range(12):
-        iq = sequencer.capture(wide, 0, roles)[0]
-        bias = iq.sum(axis=1, keepdims=True, dtype=np.int64) // iq.shape[1]
-        peak = max(int(np.abs(iq - bias).max()), 1)
-        if sequencer.clipped(iq) and sequencer.rx_gain_db > low:
-            sequencer.rx_gain_db = max(low, sequencer.rx_gain_db - _GAIN_STEP_DB)
-        elif peak < 16 and sequencer.rx_gain_db < high:
-            sequencer.rx_gain_db = min(high, sequencer.rx_gain_db + _GAIN_STEP_DB)
-        else:
-            break
-    most = _array_gain(sequencer, wide, "ue") * max(
-        (_array_gain(sequencer, wide, r) for r in roles), default=1
-    )
-    change = math.floor(exact.decibels(sequencer.full_scale / (HEADROOM * most * peak)))
-    sequencer.rx_gain_db = min(high, max(low, sequencer.rx_gain_db + change))
 
 
 def sound(sequencer: Sequencer, role: Role) -> tuple[IQ, Acquisition] | None:
@@ -57,7 +21,7 @@ def sound(sequencer: Sequencer, role: Role) -> tuple[IQ, Acquisition] | None:
     """
     if not sequencer.frame.preamble_symbols:
         return None
-    wide, narrow = sequencer.schedule({}), make_schedule(sequencer.bench, sequencer.calibration)
+    wide, narrow = sequencer.wide, sequencer.sweep
     attempts = [(wide, 0), *((narrow, n) for n in range(min(SOUNDING_BEAMS, narrow.plan.slots)))]
     found = []
     for schedule, slot in attempts:
@@ -80,8 +44,8 @@ def synchronise(sequencer: Sequencer) -> IQ | None:
 
     Returns the base station's sounding, which the receiver needs, online and in replay.
     """
-    if sequencer.bench.experiment.silent_bs and sequencer.frame.preamble_symbols:
-        return sequencer.capture(sequencer.schedule({}), 0, [])[0]
+    if sequencer.setup.experiment.silent_bs and sequencer.frame.preamble_symbols:
+        return sequencer.capture(sequencer.wide, 0, [])[0]
     bs = sound(sequencer, "bs")
     if bs and sequencer.frame.free and "jammer" in sequencer.drives:
         try:
@@ -95,11 +59,3 @@ def synchronise(sequencer: Sequencer) -> IQ | None:
             offset = bs[1].offset - jammer[1].offset if jammer else 0.0
             sequencer.jammer_shift = round(offset * sequencer.frame.period)
     return bs[0] if bs else None
-
-
-def _array_gain(sequencer: Sequencer, wide: Schedule, role: Role) -> float:
-    """The most that any beam's amplitude can exceed the wide beam's by."""
-    it = sequencer.formers[role].station
-    if it.wiring == "digital" and not it.transmits:
-        return 1.0
-    return math.sqrt(it.antennas) / float(exact.magnitude(wide.beams[role].weights).max())

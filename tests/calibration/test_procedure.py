@@ -14,6 +14,7 @@ from hil.calibration.procedure import Procedure, calibrate, null_search_captures
 from hil.config.calibration import read_calibration, write_calibration
 from hil.config.station import station
 from hil.phy.elements import Elements
+from hil.phy.setup import resolve
 from hil.sim import air
 from hil.sim.boards import board_response
 
@@ -21,7 +22,10 @@ from hil.sim.boards import board_response
 def errors(bench, role, array):
     """RMS phase and gain error against the hidden truth, common factors aside."""
     it = station(bench, role)
-    ratio = Elements(it, array).gains / Elements(it, board_response(bench, role)).gains
+    ratio = (
+        Elements(it, array).gains
+        / Elements(it, board_response(station(bench, role), bench.board_seed)).gains
+    )
     ratio /= ratio.mean()
     return np.degrees(np.angle(ratio)).std(), (20 * np.log10(abs(ratio))).std()
 
@@ -53,7 +57,10 @@ def test_hidden_errors_are_found_in_free_timing(name, boards, roles):
     for role, array in arrays.items():
         phase_deg, gain_db = errors(bench, role, array)
         assert phase_deg < 2 and gain_db < 0.3
-        assert array.steering_sign == board_response(bench, role).steering_sign
+        assert (
+            array.steering_sign
+            == board_response(station(bench, role), bench.board_seed).steering_sign
+        )
         assert array.captures <= null_search_captures(len(array.element_gain_db)) / 10
         assert phase_deg < 3 * array.residual_phase_deg + 0.05
 
@@ -66,7 +73,7 @@ def test_two_antennas_do_not_swap_their_gains():
 
 
 def test_the_boards_above_have_both_signs():
-    signs = {board_response(load_bench("phaser", board_seed=n), "ue").steering_sign for n in (1, 6)}
+    signs = {board_response(station(load_bench("phaser"), "ue"), n).steering_sign for n in (1, 6)}
     assert signs == {1, -1}
 
 
@@ -183,7 +190,7 @@ def test_one_chain_needs_turning_and_a_missed_turn_is_noticed(libiio):
 
         def turn(_, degrees):
             assert not any(emulator.radiated_mw().values())
-            emulator.air = air.Air(load_bench(bench, departure_deg=degrees))
+            emulator.air = air.Air(resolve(load_bench(bench, departure_deg=degrees)))
 
         array = calibrate(bench, Procedure(roles=["bs"], turn=turn)).arrays["bs"]
     assert errors(bench, "bs", array)[0] < 2

@@ -26,6 +26,8 @@ from hil.control.radio_worker import RadioWorker
 from hil.control.security import endpoint, make_keys
 from hil.errors import Stopped
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
+from hil.sim.air import Air
 from hil.sim.radios import Simulator
 from hil.testbed import live_bench
 
@@ -34,14 +36,14 @@ QUICK = Control(timeout_s=0.5)
 
 
 def send(**changes):
-    schedule = make_schedule(BENCH)
+    schedule = make_schedule(resolve(BENCH))
     arrays = (schedule.beams["bs"].codes[0], schedule.symbols["bs"][0], np.zeros(0, complex))
     return m.Send(**{"gain_db": 0.0, "amplitude": 100.0, "marker": None, **changes}), arrays
 
 
 @contextlib.contextmanager
 def base_station(**options):
-    simulator = Simulator(BENCH)
+    simulator = Simulator(Air(resolve(BENCH)))
     node = Node(RadioWorker("bs", simulator.radio), **{"lease_s": 60, **options})
     thread = threading.Thread(target=node.serve)
     thread.start()

@@ -13,8 +13,8 @@ from support import emulated, eventually, json_lines, run, saved, silent, starte
 import hil
 from hil import HilError, InputError, load_bench
 from hil.errors import Stopped
+from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
-from hil.experiment.sweep import Options
 from hil.testbed.sequencer import Sequencer
 
 pytestmark = pytest.mark.usefixtures("libiio")

@@ -11,6 +11,7 @@ from hil import load_bench
 from hil.config.kits import kits
 from hil.doctor import passive as doctor
 from hil.doctor.on_air import examine_on_air
+from hil.phy.setup import resolve
 from hil.sim.oscillators import Offsets
 from hil.testbed.live_bench import LiveBench
 
@@ -125,5 +126,7 @@ def test_clipping():
 
 def test_an_oscillator_out_of_tolerance():
     benches = (load_bench("phaser", seed=n, **{"oscillators.tolerance_ppm": 50}) for n in range(99))
-    bench = next(each for each in benches if abs(Offsets(each, "bs").at(0)[0]) > 60e-6 * 10.25e9)
+    bench = next(
+        each for each in benches if abs(Offsets(resolve(each), "bs").at(0)[0]) > 60e-6 * 10.25e9
+    )
     assert "xo_correction" in complaints(bench, transmit=True)["bs frequency"]

@@ -8,7 +8,7 @@ from support import KIT_BENCHES, emulated
 
 import hil
 from hil import HilError, load_bench
-from hil.phy.schedule import frame_of
+from hil.phy.setup import resolve
 from hil.sim.scene import draw_scene
 
 pytestmark = pytest.mark.usefixtures("libiio")
@@ -89,7 +89,7 @@ def test_a_radio_that_misses_the_trigger_is_found_out():
 def test_verify_measures_the_truth_on_hardware(name):
     with emulated(name, slots=30, seed=1) as (_, bench):
         result = sweep(bench, verify=True)
-    model = draw_scene(bench).truth(frame_of(bench))
+    model = draw_scene(resolve(bench)).truth(resolve(bench).frame)
     assert (result.backend, result.truth_source) == ("hardware", "measured")
     assert (result.truth.aod_index, result.truth.aoa_index) == model.cell
     assert result.results["paper"].loss_db is not None

@@ -7,8 +7,8 @@ from support import emulated, json_lines, run, saved, small
 
 import hil
 from hil import InputError, load_bench
+from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
-from hil.experiment.sweep import Options
 
 
 class Interrupt(hil.Watcher):

@@ -5,11 +5,12 @@ import pytest
 
 import hil
 from hil.experiment.replay import feed
-from hil.montecarlo import exhaustive
 from hil.montecarlo.point import point
 from hil.montecarlo.tally import Tally, difference
 from hil.montecarlo.trial import run_trials
+from hil.phy.probing import exhaustive
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
 from hil.sim.scene import draw_scene
 from hil.sim.subcarriers import observe
 
@@ -34,7 +35,9 @@ def test_the_subcarrier_model_gives_the_values_that_the_waveform_does(changes):
     bench = hil.load_bench(slots=12, snr_db=100, seed=4, **SHORT, **changes)
     with hil.open_recording(hil.sweep(bench, out="run.h5", receivers=["paper"]).recording) as file:
         heard = feed(file)[0].observation().values
-    model = observe(bench, make_schedule(bench), draw_scene(bench)).values
+    model = observe(
+        resolve(bench), make_schedule(resolve(bench)), draw_scene(resolve(bench))
+    ).values
     # The converter's scale and the pulse's delay leave one factor for each subcarrier.
     both = {"axis": (0, 1, 4), "keepdims": True}
     factor = (heard * model.conj()).sum(**both) / (abs(model) ** 2).sum(**both)
@@ -60,7 +63,9 @@ def test_monte_carlo_scores_each_trial_as_a_sweep_does(name, slots):
 
 def test_the_noise_has_the_power_that_the_snr_says():
     bench = hil.load_bench(snr_db=13, silent_bs=True, no_jammer=True)
-    values = observe(bench, make_schedule(bench), draw_scene(bench)).values
+    values = observe(
+        resolve(bench), make_schedule(resolve(bench)), draw_scene(resolve(bench))
+    ).values
     assert np.mean(abs(values) ** 2) == pytest.approx(10**-1.3, rel=0.02)
 
 
@@ -101,7 +106,7 @@ def test_seed_and_first_trial_choose_the_draws():
 @pytest.mark.parametrize("name", ["paper", "phaser", "stingray-phaser", "fmcomms5"])
 def test_the_exhaustive_sweep_needs_all_its_slots(name):
     bench = hil.load_bench(name, no_jammer=True)
-    full = exhaustive.full_sweep_slots(bench)
+    full = exhaustive.full_sweep_slots(resolve(bench))
     half, whole = simulate(
         bench, grid={"slots": [full // 2, full]}, trials=40, receivers="exhaustive"
     )

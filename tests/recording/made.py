@@ -9,6 +9,7 @@ import numpy as np
 
 from hil.config.load import load_bench
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
 from hil.recording.header import Header, SlotRecord
 from hil.recording.limits import slot_shape
 from hil.recording.truth import Truth
@@ -28,7 +29,7 @@ SMALL = {
 
 def header(timing="triggered", truth=True, **changes):
     bench = load_bench("paper", **{**SMALL, "timing": timing, **changes})
-    plan = replace(make_schedule(bench, key=b"k" * 32).plan, mirrored=timing == "free")
+    plan = replace(make_schedule(resolve(bench), key=b"k" * 32).plan, mirrored=timing == "free")
     known = Truth(np.random.default_rng(1).random(plan.grid_shape)) if truth else None
     config = msgspec.json.decode(msgspec.json.encode(bench))
     return Header(config, plan, 2047, known, {"arrays": {"ué": [1.5, 2]}})

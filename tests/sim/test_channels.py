@@ -11,7 +11,7 @@ from support import outside_data
 import hil
 from hil import InputError, load_bench
 from hil.phy.draws import Draws
-from hil.phy.schedule import frame_of
+from hil.phy.setup import resolve
 from hil.sim.cdl import draw_cdl, tables
 from hil.sim.qd import read_trace
 from hil.sim.scene import draw_scene
@@ -90,11 +90,13 @@ def test_a_damaged_trace_is_read_or_refused(at, junk):
 
 def test_the_truth_is_the_cell_of_the_strongest_path():
     bench = load_bench(channel="los", departure_deg=30, arrival_deg=-14.5)
-    assert draw_scene(bench).truth(frame_of(bench)).cell == (24, 12)
+    assert draw_scene(resolve(bench)).truth(resolve(bench).frame).cell == (24, 12)
 
 
 def test_the_papers_channel_has_its_powers_and_delays():
-    links = [draw_scene(load_bench(no_jammer=True, trial=n)).links["bs"] for n in range(600)]
+    links = [
+        draw_scene(resolve(load_bench(no_jammer=True, trial=n))).links["bs"] for n in range(600)
+    ]
     assert np.mean([abs(each.gain) ** 2 for each in links], axis=0) == pytest.approx(
         [1, 0.5], rel=0.12
     )

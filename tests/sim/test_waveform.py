@@ -10,6 +10,7 @@ from hil.experiment.replay import feed
 from hil.phy.arrays import grid, grid_power
 from hil.phy.draws import Draws
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
 from hil.receiver.gridfit.projection import projected_powers
 from hil.sim.multipath import _convolve
 from hil.sim.pulse import BULK_DELAY
@@ -23,9 +24,9 @@ def observed(bench):
 
 def model(bench):
     """y = sum over transmitters of sqrt(P) v^H C(k) u d, written out from the paper."""
-    schedule, total = make_schedule(bench), 0
+    schedule, total = make_schedule(resolve(bench)), 0
     plan = schedule.plan
-    for role, link in draw_scene(bench).links.items():
+    for role, link in draw_scene(resolve(bench)).links.items():
         turns = plan.frame.bins[..., None] * (link.delay + BULK_DELAY) / plan.frame.fft_size
         rho = link.gain * np.exp(-2j * np.pi * turns)
         channel = np.einsum("itl,ln,lm->itnm", rho, link.arrivals, link.departures.conj())
@@ -74,7 +75,12 @@ def test_mean_projected_powers_follow_g_xi():
     )
     plan, observation = observed(bench)
     xi = (
-        abs(grid(8).conj() @ draw_scene(bench).links["bs"].matrix(plan.frame)[0].T @ grid(8).T) ** 2
+        abs(
+            grid(8).conj()
+            @ draw_scene(resolve(bench)).links["bs"].matrix(plan.frame)[0].T
+            @ grid(8).T
+        )
+        ** 2
     )
     rows = np.einsum("qim,qjn,nm->qji", grid_power(plan.tx_weights), grid_power(plan.rx_beams), xi)
     first, second = projected_powers(plan, observation)

@@ -10,9 +10,10 @@ from support import emulated
 
 import hil
 from hil import InputError, load_bench
+from hil.config.station import station
+from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
-from hil.experiment.sweep import Options
-from hil.phy.schedule import frame_of
+from hil.phy.setup import resolve
 from hil.sim.boards import output_error_db
 from hil.sim.scene import draw_scene
 
@@ -38,7 +39,13 @@ class OnAir(hil.Watcher):
 @pytest.mark.parametrize(("name", "attenuator"), [("phaser", True), ("fmcomms5", False)])
 def test_a_power_sensor_levels_transmitters_that_differ(libiio, name, attenuator):
     with emulated(name, instruments=True, board_seed=BOARDS, slots=4) as (emulator, bench):
-        assert abs(output_error_db(bench, "bs") - output_error_db(bench, "jammer")) > 2
+        assert (
+            abs(
+                output_error_db(station(bench, "bs"), bench.board_seed)
+                - output_error_db(station(bench, "jammer"), bench.board_seed)
+            )
+            > 2
+        )
         if not attenuator:
             bench = replace(bench, instruments=replace(bench.instruments, attenuator=None))
         watcher, options = OnAir(emulator), Options(receivers=("paper",))
@@ -79,8 +86,9 @@ def test_the_sjr_can_refer_to_the_ue(name, sjr_db):
         drives = recording.segments[0].notes["transmitters"]
     received = {
         role: drives[role]["gain_db"]
-        + 20 * np.log10(drives[role]["amplitude"] * np.linalg.norm(link.matrix(frame_of(bench))))
-        for role, link in draw_scene(bench).links.items()
+        + 20
+        * np.log10(drives[role]["amplitude"] * np.linalg.norm(link.matrix(resolve(bench).frame)))
+        for role, link in draw_scene(resolve(bench)).links.items()
     }
     assert abs(drives["bs"]["gain_db"] - drives["jammer"]["gain_db"] - sjr_db) > 1
     assert received["bs"] - received["jammer"] == pytest.approx(sjr_db, abs=0.3)

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from matplotlib.figure import Figure
 
 import hil
-from hil.montecarlo.exhaustive import full_sweep_slots
 from hil.montecarlo.rate import MODEL
+from hil.phy.probing.exhaustive import full_sweep_slots
+from hil.phy.setup import resolve
 from hil.report.html import page
 from hil.report.plots.reproduction import FIGURES
 from hil.report.text import reproduction as comparison
@@ -55,7 +56,7 @@ def reproduction_page(results: Sequence[Result], drawn: Mapping[str, Figure]) ->
         page.paragraph(_READINGS),
         page.table(comparison.readings(results)),
         page.heading("Figures 4 to 10"),
-        page.paragraph(_CURVES.format(slots=full_sweep_slots(bench))),
+        page.paragraph(_CURVES.format(slots=full_sweep_slots(resolve(bench)))),
         *(part for name in ("figure-4", "figures-5-7", "figures-8-10") for part in shown(name)),
         page.heading("The claims in words"),
         page.paragraph(_CLAIMS),

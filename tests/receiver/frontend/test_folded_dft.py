@@ -7,6 +7,7 @@ import pytest
 
 import hil
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import resolve
 from hil.receiver.frontend.demodulation import demodulate
 
 
@@ -15,7 +16,7 @@ from hil.receiver.frontend.demodulation import demodulate
 def test_demodulation_equals_a_full_fft_at_full_scale(size, symbols, mirrored):
     waveform = {"fft_size": size, "cp_length": 29, "symbols_per_slot": symbols}
     bench = hil.load_bench(slots=1, waveform=waveform)
-    plan = replace(make_schedule(bench).plan, mirrored=mirrored)
+    plan = replace(make_schedule(resolve(bench)).plan, mirrored=mirrored)
     frame = plan.frame
     iq = np.random.default_rng(size).integers(-32768, 32768, (2, frame.period + 7, 2), np.int16)
     samples = iq[:, 7:] @ [1, -1j if mirrored else 1j]

@@ -8,6 +8,7 @@ from support import small
 import hil
 from hil import HilError, load_bench
 from hil.experiment.replay import feed
+from hil.phy.setup import resolve
 from hil.receiver.gridfit.projection import projected_powers
 from hil.sim.oscillators import Offsets
 
@@ -23,10 +24,10 @@ def test_the_carrier_is_acquired_and_tracked_through_drift():
     bench = load_bench("phaser", slots=80, channel="los", **{"oscillators.drift_ppm": 0.3})
     _, records, notes, _ = swept(bench)
     # Three captures precede the slots: one for the gain and a sounding of each transmitter.
-    true = np.array([Offsets(bench, "bs").at(tick + 4)[0] for tick in range(80)])
+    true = np.array([Offsets(resolve(bench), "bs").at(tick + 4)[0] for tick in range(80)])
     assert np.ptp(true) > 1500
     assert np.abs([record.offset_hz for record in records] - true).max() < 350
-    jammer = Offsets(bench, "jammer").at(3)[0]
+    jammer = Offsets(resolve(bench), "jammer").at(3)[0]
     assert abs(jammer - true[0]) > 100e3
     assert abs(jammer + notes["jammer_shift_hz"] - true[0]) < 2000
     assert np.ptp([record.start for record in records]) > 8000

@@ -1,0 +1,77 @@
+"""One alignment as it was asked for, and all that can be worked out before anything starts."""
+
+import secrets
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+
+from hil.config.bench import Bench
+from hil.config.calibration import Calibration
+from hil.config.schema import Table
+from hil.errors import InputError
+from hil.phy.keyed import NONCE_BYTES
+from hil.phy.schedule import Schedule, make_schedule
+from hil.phy.setup import Setup, resolve
+from hil.receiver import registry
+from hil.recording.reader import open_recording
+from hil.sim.scene import Scene, draw_scene
+from hil.testbed.levelling import nominal_gains_db
+
+
+class Options(Table, frozen=True, kw_only=True):
+    """How a sweep is run, apart from its bench. The recording keeps them, for a resume."""
+
+    receivers: tuple[str, ...] | None = None
+    until_confident: Annotated[float, msgspec.Meta(gt=0, lt=1)] | None = None
+    verify: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    setup: Setup
+    schedule: Schedule
+    #: The simulated channel; None on hardware.
+    scene: Scene | None
+    receivers: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Run:
+    """One alignment to be made."""
+
+    bench: Bench
+    path: Path
+    options: Options = field(default_factory=Options)
+    calibration: Calibration | None = None
+    key: bytes | None = field(default=None, repr=False)
+
+    def finished(self) -> bool:
+        if not self.path.exists():
+            return False
+        with open_recording(self.path) as recording:
+            return recording.finished
+
+    def prepare(self, nonce: bytes | None = None) -> Prepared:
+        """Refuse what can be seen to fail. `nonce` is that of a sweep that has been begun."""
+        setup, on_air = resolve(self.bench, self.calibration), self.bench.backend == "hardware"
+        if on_air and not nonce:
+            # On the air a nonce must never repeat. In simulation it must, and comes from the seed.
+            nonce = secrets.token_bytes(NONCE_BYTES)
+        schedule = make_schedule(setup, self.key, nonce)
+        names = registry.choose(self.options.receivers, schedule.plan, self.key)
+        if self.options.until_confident:
+            judge = registry.most_trusted(names)
+            if not judge:
+                raise InputError("--until-confident needs a confidence. Add robust to --receiver.")
+            if setup.jammer and setup.jammer.imitates and not judge.resists_slot_aware:
+                raise InputError(
+                    "--until-confident: under a slot-aware jammer only `keyed` has a confidence "
+                    "that holds. Give --key-file."
+                )
+        if self.options.verify and setup.experiment.silent_bs:
+            raise InputError("--verify measures the base station, so it cannot be silent.")
+        scene = None if on_air else draw_scene(setup)
+        nominal_gains_db(setup)
+        return Prepared(setup, schedule, scene, names)
