@@ -12,7 +12,7 @@ from hil.phy.draws import Draws
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
 from hil.receiver.gridfit.projection import projected_powers
-from hil.sim.multipath import _convolve
+from hil.sim.multipath import _by_fft, _directly
 from hil.sim.pulse import BULK_DELAY
 from hil.sim.scene import draw_scene
 
@@ -91,7 +91,8 @@ def test_mean_projected_powers_follow_g_xi():
 
 
 @pytest.mark.parametrize("length", [25, 700])
-def test_the_fast_convolution_is_the_exact_one(length):
+@pytest.mark.parametrize("convolve", [_by_fft, _directly])
+def test_the_fast_convolution_is_the_exact_one(convolve, length):
     samples = Draws(1).words("<u2", 2, 600, 2).view(np.int16)
     taps = np.rint(Draws(2).signed(1, 2, length, 2) * 2**20)
     x, h = samples.astype(np.int64), taps[0].astype(np.int64)
@@ -99,5 +100,5 @@ def test_the_fast_convolution_is_the_exact_one(length):
     for lag in range(length):
         (i, q), (a, b) = np.roll(x, lag, axis=1).T, h[:, lag].T[..., None].swapaxes(1, 2)
         expected += np.stack([i * a - q * b, i * b + q * a], axis=-1).sum(axis=1)
-    result = _convolve(samples, taps.view(complex)[..., 0], 1.0)[0]
+    result = convolve(samples, taps.view(complex)[..., 0], 1.0)[0]
     assert np.array_equal(np.stack([result.real, result.imag], axis=-1), expected)
