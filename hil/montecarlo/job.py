@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from importlib.metadata import version
 
 import msgspec
-import numpy as np
 from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
 from hil.config.bench import Bench, Experiment
 from hil.config.schema import Table
 from hil.errors import HilError, InputError
+from hil.memory import keep_freed_memory
 from hil.montecarlo.fingerprint import inputs_digest
 from hil.montecarlo.point import Point
 from hil.montecarlo.trial import run_trials, transmission
@@ -60,7 +60,7 @@ class Job:
             by_channel[replace(each.bench, experiment=Experiment())].append(each)
         self.tasks: list[Task] = []
         # A partial result is taken up only by a job with the same digest.
-        libraries = [version(name) for name in ("numpy", "scipy", "numba")]
+        libraries = [version(name) for name in ("numpy", "numba")]
         digest = hashlib.sha256(msgspec.json.encode([libraries, trials, key, self.points]))
         for group in by_channel.values():
             setup = resolve(min((it.bench for it in group), key=lambda it: it.experiment.no_jammer))
@@ -94,8 +94,7 @@ def perform(task: Task, key: bytes | None) -> Counts:
             "A worker's hil or channel file is not the one that the job began with. Give every "
             "worker the same version and file, and run the job again."
         )
-    # Freeing one large block stops glibc from returning a trial's arrays to the kernel each time.
-    np.empty(2**24, np.uint8)
+    keep_freed_memory()
     return [tally.to_json() for tally in run_trials(task.points, task.first, task.count, key)]
 
 

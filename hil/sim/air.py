@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.config.roles import Role
+from hil.memory import keep_freed_memory
 from hil.phy import exact
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
@@ -51,9 +52,7 @@ class Air:
     """Path loss is folded in: at its nominal power the base station has the bench's SNR."""
 
     def __init__(self, setup: Setup, scene: Scene | None = None) -> None:
-        # Freeing one large block tells glibc to keep memory of that size. Otherwise it hands each
-        # slot's arrays back to the kernel, and the page faults double the time of a sweep.
-        np.empty(24 * 2**20, np.uint8)
+        keep_freed_memory()
         bench = self.bench = setup.bench
         self.setup, self.frame, self.stations = setup, setup.frame, setup.stations
         self.elements, self._full_scale_dbm = {}, {}
