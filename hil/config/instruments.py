@@ -1,6 +1,6 @@
 """The [instruments] table of a bench file, and the SCPI commands that it can override."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
@@ -11,6 +11,8 @@ INSTRUMENTS = ("power_sensor", "spectrum_analyser", "attenuator")
 #: `{value}` stands for a number. An empty command is not sent.
 Command = Annotated[str, Meta(max_length=200, pattern=r"^[ -~]*$")]
 Loss = Annotated[float, Meta(ge=-200, le=200)]
+Seconds = Annotated[float, Meta(ge=0.05, le=600)]
+Terminator = Literal["lf", "crlf", "cr"]
 
 
 class Commands(Table, frozen=True, kw_only=True):
@@ -41,6 +43,7 @@ class AnalyserCommands(Commands, frozen=True, kw_only=True):
 class AttenuatorCommands(Commands, frozen=True, kw_only=True):
     """There is no standard for attenuators. These are Mini-Circuits'."""
 
+    identify: Command = "MN?"
     clear: Command = ""
     error: Command = ""
     set: Command = ":SETATT={value}"
@@ -49,13 +52,17 @@ class AttenuatorCommands(Commands, frozen=True, kw_only=True):
 
 class Instrument(Table, frozen=True, kw_only=True):
     resource: Annotated[str, Meta(min_length=1)]
-    timeout_s: Annotated[float, Meta(ge=0.05, le=600)] = 5.0
+    timeout_s: Seconds = 5.0
+    #: What ends a command, and what ends an answer.
+    write_terminator: Terminator = "lf"
+    read_terminator: Terminator = "lf"
 
 
 class PowerSensor(Instrument, frozen=True, kw_only=True):
     #: The loss from each transmitter to the sensor.
     bs_loss_db: Loss = 0.0
     jammer_loss_db: Loss = 0.0
+    zero_timeout_s: Seconds = 30.0
     commands: SensorCommands = field(default_factory=SensorCommands)
 
 
@@ -64,6 +71,7 @@ class SpectrumAnalyser(Instrument, frozen=True, kw_only=True):
 
 
 class Attenuator(Instrument, frozen=True, kw_only=True):
+    write_terminator: Terminator = "crlf"
     max_db: Annotated[float, Meta(gt=0, le=200)] = 60.0
     step_db: Annotated[float, Meta(ge=0.01, le=20)] = 0.25
     #: Whether the `set` command answers with a status, which must then be read.

@@ -30,14 +30,24 @@ from hil.radio.protocol import EMULATOR_MODEL
 from hil.sim.air import Air, Port
 from hil.sim.boards import serial
 
+#: Samples in the widest DMA word.
+_MOST_PADDING = 16
+
 
 class Emulator:
     """Serves each board at an address of its own. Use it in a `with` block."""
 
     def __init__(
-        self, bench: Bench, first_port: int = 0, fitted: Mapping[Role, Transceiver] | None = None
+        self,
+        bench: Bench,
+        first_port: int = 0,
+        fitted: Mapping[Role, Transceiver] | None = None,
+        can_trigger: bool | None = None,
     ) -> None:
-        """Ports rise from `first_port`, or are any free ones; `fitted` swaps in wrong boards."""
+        """Ports rise from `first_port`, or are any free ones.
+
+        `fitted` swaps in wrong boards, and `can_trigger` chooses every board's FPGA image.
+        """
         for role in bench.roles:
             if station(bench, role).transceiver.family == "ideal":
                 raise InputError(
@@ -48,15 +58,20 @@ class Emulator:
         self.air = Air(resolve(bench))
         self.lock = threading.RLock()
         roles = [role for role in ROLES if station(bench, role).transceiver.family != "ideal"]
-        self.kits = {role: EmulatedKit(bench, role, (fitted or {}).get(role)) for role in roles}
+        self.kits = {r: EmulatedKit(bench, r, (fitted or {}).get(r), can_trigger) for r in roles}
+        self._engines = [kit.transceiver.tdd for kit in self.kits.values() if kit.transceiver.tdd]
+        for engine in self._engines:
+            engine.state.before_read = self._pulse_when_all_wait
         self.instruments = EmulatedInstruments(self.radiated_mw, self._senders, lambda: self.air)
         #: By role, and by instrument.
         self.faults = {name: Faults() for name in (*roles, *INSTRUMENTS)}
         #: By the bench key that holds the address, such as "bs.array_uri".
         self.boards = self._boards(bench)
         talkers = {key: board.converse for key, board in self.boards.items()}
+        self.scpi: dict[str, ScpiInstrument] = {}
         for name, commands in self.instruments.commands().items():
-            talkers[name] = ScpiInstrument(name, commands, self.faults[name], self.lock).converse
+            self.scpi[name] = ScpiInstrument(name, commands, self.faults[name], self.lock)
+            talkers[name] = self.scpi[name].converse
         self.servers: dict[str, Server] = {}
         with contextlib.ExitStack() as stack:
             for index, (key, converse) in enumerate(talkers.items()):
@@ -110,6 +125,17 @@ class Emulator:
                 radiated["jammer"] *= 10 ** (-self.instruments.attenuation_db / 10)
             return radiated
 
+    def pulse(self) -> None:
+        """Send one edge down the trigger cable, to every TDD engine."""
+        with self.lock:
+            for engine in self._engines:
+                engine.pulse()
+
+    def _pulse_when_all_wait(self) -> None:
+        """As a person would, once a run. An engine that is armed again later waits in vain."""
+        if all(engine.waiting() for engine in self._engines):
+            self.pulse()
+
     def _senders(self) -> dict[Role, Port]:
         senders = {}
         for role, kit in self.kits.items():
@@ -129,7 +155,10 @@ class Emulator:
         senders = self._senders() if on_tune else {}
 
         def capture(count: int) -> IQ:
-            heard = air.capture(senders, listener, count)
+            heard, wanted = air.capture(senders, listener, count), air.frame.capture_length
+            if 0 < count - wanted < _MOST_PADDING:
+                # The air draws its noise by the count, and padding must not change a slot.
+                heard[:, :wanted] = air.capture(senders, listener, wanted)
             return np.pad(heard, ((0, channels - len(heard)), (0, 0), (0, 0)))
 
         return capture
@@ -144,7 +173,13 @@ class Emulator:
             }
             radio, faults = kit.transceiver, self.faults[role]
             boards[f"{role}.uri"] = Board(
-                radio.devices, identity, self.lock, faults, radio, partial(self._listen, role)
+                radio.devices,
+                identity,
+                self.lock,
+                faults,
+                radio,
+                partial(self._listen, role),
+                self._pulse_when_all_wait,
             )
             if kit.frontend:
                 boards[f"{role}.array_uri"] = Board(

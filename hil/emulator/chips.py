@@ -18,7 +18,6 @@ from hil.emulator.context import (
     ranged,
     refuse,
 )
-from hil.radio.ad936x import TDD_ENGINE
 
 #: The lowest sample rate, and the lowest receive and transmit frequency, that each board reports.
 _AD936X_FLOORS = {
@@ -29,10 +28,10 @@ _AD936X_FLOORS = {
 _PATH_RATES = "BBPLL:983040000 DAC:122880000 T2:122880000 T1:61440000 TF:30720000 TXSAMP:30720000"
 
 
-def transceiver_devices(model: Transceiver, sample_rate: float) -> list[Device]:
-    """`sample_rate` is that of the loaded profile, on chips that have one."""
+def transceiver_devices(model: Transceiver, sample_rate: float, ext_sync: bool) -> list[Device]:
+    """`sample_rate` is that of any loaded profile; `ext_sync` is a parameter of the FPGA image."""
     if model.family == "ad936x":
-        devices = [_ad936x(name, model) for name in model.phys] + [_tdd_engine()]
+        devices = [_ad936x(name, model) for name in model.phys]
     else:
         build = _adrv9009 if model.family == "adrv9009" else _adrv9002
         devices = [build(name, model, round(sample_rate)) for name in model.phys]
@@ -45,9 +44,12 @@ def transceiver_devices(model: Transceiver, sample_rate: float) -> list[Device]:
         adc.channels.append(
             Channel(f"voltage{name}", False, scan=(index, f"le:S{model.bits}/16>>0"))
         )
-    if model.family != "ad936x":
-        for device in (adc, dacs[0]):
-            device.attributes = chosen("sync_start_enable", "disarm", "arm")
+    for device in (adc, dacs[0]):
+        wide = model.family == "adrv9009" or model.channels > 2
+        device.buffer = {"length_align_bytes": fixed(16 if wide else 8)}
+        if model.family != "ad936x":
+            commands = "arm disarm trigger_manual" if ext_sync else "arm"
+            device.attributes = chosen("sync_start_enable", "disarm", commands)
     return [*devices, *dacs, adc]
 
 
@@ -84,6 +86,7 @@ def _ad936x(name: str, model: Transceiver) -> Device:
             Channel(f"altvoltage{index}", True, tuning | flags("powerdown"), f"{side}_LO")
         )
     receiving = rate | ranged("rf_bandwidth", 18000000, 200000, 1, 56000000)
+    receiving |= flags("quadrature_tracking_en", 1)
     sending = rate | ranged("rf_bandwidth", 18000000, 200000, 1, 40000000)
     for index in range(min(2, model.channels)):
         modes = chosen("gain_control_mode", "slow_attack", "manual fast_attack slow_attack hybrid")
@@ -125,14 +128,3 @@ def _adrv9002(name: str, model: Transceiver, rate: int) -> Device:
             common = {"sampling_frequency": fixed(rate), **flags("en", 1), **state}
             channels.append(Channel(f"voltage{index}", output, own | common))
     return Device(name, channels)
-
-
-def _tdd_engine() -> Device:
-    outputs = [
-        Channel(
-            f"channel{index}", True, flags("enable polarity") | numbers("on_raw off_raw", 2**32)
-        )
-        for index in range(3)
-    ]
-    timing = numbers("frame_length_ms startup_delay_ms burst_count", 2**32)
-    return Device(TDD_ENGINE, outputs, flags("enable sync_external") | timing)

@@ -10,9 +10,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 _DOCTYPE = (
     '<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context ['
     "<!ELEMENT context (device | context-attribute)*><!ELEMENT context-attribute EMPTY>"
-    "<!ELEMENT device (channel | attribute | debug-attribute)*>"
+    "<!ELEMENT device (channel | attribute | debug-attribute | buffer-attribute)*>"
     "<!ELEMENT channel (scan-element?, attribute*)><!ELEMENT scan-element EMPTY>"
     "<!ELEMENT attribute EMPTY><!ELEMENT debug-attribute EMPTY>"
+    "<!ELEMENT buffer-attribute EMPTY><!ATTLIST buffer-attribute name CDATA #REQUIRED>"
     "<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>"
     "<!ATTLIST context-attribute name CDATA #REQUIRED value CDATA #REQUIRED>"
     "<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED label CDATA #IMPLIED>"
@@ -37,12 +38,18 @@ class Attribute:
     #: Runs before a valid value is stored, and may refuse it.
     on_write: Callable[[], None] | None = None
     unit: str = ""
+    after_write: Callable[[], None] | None = None
+    before_read: Callable[[], None] | None = None
+    #: While this holds, a write succeeds and changes nothing.
+    ignores_writes: Callable[[], bool] | None = None
 
     @property
     def number(self) -> float:
         return float(self.value)
 
     def read(self) -> str:
+        if self.before_read:
+            self.before_read()
         return self.value + self.unit
 
     def write(self, text: str) -> None:
@@ -57,9 +64,13 @@ class Attribute:
                 number = math.nan
             if not self.limits[0] <= number <= self.limits[1]:
                 raise refuse()
+        if self.ignores_writes and self.ignores_writes():
+            return
         if self.on_write:
             self.on_write()
         self.value = text
+        if self.after_write:
+            self.after_write()
 
 
 Attributes = dict[str, Attribute]
@@ -111,6 +122,7 @@ class Device:
     attributes: Attributes = field(default_factory=dict)
     debug: Attributes = field(default_factory=dict)
     label: str | None = None
+    buffer: Attributes = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Attribute:
         return self.attributes[name]
@@ -122,7 +134,9 @@ class Device:
         raise refuse(errno.ENXIO)
 
 
-def context_xml(devices: list[Device], attributes: dict[str, str]) -> bytes:
+def context_xml(
+    devices: list[Device], attributes: dict[str, str], renamed: dict[str, str]
+) -> bytes:
     root = Element("context", name="network", description="hil emulator")
     for name, value in attributes.items():
         SubElement(root, "context-attribute", name=name, value=value)
@@ -136,8 +150,9 @@ def context_xml(devices: list[Device], attributes: dict[str, str]) -> bytes:
             if channel.scan:
                 SubElement(leaf, "scan-element", index=str(channel.scan[0]), format=channel.scan[1])
             for name in channel.attributes:
-                SubElement(leaf, "attribute", name=name)
-        for tag, names in (("attribute", device.attributes), ("debug-attribute", device.debug)):
+                SubElement(leaf, "attribute", name=renamed.get(name, name))
+        kinds = {"": device.attributes, "debug-": device.debug, "buffer-": device.buffer}
+        for prefix, names in kinds.items():
             for name in names:
-                SubElement(node, tag, name=name)
+                SubElement(node, f"{prefix}attribute", name=renamed.get(name, name))
     return (_DOCTYPE + tostring(root, encoding="unicode")).encode()

@@ -1,5 +1,6 @@
 """Emulated ADAR1000 boards: the Phaser, Stingray and the evaluation board."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -78,7 +79,7 @@ class EmulatedFrontend:
         biased = side == "rx" or channel["pa_bias_on"].number < _PINCH_OFF
         return on and biased and not channel["powerdown"].number
 
-    def _chip(self, index: int, label: str) -> Device:
+    def _chip(self, index: int, known_as: str) -> Device:
         channels = []
         for output in (False, True):
             for number in range(4):
@@ -91,9 +92,11 @@ class EmulatedFrontend:
                 channels.append(Channel(f"voltage{number}", output, attributes, "RT"[output] + "X"))
         attributes = flags(_CHIP_FLAGS) | numbers(_CHIP_CODES, 255)
         attributes[f"{self.model.steers}_load_spi"].on_write = partial(self._latch, index)
-        return Device(
-            f"adar1000_{index}", channels, attributes, {"direct_reg_access": Attribute()}, label
-        )
+        name = f"adar1000_{index}"
+        if stingray := re.fullmatch(r"adar1000_csb_(\d)_(\d)", known_as):
+            # ADI's scripts know these chips by name. Device trees label them otherwise.
+            name, known_as = known_as, stingray.expand(r"csb\1_chip\2")
+        return Device(name, channels, attributes, {"direct_reg_access": Attribute()}, known_as)
 
     def _latch(self, chip: int) -> None:
         for index, element in enumerate(self.model.chip_elements[chip]):

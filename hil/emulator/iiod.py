@@ -29,9 +29,13 @@ class Board:
     transceiver: EmulatedTransceiver | None = None
     #: Freezes the bench as this board's receiver hears it, given whether it is triggered.
     listen: Callable[[bool], Snapshot] | None = None
+    #: Called when a buffer is opened.
+    before_buffer: Callable[[], None] = lambda: None
     #: Attribute writes so far, by name.
     writes: list[str] = field(default_factory=list)
     last_capture: tuple[Snapshot, IQ] | None = None
+    #: Names of attributes that this board's kernel has under another name.
+    renamed: dict[str, str] = field(default_factory=dict)
 
     def converse(self, peer: socket.socket) -> None:
         Connection(self, peer).run()
@@ -60,11 +64,13 @@ class Connection:
         try:
             match command, words:
                 case "PRINT", []:
-                    return _sized(context_xml(self._board.devices, self._board.identity))
+                    board = self._board
+                    return _sized(context_xml(board.devices, board.identity, board.renamed))
                 case "VERSION", []:
                     return b"0.24.hil-emu\n"
                 case "READ", [device, *path]:
-                    return _sized(self._attribute(device, path).read().encode() + b"\0")
+                    with self._board.lock:
+                        return _sized(self._attribute(device, path).read().encode() + b"\0")
                 case "WRITE", [device, *path, size]:
                     self._write(device, path, self._read(int(size), MAX_VALUE))
                     return b"%d\n" % int(size)
@@ -103,10 +109,13 @@ class Connection:
                 attributes = device.channel(channel, side == "OUTPUT").attributes
             case ["DEBUG", name]:
                 attributes = device.debug
+            case ["BUFFER", name]:
+                attributes = device.buffer
             case [name]:
                 attributes = device.attributes
             case _:
                 raise refuse()
+        name = next((old for old, new in self._board.renamed.items() if new == name), name)
         if name not in attributes:
             raise refuse(errno.ENOENT)
         return attributes[name]
@@ -135,6 +144,7 @@ class Connection:
             raise refuse(errno.EBUSY)
         with self._board.lock:
             transceiver = self._transceiver()
+            self._board.before_buffer()
             buffer = self._buffer = transceiver.open(device, samples, mask, cyclic)
             if device.name == transceiver.model.adc and self._board.listen:
                 buffer.queue.extend([self._board.listen(buffer.armed)] * transceiver.kernel_buffers)
@@ -165,6 +175,8 @@ class Connection:
         if not (buffer.queue and board.listen):
             raise refuse(errno.EBADF)
         with board.lock:
+            if not self._transceiver().can_capture():
+                raise refuse(errno.ETIMEDOUT)
             snapshot = buffer.queue.popleft()
             buffer.queue.append(board.listen(buffer.armed))
             if board.last_capture and board.faults.strikes("repeated"):
@@ -175,9 +187,8 @@ class Connection:
                 samples = snapshot(buffer.samples)
                 board.last_capture = snapshot, samples
         pairs = np.ascontiguousarray(samples[buffer.channels], "<i2").view("<i4")[..., 0]
-        data, end = pairs.T.tobytes(), b""
-        if board.faults.strikes("short_read"):
-            data, end = data[: buffer.samples // 2 * 4 * len(buffer.channels)], b"0\n"
+        count = buffer.samples // 2 if board.faults.strikes("short_read") else buffer.moved
+        data, end = pairs.T[:count].tobytes(), b"0\n" if 0 < count < buffer.samples else b""
         mask = sum(3 << 2 * channel for channel in buffer.channels)
         return b"%d\n%08x\n%b%b" % (len(data), mask, data, end)
 
@@ -186,7 +197,7 @@ class Connection:
         self._peer.sendall(b"0\n")
         pairs = np.frombuffer(self._read(size, size), "<i4").reshape(buffer.samples, -1)
         with self._board.lock:
-            buffer.data = np.ascontiguousarray(pairs.T)[..., None].view("<i2")
+            self._transceiver().load(buffer, np.ascontiguousarray(pairs.T)[..., None].view("<i2"))
         return b"%d\n" % size
 
 

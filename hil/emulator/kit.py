@@ -23,13 +23,25 @@ _TUNING_HZ = 1e3
 
 
 class EmulatedKit:
-    def __init__(self, bench: Bench, role: Role, fitted: Transceiver | None = None) -> None:
-        """`fitted` is the board that is really there, if it is not the declared one."""
+    def __init__(
+        self,
+        bench: Bench,
+        role: Role,
+        fitted: Transceiver | None = None,
+        can_trigger: bool | None = None,
+    ) -> None:
+        """`fitted` is the board that is really there, if it is not the declared one.
+
+        Unless `can_trigger` says otherwise, a Pluto can, and other boards if the bench needs it.
+        """
         it = self.station = station(bench, role)
         self._carrier_hz = bench.waveform.carrier_hz
         self._elements = Elements(it, board_response(it, bench.board_seed))
         self._full_scale_dbm = it.full_scale_dbm + output_error_db(it, bench.board_seed)
-        self.transceiver = EmulatedTransceiver(fitted or it.transceiver, resolve(bench).frame)
+        if can_trigger is None:
+            can_trigger = bench.timing == "triggered" or it.kit in ("pluto", "phaser")
+        model = fitted or it.transceiver
+        self.transceiver = EmulatedTransceiver(model, resolve(bench).frame, can_trigger)
         self.frontend = EmulatedFrontend(it, it.frontend) if it.frontend else None
         if len(self.transceiver.model.phys) > 1:
             self.transceiver.leave_tuned(it.lo_hz)
@@ -48,7 +60,9 @@ class EmulatedKit:
 
     def hearing(self, armed: bool) -> tuple[Port, bool]:
         """Its receive settings, and whether the bench's band gets through them."""
-        return self._port(False, armed, None), self._reaches_the_air(False)
+        through = self._reaches_the_air(False)
+        through = through and all(map(self.transceiver.listens, self.station.channels))
+        return self._port(False, armed, None), through
 
     def radiated_mw(self) -> float:
         """All that leaves it, at any frequency: buffers, DDS tones and carrier leakage."""

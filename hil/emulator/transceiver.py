@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hil.config.kits import Transceiver
+from hil.emulator.adrv9002 import ChannelState
 from hil.emulator.chips import transceiver_devices
 from hil.emulator.context import Attribute, Channel, Device, refuse
+from hil.emulator.tdd import EmulatedTddEngine
 from hil.phy import exact
 from hil.phy.draws import Draws
 from hil.phy.frame import Frame
 from hil.phy.types import IQ
-from hil.radio.ad936x import TDD_ENGINE
 from hil.radio.transceiver import STAMP_PHASE
 
 #: What the converters held at one moment: called with a count, it gives every channel's samples.
@@ -35,15 +36,30 @@ class Buffer:
     queue: deque[Snapshot] = field(default_factory=deque)
     data: IQ | None = None
 
+    @property
+    def moved(self) -> int:
+        """The samples that the DMA moves: the kernel rounds its length down."""
+        word, sample = int(self.device.buffer["length_align_bytes"].value), 4 * len(self.channels)
+        return self.samples * sample // word * word // sample
+
 
 class EmulatedTransceiver:
-    def __init__(self, model: Transceiver, frame: Frame) -> None:
-        self.model, self.frame = model, frame
-        self.devices = transceiver_devices(model, frame.sample_rate)
+    def __init__(self, model: Transceiver, frame: Frame, can_trigger: bool) -> None:
+        """`can_trigger` says whether its FPGA image has a TDD engine, or a sync input."""
+        self.model, self.frame, self._can_trigger = model, frame, can_trigger
+        self.devices = transceiver_devices(model, frame.sample_rate, can_trigger)
+        self.tdd = EmulatedTddEngine(frame) if can_trigger and model.family == "ad936x" else None
+        if self.tdd:
+            self.devices.append(self.tdd.device)
         self.named = {device.name: device for device in self.devices}
+        self.states = [
+            ChannelState(self._port(channel, output), self._lo(channel, output))
+            for channel in range(model.channels if model.family == "adrv9002" else 0)
+            for output in (False, True)
+        ]
         self.kernel_buffers = 4
         self.buffers: dict[Device, Buffer] = {}
-        #: Retunes so far. Each turns the second chip's phase to a new value.
+        #: Retunes and tracked captures so far. Each turns the second chip's phase to a new value.
         self._retunes = 0
 
     def leave_tuned(self, lo_hz: float) -> None:
@@ -56,6 +72,8 @@ class EmulatedTransceiver:
                 port["sampling_frequency"].value = str(round(self.frame.sample_rate))
                 if "rf_bandwidth" in port:
                     port["rf_bandwidth"].value = str(round(min(0.8 * self.frame.sample_rate, 40e6)))
+                if "quadrature_tracking_en" in port:
+                    port["quadrature_tracking_en"].value = "0"
         self._tones(0)[1]["phase"].value = str(STAMP_PHASE)
 
     def open(self, device: Device, samples: int, mask: int, cyclic: bool) -> Buffer:
@@ -67,6 +85,8 @@ class EmulatedTransceiver:
             raise refuse()
         if 4 * samples * len(channels) > self.model.max_buffer_bytes:
             raise refuse(errno.ENOMEM)
+        if device.name == self.model.adc and any(map(self._tracks, range(2, self.model.channels))):
+            self._scramble()
         self.buffers[device] = Buffer(device, samples, channels, cyclic, self._take_trigger(device))
         return self.buffers[device]
 
@@ -76,6 +96,17 @@ class EmulatedTransceiver:
             for channel in range(self.model.channels):  # The kernel hands the DAC back to the DDS.
                 for tone in self._tones(channel):
                     tone["raw"].value = "1"
+
+    def load(self, buffer: Buffer, data: IQ) -> None:
+        """Hand the DMA the samples [channel, sample, 2] of a transmit buffer."""
+        data, period = data[:, : buffer.moved], self.frame.period
+        repeats = len(data[0]) > period and len(data[0]) % period == 0
+        if repeats and np.array_equal(data[:, period:], data[:, :-period]):
+            data = data[:, :period]  # In a loop, several equal periods are the same signal as one.
+        buffer.data = data if data.size else None
+
+    def can_capture(self) -> bool:
+        return not self.tdd or self.tdd.passes(transmit=False)
 
     @property
     def loop(self) -> Buffer | None:
@@ -87,7 +118,7 @@ class EmulatedTransceiver:
         """One period [sample, 2] of what a channel's converter plays: its buffer, or the DDS."""
         loop = self.loop
         if loop and loop.data is not None:
-            used = channel in loop.channels
+            used = channel in loop.channels and (not self.tdd or self.tdd.passes(transmit=True))
             return loop.data[loop.channels.index(channel)] if used else 0 * loop.data[0]
         parts = np.zeros((self.frame.period, 2))
         for index, tone in enumerate(self._tones(channel)):
@@ -99,12 +130,11 @@ class EmulatedTransceiver:
 
     def powered(self, channel: int) -> bool:
         """Whether the transmit path of a channel has power."""
-        port = self._port(channel, True)
-        if self.model.family == "adrv9002":
-            return port["en"].value == "1" and port["ensm_mode"].value == "rf_enabled"
-        if self.model.family == "ad936x":
-            port = self._phy(channel).channel("altvoltage1", True)
-        return port["powerdown"].value == "0"
+        return self._has_power(channel, True)
+
+    def listens(self, channel: int) -> bool:
+        """Whether the receive path of a channel has power."""
+        return self._has_power(channel, False)
 
     def gain_db(self, channel: int, output: bool) -> float:
         return self._port(channel, output)["hardwaregain"].number
@@ -126,17 +156,23 @@ class EmulatedTransceiver:
 
     def _take_trigger(self, device: Device) -> bool:
         """Whether a new buffer starts on the shared trigger."""
-        if self.model.family != "ad936x":
-            armed = device["sync_start_enable"].value == "arm"
-            device["sync_start_enable"].value = "disarm"
-            return armed
-        engine = self.named.get(TDD_ENGINE)
-        if engine is None:
-            return False
-        start = engine.channels[1 if device.name == self.model.adc else 2]
-        length = engine["frame_length_ms"].number * self.frame.sample_rate / 1e3
-        settings = (engine["enable"], engine["sync_external"], start["enable"], start["off_raw"])
-        return all(each.number for each in settings) and abs(length - self.frame.period) < 0.01
+        if self.model.family == "ad936x":
+            return bool(self.tdd and self.tdd.on_trigger(device.name != self.model.adc))
+        armed = device["sync_start_enable"].value == "arm"
+        device["sync_start_enable"].value = "disarm"
+        return armed and self._can_trigger
+
+    def _has_power(self, channel: int, output: bool) -> bool:
+        port = self._port(channel, output)
+        if self.model.family == "adrv9002":
+            return port["en"].value == "1" and port["ensm_mode"].value == "rf_enabled"
+        if self.model.family == "ad936x":
+            port = self._phy(channel).channel(f"altvoltage{output:d}", True)
+        return port["powerdown"].value == "0"
+
+    def _tracks(self, channel: int) -> bool:
+        tracking = self._port(channel, False).attributes.get("quadrature_tracking_en")
+        return bool(tracking and tracking.number)
 
     def _phy(self, channel: int) -> Device:
         return self.named[self.model.phys[channel // 2]]

@@ -1,16 +1,16 @@
 """Pluto, AD9361 and FMComms5."""
 
-from hil.errors import HilError
 from hil.radio import libiio
-from hil.radio.transceiver import Transceiver
-
-TDD_ENGINE = "iio-axi-tdd-0"
-#: The TDD engine's outputs that start the receive and the transmit DMA.
-_DMA_STARTS = (1, 2)
+from hil.radio.transceiver import TransceiverDriver
 
 
-class Ad936x(Transceiver):
+class Ad936x(TransceiverDriver):
     SUFFIXES = ("chan0", "chan1", "chip_b_chan0", "chip_b_chan1")
+    MORE_CHANNELS = (
+        "A Pluto needs revision C and 2r2t mode: on it, run `fw_setenv attr_name compatible; "
+        "fw_setenv attr_val ad9361; fw_setenv mode 2r2t` and reboot. For one channel, declare "
+        '"pluto".'
+    )
 
     def tune(self) -> None:
         side, rate = "tx" if self.station.transmits else "rx", self.frame.sample_rate
@@ -23,29 +23,14 @@ class Ad936x(Transceiver):
                 "the two AD9361 were not synchronised, for want of the `ad9361` Python module. "
                 "Install libad9361 and its binding, pylibad9361."
             )
-        self._set_trigger()
+        if self.station.chains > 2 and not self.station.transmits:
+            self._stop_tracking()
 
-    def arm(self) -> None:
-        """The TDD engine starts every buffer on a frame boundary, so nothing is armed."""
-
-    def _set_trigger(self) -> None:
-        engine, triggered = self.sdr.ctx.find_device(TDD_ENGINE), not self.frame.free
-        if not triggered and (engine is None or engine.attrs["enable"].value == "0"):
-            return
-        if engine is None:
-            raise HilError(
-                f"the board at {self.uri} has no TDD engine, which triggered timing needs. Load "
-                "firmware that has one (0.39 or later on a Pluto), or use --timing free."
+    def _stop_tracking(self) -> None:
+        """Quadrature tracking turns a chip's phase. It is left off, so that calibrations last."""
+        for phy in self.station.transceiver.phys:
+            tracking = libiio.attribute(
+                self.sdr.ctx, phy, "quadrature_tracking_en", "voltage0", output=False
             )
-        tdd = libiio.load("adi").tddn(self.uri)
-        # pyadi-iio appends every engine's channels to one list on the class.
-        outputs = [tdd.channel.pop() for _ in engine.channels][::-1]
-        tdd.enable = False
-        tdd.sync_external = triggered
-        tdd.startup_delay_ms = tdd.burst_count = 0
-        tdd.frame_length_ms = 1e3 * self.frame.period / self.frame.sample_rate
-        for index in _DMA_STARTS:
-            outputs[index].on_raw, outputs[index].off_raw = 0, 10 if triggered else 0
-            outputs[index].polarity, outputs[index].enable = False, True
-        tdd.enable = True  # The settings take effect here, also those that let buffers run free.
-        tdd.enable = triggered
+            if tracking.value != "0":
+                tracking.value, self.phase_moved = "0", True

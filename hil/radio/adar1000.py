@@ -4,11 +4,22 @@ from typing import Any
 
 from hil.config.kits import Frontend
 from hil.config.station import Station
+from hil.errors import HilError
 from hil.phy.elements import OFF, PHASE_CODES
 from hil.phy.frame import Frame
 from hil.phy.types import Whole
 from hil.radio import libiio
 from hil.radio.mute import mute_array
+
+
+class _Labelled:
+    """A context whose chips are labelled as the bench calls them: pyadi-iio ignores names."""
+
+    def __init__(self, context: Any, chips: tuple[str, ...]) -> None:
+        self.find_device = context.find_device
+        self.devices = [libiio.device(context, chip) for chip in chips]
+        for device, chip in zip(self.devices, chips, strict=True):
+            device._label = chip
 
 
 class Adar1000Array:
@@ -24,22 +35,36 @@ class Adar1000Array:
 
     def open(self, timeout_s: float) -> None:
         self.context = libiio.connect(self.uri)
-        libiio.require(self.context, self.uri, self.required_devices(), self.station.kit)
+        self.context.set_timeout(int(timeout_s * 1000))
+        key = f"{self.station.role}.chips"
+        mend = f" If only the ADAR1000s are called otherwise, list their names or labels as {key}."
+        libiio.require(self.context, self.uri, self.required_devices(), self.station.kit, mend)
         self.mute()
+        chips = self.station.chips
+        if len({libiio.device(self.context, chip).id for chip in chips}) < len(chips):
+            raise HilError(
+                f"{key} names one chip of the board at {self.uri} twice. List each once."
+            )
         self.array = self.connect()
         self._elements = list(self.array.elements.values())
-        for context in (self.context, self.array.ctx):
-            context.set_timeout(int(timeout_s * 1000))
 
     def required_devices(self) -> list[str]:
         return list(self.station.chips)
+
+    def construct(self, class_name: str, **arguments: Any) -> Any:
+        """A pyadi-iio object on our own context. Its constructor keeps one that it finds."""
+        kind = getattr(libiio.load("adi"), class_name)
+        array = kind.__new__(kind)
+        array._ctx = _Labelled(self.context, self.station.chips)
+        array.__init__(uri=self.uri, **arguments)
+        return array
 
     def connect(self) -> Any:
         """Make and set up the pyadi-iio object, leaving it muted."""
         it, chips = self.frontend, list(self.station.chips)
         columns = range(1, it.antennas + 1)
-        array = libiio.load("adi").adar1000_array(
-            self.uri,
+        array = self.construct(
+            "adar1000_array",
             chip_ids=chips,
             device_map=[list(range(1, len(chips) + 1))],
             element_map=[[row * it.antennas + n for n in columns] for row in range(it.rows)],

@@ -1,9 +1,9 @@
 """ADRV9009, alone or as the ZU11EG's pair."""
 
-from hil.radio.transceiver import Transceiver
+from hil.radio.transceiver import TransceiverDriver
 
 
-class Adrv9009(Transceiver):
+class Adrv9009(TransceiverDriver):
     SUFFIXES = ("chan0", "chan1", "chan0_chip_b", "chan1_chip_b")
 
     def tune(self) -> None:

@@ -2,11 +2,13 @@
 
 import contextlib
 import gc
+from collections.abc import Iterator
 
 from hil.config.addresses import radio_uris
 from hil.config.bench import Bench
 from hil.config.roles import Role
 from hil.config.station import station
+from hil.errors import HilError
 from hil.phy.setup import resolve
 from hil.phy.types import IQ, Whole
 from hil.radio.ad936x import Ad936x
@@ -15,7 +17,7 @@ from hil.radio.adrv9002 import Adrv9002
 from hil.radio.adrv9009 import Adrv9009
 from hil.radio.libiio import translated
 from hil.radio.lock import exclusive
-from hil.radio.mute import silence
+from hil.radio.mute import leave_free_running, silence
 from hil.radio.phaser import Phaser
 from hil.radio.protocol import RadioError, RadioInfo
 
@@ -35,53 +37,76 @@ class HardwareRadio:
         self.array: Adar1000Array | None = None
         if it.frontend:
             self.array = FRONTENDS[it.frontend.family](it, it.frontend, frame, self._uris[1])
-
         self._lock = contextlib.ExitStack()
+        #: Whether this radio may have set the board to wait for a trigger.
+        self._triggered = False
+        #: Whether the last transfer failed in a way that is tried again, on a newly opened radio.
+        self._retrying = False
 
     def open(self) -> RadioInfo:
         self._lock.enter_context(exclusive(self._uris[0]))
+        self._triggered = not self.transceiver.frame.free
         try:
-            with translated(self._uris[0]):
+            with self._using(self._uris[0]):
                 info = self.transceiver.open(self._timeout_s)
             if self.array:
-                with translated(self.array.uri):
+                with self._using(self.array.uri):
                     self.array.open(self._timeout_s)
         except BaseException:
             with contextlib.suppress(RadioError):
-                silence(self._station, self._uris)
+                silence(self._station, self._uris, keep_trigger=True)
             raise
         return info
 
     def steer(self, codes: Whole) -> None:
         if self.array:
-            with translated(self.array.uri):
+            with self._using(self.array.uri):
                 self.array.steer(codes)
 
     def transmit(self, samples: IQ, gain_db: float) -> None:
-        with translated(self._uris[0]):
+        with self._using(self._uris[0]):
             self.transceiver.transmit(samples, gain_db)
         if self.array:
-            with translated(self.array.uri):
+            with self._using(self.array.uri):
                 self.array.unmute()
 
     def capture(self, count: int, gain_db: float) -> IQ:
-        with translated(self._uris[0]):
+        with self._using(self._uris[0]):
             return self.transceiver.capture(count, gain_db)
 
     def mute(self) -> None:
         failed = False
         for part in (self.transceiver, self.array) if self.array else (self.transceiver,):
             try:
-                with translated(part.uri):
+                with translated(part.uri, self._station.kit):
                     part.mute()
-            except RadioError:
+            except HilError:
                 failed = True
-        if failed:
-            silence(self._station, self._uris)  # The old connection may be what broke.
+        if failed:  # The old connection may be what broke.
+            try:
+                silence(self._station, self._uris, keep_trigger=True)
+            except RadioError:
+                self._retrying = True
+                raise
 
     def close(self) -> None:
         self.transceiver.close()
         if self.array:
             self.array.close()
+        # A TDD engine keeps counting through a retry, because its one pulse has passed.
+        counting = self._retrying and self._station.transceiver.family == "ad936x"
+        if self._triggered and not counting:
+            leave_free_running(self._station, self._uris[0])
+        self._triggered = False
         self._lock.close()
         gc.collect()  # libiio's binding hangs up only when its objects, which form cycles, die.
+
+    @contextlib.contextmanager
+    def _using(self, uri: str) -> Iterator[None]:
+        self._retrying = False
+        try:
+            with translated(uri, self._station.kit):
+                yield
+        except RadioError:
+            self._retrying = True
+            raise

@@ -34,8 +34,9 @@ class Rack:
         """Set the sensor up. Every transmitter must be muted."""
         if sensor := self.config.power_sensor:
             link, commands = self._links["power_sensor"], sensor.commands
-            for command in (commands.unit, commands.single, commands.frequency, commands.zero):
+            for command in (commands.unit, commands.single, commands.frequency):
                 link.tell(command, frequency_hz)
+            link.tell(commands.zero, frequency_hz, busy_s=sensor.zero_timeout_s)
 
     def sensor_dbm(self) -> float:
         if not (sensor := self.config.power_sensor):

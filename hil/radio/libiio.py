@@ -2,11 +2,16 @@
 
 import contextlib
 import importlib
+import traceback
 from collections.abc import Iterator
 from typing import Any
 
 from hil.errors import HilError
 from hil.radio.protocol import RadioError
+
+
+class Lacking(Exception):
+    """A board lacks what this names. `translated` says which board."""
 
 
 def load(module: str = "iio") -> Any:
@@ -34,24 +39,45 @@ def connect(uri: str) -> Any:
 
 
 def devices(context: Any) -> dict[str, Any]:
-    """A context's devices by name, and by label in lower case."""
-    found = {device.name: device for device in context.devices}
-    for device in context.devices:
-        label = device.attrs["label"].value if "label" in device.attrs else device.label
+    """A context's devices by name and by label, both in lower case."""
+    every = context.devices
+    found = {each.name.lower(): each for each in every if each.name}
+    for each in every:
+        label = each.attrs["label"].value if "label" in each.attrs else each.label
         if label:
-            found[label.lower()] = device
+            found[label.lower()] = each
     return found
 
 
-def require(context: Any, uri: str, names: list[str], kit: str) -> None:
+def require(context: Any, uri: str, names: list[str], kit: str, mend: str = "") -> None:
     """pyadi-iio's classes construct happily on the wrong board, so look first."""
     found = devices(context)
-    missing = [name for name in names if name not in found and name.lower() not in found]
+    missing = [name for name in names if name.lower() not in found]
     if missing:
         raise HilError(
             f"the board at {uri} is not the declared {kit}: it lacks {', '.join(missing)} and has "
-            f"{', '.join(sorted(filter(None, found)))}. Check the address and the kit."
+            f"{', '.join(sorted(found))}. Check the address and the kit.{mend}"
         )
+
+
+def device(context: Any, name: str) -> Any:
+    """The device with this name or label."""
+    found = context.find_device(name) or devices(context).get(name.lower())
+    if found is None:
+        raise Lacking(f"the device {name!r}")
+    return found
+
+
+def attribute(context: Any, name: str, key: str, channel: str = "", output: bool = True) -> Any:
+    """The attribute `key` of the device `name`, or of one of its channels."""
+    owner = device(context, name)
+    if channel:
+        owner = owner.find_channel(channel, output)
+        if owner is None:
+            raise Lacking(f"the channel {channel!r} of {name}")
+    if key not in owner.attrs:
+        raise Lacking(f"the attribute {key!r} of {name} {channel}".rstrip())
+    return owner.attrs[key]
 
 
 def gpio(context: Any, label: str) -> Any:
@@ -59,18 +85,44 @@ def gpio(context: Any, label: str) -> Any:
 
     pyadi-iio keeps its GPIO properties on the class, where a second Phaser takes them over.
     """
-    lines = devices(context)["one-bit-adc-dac"].channels
-    return next(line.attrs["raw"] for line in lines if line.attrs["label"].value == label)
+    for line in device(context, "one-bit-adc-dac").channels:
+        if line.attrs["label"].value == label:
+            return line.attrs["raw"]
+    raise Lacking(f"the GPIO line {label!r}")
 
 
 @contextlib.contextmanager
-def translated(uri: str) -> Iterator[None]:
-    """pyadi-iio raises bare Exception, and libiio raises OSError."""
+def translated(uri: str, kit: str) -> Iterator[None]:
+    """pyadi-iio raises bare Exception and KeyError, and libiio raises OSError."""
     try:
         yield
     except HilError:
         raise
     except Exception as error:
+        lacking = _lacking(error)
+        # A buffer that lived on in these frames would keep the board busy, and would crash
+        # libiio if it were collected after its context.
+        traceback.clear_frames(error.__traceback__)
+        if lacking:
+            raise HilError(
+                f"the {kit} at {uri} lacks {lacking}. Its kernel probably has another name for "
+                f"it. Update the board to ADI's current image; `iio_info -u {uri}` lists what it "
+                "has."
+            ) from None
         raise RadioError(
             f"the radio at {uri} failed: {error}. Check it with `hil doctor`."
         ) from None
+
+
+def _lacking(error: Exception) -> str:
+    """What the board lacks, if that is the cause. Trying again would not help."""
+    if isinstance(error, Lacking):
+        return str(error)
+    if isinstance(error, KeyError):
+        return f"the attribute {error}"
+    # pyadi-iio's accessors trip over a missing channel in several ways, and rarely name it.
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    names = frame.f_locals
+    if "channel_name" in names and names.get("channel", "") is None:
+        return f"the channel {names['channel_name']!r}"
+    return ""

@@ -8,6 +8,7 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from hil.config.roles import TITLES, Role
@@ -15,23 +16,25 @@ from hil.config.station import Station
 from hil.errors import HilError
 from hil.radio import libiio
 from hil.radio.protocol import RadioError
+from hil.radio.trigger import release_trigger
 
-#: An IIO attribute and the value for it.
-Write = tuple[Any, str]
+#: Makes one write. Looking its attribute up is part of that, because either may fail.
+Write = Callable[[], None]
 
 
-def power_switches(context: Any, station: Station, on: bool) -> Iterator[Write]:
-    """What powers the transmit path. At the lowest gain its oscillator would still leak."""
-    family, found = station.transceiver.family, libiio.devices(context)
+def power_switches(context: Any, station: Station, on: bool, transmit: bool) -> Iterator[Write]:
+    """What powers one direction. At the lowest gain a transmitter's oscillator would still leak.
+
+    Only the channels in use are switched on, and all are switched off.
+    """
+    family = station.transceiver.family
     for index, phy in enumerate(station.transceiver.phys):
         used = [channel - 2 * index for channel in station.channels if channel // 2 == index]
-        if family == "ad936x":
-            names, key, value = ["altvoltage1"] if used or not on else [], "powerdown", not on
-        else:
-            names = [f"voltage{channel}" for channel in (used if on else (0, 1))]
+        if family == "ad936x" and (used or not on):
+            yield _write(context, phy, "powerdown", int(not on), f"altvoltage{transmit:d}")
+        for channel in () if family == "ad936x" else used if on else (0, 1):
             key, value = ("en", on) if family == "adrv9002" else ("powerdown", not on)
-        for name in names:
-            yield found[phy].find_channel(name, True).attrs[key], str(int(value))
+            yield _write(context, phy, key, int(value), f"voltage{channel}", transmit)
 
 
 def mute_transceiver(context: Any, station: Station) -> None:
@@ -42,62 +45,104 @@ def mute_array(context: Any, station: Station) -> None:
     _write_all(_array_writes(context, station))
 
 
-def silence(station: Station, uris: Sequence[str]) -> None:
-    """Mute over new connections, each board on its own, so that a dead one delays no other."""
+def silence(station: Station, uris: Sequence[str], keep_trigger: bool = False) -> None:
+    """Mute over new connections, each board on its own, so that a dead one delays no other.
 
-    def attempt(uri: str, mute: Callable[[Any, Station], None]) -> str:
+    Buffers then run free again, as after boot. With `keep_trigger` a triggered run can go on.
+    """
+
+    def attempt(uri: str) -> str:
         try:
-            with libiio.translated(uri):
-                mute(libiio.connect(uri), station)
+            with libiio.translated(uri, station.kit):
+                context = libiio.connect(uri)
+                # One board may hold both parts, and a USB address takes only one connection.
+                parts = zip(uris, (_transceiver_writes, _array_writes), strict=False)
+                _write_all(w for at, writes in parts if at == uri for w in writes(context, station))
         except HilError as error:
             return str(error)
+        if uri == uris[0] and not keep_trigger:
+            leave_free_running(station, uri, context)
         return ""
 
     with ThreadPoolExecutor(2) as pool:
-        failures = list(filter(None, pool.map(attempt, uris, (mute_transceiver, mute_array))))
+        failures = list(filter(None, pool.map(attempt, dict.fromkeys(uris))))
     if failures:
         raise RadioError(" Also, ".join(failures))
 
 
+def leave_free_running(station: Station, uri: str, context: Any = None) -> None:
+    """Release the board's trigger. A failure radiates nothing, so it is only a warning."""
+    try:
+        with libiio.translated(uri, station.kit):
+            release_trigger(context or libiio.connect(uri), station)
+    except HilError as error:
+        _warn(f"the {TITLES[station.role]} may still wait for a trigger until `hil stop`: {error}")
+
+
 def warn_unmuted(role: Role, error: HilError) -> None:
     """For a process that has nobody left to raise to."""
+    _warn(f"the {TITLES[role]} MAY STILL BE ON: {error}")
+
+
+def _warn(text: str) -> None:
     with contextlib.suppress(OSError):
-        print(f"Warning: the {TITLES[role]} MAY STILL BE ON: {error}", file=sys.stderr)
+        print(f"Warning: {text}", file=sys.stderr)
 
 
 def _transceiver_writes(context: Any, station: Station) -> Iterator[Write]:
-    found, transceiver = libiio.devices(context), station.transceiver
-    for phy in transceiver.phys:
-        for channel in found[phy].channels:
-            if channel.output and "hardwaregain" in channel.attrs:
-                if "atten_control_mode" in channel.attrs:
-                    yield channel.attrs["atten_control_mode"], "spi"
-                yield channel.attrs["hardwaregain"], str(transceiver.tx_gain_db[0])
+    model = station.transceiver
+    for phy in model.phys:
+        # A Pluto has a second channel in one of its two modes, whatever the bench declares.
+        second = "voltage1" in _outputs(context, phy)
+        for channel in ("voltage0", "voltage1") if second else ("voltage0",):
+            if model.family == "adrv9002":
+                yield partial(_take_attenuator, context, phy, channel)
+            yield _write(context, phy, "hardwaregain", model.tx_gain_db[0], channel)
     # When a buffer goes, the kernel hands the converter back to the DDS, with its old scales.
-    for dac in transceiver.dacs:
-        for channel in found[dac].channels:
-            if channel.id.startswith("altvoltage"):
-                yield channel.attrs["scale"], "0"
-    yield from power_switches(context, station, on=False)
+    for dac in model.dacs:
+        tones = [name for name in _outputs(context, dac) if name.startswith("altvoltage")]
+        for tone in tones or ["altvoltage0"]:  # If there is none, the write reports it.
+            yield _write(context, dac, "scale", 0, tone)
+    yield from power_switches(context, station, on=False, transmit=True)
+
+
+def _take_attenuator(context: Any, phy: str, channel: str) -> None:
+    """Only if need be: the write makes the kernel forget the state that `en` = 1 restores."""
+    mode = libiio.attribute(context, phy, "atten_control_mode", channel)
+    if mode.value != "spi":
+        mode.value = "spi"
 
 
 def _array_writes(context: Any, station: Station) -> Iterator[Write]:
-    found = libiio.devices(context)
     if station.frontend and station.frontend.family == "phaser":
-        yield libiio.gpio(context, "VCTRL_2"), "0"
+        yield lambda: setattr(libiio.gpio(context, "VCTRL_2"), "value", "0")
     for chip in station.chips:
         for key in ("tx_en", "tr_source", "tr_spi"):
-            yield found[chip.lower()].attrs[key], "0"
+            yield _write(context, chip, key, 0)
+
+
+def _outputs(context: Any, name: str) -> list[str]:
+    found = context.find_device(name)
+    return [channel.id for channel in found.channels if channel.output] if found else []
+
+
+def _write(
+    context: Any, name: str, key: str, value: float, channel: str = "", output: bool = True
+) -> Write:
+    def write() -> None:
+        libiio.attribute(context, name, key, channel, output).value = str(value)
+
+    return write
 
 
 def _write_all(writes: Iterator[Write]) -> None:
-    failure: OSError | None = None
-    for attribute, value in writes:
+    failures: list[Exception] = []
+    for write in writes:
         try:
-            attribute.value = value
-        except OSError as error:
-            failure = error
-            if isinstance(error, ConnectionError):
-                break  # Each further write would only wait out another timeout.
-    if failure:
-        raise failure
+            write()
+        except ConnectionError:
+            raise  # Each further write would only wait out another timeout.
+        except Exception as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]

@@ -11,10 +11,12 @@ class Phaser(Adar1000Array):
     side, and the steering methods assume the wrong pitch and frequency."""
 
     def required_devices(self) -> list[str]:
-        return [*self.station.chips, "adf4159", "one-bit-adc-dac"]
+        return [*self.station.chips, "adf4159", "one-bit-adc-dac", "ad7291"]
 
     def connect(self) -> Any:
-        phaser = libiio.load("adi").CN0566(uri=self.uri, _chip_ids=list(self.station.chips))
+        for line in ("VCTRL_1", "MUXOUT"):  # The constructor would not say that one is missing.
+            libiio.gpio(self.context, line)
+        phaser = self.construct("CN0566", _chip_ids=list(self.station.chips))
         self.mute()  # The constructor routes the oscillator to the transmit path.
         phaser.configure("rx")
         phaser.lo = self.frame.carrier_hz + self.station.lo_hz

@@ -5,12 +5,17 @@ import math
 import re
 from typing import Any
 
-from hil.config.instruments import Commands, Instrument
+from hil.config.instruments import AttenuatorCommands, Commands, Instrument
 from hil.errors import HilError
 
 #: SCPI's "not a number" is 9.91e37, and its infinities are 9.9e37.
 _NO_VALUE = 9e37
 _ATTEMPTS = 3
+_TERMINATORS = {"lf": "\n", "crlf": "\r\n", "cr": "\r"}
+#: An instrument that has said nothing for this long has finished its greeting.
+_QUIET_MS = 100
+_LONGEST_GREETING = 4096
+_MOST_EMPTY_LINES = 8
 
 
 class _LinkError(HilError):
@@ -21,13 +26,16 @@ class Scpi:
     def __init__(self, name: str, config: Instrument, commands: Commands, library: str) -> None:
         self.name, self._config, self._commands, self._library = name, config, commands, library
         self._resource: Any = None
+        #: How long the next answer may take, if a slow command precedes it.
+        self._busy_s = 0.0
         # Opening a closed port succeeds, so only an answer shows that something is there.
-        self.identity = self.ask(commands.identify) if commands.identify else config.resource
+        self.identity = self._identify() if commands.identify else config.resource
         self.tell(commands.clear)
 
-    def tell(self, command: str, value: float = 0.0) -> None:
-        """Send a command that has no answer, and check the error queue."""
+    def tell(self, command: str, value: float = 0.0, busy_s: float = 0.0) -> None:
+        """Send a command that has no answer and may take `busy_s`, and check the error queue."""
         if command:
+            self._busy_s = max(self._busy_s, busy_s)
             self._repeat(_fill(command, value), answers=False)
 
     def ask(self, command: str, value: float = 0.0) -> str:
@@ -55,7 +63,18 @@ class Scpi:
     def _title(self) -> str:
         return f"{self.name.replace('_', ' ')} at {self._config.resource}"
 
-    def _repeat(self, command: str, answers: bool) -> str:
+    def _identify(self) -> str:
+        question = self._commands.identify
+        if question == AttenuatorCommands().identify:
+            # The default is Mini-Circuits' question. Other makes know the standard one.
+            try:
+                return self._exchange(question, answers=True).removeprefix("MN=")
+            except _LinkError:
+                self.close()
+                question = Commands().identify
+        return self._repeat(question, answers=True, checked=False)
+
+    def _repeat(self, command: str, answers: bool, checked: bool = True) -> str:
         for _ in range(_ATTEMPTS):
             try:
                 answer = self._exchange(command, answers)
@@ -64,33 +83,65 @@ class Scpi:
                 self.close()
                 cause = error
             else:
-                if command not in (self._commands.identify, self._commands.error):
+                if checked and command != self._commands.error:
                     self._check_errors(command)
                 return answer
         raise HilError(
             f"The {self._title} does not answer {command!r} ({cause}). Check "
-            f"instruments.{self.name}.resource, its commands, and that it is on."
+            f"instruments.{self.name}.resource, its commands and terminators, and that it is on."
         )
 
     def _exchange(self, command: str, answers: bool) -> str:
-        import pyvisa
-
         try:
-            if self._resource is None:
-                milliseconds = int(self._config.timeout_s * 1000)
-                self._resource = pyvisa.ResourceManager(self._library).open_resource(
-                    self._config.resource,
-                    open_timeout=milliseconds,
-                    timeout=milliseconds,
-                    read_termination="\n",
-                    write_termination="\n",
-                )
-            if answers:
-                return str(self._resource.query(command)).strip()
+            fresh = self._resource is None
+            if fresh:
+                self._connect()
+            self._resource.timeout = 1000 * max(self._config.timeout_s, self._busy_s)
             self._resource.write(command)
-            return ""
+            if not answers:
+                return ""
+            self._busy_s, answer = 0.0, self._answer()
+            if fresh and (later := self._drain()):
+                answer = later.splitlines()[-1].strip()  # What came first was a late greeting.
+            return answer
         except Exception as error:  # pyvisa-py raises bare Exception for a failed connection.
             raise _LinkError(str(error)) from None
+
+    def _connect(self) -> None:
+        import pyvisa
+
+        config = self._config
+        self._resource = pyvisa.ResourceManager(self._library).open_resource(
+            config.resource,
+            open_timeout=int(config.timeout_s * 1000),
+            read_termination=_TERMINATORS[config.read_terminator],
+            write_termination=_TERMINATORS[config.write_terminator],
+            encoding="latin-1",
+        )
+        self._drain()
+
+    def _answer(self) -> str:
+        """The next line with something on it."""
+        if answer := str(self._resource.read()).strip():
+            return answer
+        with contextlib.suppress(Exception):
+            for _ in range(_MOST_EMPTY_LINES):
+                if answer := str(self._resource.read()).strip():
+                    return answer
+        raise _LinkError("the answer is empty")
+
+    def _drain(self) -> str:
+        """Take what the instrument sends unasked, which would pass for the next answer."""
+        import pyvisa
+
+        heard = b""
+        # Only streams greet. On other buses, reading without having asked is an error.
+        if re.search(r"^ASRL|::SOCKET$", self._config.resource.strip(), re.IGNORECASE):
+            self._resource.timeout = _QUIET_MS
+            with contextlib.suppress(pyvisa.VisaIOError):
+                while len(heard) < _LONGEST_GREETING:
+                    heard += self._resource.read_bytes(1)
+        return heard.decode("latin-1").strip()
 
     def _check_errors(self, command: str) -> None:
         entry = self.ask(self._commands.error)

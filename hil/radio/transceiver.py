@@ -1,5 +1,6 @@
 """What the pyadi-iio transceivers have in common: gains, buffers and identity."""
 
+import math
 import secrets
 from typing import Any, ClassVar
 
@@ -13,32 +14,42 @@ from hil.phy.types import IQ
 from hil.radio import libiio
 from hil.radio.mute import mute_transceiver, power_switches
 from hil.radio.protocol import RadioError, RadioInfo
+from hil.radio.trigger import Trigger, release_trigger, trigger_for
 
 #: The phase, in millidegrees, that marks a muted DDS tone as holding a tuning stamp.
 STAMP_PHASE = 123_750
+#: For a kernel that does not report its DMA's word. The words of all these boards divide it.
+_WIDEST_WORD_BYTES = 32
 
 
-class Transceiver:
-    """Base of the drivers. A family says how it is tuned and triggered."""
+class TransceiverDriver:
+    """Base of the drivers. A family says how it is tuned."""
 
     #: How pyadi-iio's property names end, for each channel.
     SUFFIXES: ClassVar[tuple[str, ...]] = ("chan0", "chan1")
     MANUAL_GAIN: ClassVar[str] = "manual"
+    #: The mend for a board with too few channels.
+    MORE_CHANNELS: ClassVar[str] = "Load an FPGA image that puts all channels on one DMA."
 
     def __init__(self, station: Station, frame: Frame, uri: str) -> None:
         self.station, self.frame, self.uri = station, frame, uri
         self.warnings: list[str] = []
         self.sdr: Any = None
         self._gain_db: float | None = None
-        self._retuned = False
+        self._trigger: Trigger | None = None
+        #: Whether this opening did anything that turns the phase between two chips.
+        self.phase_moved = False
+        #: The DMA moves only whole multiples of this many samples.
+        self._granule = 1
 
     def tune(self) -> None:
         """Set the rate and the oscillator, through `retune`."""
         raise NotImplementedError
 
-    def arm(self) -> None:
-        """Make the next buffer wait for the trigger."""
-        self.set("tx_sync_start" if self.station.transmits else "rx_sync_start", "arm")
+    def power_up(self) -> None:
+        """Switch on the direction that this node uses."""
+        for write in power_switches(self.sdr.ctx, self.station, True, self.station.transmits):
+            write()
 
     def open(self, timeout_s: float) -> RadioInfo:
         it, model = self.station, self.station.transceiver
@@ -49,12 +60,19 @@ class Transceiver:
         self.sdr = getattr(libiio.load("adi"), model.pyadi_class)(self.uri)
         self.tune()
         self.sdr.ctx.set_timeout(int(timeout_s * 1000))
+        if self.frame.free:
+            release_trigger(self.sdr.ctx, it)
+        else:
+            self._trigger = trigger_for(self.sdr.ctx, it, self.frame, self.uri, timeout_s)
+            self._trigger.prepare()
         # The set never changes: pyadi-iio 0.0.21 cannot disable a transmit channel again.
         channels = list(range(max(it.channels) + 1))
+        self._granule = self._dma_granule(len(channels))
         if it.transmits:
             self.set("tx_enabled_channels", channels)
             self.set("tx_cyclic_buffer", True)
         else:
+            self.power_up()
             self.set("rx_enabled_channels", channels)
             self.sdr._rxadc.set_kernel_buffers_count(1)
             for channel in channels:
@@ -81,7 +99,7 @@ class Transceiver:
         # The synthesisers read back a few hertz off, and pyadi-iio takes only Python's int.
         if abs(getattr(self.sdr, name) - hertz) > 5:
             self.set(name, round(hertz))
-            self._retuned = True
+            self.phase_moved = True
 
     def require_rate(self, name: str) -> None:
         """For chips whose loaded profile fixes the rate."""
@@ -95,27 +113,30 @@ class Transceiver:
 
     def transmit(self, samples: IQ, gain_db: float) -> None:
         channels = self.station.channels
+        # A loop cannot be padded, but several periods in a row are the same signal as one.
+        samples = np.tile(
+            samples, (1, self._granule // math.gcd(self._granule, len(samples[0])), 1)
+        )
         data = [np.zeros(samples.shape[1], complex) for _ in range(max(channels) + 1)]
         for channel, chain in zip(channels, exact.as_complex(samples), strict=True):
             data[channel] = chain
         self.sdr.tx_destroy_buffer()
         self._check_undisturbed("tx")
-        if not self.frame.free:
-            self.arm()
+        if self._trigger:
+            self._trigger.arm()
         self.sdr.tx(data if len(data) > 1 else data[0])
         if self._gain_db is None:
-            for attribute, value in power_switches(self.sdr.ctx, self.station, on=True):
-                attribute.value = value
+            self.power_up()
         self._set_gain("tx", gain_db)
 
     def capture(self, count: int, gain_db: float) -> IQ:
         self._check_undisturbed("rx")
         self._set_gain("rx", gain_db)
-        self.sdr.rx_buffer_size = count
-        if not self.frame.free:
-            self.arm()
+        self.sdr.rx_buffer_size = count + -count % self._granule
+        if self._trigger:
+            self._trigger.arm()
         try:
-            data = np.atleast_2d(self.sdr.rx())
+            data = np.atleast_2d(self.sdr.rx())[:, :count]
         finally:
             # The kernel fills a live buffer ahead of time. Only a new one holds nothing stale.
             self.sdr.rx_destroy_buffer()
@@ -134,7 +155,14 @@ class Transceiver:
         if self.sdr is not None:
             self.sdr.tx_destroy_buffer()
             self.sdr.rx_destroy_buffer()
-            self.sdr = None
+            self.sdr = self._trigger = None
+
+    def _dma_granule(self, channels: int) -> int:
+        """The kernel rounds a buffer down to whole words of the DMA, and does not say so."""
+        core = self.sdr._txdac if self.station.transmits else self.sdr._rxadc
+        reported = core.buffer_attrs.get("length_align_bytes")
+        word = int(reported.value) if reported else _WIDEST_WORD_BYTES
+        return word // math.gcd(word, 4 * channels)
 
     def _set_gain(self, side: str, gain_db: float) -> None:
         if gain_db != self._gain_db:
@@ -159,32 +187,32 @@ class Transceiver:
         adc = context.find_device(model.adc)
         found = sum(channel.scan_element for channel in adc.channels) // 2
         if found < model.channels:
-            mend = (
-                "A Pluto needs revision C and 2r2t mode: on it, run `fw_setenv attr_name "
-                "compatible; fw_setenv attr_val ad9361; fw_setenv mode 2r2t` and reboot. For "
-                'one channel, declare "pluto".'
-                if model.family == "ad936x"
-                else "Load an FPGA image that puts all channels on one DMA."
-            )
             raise HilError(
                 f"the board at {self.uri} has {found} of the {model.channels} channels that "
-                f"{self.station.kit} needs. {mend}"
+                f"{self.station.kit} needs. {self.MORE_CHANNELS}"
             )
 
     def _rx_gain_range(self) -> tuple[float, float]:
-        attributes = self.sdr._ctrl.find_channel("voltage0", False).attrs
-        if "hardwaregain_available" not in attributes:
-            return self.station.transceiver.rx_gain_db
-        low, _, high = attributes["hardwaregain_available"].value.strip("[]").split()
+        model = self.station.transceiver
+        try:
+            limits = libiio.attribute(
+                self.sdr.ctx, model.phys[0], "hardwaregain_available", "voltage0", output=False
+            )
+        except libiio.Lacking:
+            return model.rx_gain_db
+        low, _, high = limits.value.strip("[]").split()
         return float(low), float(high)
 
     def _stamp(self) -> str:
-        """A number kept in a muted DDS tone, renewed at each retune and lost at power-off.
+        """A number kept in a muted DDS tone, renewed when the phase moves and lost at power-off.
 
         It lets a later process tell whether a calibration's chain offsets still hold.
         """
-        tone = self.sdr._txdac.find_channel("altvoltage1", True).attrs
-        if self._retuned or abs(int(tone["phase"].value) - STAMP_PHASE) > 100:
-            tone["frequency"].value = str(secrets.randbelow(int(self.frame.sample_rate / 2)))
-            tone["phase"].value = str(STAMP_PHASE)
-        return str(tone["frequency"].value)
+        frequency, phase = (
+            libiio.attribute(self.sdr.ctx, self.station.transceiver.dacs[0], key, "altvoltage1")
+            for key in ("frequency", "phase")
+        )
+        if self.phase_moved or abs(int(phase.value) - STAMP_PHASE) > 100:
+            frequency.value = str(secrets.randbelow(int(self.frame.sample_rate / 2)))
+            phase.value = str(STAMP_PHASE)
+        return str(frequency.value)

@@ -1,32 +1,19 @@
 """The drivers against the emulator, one trap of the kits at a time."""
 
-import contextlib
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from radio_cases import bench_of, opened, samples, three
 from support import emulated, silent
 
-from hil import HilError, load_bench
+from hil import HilError, load_bench, sweep
 from hil.config.kits import kits
-from hil.phy.draws import Draws
 from hil.phy.elements import OFF
-from hil.radio.hardware import HardwareRadio
 from hil.radio.protocol import RadioError
 
 pytestmark = pytest.mark.usefixtures("libiio")
-
-
-@contextlib.contextmanager
-def opened(bench, role):
-    with contextlib.closing(HardwareRadio(bench, role)) as radio:
-        yield radio, radio.open()
-
-
-def samples(chains, seed=0):
-    return Draws(seed).words("<u2", chains, 256, 2).view(np.int16) // 4
 
 
 def test_the_phaser_as_ue():
@@ -87,10 +74,9 @@ def test_stingray_gets_the_declared_bias_and_no_reset():
     "kit", [name for name, kit in kits().items() if name != "ideal" and kit.transceiver]
 )
 def test_every_transceiver_sends_and_captures(kit):
-    Path("b.toml").write_text("".join(f'[{r}]\nkit = "{kit}"\n' for r in ("bs", "jammer", "ue")))
     channels = kits()[kit].transceiver.channels
     with (
-        emulated("b.toml") as (emulator, bench),
+        three(kit) as (emulator, bench),
         opened(bench, "bs") as (bs, _),
         opened(bench, "jammer"),
         opened(bench, "ue") as (ue, _),
@@ -126,6 +112,14 @@ def test_a_short_read_is_an_error():
             radio.capture(1000, 10.0)
 
 
+def test_an_error_that_is_kept_does_not_keep_its_buffer():
+    with emulated() as (emulator, bench), opened(bench, "ue") as (radio, _):
+        emulator.faults["ue"].inject("timeout")
+        with pytest.raises(RadioError) as kept:
+            radio.capture(1000, 10.0)
+        assert radio.capture(1000, 10.0).any() and kept.value
+
+
 def test_a_misspelt_property_is_not_silently_accepted():
     with emulated() as (_, bench), opened(bench, "ue") as (radio, _):  # noqa: SIM117
         with pytest.raises(HilError, match="no sample_rate"):
@@ -145,12 +139,76 @@ def test_a_retune_changes_the_stamp_and_reopening_does_not():
         assert stamp(bench) != first
 
 
-def test_triggered_timing_needs_the_tdd_engine():
-    with emulated("fmcomms5", timing="triggered") as (emulator, bench):
-        devices = emulator.boards["ue.uri"].devices
-        devices[:] = [device for device in devices if "tdd" not in device.name]
-        with pytest.raises(HilError, match="no TDD engine"), opened(bench, "ue"):
+def test_quadrature_tracking_is_held_off_and_having_been_on_changes_the_stamp():
+    with emulated("fmcomms5") as (emulator, bench):
+        board = emulator.kits["ue"].transceiver
+        with opened(bench, "ue") as (_, before):
             pass
+        board.named["ad9361-phy-B"].channel("voltage0", False)["quadrature_tracking_en"].write("1")
+        with opened(bench, "ue") as (radio, after):
+            phases = set()
+            for _ in range(2):
+                radio.capture(64, 10.0)
+                phases.add(board.turns(2))
+        assert after.tuning != before.tuning and len(phases) == 1
+
+
+@pytest.mark.parametrize("obeys_unpowered", [False, True])
+@pytest.mark.parametrize("carrier_hz", [2.4e9, 2.45e9])
+def test_an_adrv9002_transmits_after_any_number_of_mutes(obeys_unpowered, carrier_hz):
+    with three("adrv9002", **{"waveform.carrier_hz": carrier_hz}) as (emulator, bench):
+        kit = emulator.kits["bs"]
+        for state in kit.transceiver.states:
+            state.obeys_unpowered = obeys_unpowered
+        for mutes in (0, 1, 2, 0):
+            with opened(bench, "bs") as (radio, _):
+                for _ in range(mutes):
+                    radio.mute()
+                assert not kit.radiated_mw()
+                radio.transmit(samples(2), -20.0)
+                assert kit.sending()
+                radio.mute()
+                radio.mute()
+        # Other software only switches the channel on.
+        kit.transceiver.devices[0].channel("voltage0", True)["en"].write("1")
+        assert kit.transceiver.powered(0)
+
+
+@pytest.mark.parametrize(
+    ("kit", "channel", "output", "key", "off"),
+    [
+        ("pluto", "altvoltage0", True, "powerdown", "1"),
+        ("adrv9009", "voltage1", False, "powerdown", "1"),
+        ("adrv9002", "voltage1", False, "en", "0"),
+    ],
+)
+def test_a_receiver_that_was_left_off_is_switched_on(kit, channel, output, key, off):
+    with three(kit) as (emulator, bench):
+        ue = emulator.kits["ue"]
+        ue.transceiver.devices[0].channel(channel, output)[key].write(off)
+        with opened(bench, "ue"):
+            assert ue.hearing(False)[1]
+
+
+@pytest.mark.parametrize("reported", [True, False])
+@pytest.mark.parametrize("kit", ["pluto", "adrv9009"])
+def test_odd_lengths_are_not_cut(kit, reported):
+    with three(kit) as (emulator, bench):
+        for board in () if reported else emulator.boards.values():
+            board.renamed = {"length_align_bytes": "other"}
+        with opened(bench, "bs") as (bs, _), opened(bench, "ue") as (ue, _):
+            sent = samples(kits()[kit].transceiver.channels, count=257)
+            bs.transmit(sent, -20.0)
+            played = emulator.kits["bs"].transceiver.dac(0)
+            assert len(played) % 257 == 0 and (played.reshape(-1, 257, 2) == sent[0]).all()
+            assert ue.capture(1001, 10.0).shape[1] == 1001
+
+
+def test_a_sweep_with_an_odd_period_equals_the_simulated_one():
+    odd = {"waveform.cp_length": 33, "waveform.symbols_per_slot": 27}
+    bench = load_bench(bench_of("pluto"), slots=3, **odd)
+    runs = [sweep(bench, backend=each, receivers=["paper"]) for each in ("sim", "emulated")]
+    assert runs[0].iq_sha256 == runs[1].iq_sha256
 
 
 def test_a_profile_at_another_rate_is_refused():

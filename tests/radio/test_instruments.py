@@ -74,3 +74,54 @@ def test_an_attenuator_that_does_not_follow_is_an_error(lab):
         pytest.raises(HilError, match="set to 95 dB and reads 0"),
     ):
         rack.attenuate(95)
+
+
+@pytest.mark.parametrize(
+    "greeting", [b"\n", b"\r\n\r\n", b"Welcome\r\nReady\r\n", b"\xff\xfb\x01> "]
+)
+def test_a_greeting_shifts_no_answer_even_after_reconnecting(lab, greeting):
+    emulator, bench = lab
+    emulator.scpi["attenuator"].greeting = greeting
+    bench = load_bench(bench, **{"instruments.attenuator.timeout_s": 1})
+    with Rack(bench.instruments, only=("attenuator",)) as rack:
+        assert rack.identities()["attenuator"] == "hil emulator,attenuator,0,1"
+        rack.attenuate(3)
+        emulator.servers["attenuator"].hang_up()
+        rack.attenuate(7)
+        assert emulator.instruments.attenuation_db == 7
+
+
+def test_terminators_are_settings(lab):
+    emulator, bench = lab
+    emulator.scpi["power_sensor"].terminator = b"\r\n"
+    bench = load_bench(bench, **QUICK)
+    with pytest.raises(HilError, match="terminator"):
+        Rack(bench.instruments, only=("power_sensor",))
+    crlf = {f"instruments.power_sensor.{way}_terminator": "CRLF" for way in ("read", "write")}
+    with Rack(load_bench(bench, **crlf).instruments, only=("power_sensor",)) as rack:
+        assert rack.sensor_dbm() > -20
+
+
+@pytest.mark.parametrize("error", ["SYST:ERR?", ""])
+def test_zeroing_may_take_longer_than_a_reading(lab, error):
+    emulator, bench = lab
+    emulator.scpi["power_sensor"].durations["CAL:ZERO:AUTO"] = 2.0
+    bench = load_bench(bench, **QUICK, **{"instruments.power_sensor.commands.error": error})
+    with Rack(bench.instruments, only=("power_sensor",)) as rack:
+        rack.zero_sensor(3.5e9)
+        assert rack.sensor_dbm() == pytest.approx(-70, abs=0.2)
+
+
+def test_an_empty_identity_is_an_error(lab):
+    emulator, bench = lab
+    emulator.scpi["power_sensor"].identity = ""
+    with pytest.raises(HilError, match=r"power sensor.*'\*IDN\?'.*empty"):
+        Rack(load_bench(bench, **QUICK).instruments)
+
+
+def test_an_attenuator_of_another_make_is_asked_in_the_standard_way(lab):
+    emulator, bench = lab
+    del emulator.scpi["attenuator"].commands["MN?"]
+    bench = load_bench(bench, **{"instruments.attenuator.timeout_s": 0.5})
+    with Rack(bench.instruments, only=("attenuator",)) as rack:
+        assert "attenuator" in rack.identities()["attenuator"]

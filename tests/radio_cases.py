@@ -1,0 +1,41 @@
+"""What the drivers' tests share."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+from support import emulated
+
+from hil.config.load import load_bench
+from hil.config.roles import ROLES
+from hil.emulator.bench import Emulator
+from hil.phy.draws import Draws
+from hil.radio.hardware import HardwareRadio
+
+
+def bench_of(kit):
+    Path("b.toml").write_text("".join(f'[{role}]\nkit = "{kit}"\n' for role in ROLES))
+    return "b.toml"
+
+
+def three(kit, **changes):
+    """An emulator with this kit in every role, and a hardware bench that is wired to it."""
+    return emulated(bench_of(kit), **changes)
+
+
+@contextlib.contextmanager
+def stock_images(kit):
+    """A triggered bench whose boards have FPGA images that cannot trigger."""
+    bench = load_bench(bench_of(kit), timing="triggered")
+    with Emulator(bench, can_trigger=False) as emulator:
+        yield emulator, load_bench(emulator.wire(bench), backend="hardware")
+
+
+@contextlib.contextmanager
+def opened(bench, role):
+    with contextlib.closing(HardwareRadio(bench, role)) as radio:
+        yield radio, radio.open()
+
+
+def samples(chains, seed=0, count=256):
+    return Draws(seed).words("<u2", chains, count, 2).view(np.int16) // 4
