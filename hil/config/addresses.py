@@ -12,6 +12,20 @@ _URI = re.compile(r"ip:[\w\[][\w.:\[\]%-]*|usb:\d+\.\d+(\.\d+)?|serial:\S+|local
 
 
 def radio_uris(bench: Bench, role: Role) -> list[str]:
+    """The addresses for a node to drive, which its watchdog and `hil stop` must reach meanwhile."""
+    uris = declared_uris(bench, role)
+    for key, uri in zip(("uri", "array_uri"), uris, strict=False):
+        if uri.startswith(("usb:", "serial:")):
+            raise InputError(
+                f"{role}.{key}: {uri} takes one connection at a time, so neither the watchdog nor "
+                "`hil stop` could mute the radio during a run. Use the board's network address. A "
+                'Pluto has one over the same USB cable: "ip:192.168.2.1", unless its config.txt '
+                "gives another."
+            )
+    return uris
+
+
+def declared_uris(bench: Bench, role: Role) -> list[str]:
     """The transceiver's libiio address, then the array's if it has one."""
     it = station(bench, role)
     if it.transceiver.family == "ideal":

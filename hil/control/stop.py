@@ -3,7 +3,7 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from hil.config.addresses import radio_uris
+from hil.config.addresses import declared_uris
 from hil.config.bench import Bench
 from hil.config.roles import ROLES, Role
 from hil.config.station import station
@@ -51,7 +51,7 @@ def _force(bench: Bench, role: Role) -> bool:
     """Straight to the radio, which works with no node at all."""
     if not bench.node(role).uri:
         return False
-    uris = radio_uris(bench, role)
+    uris = declared_uris(bench, role)
     try:
         mark_stopped(uris[0])
     finally:
