@@ -88,9 +88,15 @@ def vet_calibration(
             )
         if array.tuning and radio.tuning and array.tuning != radio.tuning:
             warn(
-                f"The {TITLES[role]} has been retuned or restarted since its calibration, which "
-                "scrambles the phase between its chips. Its chain offsets are invalid and are not "
-                "applied: calibrate again before you trust any angle."
+                f"The {TITLES[role]} has been retuned, restarted or left tracking since its "
+                "calibration, which scrambles the phase between its chips. Its chain offsets are "
+                "invalid and are not applied: calibrate again before you trust any angle."
             )
             arrays[role] = replace(array, chain_phase_deg=(0.0,) * len(array.chain_phase_deg))
+        elif radio.tuning:
+            muting = ", and perhaps each time that it is muted" if role != "ue" else ""
+            warn(
+                f"The {TITLES[role]} keeps its tuning, but the phase between its chips can "
+                f"also move with its gain{muting}. Check it on a source at a known angle."
+            )
     return replace(calibration, arrays=arrays)
