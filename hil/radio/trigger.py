@@ -42,7 +42,6 @@ class TddTrigger:
 
     def __init__(self, context: Any, frame: Frame, uri: str, patience_s: float) -> None:
         self._context, self._frame, self._uri, self._patience_s = context, frame, uri, patience_s
-        self._running = False
 
     def prepare(self) -> None:
         if self._context.find_device(TDD_ENGINE) is None:
@@ -76,8 +75,12 @@ class TddTrigger:
 
     def arm(self) -> None:
         state = _tdd(self._context, None, "state")
-        self._running = self._running or _within(self._patience_s, lambda: state.value == _RUNNING)
-        if not self._running:
+        if state.value == _IDLE:  # Buffers would start at once, and so anywhere in the period.
+            raise HilError(
+                f"the TDD engine of the board at {self._uri} was stopped, by `hil stop`, the "
+                "watchdog or another program. Resume the run, with a new trigger pulse."
+            )
+        if not _within(self._patience_s, lambda: state.value == _RUNNING):
             raise RadioError(
                 f"no trigger pulse has reached the board at {self._uri}. Send one to all the "
                 "boards once they are open, or use --timing free."

@@ -90,6 +90,10 @@ def test_silencing_stops_a_running_engine():
         bs.transmit(samples(1), -20.0)
         silence(station(bench, "bs"), [bench.bs.uri])
         assert as_booted(emulator, "bs") and not emulator.radiated_mw()["bs"]
+        bs.mute()
+        with pytest.raises(HilError, match="was stopped"):
+            bs.transmit(samples(1), -20.0)
+        assert not emulator.radiated_mw()["bs"]
 
 
 def test_an_error_that_ends_the_run_stops_the_engine():
