@@ -1,0 +1,359 @@
+"""The one door through which users' code is loaded, called and sent to workers.
+
+Only what a user types or passes may come here. A name read from a recording, a series or a bench
+file must not: even a bare word can be an entry point, and looking it up imports it.
+"""
+
+import contextlib
+import functools
+import importlib
+import os
+import pickle
+import secrets
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from msgspec.structs import replace
+
+from hil.config import user_sources as sources
+from hil.config.schema import Table
+from hil.config.text import suggest
+from hil.errors import HilError, InputError, Stopped
+
+MAX_NAME_LENGTH = 64
+_LOADING = threading.RLock()
+
+
+class UserCodeError(HilError):
+    """A user's function raised, exited, or returned something that cannot be used."""
+
+
+@dataclass(frozen=True)
+class Door:
+    """One kind of thing that users can bring."""
+
+    #: As messages call it: "receiver".
+    noun: str
+    flag: str
+    #: The group of its entry points.
+    group: str
+    #: In lower case. Users' code cannot take these names.
+    built_in: tuple[str, ...]
+
+
+class Parcel(Table, frozen=True, kw_only=True):
+    """Users' code on its way to a worker. Unpacking runs it, so it is never stored."""
+
+    noun: str
+    name: str
+    digest: str
+    #: MODULE:NAME, from `files` if there are any and else installed. Empty for a pickle.
+    target: str = ""
+    root: str = ""
+    files: tuple[tuple[str, bytes], ...] = ()
+    pickled: bytes = b""
+    #: Of the sources that do not travel, which the worker must have too.
+    installed: str = ""
+
+
+@dataclass(frozen=True)
+class UserCode:
+    """A user's callable. Calling this turns whatever it raises into a `UserCodeError`."""
+
+    noun: str
+    #: What results are keyed by.
+    name: str
+    #: Changes with its source, the user's modules that it imports, and the values it closes over.
+    digest: str
+    function: Callable[..., Any] = field(compare=False, repr=False)
+    #: None if it cannot leave this process; `obstacle` then says why.
+    parcel: Parcel | None = field(default=None, compare=False, repr=False)
+    obstacle: str = field(default="", compare=False, repr=False)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        with self.guard():
+            return self.function(*arguments, **keywords)
+
+    def guard(self) -> contextlib.AbstractContextManager[None]:
+        """For a block that runs more of the user's code, such as a method of what it returned."""
+        return _guard(f"The {self.noun} {self.name} failed", UserCodeError)
+
+    def nonsense(self, fault: str) -> UserCodeError:
+        """The error for a bad result. `fault` goes on from its name: "returned None. ..."."""
+        return UserCodeError(f"The {self.noun} {self.name} {fault}")
+
+
+#: What a flag or an argument may hold.
+Asked = str | os.PathLike[str] | Callable[..., Any]
+
+
+def load(asked: Asked, door: Door, name: str | None = None) -> str | UserCode:
+    """A built-in's own name, or the user's code, which `name` renames.
+
+    Text is a built-in name in any letter case, FILE.py:NAME, MODULE:NAME or an entry point.
+    """
+    if isinstance(asked, UserCode) and name in (None, asked.name):
+        return asked
+    if isinstance(asked, str | os.PathLike):
+        typed = os.fspath(asked).strip()
+        if typed.lower() in door.built_in:
+            if name not in (None, typed, typed.lower()):
+                raise InputError(f"{door.flag}: the built-in {typed} cannot be renamed {name}.")
+            return typed.lower()
+        with _LOADING:
+            return _from_text(typed, door, name)
+    if not callable(asked):
+        raise InputError(f"{door.flag}: {asked!r} is no {door.noun}. Give a name or a function.")
+    function = asked.function if isinstance(asked, UserCode) else asked
+    with _LOADING:
+        return _from_callable(function, door, _checked(name or _name_of(function), door))
+
+
+def load_all(
+    asked: Asked | Iterable[Asked] | Mapping[str, Asked], door: Door
+) -> tuple[str | UserCode, ...]:
+    """One or several, each once. Text may be a list with commas; a mapping gives them names."""
+    if isinstance(asked, Mapping):
+        loaded = [load(each, door, str(name)) for name, each in asked.items()]
+    else:
+        many = isinstance(asked, Iterable) and not (isinstance(asked, str) or callable(asked))
+        listed: Any = asked if many else [asked]
+        loaded = [load(part, door) for each in listed for part in _split(each)]
+    by_name: dict[str, str | UserCode] = {}
+    for each in loaded:
+        first = by_name.setdefault(name_of(each), each)
+        if getattr(first, "function", first) != getattr(each, "function", each):
+            raise InputError(
+                f"{door.flag}: two are called {name_of(each)}, and results are keyed by name. "
+                "Rename one, or in Python pass a dict of names and functions."
+            )
+    return tuple(by_name.values())
+
+
+def name_of(loaded: str | UserCode) -> str:
+    return loaded if isinstance(loaded, str) else loaded.name
+
+
+@functools.lru_cache(maxsize=64)
+def unpack(parcel: Parcel) -> UserCode:
+    """On a worker: the code that `UserCode.parcel` holds."""
+    with _LOADING, _guard(f"A worker cannot load the {parcel.noun} {parcel.name}", UserCodeError):
+        function = _open(parcel)
+        module = parcel.target.partition(":")[0]
+        same = not parcel.installed or parcel.installed == _installed_digest(module)
+    code = UserCode(parcel.noun, parcel.name, parcel.digest, function, parcel)
+    if not same:
+        raise code.nonsense("is another version on a worker. Install the same, and restart it.")
+    return code
+
+
+def _split(asked: Asked) -> list[Asked]:
+    if not isinstance(asked, str) or os.path.isfile(asked.rpartition(":")[0]):
+        return [asked]
+    return [part for part in asked.split(",") if part.strip()]
+
+
+def _from_text(typed: str, door: Door, name: str | None) -> UserCode:
+    # From the right: a Windows path has a colon of its own.
+    place, colon, attribute = (part.strip() for part in typed.rpartition(":"))
+    if typed.lower().endswith(".py") or (colon and not _is_dotted(attribute)):
+        raise InputError(f"{door.flag}: {typed!r} names no function. Write FILE.py:NAME.")
+    if not colon:
+        found, place, attribute = _entry_point(typed, door)
+        name = name or found
+    name = _checked(name or attribute, door)
+    if place.lower().endswith(".py"):
+        path = Path(os.path.abspath(os.path.expanduser(place)))
+        root, module = path.parent, path.stem.replace(".", "_")
+        # A file inside a package may import its neighbours with dots.
+        while os.path.isfile(root / "__init__.py") and _imports_relatively(path):
+            root, module = root.parent, f"{root.name}.{module}"
+    else:
+        root, path = _find_module(place, door)
+        module = place
+    parcel = Parcel(noun=door.noun, name=name, digest="", target=f"{module}:{attribute}")
+    try:
+        texts = sources.reachable(path, root) if path.suffix.lower() == ".py" else {}
+    except InputError as error:
+        raise InputError(f"{door.flag}: {error}") from None
+    digest = sources.digest_of([*texts.values(), *sources.data_digests(texts), attribute.encode()])
+    if module == place and (not texts or sources.is_installed(path)):
+        parcel = replace(parcel, digest=digest, installed=_installed_digest(module))
+    else:
+        inside = (each for each in texts if each.is_relative_to(root))
+        files = {each.relative_to(root).as_posix(): texts[each] for each in inside}
+        files[f"{module.replace('.', '/')}.py"] = texts[path]
+        parcel = replace(parcel, digest=digest, root=str(root), files=tuple(files.items()))
+    with _guard(f"{door.flag}: {place} cannot be loaded", InputError):
+        loaded = _module(parcel)
+        function: Any = loaded
+        for part in attribute.split("."):
+            function = getattr(function, part, None)
+    if not callable(function):
+        offered = [
+            key
+            for key, value in vars(loaded).items()
+            if callable(value) and getattr(value, "__module__", "") == loaded.__name__
+        ]
+        mend = suggest(attribute, offered) if offered else "Define it there."
+        raise InputError(f"{door.flag}: {place} has no function {attribute!r}. {mend}")
+    return UserCode(door.noun, name, digest, function, parcel)
+
+
+def _entry_point(typed: str, door: Door) -> tuple[str, str, str]:
+    from importlib.metadata import entry_points
+
+    offered = entry_points(group=door.group)
+    found = [each for each in offered if each.name == typed]
+    found = found or [each for each in offered if each.name.lower() == typed.lower()]
+    if not found:
+        raise InputError(
+            f"{door.flag}: there is no {typed!r}. "
+            f"{suggest(typed, [*door.built_in, *sorted(offered.names)])} Your own is FILE.py:NAME."
+        )
+    targets = sorted({each.value for each in found})
+    if len(targets) > 1 or not found[0].attr:
+        raise InputError(f"{door.flag}: {typed} is {' and '.join(targets)}. Give one MODULE:NAME.")
+    return found[0].name, found[0].module, found[0].attr
+
+
+def _find_module(module: str, door: Door) -> tuple[Path, Path]:
+    """Its folder on the path, or else the working folder, and its file."""
+    if _is_dotted(module):
+        importlib.invalidate_caches()
+        home, parts = sources.home_of(module), module.split(".")
+        root = home or Path.cwd()
+        stem = root.joinpath(*parts)
+        for file in (stem / "__init__.py", Path(f"{stem}.py")):
+            if os.path.isfile(file):
+                return root, file
+        if home or module in sys.modules:
+            return root, stem
+    raise InputError(
+        f"{door.flag}: there is no module {module!r}. Install it, or give FILE.py:NAME."
+    )
+
+
+def _from_callable(function: Callable[..., Any], door: Door, name: str) -> UserCode:
+    """It travels by value, so workers run what this process holds, whatever the files say now."""
+    cloudpickle = importlib.import_module("cloudpickle")
+    texts: dict[Path, bytes] = {}
+    own = list(_own_modules())
+    added = [it for it in own if it.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        pickled = cloudpickle.dumps(function)
+    except Exception as error:  # Any object that it refers to may refuse in its own way.
+        obstacle = f"The {door.noun} {name} cannot be sent to workers ({error})."
+        return UserCode(door.noun, name, secrets.token_hex(32), function, None, obstacle)
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)
+    # The pickle misses what is imported only when the function runs.
+    inner = _innermost(function)
+    home = sys.modules.get(getattr(inner, "__module__", None) or "")
+    if str(file := getattr(home, "__file__", "")).endswith(".py") and os.path.isfile(file):
+        assert home
+        path = Path(os.path.abspath(file))
+        depth = home.__name__.count(".") + (path.stem == "__init__")
+        texts = sources.reachable(path, path.parents[min(depth, len(path.parents) - 1)])
+    for word in getattr(getattr(inner, "__code__", None), "co_names", ()):
+        if root := sources.home_of(word, installed=False):
+            for path in sources.module_files(root, word.split(".")):
+                texts |= sources.reachable(path, root)
+    digest = sources.digest_of([pickled, *texts.values(), *sources.data_digests(texts)])
+    parcel = Parcel(noun=door.noun, name=name, digest=digest, pickled=pickled)
+    return UserCode(door.noun, name, digest, function, parcel)
+
+
+def _own_modules() -> Iterator[ModuleType]:
+    for name, module in list(sys.modules.items()):
+        file = vars(module).get("__file__") if type(module) is ModuleType else None
+        written = isinstance(file, str) and file.endswith(".py") and module.__name__ == name
+        if written and not sources.is_installed(Path(str(file))):
+            yield module
+
+
+def _module(parcel: Parcel) -> ModuleType:
+    module = parcel.target.partition(":")[0]
+    if parcel.files:
+        return sources.import_copy(Path(parcel.root), dict(parcel.files), module, parcel.digest)
+    return importlib.import_module(module)
+
+
+def _open(parcel: Parcel) -> Any:
+    if parcel.pickled:
+        return pickle.loads(parcel.pickled)
+    return functools.reduce(getattr, parcel.target.partition(":")[2].split("."), _module(parcel))
+
+
+@functools.cache
+def _installed_digest(module: str) -> str:
+    """As it was when this process first imported it."""
+    root = sources.home_of(module)
+    files = sources.module_files(root, module.split(".")) if root else []
+    return sources.digest_of(sources.reachable(files[-1], root).values() if root and files else ())
+
+
+def _imports_relatively(path: Path) -> bool:
+    lines = path.read_bytes().splitlines() if os.path.isfile(path) else []
+    own = (b"from .", *(f"{verb} {path.parent.name}".encode() for verb in ("from", "import")))
+    return any(line.lstrip().startswith(own) for line in lines)
+
+
+def _innermost(function: Any) -> Any:
+    return _innermost(function.func) if isinstance(function, functools.partial) else function
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    inner = _innermost(function)
+    return str(getattr(inner, "__name__", type(inner).__name__)).strip("<>")
+
+
+def _checked(name: str, door: Door) -> str:
+    if name.strip().lower() in door.built_in:
+        raise InputError(
+            f"{door.flag}: {name} is the name of a built-in {door.noun}. Rename yours."
+        )
+    if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME_LENGTH):
+        raise InputError(
+            f"{door.flag}: {name!r} is no name. Use 1 to {MAX_NAME_LENGTH} characters."
+        )
+    return name
+
+
+def _is_dotted(text: str) -> bool:
+    return all(part.isidentifier() for part in text.split("."))
+
+
+@contextlib.contextmanager
+def _guard(what: str, kind: type[HilError]) -> Iterator[None]:
+    # What it prints must not land among the lines of --json. Only one thread may swap the stream.
+    main = threading.current_thread() is threading.main_thread()
+    notebook = "ipykernel" in sys.modules
+    aside = contextlib.redirect_stdout(sys.stderr) if main and not notebook else None
+    try:
+        with aside or contextlib.nullcontext():
+            yield
+    except (KeyboardInterrupt, Stopped, UserCodeError):
+        raise
+    except BaseException as error:  # sys.exit() must not pass for a finished run.
+        raise kind(f"{what}:\n{_own_traceback(error)}") from None
+
+
+def _own_traceback(error: BaseException) -> str:
+    """As Python prints it, without the frames of hil and of the import system."""
+    whole = traceback.TracebackException.from_exception(error)
+    ours = (f"{sources.HIL}{os.sep}", "<frozen ", contextlib.__file__, importlib.__file__)
+    part: traceback.TracebackException | None = whole
+    while part:
+        part.stack[:] = [frame for frame in part.stack if not frame.filename.startswith(ours)]
+        part = part.__cause__ or part.__context__
+    return "".join(whole.format()).rstrip()

@@ -1,0 +1,184 @@
+"""Find the files that a user's code consists of, and run them from a copy in memory.
+
+Running the copy means that a digest describes exactly what ran, that a file edited between two
+calls is read anew, and that a worker on another machine needs no shared disk.
+"""
+
+import ast
+import builtins
+import hashlib
+import importlib
+import importlib.abc
+import importlib.machinery
+import importlib.util
+import linecache
+import os
+import site
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from hil.config.text import read_bytes
+
+MAX_SOURCE_BYTES = 2**24
+#: Files of these kinds count as part of the code that names them in a string.
+DATA_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".csv", ".json", ".toml", ".pt", ".onnx", ".pkl")
+HIL = Path(__file__).parents[1]
+
+
+def is_installed(path: Path) -> bool:
+    """Whether it belongs to Python, to an installed package or to hil, and so is not at work."""
+    return any(path.is_relative_to(folder) for folder in _library_folders())
+
+
+def reachable(start: Path, root: Path) -> dict[Path, bytes]:
+    """`start`, and the user's modules that it imports, at any depth and even inside a function."""
+    found: dict[Path, bytes] = {}
+    waiting = [(start, root)]
+    while waiting:
+        path, home = waiting.pop()
+        if path in found:
+            continue
+        found[path] = read_bytes(path, "Python file", MAX_SOURCE_BYTES)
+        package = path.relative_to(home).parts[:-1]
+        for parts in (package, *_imports(found[path], package)):
+            own = parts[:1] == package[:1] or (not is_installed(home) and _holds(home, parts[:1]))
+            if folder := home if own else home_of(".".join(parts[:1]), installed=False):
+                waiting += [(each, folder) for each in module_files(folder, parts)]
+    return found
+
+
+def home_of(module: str, installed: bool = True) -> Path | None:
+    """The folder from which Python would import `module`. Nothing is imported to find it."""
+    try:
+        spec = importlib.util.find_spec(module.partition(".")[0])
+    except (ImportError, ValueError):
+        return None
+    if spec is None:
+        return None
+    places = spec.submodule_search_locations or [str(spec.origin)] * spec.has_location
+    place = next((Path(os.path.abspath(each)) for each in places), None)
+    return place.parent if place and (installed or not is_installed(place)) else None
+
+
+def module_files(root: Path, parts: Sequence[str]) -> list[Path]:
+    """The files that importing the dotted name `parts` from `root` would run, in order."""
+    stems = [root.joinpath(*parts[: depth + 1]) for depth in range(len(parts))]
+    files = (file for stem in stems for file in (Path(f"{stem}.py"), stem / "__init__.py"))
+    return [file for file in files if os.path.isfile(file)]
+
+
+def digest_of(contents: Iterable[bytes]) -> str:
+    """The same on every machine: it covers neither the files' places nor their order."""
+    digests = sorted(hashlib.sha256(each).digest() for each in contents)
+    return hashlib.sha256(b"".join(digests)).hexdigest()
+
+
+def data_digests(sources: Mapping[Path, bytes]) -> Iterator[bytes]:
+    """Of the data files that the sources name, beside themselves or in the working folder."""
+    for path, source in sources.items():
+        names = {text for text in _strings(source) if text.lower().endswith(DATA_SUFFIXES)}
+        for each in {folder / name for name in names for folder in (path.parent, Path.cwd())}:
+            if os.path.isfile(each) and os.access(each, os.R_OK):
+                with each.open("rb") as file:
+                    yield hashlib.file_digest(file, "sha256").digest()
+
+
+def import_copy(root: Path, files: Mapping[str, bytes], module: str, digest: str) -> ModuleType:
+    """Import `module` from `files`, which are keyed by their paths from `root`.
+
+    They form a package of their own, so two folders can each have a `helpers.py`.
+    """
+    package = f"_hil_user_{hashlib.sha256(os.fsencode(root) + digest.encode()).hexdigest()[:16]}"
+    if package not in sys.modules:
+        sys.meta_path.insert(0, _Copy(package, root, files))
+    if str(root) not in sys.path:
+        sys.path.append(str(root))  # For what no import statement names, or is compiled.
+    return importlib.import_module(f"{package}.{module}")
+
+
+class _Copy(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def __init__(self, package: str, root: Path, files: Mapping[str, bytes]) -> None:
+        self._package, self._root, self._files = package, root, files
+        self._own = {name.partition("/")[0].removesuffix(".py") for name in files}
+
+    def find_spec(self, name: str, *_: Any, **__: Any) -> importlib.machinery.ModuleSpec | None:
+        package, *parts = name.split(".")
+        if package != self._package:
+            return None
+        stem = "/".join(parts)
+        file = next((it for it in (f"{stem}/__init__.py", f"{stem}.py") if it in self._files), None)
+        is_package = not parts or any(it.startswith(f"{stem}/") for it in self._files)
+        if not (file or is_package):
+            return None
+        spec = importlib.machinery.ModuleSpec(name, self, loader_state=file)
+        if file:
+            spec.origin, spec.has_location = str(self._root / file), True
+        if is_package:
+            spec.submodule_search_locations = [str(self._root / stem)]
+        return spec
+
+    def exec_module(self, module: ModuleType) -> None:
+        assert module.__spec__
+        if file := module.__spec__.loader_state:
+            source, path = self._files[file], str(self._root / file)
+            code = compile(source, path, "exec", dont_inherit=True)
+            # Tracebacks then quote the lines that ran.
+            lines = importlib.util.decode_source(source).splitlines(keepends=True)
+            linecache.cache[path] = (len(source), None, lines, path)
+            vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
+            exec(code, vars(module))
+
+    def _import(
+        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+    ) -> ModuleType:
+        top = name.partition(".")[0]
+        if level or top not in self._own or _is_library(top):
+            return builtins.__import__(name, globals, locals, fromlist, level)
+        module = builtins.__import__(f"{self._package}.{name}", globals, locals, fromlist)
+        return module if fromlist else sys.modules[f"{self._package}.{top}"]
+
+
+def _holds(folder: Path, parts: Sequence[str]) -> bool:
+    stem = folder.joinpath(*parts)
+    return (os.path.isdir(stem) or os.path.isfile(f"{stem}.py")) and not _is_library(stem.name)
+
+
+def _is_library(name: str) -> bool:
+    """A file of the user's called `random.py` or `hil.py` does not hide the real one."""
+    return name in sys.stdlib_module_names or name in ("hil", "numpy", "scipy")
+
+
+def _imports(source: bytes, package: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    for node in _nodes(source):
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            base += tuple(node.module.split(".")) if node.module else ()
+            yield from ((*base, alias.name) for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+            named = (it.value for it in node.args[:1] if isinstance(it, ast.Constant))
+            yield from (tuple(str(name).split(".")) for name in named)
+
+
+def _strings(source: bytes) -> Iterator[str]:
+    constants = (node.value for node in _nodes(source) if isinstance(node, ast.Constant))
+    return (each for each in constants if isinstance(each, str))
+
+
+def _nodes(source: bytes) -> Iterable[ast.AST]:
+    try:
+        return ast.walk(ast.parse(source))
+    except (SyntaxError, ValueError, RecursionError):
+        return ()  # Running it reports this, with the file and line.
+
+
+@cache
+def _library_folders() -> list[Path]:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    return [HIL, *map(Path, [*folders, *site.getsitepackages(), site.getusersitepackages()])]

@@ -1,0 +1,113 @@
+import functools
+import subprocess
+import sys
+import threading
+
+import msgspec
+import pytest
+
+from hil.config.user_code import Door, UserCodeError, load, load_all
+from hil.errors import InputError
+
+DOOR = Door("gadget", "--gadget", "hil.gadgets", ("stock",))
+USES_HELPER = "def Mine(x):\n    from helper import K\n    return K * x\n"
+
+
+@pytest.fixture(autouse=True)
+def own_path(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.chdir(tmp_path)
+
+
+def write(folder, **files):
+    folder.mkdir(exist_ok=True)
+    for name, text in files.items():
+        (folder / f"{name}.py").write_text(text)
+    return folder
+
+
+def test_built_in_names_fold_their_case_and_paths_keep_theirs(tmp_path):
+    folder = write(tmp_path / "C:My, Lab", Own=USES_HELPER, helper="K = 2")
+    stock, code = load_all([" STOCK", f"{folder}/Own.py:Mine", "stock"], DOOR)
+    assert (stock, code.name, code(4)) == ("stock", "Mine", 8)
+
+
+def test_an_edited_helper_is_read_anew_and_changes_the_digest(tmp_path):
+    write(tmp_path, own=USES_HELPER, helper="K = 2", unrelated="")
+    first = load("own.py:Mine", DOOR)
+    write(tmp_path, unrelated="K = 1")
+    assert load("own:Mine", DOOR).digest == first.digest
+    write(tmp_path, helper="K = 3")
+    second = load("own.py:Mine", DOOR)
+    assert (first(1), second(1)) == (2, 3) and first.digest != second.digest
+
+
+def test_a_data_file_that_it_names_changes_the_digest(tmp_path):
+    write(tmp_path, own="def f():\n    return open('taps.csv')")
+    digests = set()
+    for taps in "12":
+        (tmp_path / "taps.csv").write_text(taps)
+        digests.add(load("own.py:f", DOOR).digest)
+    assert len(digests) == 2
+
+
+def test_a_package_and_an_entry_point(tmp_path):
+    write(tmp_path / "labkit", __init__="", own="from .k import K\ndef f(): return K", k="K = 5")
+    (info := tmp_path / "labkit-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: labkit\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[hil.gadgets]\nLab = labkit.own:f\n")
+    sys.path.append(str(tmp_path))
+    loaded = [load(each, DOOR) for each in ("lab", "labkit.own:f", "labkit/own.py:f")]
+    assert [(each.name, each()) for each in loaded] == [("Lab", 5), ("f", 5), ("f", 5)]
+
+
+def test_parcels_need_no_file_on_the_worker(tmp_path):
+    write(tmp_path, own=USES_HELPER, helper="K = 2")
+    codes = load_all({"a": "own.py:Mine", "b": functools.partial(lambda k, x: k * x, 7)}, DOOR)
+    for name in ("own.py", "helper.py"):
+        (tmp_path / name).unlink()
+    worker = (
+        "import sys, msgspec; from hil.config.user_code import Parcel, unpack; "
+        "print([unpack(p)(3) for p in msgspec.json.decode(sys.stdin.read(), type=list[Parcel])])"
+    )
+    sent = msgspec.json.encode([each.parcel for each in codes])
+    assert subprocess.check_output([sys.executable, "-c", worker], input=sent) == b"[6, 21]\n"
+
+
+def test_a_closure_is_digested_with_its_values_and_a_lock_stays_home():
+    def times(k):
+        return lambda: k
+
+    assert load(times(1), DOOR).digest == load(times(1), DOOR).digest != load(times(2), DOOR).digest
+    stuck = load(times(threading.Lock()), DOOR)
+    assert stuck.parcel is None and "cannot be sent" in stuck.obstacle
+
+
+@pytest.mark.parametrize("line", ["1 / 0", "raise SystemExit(0)"])
+def test_a_failure_shows_only_its_own_traceback(tmp_path, line, capsys):
+    write(tmp_path, own=f"def f():\n    print('noise')\n    {line}")
+    with pytest.raises(UserCodeError, match="The gadget f failed") as caught:
+        load("own.py:f", DOOR)()
+    assert str(caught.value).count('File "') == 1 and line in str(caught.value)
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize(
+    ("asked", "words"),
+    [
+        ("stok", "Did you mean 'stock'"),
+        ("own.py", "FILE.py:NAME"),
+        (r"C:\lab\own.py", "FILE.py:NAME"),
+        ("gone.py:f", "does not exist"),
+        ("gone.away:f", "no module"),
+        ("own.py:mine", "Did you mean 'Mine'"),
+        ("own.py:Stock", "built-in"),
+        ("broken.py:f", "SyntaxError"),
+        ([lambda: 1, lambda: 2], "two are called lambda"),
+        (3, "no gadget"),
+    ],
+)
+def test_what_cannot_be_loaded_is_refused(tmp_path, asked, words):
+    write(tmp_path, own=USES_HELPER, broken="def f(:")
+    with pytest.raises(InputError, match=words):
+        load_all(asked, DOOR)
