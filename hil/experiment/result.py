@@ -111,6 +111,8 @@ def conclude(
     resistant = all(registry.lookup(name).resists_slot_aware for name in names)
     if (imitated or jamming.slot_aware) and not resistant:
         doubts.append("The jammer is slot-aware: trust no beam or confidence but that of `keyed`.")
+    doubts += observation.warnings
+    doubts += [text for each in estimates.values() for text in each.warnings]
     if recording.partial:
         doubts.append(
             f"The recording is partial: {recording.slots} of {plan.slots} slots. "

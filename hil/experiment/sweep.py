@@ -146,7 +146,10 @@ def _confident(run: Run, receiver: Receiver, names: tuple[str, ...]) -> bool:
     wanted, judge = run.options.until_confident, registry.most_trusted(names)
     if not (wanted and judge and receiver.slots) or receiver.slots % CONFIDENCE_EVERY:
         return False
-    estimate = registry.estimate(judge.name, receiver.plan, receiver.observation(), run.key)
+    observation = receiver.observation()
+    estimate = registry.estimate(judge.name, receiver.plan, observation, run.key)
+    if observation.warnings or estimate.warnings:
+        return False
     return estimate.cell is not None and (estimate.confidence or 0.0) >= wanted
 
 

@@ -20,6 +20,8 @@ class Estimate:
     confidence: float | None = None
     #: Departure and arrival angle off the grid, in degrees; None for a single antenna.
     fine_deg: tuple[float | None, float | None] | None = None
+    #: Why the estimator doubts its own answer, a sentence for each cause.
+    warnings: tuple[str, ...] = ()
 
 
 def no_beam(plan: Plan) -> Estimate:

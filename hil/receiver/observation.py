@@ -13,3 +13,5 @@ class Observation:
     values: Complex
     #: Noise variance of one value. From samples, it is measured on empty subcarriers.
     noise_power: float
+    #: Why the front end doubts these values, a sentence for each cause.
+    warnings: tuple[str, ...] = ()
