@@ -81,7 +81,7 @@ def bare(bench: hil.Bench) -> float:
     with contextlib.ExitStack() as stack:
         for role in bench.roles:  # The drivers only set the radios up.
             radio = radios[role] = stack.enter_context(
-                contextlib.closing(HardwareRadio(bench, role))
+                contextlib.closing(HardwareRadio(station(bench, role), resolve(bench).frame))
             )
             radio.open()
             stack.callback(radio.mute)

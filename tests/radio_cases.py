@@ -8,8 +8,10 @@ from support import emulated
 
 from hil.config.load import load_bench
 from hil.config.roles import ROLES
+from hil.config.station import station
 from hil.emulator.bench import Emulator
 from hil.phy.draws import Draws
+from hil.phy.setup import resolve
 from hil.radio.hardware import HardwareRadio
 
 
@@ -33,7 +35,7 @@ def stock_images(kit):
 
 @contextlib.contextmanager
 def opened(bench, role):
-    with contextlib.closing(HardwareRadio(bench, role)) as radio:
+    with contextlib.closing(HardwareRadio(station(bench, role), resolve(bench).frame)) as radio:
         yield radio, radio.open()
 
 

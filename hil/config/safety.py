@@ -1,14 +1,13 @@
 """What a bench must declare before real radios are touched, and before they transmit."""
 
-from hil.config.bench import Bench
-from hil.config.roles import Role
-from hil.config.station import station
+from hil.config.bench import Safety, Waveform
+from hil.config.station import Station
 from hil.errors import InputError
 
 
-def check_may_transmit(bench: Bench, role: Role) -> None:
+def check_may_transmit(it: Station, safety: Safety, waveform: Waveform) -> None:
     """Refuse unless the bench declares a closed set-up, a band, a gain cap and any PA bias."""
-    it, safety, waveform = station(bench, role), bench.safety, bench.waveform
+    role = it.role
     if safety.setup is None:
         raise InputError(
             'safety.setup: nothing transmits until the bench is declared "cabled", "shielded" or '
@@ -32,15 +31,14 @@ def check_may_transmit(bench: Bench, role: Role) -> None:
                     f"{role}.{key}: a wrong bias can destroy the power amplifiers, so there is no "
                     "default. Set it from your board's documentation."
                 )
-    check_bias(bench, role)
+    check_bias(it)
 
 
-def check_bias(bench: Bench, role: Role) -> None:
+def check_bias(it: Station) -> None:
     """Refuse a bias that could destroy the amplifiers. Merely opening the array writes it."""
-    it = station(bench, role)
     if not (it.frontend and it.frontend.steers == "tx"):
         return
-    on_v, off_v = it.node.pa_bias_on_v, it.node.pa_bias_off_v
+    role, on_v, off_v = it.role, it.node.pa_bias_on_v, it.node.pa_bias_off_v
     if on_v is not None and off_v is not None and not off_v < on_v:
         raise InputError(
             f"{role}.pa_bias_off_v: {off_v:g} V is not below pa_bias_on_v ({on_v:g} V), so it "

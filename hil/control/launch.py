@@ -28,7 +28,7 @@ from hil.errors import HilError
 from hil.radio import libiio
 from hil.radio.hardware import HardwareRadio
 from hil.radio.mute import silence, warn_unmuted
-from hil.radio.protocol import Radio, RadioError
+from hil.radio.protocol import RadioError, RadioMaker
 
 START_S = 60.0
 
@@ -42,10 +42,11 @@ def serve_hardware(
 ) -> None:
     """Be the node of `role` until SIGTERM or Ctrl-C. `ready` gets the address."""
     endpoint(bind, bench.control.keys)
-    uris = radio_uris(bench, role)
-    check_bias(bench, role)
+    it = station(bench, role)
+    radio_uris(it)
+    check_bias(it)
     libiio.load("adi")
-    with contextlib.closing(Watchdog(bench, role)) as watchdog:
+    with contextlib.closing(Watchdog(it)) as watchdog:
         worker = RadioWorker(role, HardwareRadio, own=bench)
         node = Node(worker, bind, bench.control.keys, watchdog, dedicated=until_stdin_closes)
         for number in (signal.SIGTERM, signal.SIGHUP):
@@ -55,7 +56,7 @@ def serve_hardware(
         else:
             # A board may boot with a tone on, and a coordinator may be hours away.
             try:
-                silence(station(bench, role), uris)
+                silence(it)
             except RadioError as error:
                 worker.doubt = error
                 warn_unmuted(role, error)
@@ -96,7 +97,7 @@ def node_processes(bench: Bench, roles: Sequence[Role]) -> Iterator[dict[Role, s
 
 
 @contextlib.contextmanager
-def node_thread(role: Role, make_radio: Callable[[Bench, Role], Radio]) -> Iterator[str]:
+def node_thread(role: Role, make_radio: RadioMaker) -> Iterator[str]:
     """Run a simulated node in this process, and give its address."""
     # It dies with its coordinator and radiates nothing, so a debugger's pause may be long.
     node = Node(RadioWorker(role, make_radio), lease_s=math.inf)

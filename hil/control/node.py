@@ -148,7 +148,10 @@ class Node:
         elif (lease.began if own else began) < self._last_stop.time():
             return self._answer(peer, _reply(header, _STOPPED))
         elif isinstance(body, m.Claim) and (own or not lease.reserved):
-            began = lease.began if own else began
+            if own:
+                began = lease.began
+            else:
+                self._thread.submit(self._worker.greet)
             lease = self._lease = _Lease(header.lease, began, now + self._lease_s)
         elif refusal := lease.refusal if own or not lease.token else _TAKEN:
             return self._answer(peer, _reply(header, refusal))
@@ -212,7 +215,7 @@ class Node:
                 lease.reply = m.encode(_reply(header, refusal))
         if self._watchdog and not all(future.done() for *_, future in self._pending):
             self._watchdog.fire()  # The worker may be stuck, and the watchdog has its own link.
-        self._latest = self._thread.submit(self._worker.shut if close else self._worker.pause)
+        self._latest = self._thread.submit(self._worker.leave if close else self._worker.pause)
 
     def _ring(self) -> None:
         with contextlib.suppress(OSError):

@@ -1,5 +1,6 @@
 """Carries out a coordinator's requests on one radio, within this node's own limits."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +24,7 @@ from hil.phy.ofdm import Burst, synthesise
 from hil.phy.setup import resolve
 from hil.phy.types import IQ, Whole
 from hil.radio.mute import silence, warn_unmuted
-from hil.radio.protocol import Radio, RadioError, RadioInfo
+from hil.radio.protocol import Radio, RadioError, RadioInfo, RadioMaker
 
 #: Symbols have unit mean power. Gaussian ones stray from it, but not this far.
 _MAX_SYMBOL_POWER = 4.0
@@ -31,9 +32,11 @@ _MAX_SYMBOL_POWER = 4.0
 
 @dataclass(frozen=True)
 class _Job:
-    bench: Bench
     station: Station
     frame: Frame
+    timeout_s: float
+    #: Why the node's own bench does not let it transmit.
+    forbidden: InputError | None
 
     @property
     def tuning(self) -> object:
@@ -49,11 +52,14 @@ class RadioWorker:
     whatever a coordinator asks for. Simulated nodes have none.
     """
 
-    def __init__(
-        self, role: Role, make_radio: Callable[[Bench, Role], Radio], own: Bench | None = None
-    ) -> None:
+    def __init__(self, role: Role, make_radio: RadioMaker, own: Bench | None = None) -> None:
         self.role, self._make_radio, self._own = role, make_radio, own
+        self._own_station = station(own, role) if own else None
         self._job: _Job | None = None
+        #: The radio's stop mark when the present command first opened it.
+        self._stop_mark: str | None = None
+        #: Whether the radio was closed for a retry, which leaves its trigger running.
+        self._awaits_retry = False
         self._open: tuple[Radio, RadioInfo] | None = None
         #: Why the radio may be on although it should not be.
         self.doubt: HilError | None = None
@@ -61,7 +67,7 @@ class RadioWorker:
     @property
     def uri(self) -> str | None:
         """The address of its transceiver."""
-        return radio_uris(self._own, self.role)[0] if self._own else None
+        return radio_uris(self._own_station)[0] if self._own_station else None
 
     def perform(
         self, body: m.Request, frames: Sequence[Any], refusal: Callable[[], m.Failed | None]
@@ -77,15 +83,17 @@ class RadioWorker:
                 samples = self._load(body, *frames)
                 if refused := refusal():
                     return refused, []
-                self._connect()[0].transmit(samples, body.gain_db)
+                self._unstopped().transmit(samples, body.gain_db)
             elif isinstance(body, m.Listen) and self.role == "ue" and len(frames) == 1:
                 return m.Done(), [self._listen(body, *frames)]
             elif isinstance(body, m.Mute):
                 self._connect()[0].mute()
             elif isinstance(body, m.Confirm):
-                return refusal() or m.Done(), []
+                if refused := refusal():
+                    return refused, []
+                self._unstopped()
             elif isinstance(body, m.Release):
-                self.shut()
+                self.leave()
                 if self.doubt:
                     return m.Failed(str(self.doubt)), []
             elif isinstance(body, m.Stop):
@@ -94,9 +102,22 @@ class RadioWorker:
             else:
                 raise m.ProtocolError(f"{type(body).__name__} is not a request for this node.")
         except Exception as error:
+            self._awaits_retry |= isinstance(error, RadioError) and self._open is not None
             self.shut()
             return _failure(error), []
         return m.Done(), []
+
+    def greet(self) -> None:
+        """Another command takes the node. Earlier stops do not concern it."""
+        self._stop_mark = None
+
+    def leave(self) -> None:
+        """Shut the radio, and leave it as other software expects it."""
+        self.shut()
+        if self._awaits_retry and not self.doubt:
+            self._awaits_retry = False
+            with contextlib.suppress(HilError):  # It is known to be muted.
+                self._silence()
 
     def pause(self) -> None:
         """Mute the radio, and keep it open if that works."""
@@ -124,19 +145,27 @@ class RadioWorker:
                 radio.close()
 
     def _silence(self) -> None:
-        if self._own:
-            silence(station(self._own, self.role), radio_uris(self._own, self.role))
+        if self._own_station:
+            silence(self._own_station)
 
     def _claim(self, claim: m.Claim) -> RadioInfo:
         if claim.role != self.role:
             raise InputError(f"this is the {self.role} node. Check {claim.role}.node in the bench.")
         bench = load_bench(self._within_own_limits(claim.bench))
-        job = _Job(bench, station(bench, self.role), resolve(bench).frame)
+        it, forbidden = station(bench, self.role), None
+        try:
+            if self._own:
+                check_may_transmit(it, bench.safety, bench.waveform)
+        except InputError as error:
+            forbidden = error  # It can still be opened and muted.
+        # A transfer must time out well before the coordinator gives up on the node.
+        job = _Job(it, resolve(bench).frame, min(5.0, bench.control.timeout_s / 4), forbidden)
         if self._job is None or self._job.tuning != job.tuning:
             self.shut()
         self._job = job
         if self._open:
             self._open[0].mute()
+        self._unstopped()
         return self._connect()[1]
 
     def _within_own_limits(self, asked: Bench) -> Bench:
@@ -157,13 +186,24 @@ class RadioWorker:
 
     def _connect(self) -> tuple[Radio, RadioInfo]:
         if self._open is None:
-            radio = self._make_radio(self._current().bench, self.role)
+            job = self._current()
+            radio = self._make_radio(job.station, job.frame, job.timeout_s)
             try:
                 self._open, self.doubt = (radio, radio.open()), None
+                self._awaits_retry = False
             except BaseException:
                 radio.close()
                 raise
         return self._open
+
+    def _unstopped(self) -> Radio:
+        """The open radio, unless a `hil stop` that reached no node has marked it meanwhile."""
+        radio = self._connect()[0]
+        mark = radio.stop_mark()
+        if self._stop_mark not in (None, mark):
+            raise Stopped("`hil stop` or a restart silenced its radio. Start the command again.")
+        self._stop_mark = mark
+        return radio
 
     def _current(self) -> _Job:
         if self._job is None:
@@ -183,8 +223,8 @@ class RadioWorker:
             precoder=m.array(precoder, "<c16", (it.chains, frame.streams)) if digital else None,
             shift=body.shift,
         )
-        if self._own is not None:
-            check_may_transmit(job.bench, self.role)
+        if job.forbidden:
+            raise job.forbidden
         if not body.gain_db <= gain_cap_db(it):
             raise InputError(
                 f"a gain of {body.gain_db:g} dB is above its cap of {gain_cap_db(it):g} dB "

@@ -3,7 +3,7 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from hil.config.addresses import declared_uris
+from hil.config.addresses import declared_uri
 from hil.config.bench import Bench
 from hil.config.roles import ROLES, Role
 from hil.config.station import station
@@ -51,18 +51,19 @@ def _force(bench: Bench, role: Role) -> bool:
     """Straight to the radio, which works with no node at all."""
     if not bench.node(role).uri:
         return False
-    uris = declared_uris(bench, role)
+    it = station(bench, role)
+    uri = declared_uri(it)
     try:
-        mark_stopped(uris[0])
+        mark_stopped(uri)
     finally:
-        was_free = _is_free(uris[0])
-        silence(station(bench, role), uris)
+        was_free = _is_free(uri)
+        silence(it, stop=True)
     if not was_free:
         # Its node may have been about to switch it on. It lets go once it has seen the mark.
         deadline = time.monotonic() + LET_GO_S
-        while not _is_free(uris[0]) and time.monotonic() < deadline:
+        while not _is_free(uri) and time.monotonic() < deadline:
             time.sleep(0.02)
-        silence(station(bench, role), uris)
+        silence(it)
     return True
 
 

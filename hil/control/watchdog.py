@@ -15,10 +15,7 @@ import time
 
 import msgspec
 
-from hil.config.addresses import radio_uris
-from hil.config.bench import Bench
-from hil.config.roles import Role
-from hil.config.station import station
+from hil.config.station import Station
 from hil.errors import HilError
 from hil.radio import libiio
 from hil.radio.mute import silence, warn_unmuted
@@ -35,7 +32,7 @@ _REASSURE_S = 0.1
 class Watchdog:
     """The node's handle on its watchdog process."""
 
-    def __init__(self, bench: Bench, role: Role) -> None:
+    def __init__(self, station: Station) -> None:
         # In a session of its own, it outlives a signal to the node's process group.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
@@ -45,7 +42,7 @@ class Watchdog:
             start_new_session=True,
         )
         self._said = (_IDLE, 0.0)
-        self._write(msgspec.json.encode((role, bench)) + b"\n")
+        self._write(msgspec.json.encode(station) + b"\n")
         output = self._process.stdout
         if not (output and select.select([output], [], [], 30)[0] and output.readline()):
             self.close()
@@ -80,7 +77,7 @@ class Watchdog:
 def _watch() -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)  # It ends when its node does, never before.
-    role, bench = msgspec.json.decode(sys.stdin.buffer.readline(), type=tuple[Role, Bench])
+    station = msgspec.json.decode(sys.stdin.buffer.readline(), type=Station)
     libiio.load()
     print("ready", flush=True)
     held, words = False, b"."
@@ -89,9 +86,9 @@ def _watch() -> None:
         words = os.read(0, 4096) if spoke else _FIRE
         if _FIRE in words or (held and not words):
             try:
-                silence(station(bench, role), radio_uris(bench, role))
+                silence(station, keep_trigger=bool(words))  # A node that lives may go on.
             except HilError as error:
-                warn_unmuted(role, error)
+                warn_unmuted(station.role, error)
         held = words.endswith(_HELD)
 
 

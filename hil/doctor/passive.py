@@ -13,6 +13,7 @@ from hil.config.bench import Bench
 from hil.config.instruments import INSTRUMENTS
 from hil.config.roles import Role
 from hil.config.safety import check_may_transmit
+from hil.config.station import station
 from hil.errors import HilError, Stopped
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import Setup, resolve
@@ -103,7 +104,7 @@ def _libiio() -> str:
 
 
 def _safety(bench: Bench, role: Role) -> str:
-    check_may_transmit(bench, role)
+    check_may_transmit(station(bench, role), bench.safety, bench.waveform)
     return f"{bench.safety.setup}, gain capped at {bench.node(role).max_gain_db:g} dB"
 
 

@@ -43,6 +43,7 @@ class Emulator:
         first_port: int = 0,
         fitted: Mapping[Role, Transceiver] | None = None,
         can_trigger: bool | None = None,
+        air: Air | None = None,
     ) -> None:
         """Ports rise from `first_port`, or are any free ones.
 
@@ -55,10 +56,11 @@ class Emulator:
                     "bench of real kits such as --bench stingray-phaser."
                 )
         #: Replaced for each run.
-        self.air = Air(resolve(bench))
+        self.air = air or Air(resolve(bench))
         self.lock = threading.RLock()
         roles = [role for role in ROLES if station(bench, role).transceiver.family != "ideal"]
-        self.kits = {r: EmulatedKit(bench, r, (fitted or {}).get(r), can_trigger) for r in roles}
+        setup, fitted = self.air.setup, fitted or {}
+        self.kits = {r: EmulatedKit(setup, r, fitted.get(r), can_trigger) for r in roles}
         self._engines = [kit.transceiver.tdd for kit in self.kits.values() if kit.transceiver.tdd]
         for engine in self._engines:
             engine.state.before_read = self._pulse_when_all_wait

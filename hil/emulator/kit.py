@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hil.config.bench import Bench
 from hil.config.kits import Transceiver
 from hil.config.roles import Role
 from hil.config.station import station
@@ -11,7 +10,7 @@ from hil.emulator.transceiver import EmulatedTransceiver
 from hil.phy import exact
 from hil.phy.elements import Elements
 from hil.phy.levels import DAC_FULL_SCALE
-from hil.phy.setup import resolve
+from hil.phy.setup import Setup
 from hil.phy.types import IQ, Whole
 from hil.sim.air import Port
 from hil.sim.boards import board_response, output_error_db
@@ -25,7 +24,7 @@ _TUNING_HZ = 1e3
 class EmulatedKit:
     def __init__(
         self,
-        bench: Bench,
+        setup: Setup,
         role: Role,
         fitted: Transceiver | None = None,
         can_trigger: bool | None = None,
@@ -34,14 +33,16 @@ class EmulatedKit:
 
         Unless `can_trigger` says otherwise, a Pluto can, and other boards if the bench needs it.
         """
-        it = self.station = station(bench, role)
+        bench = setup.bench
+        # An unused jammer has boards too.
+        it = self.station = setup.stations.get(role) or station(bench, role)
         self._carrier_hz = bench.waveform.carrier_hz
         self._elements = Elements(it, board_response(it, bench.board_seed))
         self._full_scale_dbm = it.full_scale_dbm + output_error_db(it, bench.board_seed)
         if can_trigger is None:
             can_trigger = bench.timing == "triggered" or it.kit in ("pluto", "phaser")
         model = fitted or it.transceiver
-        self.transceiver = EmulatedTransceiver(model, resolve(bench).frame, can_trigger)
+        self.transceiver = EmulatedTransceiver(model, setup.frame, can_trigger)
         self.frontend = EmulatedFrontend(it, it.frontend) if it.frontend else None
         if len(self.transceiver.model.phys) > 1:
             self.transceiver.leave_tuned(it.lo_hz)

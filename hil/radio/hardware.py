@@ -5,11 +5,9 @@ import gc
 from collections.abc import Iterator
 
 from hil.config.addresses import radio_uris
-from hil.config.bench import Bench
-from hil.config.roles import Role
-from hil.config.station import station
+from hil.config.station import Station
 from hil.errors import HilError
-from hil.phy.setup import resolve
+from hil.phy.frame import Frame
 from hil.phy.types import IQ, Whole
 from hil.radio.ad936x import Ad936x
 from hil.radio.adar1000 import Adar1000Array
@@ -17,7 +15,7 @@ from hil.radio.adrv9002 import Adrv9002
 from hil.radio.adrv9009 import Adrv9009
 from hil.radio.libiio import translated
 from hil.radio.lock import exclusive
-from hil.radio.mute import leave_free_running, silence
+from hil.radio.mute import leave_free_running, silence, stop_mark
 from hil.radio.phaser import Phaser
 from hil.radio.protocol import RadioError, RadioInfo
 
@@ -28,11 +26,8 @@ FRONTENDS = {"phaser": Phaser, "adar1000": Adar1000Array}
 class HardwareRadio:
     """A transceiver, with any ADAR1000 board in front of it."""
 
-    def __init__(self, bench: Bench, role: Role) -> None:
-        it, frame = station(bench, role), resolve(bench).frame
-        self._station, self._uris = it, radio_uris(bench, role)
-        # A transfer must time out well before the coordinator gives up on the node.
-        self._timeout_s = min(5.0, bench.control.timeout_s / 4)
+    def __init__(self, it: Station, frame: Frame, timeout_s: float = 5.0) -> None:
+        self._station, self._uris, self._timeout_s = it, radio_uris(it), timeout_s
         self.transceiver = TRANSCEIVERS[it.transceiver.family](it, frame, self._uris[0])
         self.array: Adar1000Array | None = None
         if it.frontend:
@@ -54,7 +49,7 @@ class HardwareRadio:
                     self.array.open(self._timeout_s)
         except BaseException:
             with contextlib.suppress(RadioError):
-                silence(self._station, self._uris, keep_trigger=True)
+                silence(self._station, keep_trigger=True)
             raise
         return info
 
@@ -74,6 +69,10 @@ class HardwareRadio:
         with self._using(self._uris[0]):
             return self.transceiver.capture(count, gain_db)
 
+    def stop_mark(self) -> str:
+        with self._using(self._uris[0]):
+            return str(stop_mark(self.transceiver.sdr.ctx, self._station).value)
+
     def mute(self) -> None:
         failed = False
         for part in (self.transceiver, self.array) if self.array else (self.transceiver,):
@@ -84,7 +83,7 @@ class HardwareRadio:
                 failed = True
         if failed:  # The old connection may be what broke.
             try:
-                silence(self._station, self._uris, keep_trigger=True)
+                silence(self._station, keep_trigger=True)
             except RadioError:
                 self._retrying = True
                 raise

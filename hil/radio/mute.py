@@ -1,25 +1,29 @@
 """Silence a radio from any state, through libiio alone.
 
-Drivers, the guard and `hil stop` share this. It avoids pyadi-iio, whose constructors take
+Drivers, the watchdog and `hil stop` share this. It avoids pyadi-iio, whose constructors take
 seconds and switch things on. Every write is tried, whatever became of the others.
 """
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
+from hil.config.addresses import address_keys, declared_uri
 from hil.config.roles import TITLES, Role
 from hil.config.station import Station
-from hil.errors import HilError
+from hil.errors import HilError, InputError
 from hil.radio import libiio
 from hil.radio.protocol import RadioError
 from hil.radio.trigger import release_trigger
 
 #: Makes one write. Looking its attribute up is part of that, because either may fail.
 Write = Callable[[], None]
+#: In millidegrees; far more than the DDS rounds a phase by.
+_STOP_STEP = 1000
 
 
 def power_switches(context: Any, station: Station, on: bool, transmit: bool) -> Iterator[Write]:
@@ -45,29 +49,42 @@ def mute_array(context: Any, station: Station) -> None:
     _write_all(_array_writes(context, station))
 
 
-def silence(station: Station, uris: Sequence[str], keep_trigger: bool = False) -> None:
+def silence(station: Station, keep_trigger: bool = False, stop: bool = False) -> None:
     """Mute over new connections, each board on its own, so that a dead one delays no other.
 
-    Buffers then run free again, as after boot. With `keep_trigger` a triggered run can go on.
+    Buffers then run free again, as after boot. With `keep_trigger` a triggered run can go on. With
+    `stop` the board's stop mark changes first, which ends whatever command is using it.
     """
+    parts: dict[str, list[Callable[[Any, Station], Iterator[Write]]]] = defaultdict(list)
+    failures = []
+    for key in address_keys(station):
+        try:
+            own = [*[_stop_writes] * stop, _transceiver_writes] if key == "uri" else [_array_writes]
+            # One board may hold both parts, and a USB address takes only one connection.
+            parts[declared_uri(station, key)] += own
+        except InputError as error:
+            failures.append(str(error))
 
     def attempt(uri: str) -> str:
         try:
             with libiio.translated(uri, station.kit):
                 context = libiio.connect(uri)
-                # One board may hold both parts, and a USB address takes only one connection.
-                parts = zip(uris, (_transceiver_writes, _array_writes), strict=False)
-                _write_all(w for at, writes in parts if at == uri for w in writes(context, station))
+                _write_all(write for part in parts[uri] for write in part(context, station))
         except HilError as error:
             return str(error)
-        if uri == uris[0] and not keep_trigger:
+        if _transceiver_writes in parts[uri] and not keep_trigger:
             leave_free_running(station, uri, context)
         return ""
 
     with ThreadPoolExecutor(2) as pool:
-        failures = list(filter(None, pool.map(attempt, dict.fromkeys(uris))))
+        failures += filter(None, pool.map(attempt, parts))
     if failures:
         raise RadioError(" Also, ".join(failures))
+
+
+def stop_mark(context: Any, station: Station) -> Any:
+    """The phase of a silent DDS tone, which `hil stop` advances. Every host can see it there."""
+    return libiio.attribute(context, station.transceiver.dacs[0], "phase", "altvoltage3")
 
 
 def leave_free_running(station: Station, uri: str, context: Any = None) -> None:
@@ -87,6 +104,14 @@ def warn_unmuted(role: Role, error: HilError) -> None:
 def _warn(text: str) -> None:
     with contextlib.suppress(OSError):
         print(f"Warning: {text}", file=sys.stderr)
+
+
+def _stop_writes(context: Any, station: Station) -> Iterator[Write]:
+    def advance() -> None:
+        mark = stop_mark(context, station)
+        mark.value = str((round(float(mark.value)) + _STOP_STEP) % 360_000)
+
+    yield advance
 
 
 def _transceiver_writes(context: Any, station: Station) -> Iterator[Write]:

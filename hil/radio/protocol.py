@@ -1,10 +1,16 @@
 """The one interface between a node and its radio."""
 
-from typing import Protocol
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Protocol
 
 from hil.config.schema import Table
 from hil.errors import HilError
-from hil.phy.types import IQ, Whole
+
+if TYPE_CHECKING:  # The watchdog imports this module, and starts faster without NumPy.
+    from hil.config.station import Station
+    from hil.phy.frame import Frame
+    from hil.phy.types import IQ, Whole
 
 #: Emulated boards have this in their model, so that their results cannot pass for measurements.
 EMULATOR_MODEL = "hil emulator"
@@ -42,8 +48,16 @@ class Radio(Protocol):
     def capture(self, count: int, gain_db: float) -> IQ:
         """Samples [chain, count, 2], all taken after this call began."""
 
+    def stop_mark(self) -> str:
+        """A value that changes whenever `hil stop` silences the radio, from any host."""
+
     def mute(self) -> None:
         """Stop everything that radiates."""
 
     def close(self) -> None:
         """Disconnect. It never raises."""
+
+
+class RadioMaker(Protocol):
+    def __call__(self, it: Station, frame: Frame, timeout_s: float, /) -> Radio:
+        """A radio that is not open yet. A transfer may take `timeout_s`."""

@@ -1,14 +1,18 @@
 """Start buffers on the bench's shared trigger, and leave a board as other software expects it."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from hil.config.station import Station
 from hil.errors import HilError
-from hil.phy.frame import Frame
 from hil.radio import libiio
 from hil.radio.protocol import RadioError
+
+if TYPE_CHECKING:  # The watchdog imports this module, and starts faster without NumPy.
+    from hil.phy.frame import Frame
 
 TDD_ENGINE = "iio-axi-tdd-0"
 _IDLE, _RUNNING = "0", "3"

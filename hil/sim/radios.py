@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hil.config.bench import Bench
 from hil.config.roles import Role
 from hil.config.station import Station
 from hil.phy.elements import code_shape
+from hil.phy.frame import Frame
 from hil.phy.types import IQ, Whole
 from hil.radio.protocol import RadioInfo
 from hil.sim.air import Air, Port
@@ -20,8 +20,8 @@ class Simulator:
         self.air = air
         self.senders: dict[Role, Port] = {}
 
-    def radio(self, _bench: Bench, role: Role) -> "SimulatedRadio":
-        return SimulatedRadio(self, self.air.stations[role])
+    def radio(self, station: Station, _frame: Frame, _timeout_s: float) -> "SimulatedRadio":
+        return SimulatedRadio(self, station)
 
 
 class SimulatedRadio:
@@ -50,6 +50,9 @@ class SimulatedRadio:
     def capture(self, count: int, gain_db: float) -> IQ:
         listener = Port(self._codes, (gain_db,) * self._station.chains)
         return self._simulator.air.capture(dict(self._simulator.senders), listener, count)
+
+    def stop_mark(self) -> str:
+        return ""
 
     def mute(self) -> None:
         self._simulator.senders.pop(self._role, None)

@@ -12,6 +12,7 @@ from hil.config.bench import Bench, Control
 from hil.config.instruments import Instruments
 from hil.config.roles import ROLES, Role
 from hil.config.safety import check_bias, check_may_transmit
+from hil.config.station import station
 from hil.control.coordinator import Coordinator
 from hil.control.launch import node_processes, node_thread
 from hil.errors import InputError
@@ -88,7 +89,7 @@ class LiveBench:
             if bench.backend == "emulated":
                 from hil.emulator.bench import Emulator
 
-                emulator = self.world = enter(Emulator(bench))
+                emulator = self.world = enter(Emulator(bench, air=Air(setup, scene)))
                 bench = emulator.wire(bench)
             addresses = enter(hardware_nodes(bench))
         self.coordinator = enter(Coordinator(addresses, bench.control, self._began))
@@ -103,7 +104,7 @@ def wired_roles(bench: Bench) -> list[Role]:
 
 def check_addresses(bench: Bench) -> None:
     local = [role for role in wired_roles(bench) if not bench.node(role).node]
-    uris = [radio_uris(bench, role)[0] for role in local]
+    uris = [radio_uris(station(bench, role))[0] for role in local]
     if len(set(uris)) < len(uris):
         raise InputError("Two nodes have the same uri. Each needs a radio of its own.")
 
@@ -112,9 +113,9 @@ def check_hardware(bench: Bench) -> None:
     """Refuse a bench that lacks an address or a safety declaration, before touching anything."""
     check_addresses(bench)
     for role in bench.transmitters:
-        check_may_transmit(bench, role)
+        check_may_transmit(station(bench, role), bench.safety, bench.waveform)
     for role in wired_roles(bench):
-        check_bias(bench, role)
+        check_bias(station(bench, role))
 
 
 @contextlib.contextmanager
@@ -123,7 +124,7 @@ def hardware_nodes(bench: Bench) -> Iterator[dict[Role, str]]:
     addresses = {role: bench.node(role).node for role in wired_roles(bench)}
     local = [role for role, address in addresses.items() if not address]
     for role in addresses:
-        check_bias(bench, role)
+        check_bias(station(bench, role))
     if local:
         libiio.load()
     with node_processes(bench, local) as started:

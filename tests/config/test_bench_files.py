@@ -9,6 +9,7 @@ from hil import InputError, load_bench
 from hil.config.addresses import radio_uris
 from hil.config.load import bench_toml, builtin_benches, expand
 from hil.config.safety import check_may_transmit
+from hil.config.station import station
 from hil.config.template import bench_template
 from hil.config.text import parse_values
 
@@ -122,7 +123,7 @@ def test_addresses_mean_hardware_and_paths_count_from_the_file():
 @pytest.mark.parametrize("uri", [None, "", "ip:", "usb:", "127.0.0.1", "xml:board.xml"])
 def test_an_address_that_would_scan_is_refused(uri):
     with pytest.raises(InputError, match=r"ue\.uri.*never scans"):
-        radio_uris(load_bench("adrv9009", **{"ue.uri": uri}), "ue")
+        radio_uris(station(load_bench("adrv9009", **{"ue.uri": uri}), "ue"))
 
 
 @pytest.mark.parametrize(
@@ -137,15 +138,15 @@ def test_each_declaration_is_needed_to_transmit(missing):
         "bs.pa_bias_on_v": -1.1,
         "bs.pa_bias_off_v": -2.5,
     }
-    check_may_transmit(load_bench("stingray-phaser", **declared), "bs")
+    may_transmit(load_bench("stingray-phaser", **declared))
     with pytest.raises(InputError, match=missing):
-        check_may_transmit(load_bench("stingray-phaser", **{**declared, missing: None}), "bs")
+        may_transmit(load_bench("stingray-phaser", **{**declared, missing: None}))
 
 
 def test_the_whole_signal_must_lie_in_the_band():
     edge = {"safety.setup": "cabled", "safety.band_hz": [10.0e9, 10.26e9], "bs.max_gain_db": 0}
     with pytest.raises(InputError, match=r"10265\.36 MHz"):
-        check_may_transmit(load_bench("phaser", **edge), "bs")
+        may_transmit(load_bench("phaser", **edge))
 
 
 @pytest.mark.parametrize(
@@ -186,3 +187,7 @@ def test_a_damaged_file_loads_or_is_refused(data):
     lines[index] = f"{lines[index].partition('=')[0].strip('[] ')} = {value}"
     with contextlib.suppress(InputError):
         assert load("\n".join(lines)).format_version == 1
+
+
+def may_transmit(bench):
+    check_may_transmit(station(bench, "bs"), bench.safety, bench.waveform)

@@ -5,6 +5,7 @@ from support import emulated, run, saved
 
 from hil import InputError, load_bench
 from hil.config.safety import check_bias
+from hil.config.station import station
 
 UNSAFE = {
     "swapped": (-2.5, -1.1, "not below"),
@@ -24,17 +25,17 @@ def biased(on, off, bench="stingray-phaser", role="bs", **more):
 def test_an_unsafe_bias_loads_and_is_refused(kit, on, off, message):
     bench = load_bench(Path(saved(biased(on, off, **{"bs.kit": kit}))))
     with pytest.raises(InputError, match=message):
-        check_bias(bench, "bs")
+        check_bias(station(bench, "bs"))
 
 
 def test_a_lab_states_the_bounds_of_its_own_amplifiers():
     own = {"bs.pa_bias_on_range_v": ["-3 V", "-2 V"], "bs.pa_bias_off_range_v": [-4.0, -4.8]}
-    check_bias(biased(-2.2, -4.8, **own), "bs")
+    check_bias(station(biased(-2.2, -4.8, **own), "bs"))
     with pytest.raises(InputError, match=r"outside bs\.pa_bias_on_range_v"):
-        check_bias(biased(-1.1, -4.8, **own), "bs")
+        check_bias(station(biased(-1.1, -4.8, **own), "bs"))
     wide = dict.fromkeys(own, (-4.8, 0))
     with pytest.raises(InputError, match="not below"):
-        check_bias(biased(-2.5, -1.1, **wide), "bs")
+        check_bias(station(biased(-2.5, -1.1, **wide), "bs"))
 
 
 def test_no_command_writes_an_unsafe_bias_and_stop_still_mutes(libiio):

@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 from safety_support import fully_muted, standalone_nodes
 from support import emulated, eventually, json_lines, run, saved, silent, started
 
@@ -15,6 +16,8 @@ from hil import HilError, InputError, load_bench
 from hil.errors import Stopped
 from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
+from hil.radio import lock
+from hil.radio.trigger import TDD_ENGINE
 from hil.testbed.sequencer import Sequencer
 
 pytestmark = pytest.mark.usefixtures("libiio")
@@ -53,12 +56,14 @@ def test_an_unused_jammer_is_muted_too():
         assert fully_muted(emulator)
 
 
-def test_an_error_mutes():
-    with emulated() as (emulator, bench):
+def test_an_error_mutes_and_leaves_no_board_waiting_for_a_trigger():
+    with emulated("fmcomms5", timing="triggered") as (emulator, bench):
         emulator.faults["ue"].inject("timeout", count=99, after=8)
         with pytest.raises(HilError, match=r"failed 4 times.*UE node.*timed out"):
             hil.sweep(bench, receivers=["paper"])
         assert fully_muted(emulator)
+        engines = [kit.transceiver.named[TDD_ENGINE] for kit in emulator.kits.values()]
+        assert not any(engine["enable"].number for engine in engines)
 
 
 def test_a_broken_link_is_mended_to_mute_and_a_lost_radio_is_reported():
@@ -175,8 +180,10 @@ def test_an_undeclared_bench_is_refused_before_any_radio_is_touched():
         assert not any(board.writes for board in emulator.boards.values())
 
 
-@pytest.mark.parametrize("nodes", ["local", "standalone"])
-def test_a_stop_between_two_runs_ends_the_series(nodes):
+@pytest.mark.parametrize("nodes", ["local", "standalone", "local to another host"])
+def test_a_stop_between_two_runs_ends_the_series(nodes, monkeypatch):
+    if "another host" in nodes:  # The radios are then all that the two commands share.
+        monkeypatch.setattr(lock, "_FOLDER", ".")
     with contextlib.ExitStack() as stack:
         emulator, bench = stack.enter_context(emulated(slots=2))
         if nodes == "standalone":
@@ -189,7 +196,8 @@ def test_a_stop_between_two_runs_ends_the_series(nodes):
         with pytest.raises(Stopped):
             next(series)
         assert fully_muted(emulator) and emulator.air.tick == captures
-        assert [each.partial for each in hil.resume("series", bench=bench)] == [False, False]
+        if nodes == "standalone":  # The same nodes serve a new command.
+            assert not any(each.partial for each in hil.resume("series", bench=bench))
 
 
 def test_a_stop_before_the_nodes_have_started_ends_the_command():
@@ -218,3 +226,11 @@ def test_a_blocked_coordinator_goes_dark_and_takes_the_slot_again(monkeypatch):
     with emulated("phaser", **settings) as (emulator, bench):
         assert hil.sweep(bench, receivers=["paper"]).iq_sha256 == expected
     assert blocked == [False]
+
+
+def test_stop_mutes_the_transceiver_of_an_array_that_has_no_address():
+    with emulated("phaser") as (emulator, bench):
+        ran = run(
+            "stop", "--bench", saved(replace(bench, bs=replace(bench.bs, array_uri=None))), status=1
+        )
+        assert "bs: NOT MUTED: bs.array_uri" in ran.stdout and silent(emulator)

@@ -7,6 +7,7 @@ from support import outside_data
 
 from hil import load_bench
 from hil.emulator.kit import EmulatedKit
+from hil.phy.setup import resolve
 
 #: Devices that pyadi-iio needs and the dumps do not cover.
 NOT_IN_DUMPS = {"iio-axi-tdd-0", "ad7291"}
@@ -37,7 +38,7 @@ def test_names_and_ranges_are_those_of_real_boards(name):
     real = dump(name)
     with open("bench.toml", "w") as file:
         file.write("".join(f'[{role}]\nkit = "{name}"\n' for role in ("bs", "jammer", "ue")))
-    kit = EmulatedKit(load_bench("bench.toml"), "ue")
+    kit = EmulatedKit(resolve(load_bench("bench.toml")), "ue")
     compared = 0
     for device in (kit.frontend or kit.transceiver).devices:
         if device.name in NOT_IN_DUMPS:

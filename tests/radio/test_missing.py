@@ -6,7 +6,6 @@ from radio_cases import opened, samples, three
 from support import emulated
 
 from hil import HilError, load_bench
-from hil.config.addresses import radio_uris
 from hil.config.station import station
 from hil.phy.elements import code_shape
 from hil.radio.mute import silence
@@ -70,7 +69,7 @@ def test_one_missing_attribute_stops_no_other_muting_write(name):
         board, array = emulator.boards["bs.uri"], emulator.boards["bs.array_uri"]
         board.renamed, array.renamed = {name: "other"}, {"tx_en": "other"}
         with pytest.raises(RadioError, match=f"{name!r}.*ad9361.*Also.*'tx_en'"):
-            silence(station(bench, "bs"), radio_uris(bench, "bs"))
+            silence(station(bench, "bs"))
         assert set(board.writes) == {"hardwaregain", "scale", "powerdown"} - {name}
         assert array.writes.count("tr_spi") == 8
 
@@ -81,7 +80,7 @@ def test_a_missing_device_or_line_stops_no_other_muting_write():
         board.devices[1].name = "other"
         array.devices[2].channels[7]["label"].value = "OTHER"
         with pytest.raises(RadioError, match=r"device 'cf-ad9361-dds-core-lpc'.*line 'VCTRL_2'"):
-            silence(station(bench, "bs"), radio_uris(bench, "bs"))
+            silence(station(bench, "bs"))
         assert "powerdown" in board.writes and array.writes.count("tx_en") == 2
 
 
