@@ -113,8 +113,7 @@ def _root(
 def main() -> None:
     # The matrices are small: more BLAS threads only take cores from the nodes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Searching Numba's many objects for garbage, while it loads and at exit, costs a tenth of a
-    # sweep's time.
+    # Imports and the compiler make many objects and little garbage, so search for it seldom.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # SIGTERM and a closed terminal unwind like Ctrl-C, so that transmitters are muted in order.
