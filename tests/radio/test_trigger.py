@@ -65,6 +65,14 @@ def test_a_triggered_run_with_retries_equals_the_simulated_one_and_leaves_the_bo
     assert result.iq_sha256 == hil.sweep("b.toml", **changes).iq_sha256
 
 
+def test_a_run_that_uses_up_its_retries_leaves_the_boards_as_booted():
+    with three("pluto", timing="triggered") as (emulator, bench):
+        emulator.faults["ue"].inject("timeout", count=99, after=2)
+        with pytest.raises(HilError, match="failed 4 times"):
+            hil.sweep(bench)
+        assert all(as_booted(emulator, role) for role in emulator.kits)
+
+
 @pytest.mark.parametrize("enabled", [False, True])
 @pytest.mark.parametrize("mend", ["open", "silence"])
 def test_an_engine_that_was_left_wrong_is_repaired(enabled, mend):
