@@ -83,7 +83,7 @@ def test_an_engine_that_was_left_wrong_is_repaired(enabled, mend):
             with opened(bench, "ue") as (radio, _):
                 assert radio.capture(100, 10.0).shape == (1, 100, 2)
         else:
-            silence(station(bench, "ue"), [bench.ue.uri])
+            silence(station(bench, "ue"))
         assert as_booted(emulator, "ue") and other_software_captures(bench.ue.uri)
 
 
@@ -96,7 +96,7 @@ def test_silencing_stops_a_running_engine():
     with three("pluto", timing="triggered") as (emulator, bench), opened(bench, "bs") as (bs, _):
         emulator.pulse()
         bs.transmit(samples(1), -20.0)
-        silence(station(bench, "bs"), [bench.bs.uri])
+        silence(station(bench, "bs"))
         assert as_booted(emulator, "bs") and not emulator.radiated_mw()["bs"]
         bs.mute()
         with pytest.raises(HilError, match="was stopped"):
