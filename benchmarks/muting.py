@@ -17,12 +17,21 @@ from hil.config.load import bench_toml, load_bench
 from hil.config.roles import ROLES
 from hil.emulator.bench import Emulator
 
-LIMIT_S, REPEATS = 2.0, 3
+REPEATS = 3
+#: Seconds; a blocked coordinator is allowed more, so that a slow disk does not break a sweep up.
+LIMIT_S, BLOCKED_LIMIT_S = 2.0, 5.0
+#: A coordinator whose main thread sleeps after SIGUSR1.
+BLOCKABLE = (
+    "import signal, time; from hil.cli.main import main; "
+    "signal.signal(signal.SIGUSR1, lambda *_: time.sleep(60)); main()"
+)
 EVENTS = {
     "Ctrl-C on the coordinator": ("coordinator", signal.SIGINT),
     "SIGTERM to the coordinator": ("coordinator", signal.SIGTERM),
     "coordinator killed": ("coordinator", signal.SIGKILL),
     "coordinator frozen": ("coordinator", signal.SIGSTOP),
+    "coordinator blocked": ("coordinator", signal.SIGUSR1),
+    "hil stop, from its start": ("coordinator", 0),
     "SIGTERM to a node": ("jammer", signal.SIGTERM),
     "node killed": ("jammer", signal.SIGKILL),
     "node frozen": ("jammer", signal.SIGSTOP),
@@ -42,14 +51,18 @@ def delay(victim: str, number: int) -> float:
         }
         addresses = {f"{role}.node": node.first_line.split()[-1] for role, node in running.items()}
         path.write_text(bench_toml(load_bench(bench, **addresses)))
-        sweep = [HIL, "sweep", "--bench", "b.toml", "--out", "run.h5"]
+        sweep = [sys.executable, "-c", BLOCKABLE, "sweep", "--bench", "b.toml", "--out", "run.h5"]
         running["coordinator"] = stack.enter_context(
             subprocess.Popen(sweep, cwd=folder, stderr=subprocess.DEVNULL)
         )
         stack.callback(running["coordinator"].kill)
         while emulator.air.tick < 10:
             time.sleep(0.05)
-        running[victim].send_signal(number)
+        if number:
+            running[victim].send_signal(number)
+        else:
+            stop = [HIL, "stop", "--bench", "b.toml"]
+            stack.enter_context(subprocess.Popen(stop, cwd=folder, stdout=subprocess.DEVNULL))
         stack.callback(running[victim].send_signal, signal.SIGCONT)
         began = time.perf_counter()
         while any(
@@ -64,9 +77,10 @@ def main() -> None:
     worst = 0.0
     for name, event in EVENTS.items():
         seconds = max(delay(*event) for _ in range(REPEATS))
-        worst = max(worst, seconds)
-        print(f"{name:28} {seconds:5.2f} s, {seconds / LIMIT_S:.2f} of the limit")
-    sys.exit(worst > LIMIT_S)
+        share = seconds / (BLOCKED_LIMIT_S if "blocked" in name else LIMIT_S)
+        worst = max(worst, share)
+        print(f"{name:28} {seconds:5.2f} s, {share:.2f} of the limit")
+    sys.exit(worst > 1)
 
 
 if __name__ == "__main__":
