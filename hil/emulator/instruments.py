@@ -8,6 +8,7 @@ import numpy as np
 from hil.config.roles import Role
 from hil.emulator.scpi import NO_VALUE, Handler
 from hil.phy import exact
+from hil.phy.arrays import steering
 from hil.phy.draws import Draws
 from hil.sim.air import Air, Port
 
@@ -19,7 +20,8 @@ ATTENUATION_STEP_DB = 0.25
 
 
 class EmulatedInstruments:
-    """The sensor collects all radiated power. The analyser sees each array's first antenna."""
+    """The analyser sees each array's first antenna. The sensor collects all radiated power, as if
+    through couplers, unless `sensor_deg` puts it in the far field of the arrays."""
 
     def __init__(
         self,
@@ -29,6 +31,8 @@ class EmulatedInstruments:
     ) -> None:
         self._radiated_mw, self._senders, self._air = radiated_mw, senders, air
         self.attenuation_db = 0.0
+        #: Where the sensor stands, from each transmitter's broadside.
+        self.sensor_deg: dict[Role, float] = {}
         self._draws = Draws("sensor")
         self._settings = {"centre": 1e9, "span": 1e6, "frequency": 1e9}
         self._zero_mw = 0.0
@@ -71,9 +75,19 @@ class EmulatedInstruments:
     def _sensed_mw(self) -> float:
         sensor = self._air().bench.instruments.power_sensor
         losses = {"bs": sensor.bs_loss_db, "jammer": sensor.jammer_loss_db} if sensor else {}
-        return sum(
-            mw * 10 ** (-losses.get(role, 0) / 10) for role, mw in self._radiated_mw().items()
-        )
+        sensed = self._radiated_mw()
+        for role, port in self._senders().items() if self.sensor_deg else ():
+            sensed[role] *= self._directivity(role, port)
+        return sum(mw * 10 ** (-losses.get(role, 0) / 10) for role, mw in sensed.items())
+
+    def _directivity(self, role: Role, port: Port) -> float:
+        """The power towards the sensor, over what one antenna would send with the same total."""
+        air = self._air()
+        it, (samples, transfer) = air.stations[role], air.emission(role, port)
+        at_antennas = transfer.T @ exact.as_complex(samples)
+        towards = steering(it.antennas, it.spacing * exact.sin_deg(self.sensor_deg[role]))
+        far = exact.power(towards.conj() @ at_antennas).sum() * it.antennas
+        return float(far / (exact.power(at_antennas).sum() or 1.0))
 
     def _zero(self, _: str) -> None:
         """Whatever is on the air now is taken for zero, as on a real sensor."""

@@ -93,3 +93,17 @@ def test_the_sjr_can_refer_to_the_ue(name, sjr_db):
     assert abs(drives["bs"]["gain_db"] - drives["jammer"]["gain_db"] - sjr_db) > 1
     assert received["bs"] - received["jammer"] == pytest.approx(sjr_db, abs=0.3)
     assert result.sjr["measured_db"] == pytest.approx(sjr_db, abs=0.3)
+
+
+@pytest.mark.parametrize(("name", "case"), [("stingray-phaser", 1), ("fmcomms5", 2)])
+def test_a_sensor_in_the_far_field_levels_from_wherever_it_stands(libiio, name, case):
+    settings = {"board_seed": BOARDS, "slots": 12, "case": case}
+    with emulated(name, instruments=True, **settings) as (emulator, bench):
+        watcher, sensor = OnAir(emulator), emulator.instruments
+        runs = plan_runs(bench, {}, 2, Path("series"), Options(receivers=("paper",)))
+        results = perform_runs(runs, watcher)
+        for place in ({"bs": 3.0, "jammer": -52.0}, {"bs": 37.0, "jammer": 14.0}):
+            sensor.sensor_deg = place
+            next(results)
+            assert watcher.sjr_db() == pytest.approx(-5, abs=0.5)
+        results.close()
