@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
+from msgspec.structs import replace
 
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
@@ -13,9 +15,19 @@ from hil.config.station import station
 from hil.errors import InputError
 from hil.phy.elements import describe
 
+#: ADI's files, and what its own loader takes in place of one that is missing.
+_NEUTRAL = {
+    "channel_cal_val.pkl": [0.0] * 2,
+    "gain_cal_val.pkl": [1.0] * 8,
+    "phase_cal_val.pkl": [0.0] * 8,
+}
 
-def import_phaser_pickles(folder: Path, bench: Bench, warn: Callable[[str], None]) -> Calibration:
-    """ADI's files hold corrections, so the response is their inverse."""
+
+def import_phaser_pickles(
+    folder: Path, bench: Bench, warn: Callable[[str], None], steering_sign: int | None = None
+) -> Calibration:
+    """ADI's files hold corrections as phase codes, so the response is their inverse, and turns
+    the way that the codes do."""
     it = station(bench, "ue")
     if it.kit != "phaser":
         raise InputError(
@@ -25,13 +37,15 @@ def import_phaser_pickles(folder: Path, bench: Bench, warn: Callable[[str], None
     if not folder.is_dir():
         raise InputError(f"--import: there is no folder {folder}. Check the path.")
     present = {path.name.lower(): path for path in folder.iterdir()}
-    paths = [
-        present.get(name, folder / name)
-        for name in (f"{kind}_cal_val.pkl" for kind in ("channel", "gain", "phase"))
-    ]
+    paths = [present[name] for name in _NEUTRAL if name in present]
+    if not paths:
+        raise InputError(f"--import: {folder} holds none of {', '.join(_NEUTRAL)}. Check the path.")
     channel_db, scales, degrees = (
-        np.array(read_numbers(path, count)) for path, count in zip(paths, (2, 8, 8), strict=True)
+        np.array(read_numbers(present[name], len(neutral)) if name in present else neutral)
+        for name, neutral in _NEUTRAL.items()
     )
+    for name in sorted(_NEUTRAL.keys() - present):
+        warn(f"There is no {name}, so what it would correct is left uncorrected.")
     if not (np.all((scales > 0.1) & (scales <= 1.001)) and np.all(np.abs(channel_db) <= 20)):
         raise InputError(
             f"The pickles in {folder} are no working calibration: gain scales must lie between 0.1 "
@@ -39,7 +53,8 @@ def import_phaser_pickles(folder: Path, bench: Bench, warn: Callable[[str], None
         )
     # The scales were measured with the channel gains applied, cut to whole decibels.
     applied = scales * 10 ** (np.trunc(channel_db)[list(it.chain_of_element)] / 20)
-    response = np.exp(-1j * np.radians(degrees)) / applied
+    sign: Literal[-1, 1] = -1 if steering_sign == -1 else 1
+    response = np.exp(-1j * sign * np.radians(degrees)) / applied
     frequency_hz = bench.waveform.carrier_hz
     if source := present.get("hb100_freq_val.pkl"):
         (frequency_hz,) = read_numbers(source, 1)
@@ -47,10 +62,14 @@ def import_phaser_pickles(folder: Path, bench: Bench, warn: Callable[[str], None
             raise InputError(f"{source} holds {frequency_hz:g}, which is no frequency in hertz.")
     else:
         warn(f"There is no hb100_freq_val.pkl, so {frequency_hz / 1e9:g} GHz is assumed.")
-    warn("ADI's files do not hold the steering sign. Check it with a source off broadside.")
+    if steering_sign is None:
+        warn(
+            "ADI's files do not hold the steering sign, so 1 is assumed. Check it with a source "
+            "off broadside, and give --steering-sign."
+        )
     return Calibration(
         backend="imported",
-        created=datetime.fromtimestamp(int(paths[2].stat().st_mtime), UTC),
+        created=datetime.fromtimestamp(int(min(path.stat().st_mtime for path in paths)), UTC),
         frequency_hz=frequency_hz,
-        arrays={"ue": describe(it, response)},
+        arrays={"ue": replace(describe(it, response), steering_sign=sign)},
     )

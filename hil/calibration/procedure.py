@@ -8,8 +8,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from hil.calibration.measurement import Probe, dead_elements
+from hil.calibration.merging import earlier_calibration, with_earlier
 from hil.calibration.phase_retrieval import Retrieved
-from hil.calibration.validity import load_calibration, same_frequency, vet_radios
+from hil.calibration.validity import vet_radios
 from hil.config.bench import Bench, Channel
 from hil.config.calibration import ArrayCalibration, Calibration
 from hil.config.kits import GainLaw
@@ -64,13 +65,12 @@ def calibrate(
     """Measure the arrays. Those left out keep their entries of the bench's own calibration."""
     procedure, watcher = procedure or Procedure(), watcher or Watcher()
     roles = _roles(bench, procedure)
-    earlier = load_calibration(bench) if procedure.roles else None
-    if earlier and not same_frequency(earlier, bench):
-        raise InputError(f"{bench.calibration} is for another frequency. Calibrate every array.")
+    earlier = earlier_calibration(bench) if procedure.roles else None
     setup = steady_setup(bench)
     angles = {role: _angles(bench, setup.stations[role], procedure) for role in roles}
     gains = nominal_gains_db(setup)
-    arrays = dict(earlier.arrays) if earlier else {}
+    _warn_idle(procedure, [setup.stations[role] for role in roles], angles, watcher)
+    arrays = {}
     with LiveBench(began) as live:
         watcher.begin(setup.bench, None)
         try:
@@ -84,13 +84,9 @@ def calibrate(
         finally:
             watcher.end()
     now = datetime.now(UTC).replace(microsecond=0)
-    return Calibration(
-        backend=bench.backend,
-        # The age that matters is that of the oldest entry.
-        created=earlier.created if earlier and arrays.keys() - roles else now,
-        frequency_hz=bench.waveform.carrier_hz,
-        arrays=arrays,
-    )
+    carrier_hz = bench.waveform.carrier_hz
+    new = Calibration(backend=bench.backend, created=now, frequency_hz=carrier_hz, arrays=arrays)
+    return with_earlier(new, earlier)
 
 
 def steady_setup(bench: Bench) -> Setup:
@@ -111,6 +107,18 @@ def _roles(bench: Bench, procedure: Procedure) -> list[Role]:
         if role not in arrays:
             raise InputError(f"--role: {role} is no array here. Choose from: {', '.join(arrays)}.")
     return list(procedure.roles or arrays)
+
+
+def _warn_idle(
+    procedure: Procedure, arrays: list[Station], angles: dict[Role, list[float]], watcher: Watcher
+) -> None:
+    analogue = [it for it in arrays if it.wiring == "subarray"]
+    if procedure.gain_law and not analogue:
+        watcher.warn("--gain-law has no effect on digital arrays, which have no gain codes.")
+    if procedure.steering_sign and not any(it.chains == 1 for it in analogue):
+        watcher.warn("--steering-sign has no effect: these arrays show their sign at one angle.")
+    if len(procedure.angles_deg) > max(map(len, angles.values())):
+        watcher.warn("The second --angle has no effect: no array here needs to be turned.")
 
 
 def _angles(bench: Bench, it: Station, procedure: Procedure) -> list[float]:

@@ -15,6 +15,7 @@ from hil.errors import InputError
 from hil.radio.protocol import EMULATOR_MODEL, RadioInfo
 
 MAX_AGE_DAYS = 30
+SIMULATED = ("sim", "emulated")
 #: The share by which the carrier may differ from the calibration's without a warning.
 FREQUENCY_TOLERANCE = 1e-4
 
@@ -70,6 +71,11 @@ def vet_calibration(
         )
     if calibration is None:
         return None
+    if bench.backend == "hardware" and calibration.backend in SIMULATED:
+        warn(
+            f"The calibration was made on the backend {calibration.backend}, so it describes no "
+            "real board. Run `hil calibrate` on this bench."
+        )
     carrier_hz = bench.waveform.carrier_hz
     if not same_frequency(calibration, bench):
         warn(

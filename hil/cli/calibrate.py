@@ -62,6 +62,7 @@ def calibrate(
     began = time.monotonic()
     from hil.calibration import procedure
     from hil.calibration.adi_pickles import import_phaser_pickles
+    from hil.calibration.merging import earlier_calibration, with_earlier
     from hil.config.calibration import write_calibration
     from hil.config.load import load_bench
     from hil.config.roles import TITLES, Role
@@ -99,12 +100,19 @@ def calibrate(
     for each in (path, picture):
         check_new(each)
     printer = Printer(json, several=False)
+    roles = [opt.role_named(name) for name in role.split(",")] if role else None
     if pickles:
-        result = import_phaser_pickles(pickles, loaded, printer.warn)
+        measuring = {**changes, "snr": snr, "gain_law": gain_law, "angle": angle != "0"}
+        opt.no_effect(opt.named(**measuring), "with --import, which measures nothing")
+        if roles and roles != ["ue"]:
+            raise InputError("--role: ADI's pickles are of a receiving Phaser. Use --role ue.")
+        result = import_phaser_pickles(pickles, loaded, printer.warn, steering_sign)
+        result = with_earlier(result, earlier_calibration(loaded) if roles else None)
     else:
+        opt.warn_idle(loaded, opt.named(snr=snr, board_seed=board_seed))
         plan = procedure.Procedure(
             angles_deg=parse_values(angle, "--angle"),
-            roles=[opt.role_named(name) for name in role.split(",")] if role else None,
+            roles=roles,
             gain_law=gain_law,
             steering_sign=steering_sign,
             turn=turn if sys.stdin.isatty() else None,

@@ -46,6 +46,7 @@ def doctor(
     loaded = load_bench(
         bench, backend=backend, timing=timing, calibration=calibration, board_seed=board_seed
     )
+    opt.warn_idle(loaded, opt.named(board_seed=board_seed))
 
     def fails(finding: "Finding") -> bool:
         line = {"backend": loaded.backend, **dataclasses.asdict(finding)}

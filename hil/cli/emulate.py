@@ -50,11 +50,15 @@ def emulate(
       hil emulate --bench phaser --out emulated.toml
       hil sweep --bench emulated.toml        (in another terminal)
     """
+    from hil.config.instruments import INSTRUMENTS
     from hil.config.load import bench_toml, load_bench
     from hil.disk import write_new
     from hil.emulator.bench import Emulator
+    from hil.emulator.faults import INSTRUMENT_FAULTS, RADIO_FAULTS
 
     loaded = load_bench(bench, timing=timing, board_seed=board_seed, seed=seed, channel=channel)
+    if instruments and not out:
+        opt.no_effect(["--instruments"], "without --out: the instruments are always served")
     with Emulator(loaded, port) as emulator:
         for text in fault or []:
             where, kind, *counts = [*text.lower().split(":"), ""][: max(2, text.count(":") + 1)]
@@ -68,6 +72,8 @@ def emulate(
                     f"{', '.join(emulator.faults)}."
                 )
             emulator.faults[where].inject(kind, *map(int, counts))
+            if kind not in (INSTRUMENT_FAULTS if where in INSTRUMENTS else RADIO_FAULTS):
+                opt.no_effect([f"--fault {text}"], f"on the {where}")
         if out:
             wired = load_bench(emulator.wire(loaded, instruments), backend="hardware")
             write_new(out, bench_toml(wired))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from hil.config.bench import Bench
 
 _BASE = "Writes BASE.sigmf-meta and BASE.sigmf-data."
+_OF_THE_JAMMER = ("--gamma-j", "--case", "--jammer-symbols", "--slot-aware", "--no-jammer")
 
 Trial = Annotated[
     int | None, Option(metavar="N", help="Which trial of the seed. Default: the bench's, or 0.")
@@ -76,6 +77,12 @@ def waveform(
     if role not in ("bs", "jammer"):
         raise InputError(f"--role: {role!r} is no transmitter. Choose bs or jammer.")
     bench = one_bench(experiment, trial=trial, timing=timing, calibration=calibration)
+    flags = opt.given(experiment)
+    levels = [flag for flag in flags if flag in ("--sjr", "--sjr-reference")]
+    opt.no_effect(levels, "on a waveform, which is at full level: set the gains where it is played")
+    others = ("--gamma-b", "--key-file", "--silent-bs") if role == "jammer" else _OF_THE_JAMMER
+    opt.no_effect([flag for flag in flags if flag in others], f"on the samples of {role}")
+    opt.warn_idle(bench, [flag for flag in flags if flag not in (*levels, *others)], real=True)
     key = opt.key_from(experiment.key_file)
     out = out / "waveform" if os.path.isdir(out) else out
     meta, data = export_waveform(bench, "bs" if role == "bs" else "jammer", out, key)

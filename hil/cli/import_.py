@@ -62,6 +62,7 @@ def import_(
         from hil.experiment.capture_import import import_capture
 
         bench, key = one_bench(experiment, **changes), opt.key_from(experiment.key_file)
+        opt.warn_idle(bench, flags, real=True)
         import_capture(dataset, bench, out, key, not unchecked, waveform)
     else:
         restore(dataset, out)

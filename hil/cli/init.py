@@ -6,11 +6,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from hil.cli import options as opt
 from hil.errors import InputError
 
 
 def init(
-    path: Annotated[Path, Argument(metavar="[FILE]", help="A new file.")] = Path("bench.toml"),
+    path: Annotated[
+        Path | None, Argument(metavar="[FILE]", help="A new file. Default: bench.toml.")
+    ] = None,
     bench: Annotated[
         str, Option(metavar="NAME", help="phaser, stingray-phaser, fmcomms5, adrv9009 or paper.")
     ] = "stingray-phaser",
@@ -31,6 +34,8 @@ def init(
         raise InputError(
             f"--bench: no built-in bench {bench!r}. {suggest(bench, builtin_benches())}"
         )
-    path = out or path
+    if path and out and path != out:
+        opt.no_effect([str(path)], "beside --out")
+    path = out or path or Path("bench.toml")
     write_new(path, bench_template(load_bench(bench)))
     print(f"Wrote {path}. Fill it in, then run: hil doctor --bench {shlex.quote(str(path))}")

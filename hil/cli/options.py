@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -185,3 +186,32 @@ def key_from(path: Path | None) -> bytes | None:
     from hil.config.key import read_key
 
     return None if path is None else read_key(path)
+
+
+def warn_idle(
+    bench: "Bench",
+    flags: Iterable[str],
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    real: bool | None = None,
+) -> None:
+    """Warn of each flag that was given and changes nothing at any point of the grid."""
+    from hil.config.effect import why_idle
+    from hil.config.load import dotted, expand
+
+    benches = expand(bench, {"gamma_j": grid["gamma_j"]}) if grid and "gamma_j" in grid else [bench]
+    for flag in flags:
+        name = flag.removeprefix("--").replace("-", "_")
+        key = dotted(_NUMERIC.get(name, (name,))[0])
+        if all(reasons := [why_idle(each, key, real) for each in benches]):
+            no_effect([flag], str(reasons[0]))
+
+
+def no_effect(flags: Iterable[str], why: str) -> None:
+    for flag in flags:
+        print(f"Warning: {flag} has no effect {why}.", file=sys.stderr)
+
+
+def named(**values: object) -> list[str]:
+    """The flags of these arguments, less those that are None or False."""
+    given = (name for name, value in values.items() if value is not None and value is not False)
+    return ["--" + name.replace("_", "-") for name in given]

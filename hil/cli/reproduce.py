@@ -33,8 +33,11 @@ def reproduce(
         ),
     ] = None,
     formats: Annotated[
-        str, Option("--format", metavar="png,svg,pdf", help="Of the figures in the folder.")
-    ] = "png",
+        str | None,
+        Option(
+            "--format", metavar="png,svg,pdf", help="Of the figures in the folder. Default: png."
+        ),
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     json: opt.Json = False,
@@ -63,8 +66,10 @@ def reproduce(
         raise InputError(f"--quick means --trials {QUICK_TRIALS}. Give one of the two.")
     if trials is None:
         trials = QUICK_TRIALS if quick else comparison.FULL_TRIALS
-    suffixes, progress = parse_formats(formats), Progress()
+    suffixes, progress = parse_formats("png" if formats is None else formats), Progress()
     page, csv, folder = _destinations(out)
+    if formats and not folder:
+        opt.no_effect(["--format"], "when --out names a page, which gets no separate figures")
     with resumable(), reproduced(trials, seed, workers, scheduler, progress) as results:
         write_new(csv, results_csv(results))
         drawn = figures(results)

@@ -56,6 +56,7 @@ def simulate(
 
     key, receivers = opt.key_from(experiment.key_file), opt.receiver_names(experiment.receiver)
     bench, grid = experiment.resolve(timing="triggered")
+    opt.warn_idle(bench, opt.given(experiment), grid, real=False)
     for path in filter(None, (csv, plot)):
         check_new(path)
     if plot:

@@ -12,8 +12,6 @@ from typer import Option
 from hil.cli import options as opt
 from hil.errors import HilError, InputError
 
-_SIMULATION_ONLY = {"--snr", "--channel", "--link", "--jammer-link", "--time-step", "--board-seed"}
-
 
 @opt.with_experiment_options
 def sweep(
@@ -77,14 +75,11 @@ def sweep(
         runs = runs_to_resume(resume, key, present, Printer(json, several=False).warn)
     else:
         bench, grid = experiment.resolve(**changes, board_seed=board_seed)
+        opt.warn_idle(bench, [*opt.given(experiment), *opt.named(board_seed=board_seed)], grid)
         receivers = opt.receiver_names(experiment.receiver)
         options = Options(receivers=receivers, until_confident=until_confident, verify=verify)
         runs = plan_runs(bench, grid, trials, out, options, key)
     printer = Printer(json, several=len(runs) > 1)
-    if runs[0].bench.backend == "hardware":
-        flags = [*opt.given(experiment), *(["--board-seed"] if board_seed is not None else [])]
-        for flag in _SIMULATION_ONLY.intersection(flags):
-            printer.warn(f"{flag} has no effect on hardware.")
     printer.introduce(runs[0].bench)
     target = runs[0].path.parent if len(runs) > 1 else runs[0].path
     results = perform_runs(runs, terminal_watcher(printer, len(runs)), bool(resume), began)

@@ -47,7 +47,7 @@ def load_bench(bench: str | Path | Bench = "paper", **changes: Any) -> Bench:
     data = msgspec.to_builtins(bench) if isinstance(bench, Bench) else _read(bench)
     for name, value in changes.items():
         if value is not None:
-            *tables, key = _SHORT_NAMES.get(name, name).split(".")
+            *tables, key = dotted(name).split(".")
             target = data
             for table in tables:
                 target[table] = dict(target.get(table) or {})
@@ -56,6 +56,11 @@ def load_bench(bench: str | Path | Bench = "paper", **changes: Any) -> Bench:
     result = convert(data, Bench)
     check_bench(result)
     return result
+
+
+def dotted(name: str) -> str:
+    """The whole key of a change, such as `experiment.sjr_db` for `sjr_db`."""
+    return _SHORT_NAMES.get(name, name)
 
 
 def expand(bench: Bench, grid: Mapping[str, Sequence[Any]]) -> list[Bench]:
@@ -68,7 +73,7 @@ def expand(bench: Bench, grid: Mapping[str, Sequence[Any]]) -> list[Bench]:
 
 def bench_toml(bench: Bench) -> str:
     """The text of a file that loads as `bench`."""
-    return tomli_w.dumps(_without_none(msgspec.to_builtins(bench)))
+    return tomli_w.dumps(without_none(msgspec.to_builtins(bench)))
 
 
 def _builtin(value: Any) -> Any:
@@ -77,9 +82,9 @@ def _builtin(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else value
 
 
-def _without_none(table: dict[str, Any]) -> dict[str, Any]:
+def without_none(table: dict[str, Any]) -> dict[str, Any]:
     return {
-        key: _without_none(value) if isinstance(value, dict) else value
+        key: without_none(value) if isinstance(value, dict) else value
         for key, value in table.items()
         if value is not None
     }

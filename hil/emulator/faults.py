@@ -18,6 +18,8 @@ FAULTS = {
     "no_value": "an instrument reads 9.91e37",
     "error": "an instrument queues an error",
 }
+INSTRUMENT_FAULTS = {"silence", "dropped_link", "late", "no_value", "error"}
+RADIO_FAULTS = FAULTS.keys() - {"late", "no_value", "error"}
 
 
 class Faults:

@@ -12,6 +12,7 @@ import numpy as np
 
 from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
+from hil.config.effect import in_effect
 from hil.errors import InputError
 from hil.experiment.nonce_search import above_chance, candidate_nonces, find_nonce
 from hil.phy.keyed import key_tag
@@ -78,7 +79,7 @@ def import_capture(
     if key is not None:
         plan = _keyed(dataset, plan, observation, key, waveform, checked)
     warnings = ["This capture was imported without checking that it matches its plan."]
-    config = {**msgspec.to_builtins(bench), "backend": BACKEND}
+    config = in_effect({**msgspec.to_builtins(bench), "backend": BACKEND})
     header = Header(config, plan, full_scale, None, msgspec.to_builtins(calibration))
     source = {"file": dataset.meta.name, "datatype": dataset.about.datatype, "scale": scale}
     segment = Segment(0, sounding, {"imported": source, "warnings": [] if checked else warnings})

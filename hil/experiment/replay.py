@@ -47,6 +47,10 @@ def align(
             receivers = _receivers_asked_for(recording, keyed=key is not None)
             if plan.nonce and key is None:
                 warnings.append("The key is missing, so `keyed` did not run. Give --key-file.")
+        if key is not None and not plan.nonce:
+            warnings.append("--key-file has no effect: this sweep was sent without a key.")
+        if slots is not None and slots > recording.slots:
+            warnings.append(f"--slots {slots} has no effect: there are only {recording.slots}.")
         names = registry.choose(receivers, plan, key)
         return conclude(recording, *feed(recording, slots), names, key, warnings)
 

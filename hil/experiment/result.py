@@ -1,11 +1,16 @@
 """The result of one alignment, the same whether it comes from a sweep or from a replay."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from hil.config.bench import Experiment
+from hil.config.effect import in_effect
+from hil.config.load import without_none
 from hil.config.schema import convert
 from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
@@ -13,6 +18,7 @@ from hil.phy.jammers import behaviour_of
 from hil.phy.plan import Plan
 from hil.receiver import registry
 from hil.receiver.detect.jammer import Jamming, detect_jamming
+from hil.receiver.detect.snr import measure_snr_db
 from hil.receiver.estimate import Estimate
 from hil.receiver.online import Receiver
 from hil.recording.reader import Recording
@@ -57,6 +63,12 @@ class RunResult:
     config: dict[str, Any] = field(repr=False)
     #: Each receiver's power map.
     estimates: Mapping[str, Estimate] = field(repr=False, compare=False)
+    #: On one subcarrier, through the wide beams of the sounding. None without a sounding.
+    measured_snr_db: float | None = None
+    #: Whether the random symbols came from a key.
+    keyed: bool = False
+    #: Tells one calibration from another, whatever their files are called.
+    calibration_id: str | None = None
 
     def to_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
@@ -70,6 +82,8 @@ class RunResult:
             "results": {name: asdict(outcome) for name, outcome in self.results.items()},
             "jammer": {**asdict(self.jammer), "jnr_db": rounded(self.jammer.jnr_db, 1)},
             "sjr": self.sjr,
+            "measured_snr_db": self.measured_snr_db,
+            "keyed": self.keyed,
             "planned_slots": self.planned_slots,
             "partial": self.partial,
             "slots_saved": self.slots_saved,
@@ -93,14 +107,11 @@ def conclude(
     """Run the receivers in `names` on what `receiver` was fed, and only then look at the truth."""
     plan, observation, truth = receiver.plan, receiver.observation(), recording.header.truth
     estimates = {name: registry.estimate(name, plan, observation, key) for name in names}
-    config, records = recording.header.config, recording.records[: receiver.slots]
+    config, records = in_effect(recording.header.config), recording.records[: receiver.slots]
     segments = [each for each in recording.segments if each.first_slot < receiver.slots]
     sjr = segments[-1].notes.get("sjr")
     clipped = sum(record.clipped > 0 for record in records)
-    doubts = [*warnings, *recording.warnings]
-    for segment in segments:
-        noted = segment.notes.get("warnings")
-        doubts += map(str, noted) if isinstance(noted, list) else []
+    doubts = [*warnings, *recording.doubts(receiver.slots)]
     if clipped:
         doubts.append(f"{clipped} of {receiver.slots} slots clipped. Lower bs.gain_db.")
     if len(segments) > 1 and recording.backend == "hardware":
@@ -136,14 +147,21 @@ def conclude(
         warnings=tuple(dict.fromkeys(doubts)),
         config=config,
         estimates=estimates,
+        measured_snr_db=rounded(measure_snr_db(plan, segments[0].sounding), 1),
+        keyed=bool(plan.nonce),
+        calibration_id=_digest(recording.header.calibration),
     )
+
+
+def _digest(table: dict[str, Any] | None) -> str | None:
+    return f"{zlib.crc32(msgspec.json.encode(table, order='sorted')):08x}" if table else None
 
 
 def _imitates(experiment: Any) -> bool:
     """Whether the recorded settings, which may have been edited, name such a jammer."""
     try:
-        behaviour = behaviour_of(convert(experiment, Experiment))
-    except InputError:
+        behaviour = behaviour_of(convert(without_none(experiment), Experiment))
+    except (InputError, AttributeError):
         return False
     return behaviour is not None and behaviour.imitates
 

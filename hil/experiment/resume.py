@@ -10,7 +10,7 @@ from msgspec import structs
 from hil.config.bench import Bench
 from hil.config.calibration import parse_calibration
 from hil.config.instruments import INSTRUMENTS
-from hil.config.load import load_bench
+from hil.config.load import load_bench, without_none
 from hil.config.roles import ROLES, TRANSMITTERS
 from hil.config.schema import convert
 from hil.config.station import station
@@ -80,7 +80,7 @@ def _single(path: Path, key: bytes | None) -> Run:
         raise InputError(f"{path} was not made by `hil sweep`, so it cannot be resumed.")
     options = convert(config.pop("sweep"), Options)
     calibration = parse_calibration(embedded) if embedded else None
-    return Run(load_bench(convert(config, Bench)), path, options, calibration, key)
+    return Run(load_bench(convert(without_none(config), Bench)), path, options, calibration, key)
 
 
 def _on(present: Bench, recorded: Bench) -> Bench:

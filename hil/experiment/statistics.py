@@ -6,12 +6,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import msgspec
+
+from hil.config.bench import Bench
 from hil.experiment.dotted_keys import flatten
 from hil.experiment.result import RunResult
 
 _Z95 = 1.959963984540054
-#: Runs that differ only in these tables and keys count towards one rate.
-_POOLED = {"sweep", "control", "instruments", "safety", "seed", "trial", "uri", "array_uri", "node"}
+#: Runs that differ only in these tables and keys count towards one rate. All else bears on it.
+_POOLED = {
+    *("seed", "trial", "receivers", "verify"),
+    *("control", "instruments", "safety", "uri", "array_uri", "node", "chips"),
+    *("max_gain_db", "pa_bias_on_range_v", "pa_bias_off_range_v"),
+}
+#: A recording lacks the keys that were added after it was made. They were at their defaults.
+_DEFAULTS = flatten(msgspec.json.decode(msgspec.json.encode(Bench())))
 
 
 def wilson(successes: int, trials: int) -> tuple[float, float]:
@@ -67,7 +76,10 @@ def summarise(results: Sequence[RunResult]) -> list[Summary]:
     groups: dict[tuple[str, str], list[RunResult]] = defaultdict(list)
     points = {}
     for result, setting in zip(results, settings, strict=True):
-        point = {key.removeprefix("experiment."): setting.get(key) for key in varying}
+        point = {
+            key.removeprefix("experiment.").removeprefix("sweep."): setting.get(key)
+            for key in varying
+        }
         points[repr(point)] = point
         for receiver in result.results:
             groups[repr(point), receiver].append(result)
@@ -92,5 +104,17 @@ def _summary(setting: dict[str, Any], receiver: str, runs: list[RunResult]) -> S
 
 
 def _grouping_settings(result: RunResult) -> dict[str, Any]:
-    settings = flatten(result.config)
-    return {key: value for key, value in settings.items() if _POOLED.isdisjoint(key.split("."))}
+    settings = _DEFAULTS | flatten(result.config)
+    stopping = settings.get("sweep.until_confident")
+    return {
+        **{k: v for k, v in settings.items() if _POOLED.isdisjoint(k.split("."))},
+        "calibration": result.calibration_id,
+        "keyed": result.keyed,
+        "truth": result.truth_source,
+        "levelling": result.sjr and result.sjr.get("method"),
+        # The receivers that ran decide when a sweep is confident enough to stop.
+        "stopped_by": settings.get("sweep.receivers") if stopping else None,
+        "slots_replayed": result.slots
+        if result.slots < result.planned_slots - result.slots_saved
+        else None,
+    }

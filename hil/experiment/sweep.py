@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from hil.calibration.validity import vet_calibration, vet_radios
+from hil.config.effect import in_effect
 from hil.errors import InputError
 from hil.experiment.replay import feed
 from hil.experiment.result import RunResult, conclude
@@ -109,7 +110,9 @@ def _claim(live: LiveBench, run: Run, prepared: Prepared, watcher: Watcher) -> S
 def _header(run: Run, sequencer: Sequencer, scene: Scene | None) -> Header:
     silent = run.bench.experiment.silent_bs
     return Header(
-        config={**msgspec.to_builtins(run.bench), "sweep": msgspec.to_builtins(run.options)},
+        config=in_effect(
+            {**msgspec.to_builtins(run.bench), "sweep": msgspec.to_builtins(run.options)}
+        ),
         plan=sequencer.sweep.plan,
         full_scale=sequencer.full_scale,
         truth=scene.truth(sequencer.frame) if scene and not silent else None,

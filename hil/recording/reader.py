@@ -109,6 +109,15 @@ class Recording:
     def ended_early(self) -> bool:
         return self.finished and self.slots < self.header.plan.slots
 
+    def doubts(self, slots: int | None = None) -> list[str]:
+        """The file's own warnings, and those that the sweep noted for its first `slots` slots."""
+        found = list(self.warnings)
+        for segment in self.segments:
+            noted = segment.notes.get("warnings")
+            if isinstance(noted, list) and (slots is None or segment.first_slot < slots):
+                found += map(str, noted)
+        return list(dict.fromkeys(found))
+
     def require_plan(self) -> None:
         """Refuse a changed plan, before doing anything that would pass it on as sound."""
         if not self._plan_intact:

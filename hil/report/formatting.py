@@ -59,13 +59,16 @@ def verdict(outcome: Outcome | None) -> str:
 
 
 def jamming(result: RunResult) -> str:
-    """What the UE heard of a jammer, and how the SJR was set."""
+    """What the UE heard of a jammer, how the SJR was set, and the SNR."""
     heard = "No jammer detected."
     if result.jammer.detected:
         strength = result.jammer.jnr_db
         over = "" if strength is None else f", {strength:.1f} dB over the noise"
         heard = f"Jammer detected{over}."
-    return f"{heard} {_sjr(result.sjr)}" if result.sjr else heard
+    snr = result.measured_snr_db
+    levels = [_sjr(result.sjr)] if result.sjr else []
+    levels += [] if snr is None else [f"SNR {snr:.1f} dB, measured on the sounding."]
+    return " ".join([heard, *levels])
 
 
 def outcome_rows(result: RunResult) -> Rows:

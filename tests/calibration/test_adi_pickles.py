@@ -1,18 +1,23 @@
 import contextlib
 import os
 import pickle
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import run
 
 from hil import InputError, load_bench
 from hil.calibration.adi_pickles import import_phaser_pickles
+from hil.config.calibration import Calibration, read_calibration, write_calibration
 from hil.config.pickles import read_numbers
 from hil.config.station import station
 from hil.phy.beamformer import Beamformer
+from hil.phy.elements import Elements
+from hil.sim.boards import board_response
 
 
 def read(data, count):
@@ -76,6 +81,50 @@ def test_an_import_steers_to_broadside_as_adis_scripts_do():
     assert settings / settings[0] == pytest.approx(expected, rel=0.03)
     assert calibration.frequency_hz == 10.4e9
     assert "steering sign" in warnings[0]
-    Path("gain_cal_val.pkl").unlink()
-    with pytest.raises(InputError, match=r"gain_cal_val\.pkl does not exist"):
+
+
+def write_as_adi_would(bench):
+    """The phase codes and gain scales that make this board's elements add up at broadside."""
+    it = station(bench, "ue")
+    board = Elements(it, board_response(it, bench.board_seed))
+    degrees = -board.sign * np.degrees(np.angle(board.gains / board.gains[0]))
+    for name, values in {
+        "phase": degrees,
+        "gain": abs(board.gains).min() / abs(board.gains),
+    }.items():
+        Path(f"{name}_cal_val.pkl").write_bytes(pickle.dumps(values))
+
+
+def test_an_import_takes_the_steering_sign():
+    bench = load_bench("phaser", board_seed=6)
+    write_as_adi_would(bench)
+    ran = run("calibrate", "--import", ".", "--steering-sign", -1, "--gain-law", "--out", "c.json")
+    assert "--gain-law has no effect" in ran.stderr and "steering sign" not in ran.stderr
+    it, imported = station(bench, "ue"), read_calibration(Path("c.json")).arrays["ue"]
+    true = board_response(it, 6)
+    ratio = Elements(it, imported).gains / Elements(it, true).gains
+    assert imported.steering_sign == true.steering_sign == -1
+    assert ratio / ratio[0] == pytest.approx(np.ones(8), abs=0.01)
+
+
+def test_an_import_takes_the_role_and_keeps_the_other_arrays():
+    write_as_adi_would(load_bench("phaser", board_seed=1))
+    words = ("calibrate", "--import", ".", "--bench", "stingray-phaser")
+    assert "--role ue" in run(*words, "--role", "bs", status=2).stderr
+    bs = board_response(station(load_bench("stingray-phaser"), "bs"), 1)
+    made = datetime.now(UTC)
+    earlier = Calibration(backend="sim", created=made, frequency_hz=10.25e9, arrays={"bs": bs})
+    write_calibration(Path("old.json"), earlier)
+    run(*words, "--role", "ue", "--calibration", "old.json", "--out", "c.json")
+    merged = read_calibration(Path("c.json"))
+    assert (set(merged.arrays), merged.arrays["bs"], merged.backend) == ({"bs", "ue"}, bs, "sim")
+
+
+def test_a_missing_file_is_neutral_and_warned_of():
+    bench, warnings = load_bench("phaser"), []
+    with pytest.raises(InputError, match="holds none of"):
         import_phaser_pickles(Path(), bench, warnings.append)
+    Path("gain_cal_val.pkl").write_bytes(pickle.dumps([0.5, *[1] * 7]))
+    array = import_phaser_pickles(Path(), bench, warnings.append).arrays["ue"]
+    assert not any(array.element_phase_deg) and array.element_gain_db[1] == -6.021
+    assert "channel_cal_val" in warnings[0] and "phase_cal_val" in warnings[1]

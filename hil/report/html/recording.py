@@ -42,7 +42,7 @@ def recording_report(
         *figures.values(),
         page.heading("Settings and provenance"),
         page.facts([*facts(describe(recording)), (f"SHA-256 of {used}", result.iq_sha256)]),
-        page.settings("All settings", recording.header.config),
+        page.settings("All settings", result.config),
         *(
             page.settings(f"Levels and radios from slot {s.first_slot}", s.notes)
             for s in recording.segments

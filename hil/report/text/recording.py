@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+from hil.config.effect import in_effect
 from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
 from hil.recording.layout import VERSION
 from hil.recording.reader import DamagedSlot, Recording
@@ -31,10 +32,6 @@ def describe(recording: Recording) -> dict[str, Any]:
     if header.truth is not None:
         truth = {**asdict(beam_pair(plan, header.truth.cell)), "source": header.truth.source}
     duration_s = records[-1].time - records[0].time if records else math.nan
-    warnings = list(recording.warnings)
-    for segment in recording.segments:
-        noted = segment.notes.get("warnings")
-        warnings += map(str, noted) if isinstance(noted, list) else []
     return {
         "recording": str(recording.path),
         "backend": recording.backend,
@@ -46,7 +43,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "truth": truth,
         "bench": header.config.get("name"),
         **{key: header.config.get(key) for key in ("timing", "seed", "trial")},
-        "settings": header.config.get("experiment", {}),
+        "settings": in_effect(header.config).get("experiment", {}),
         "keyed": bool(plan.nonce),
         "calibrated": header.calibration is not None,
         "chains": plan.chains,
@@ -61,7 +58,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "segments": [{"first_slot": s.first_slot, "notes": s.notes} for s in recording.segments],
         "created": header.provenance.get("created"),
         "versions": header.provenance.get("versions"),
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": recording.doubts(),
     }
 
 

@@ -1,0 +1,27 @@
+"""Keep the arrays that a new calibration leaves out from an earlier one."""
+
+from msgspec.structs import replace
+
+from hil.calibration.validity import SIMULATED, load_calibration, same_frequency
+from hil.config.bench import Bench
+from hil.config.calibration import Calibration
+from hil.errors import InputError
+
+
+def earlier_calibration(bench: Bench) -> Calibration | None:
+    earlier = load_calibration(bench)
+    if earlier and not same_frequency(earlier, bench):
+        raise InputError(f"{bench.calibration} is for another frequency. Calibrate every array.")
+    return earlier
+
+
+def with_earlier(new: Calibration, earlier: Calibration | None) -> Calibration:
+    """The result is as old as its oldest entry, and simulated if any entry is."""
+    if earlier is None or not earlier.arrays.keys() - new.arrays.keys():
+        return new
+    return replace(
+        new,
+        backend=earlier.backend if earlier.backend in SIMULATED else new.backend,
+        created=min(earlier.created, new.created),
+        arrays=earlier.arrays | new.arrays,
+    )

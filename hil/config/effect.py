@@ -1,0 +1,52 @@
+"""Which settings take effect on a bench. None is ignored in silence, or shown as if it had."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hil.config.bench import Bench
+from hil.config.station import station
+
+#: Backends whose samples came out of real converters.
+_MEASURED = ("hardware", "imported")
+#: The keys and whole tables that only the simulated air reads.
+_SIMULATED = ("experiment.snr_db", "board_seed", "channel", "oscillators")
+_OF_THE_JAMMER = (
+    *("sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"),
+    "jammer_link",
+)
+
+
+def is_simulated(key: str) -> bool:
+    """Whether only the simulated air reads this dotted key."""
+    return any(key == name or key.startswith(f"{name}.") for name in _SIMULATED)
+
+
+def in_effect(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A run's settings, with None for those of the simulator if the radios were real."""
+
+    def blanked(value: Any, key: str) -> Any:
+        if isinstance(value, dict):
+            return {name: blanked(item, f"{key}.{name}") for name, item in value.items()}
+        return None if is_simulated(key) else value
+
+    measured = config.get("backend") in _MEASURED
+    return {key: blanked(value, key) if measured else value for key, value in config.items()}
+
+
+def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:
+    """How the sentence "It has no effect ..." ends for this dotted key; None if it has one.
+
+    `real` says whether the radios are, if the bench's backend does not.
+    """
+    experiment, name = bench.experiment, key.rpartition(".")[2]
+    if (bench.backend == "hardware" if real is None else real) and is_simulated(key):
+        return "on hardware"
+    if experiment.no_jammer and name in _OF_THE_JAMMER:
+        return "without a jammer"
+    if experiment.gamma_j == 0 and name in ("jammer_symbols", "slot_aware"):
+        return "at gamma_J = 0, where the jammer sends only known symbols"
+    if key == "board_seed" and all(station(bench, r).wiring == "full" for r in bench.roles):
+        return "on ideal arrays"
+    if name == "sjr_reference" and experiment.silent_bs:
+        return "with the base station silent, which leaves nothing to measure"
+    return None
