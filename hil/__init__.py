@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from hil.config.bench import Bench as Bench
     from hil.config.key import read_key as read_key
     from hil.config.load import load_bench as load_bench
+    from hil.config.user_code import UserCodeError as UserCodeError
     from hil.errors import HilError as HilError
     from hil.errors import InputError as InputError
     from hil.experiment.api import resume as resume
@@ -15,6 +16,16 @@ if TYPE_CHECKING:
     from hil.experiment.result import RunResult as RunResult
     from hil.montecarlo.api import simulate as simulate
     from hil.montecarlo.rate import Rate as Rate
+    from hil.phy.plan import Plan as Plan
+    from hil.receiver.estimate import Estimate as Estimate
+    from hil.receiver.observation import Observation as Observation
+    from hil.receiver.toolbox import beam_gains as beam_gains
+    from hil.receiver.toolbox import fit_grid as fit_grid
+    from hil.receiver.toolbox import nnls as nnls
+    from hil.receiver.toolbox import project as project
+    from hil.receiver.toolbox import sensing_matrix as sensing_matrix
+    from hil.receiver.toolbox import steering as steering
+    from hil.receiver.toolbox import strongest as strongest
     from hil.recording.reader import Recording as Recording
     from hil.recording.reader import open_recording as open_recording
     from hil.testbed.watcher import Watcher as Watcher
@@ -24,20 +35,32 @@ __version__ = "0.1.0"
 # Imported on first use, so that `hil --help` loads no NumPy.
 _HOMES = {
     "Bench": "config.bench",
+    "Estimate": "receiver.estimate",
     "HilError": "errors",
     "InputError": "errors",
+    "Observation": "receiver.observation",
+    "Plan": "phy.plan",
     "Rate": "montecarlo.rate",
     "Recording": "recording.reader",
     "RunResult": "experiment.result",
+    "UserCodeError": "config.user_code",
     "Watcher": "testbed.watcher",
     "align": "experiment.replay",
+    "beam_gains": "receiver.toolbox",
+    "fit_grid": "receiver.toolbox",
     "load_bench": "config.load",
+    "nnls": "receiver.toolbox",
     "open_recording": "recording.reader",
+    "project": "receiver.toolbox",
     "read_key": "config.key",
     "resume": "experiment.api",
+    "sensing_matrix": "receiver.toolbox",
     "simulate": "montecarlo.api",
+    "steering": "receiver.toolbox",
+    "strongest": "receiver.toolbox",
     "sweep": "experiment.api",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

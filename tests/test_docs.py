@@ -47,7 +47,8 @@ def test_the_examples_run(page, request):
         if language == "text":
             assert done is None or choices(text) == choices(done.stdout), done.stdout
             continue
-        file = Path(f"example.{language}")
+        named = re.match(r"# (\w[\w-]*\.(py|toml))\n", text)  # Later blocks can then use it.
+        file = Path(named[1] if named else f"example.{language}")
         file.write_text(text)
         if language == "toml":
             load_bench(file)
@@ -70,6 +71,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_guide_shows_the_example_receiver():
+    code = (ROOT / "examples/correlation.py").read_text().split("\n", 2)[2]
+    assert code in (ROOT / "docs/how-to/your-own-method.md").read_text()
 
 
 def test_the_readme_lists_every_page():

@@ -16,6 +16,7 @@ from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.config.bench import Bench
+    from hil.receiver.registry import Chosen
 
 
 def _text(flag: str, metavar: str, help: str) -> Any:
@@ -49,7 +50,11 @@ CalibrationFile = Annotated[
 ]
 Receivers = Annotated[
     str | None,
-    _text("--receiver", "NAMES", "Of unaware,paper,robust,keyed. Default: all that apply."),
+    _text(
+        "--receiver",
+        "NAMES",
+        "Of unaware,paper,robust,keyed, or your own as FILE.py:NAME. Default: all that apply.",
+    ),
 ]
 KeyFile = Annotated[
     Path | None, _text("--key-file", "FILE", "The key of keyed probing, from `hil keygen`.")
@@ -164,13 +169,10 @@ def given(options: ExperimentOptions) -> list[str]:
     return ["--" + field.name.replace("_", "-") for field in fields]
 
 
-def receiver_names(text: str | None) -> tuple[str, ...] | None:
-    if text is None:
-        return None
-    names = tuple(name.strip().lower() for name in text.split(",") if name.strip())
-    if not names:
-        raise InputError("--receiver: name at least one, such as paper.")
-    return names
+def receivers_from(text: str | None) -> "tuple[Chosen, ...] | None":
+    from hil.receiver import registry
+
+    return registry.load(text)
 
 
 def role_named(text: str) -> Role:

@@ -31,7 +31,7 @@ def replay(
     from hil.recording.reader import find_recordings
     from hil.report.text.results import Printer
 
-    files, names, key = find_recordings(paths), opt.receiver_names(receiver), opt.key_from(key_file)
+    files, names, key = find_recordings(paths), opt.receivers_from(receiver), opt.key_from(key_file)
     printer, status = Printer(json, several=len(files) > 1), 0
     for file in files:
         try:

@@ -56,7 +56,7 @@ def report(
     from hil.report.html.series import series_report
     from hil.report.plots.files import FORMATS, parse_formats, save_figures
 
-    files, names, key = find_recordings(paths), opt.receiver_names(receiver), opt.key_from(key_file)
+    files, names, key = find_recordings(paths), opt.receivers_from(receiver), opt.key_from(key_file)
     suffixes = FORMATS if formats is None else parse_formats(formats)
     if out and not os.path.isdir(out) and out.suffix.lower().lstrip(".") in FORMATS:
         raise InputError(f"--out: {out} would be an HTML page. Save plots with --figures FOLDER.")

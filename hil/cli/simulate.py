@@ -54,7 +54,7 @@ def simulate(
     from hil.report.text.monte_carlo_progress import Progress
     from hil.report.text.rates import as_csv, csv_row, rates_table
 
-    key, receivers = opt.key_from(experiment.key_file), opt.receiver_names(experiment.receiver)
+    key, receivers = opt.key_from(experiment.key_file), experiment.receiver
     bench, grid = experiment.resolve(timing="triggered")
     opt.warn_idle(bench, opt.given(experiment), grid, real=False)
     for path in filter(None, (csv, plot)):

@@ -12,6 +12,9 @@ from typer import Option
 from hil.cli import options as opt
 from hil.errors import HilError, InputError
 
+#: What a recording cannot hold, or must not be trusted with.
+_GIVEN_AGAIN = ("--key-file", "--bench", "--receiver")
+
 
 @opt.with_experiment_options
 def sweep(
@@ -63,22 +66,22 @@ def sweep(
     from hil.report.text.sweep_progress import terminal_watcher
 
     key = opt.key_from(experiment.key_file)
+    receivers = opt.receivers_from(experiment.receiver)
     changes = {"backend": backend, "timing": timing, "calibration": calibration}
     if resume:
         others = {**changes, "board-seed": board_seed, "until-confident": until_confident}
         others |= {"verify": verify or None, "out": out, "trials": None if trials == 1 else trials}
-        extra = [flag for flag in opt.given(experiment) if flag not in ("--key-file", "--bench")]
+        extra = [flag for flag in opt.given(experiment) if flag not in _GIVEN_AGAIN]
         extra += [f"--{name}" for name, value in others.items() if value is not None]
         if extra:
             raise InputError(f"--resume takes its settings from {resume}. Leave out {extra[0]}.")
         present = None if experiment.bench is None else load_bench(experiment.bench)
-        runs = runs_to_resume(resume, key, present, Printer(json, several=False).warn)
+        runs = runs_to_resume(resume, key, present, Printer(json, several=False).warn, receivers)
     else:
         bench, grid = experiment.resolve(**changes, board_seed=board_seed)
         opt.warn_idle(bench, [*opt.given(experiment), *opt.named(board_seed=board_seed)], grid)
-        receivers = opt.receiver_names(experiment.receiver)
-        options = Options(receivers=receivers, until_confident=until_confident, verify=verify)
-        runs = plan_runs(bench, grid, trials, out, options, key)
+        options = Options(until_confident=until_confident, verify=verify)
+        runs = plan_runs(bench, grid, trials, out, options, key, receivers)
     printer = Printer(json, several=len(runs) > 1)
     printer.introduce(runs[0].bench)
     target = runs[0].path.parent if len(runs) > 1 else runs[0].path
@@ -93,6 +96,8 @@ def sweep(
             if experiment.bench and runs[0].bench.backend == "hardware":
                 words += ["--bench", experiment.bench]
             words += ["--key-file", str(experiment.key_file)] if key else []
+            if not all(isinstance(each, str) for each in receivers or ()):
+                words += ["--receiver", str(experiment.receiver)]
             print(f"To finish: {shlex.join(words)}", file=sys.stderr)
         raise
     printer.summary()

@@ -2,7 +2,6 @@
 
 import os
 import time
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from hil.experiment.result import RunResult
 from hil.experiment.resume import runs_to_resume
 from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
+from hil.receiver import registry
 from hil.testbed.watcher import Watcher
 
 
@@ -19,7 +19,7 @@ def sweep(
     bench: str | Path | Bench = "paper",
     *,
     out: str | os.PathLike[str] | None = None,
-    receivers: Iterable[str] | None = None,
+    receivers: registry.Receivers | None = None,
     key: bytes | None = None,
     until_confident: float | None = None,
     verify: bool = False,
@@ -31,10 +31,11 @@ def sweep(
     `changes` are laid over the bench as in `load_bench`: `sweep(sjr_db=-10, seed=3)`. The other
     arguments are the flags of `hil sweep`; `key` is what `read_key` returns.
     """
-    names = None if receivers is None else tuple(receivers)
-    options = Options(receivers=names, until_confident=until_confident, verify=verify)
+    options = Options(until_confident=until_confident, verify=verify)
     path = None if out is None else Path(out)
-    runs = plan_runs(load_bench(bench, **changes), {}, 1, path, options, key)
+    runs = plan_runs(
+        load_bench(bench, **changes), {}, 1, path, options, key, registry.load(receivers)
+    )
     (result,) = perform_runs(runs, watcher or Watcher())
     return result
 
@@ -43,15 +44,16 @@ def resume(
     path: str | os.PathLike[str],
     *,
     bench: str | Path | Bench | None = None,
+    receivers: registry.Receivers | None = None,
     key: bytes | None = None,
     watcher: Watcher | None = None,
 ) -> list[RunResult]:
     """Finish a recording or a series' folder, and return the result of every run in it.
 
     On hardware, addresses and limits come from `bench`. Without one they are the recorded ones,
-    which the watcher is warned of first.
+    which the watcher is warned of first. Receivers of your own must be given again.
     """
     began, watcher = time.monotonic(), watcher or Watcher()
     present = None if bench is None else load_bench(bench)
-    runs = runs_to_resume(Path(path), key, present, watcher.warn)
+    runs = runs_to_resume(Path(path), key, present, watcher.warn, registry.load(receivers))
     return list(perform_runs(runs, watcher, resume=True, began=began))

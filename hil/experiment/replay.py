@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from hil.errors import InputError
 from hil.experiment.result import RunResult, conclude
@@ -26,15 +26,17 @@ def feed(recording: Recording, slots: int | None = None) -> tuple[Receiver, str]
 
 def align(
     recording: Recording | str | os.PathLike[str],
-    receivers: Iterable[str] | None = None,
+    receivers: registry.Receivers | None = None,
     key: bytes | None = None,
     slots: int | None = None,
 ) -> RunResult:
     """Replay a recording, open or by its path. Timing is redone from the raw samples.
 
-    `receivers` defaults to those that the sweep was asked for, or else all that apply. `key` is
-    that of a keyed sweep, and `slots` limits the replay to the first so many.
+    `receivers` defaults to those that the sweep was asked for, or else all that apply; one of
+    your own runs only if it is given here. `key` is that of a keyed sweep, and `slots` limits the
+    replay to the first so many.
     """
+    chosen: Sequence[registry.Chosen] | None = registry.load(receivers)
     if slots is not None and slots < 1:
         raise InputError(f"--slots: {slots} slots give nothing to work on. Use 1 or more.")
     with contextlib.ExitStack() as stack:
@@ -42,24 +44,32 @@ def align(
             recording = stack.enter_context(open_recording(recording))
         if not recording.slots:
             raise InputError(f"{recording.path} has no committed slot. Use `hil sweep --resume`.")
-        plan, warnings = recording.header.plan, []
-        if receivers is None:
-            receivers = _receivers_asked_for(recording, keyed=key is not None)
+        plan = recording.header.plan
+        warnings: list[str] = []
+        if chosen is None:
+            chosen = _receivers_asked_for(recording, key is not None, warnings)
             if plan.nonce and key is None:
                 warnings.append("The key is missing, so `keyed` did not run. Give --key-file.")
         if key is not None and not plan.nonce:
             warnings.append("--key-file has no effect: this sweep was sent without a key.")
         if slots is not None and slots > recording.slots:
             warnings.append(f"--slots {slots} has no effect: there are only {recording.slots}.")
-        names = registry.choose(receivers, plan, key)
+        names = registry.choose(chosen, plan, key)
         return conclude(recording, *feed(recording, slots), names, key, warnings)
 
 
-def _receivers_asked_for(recording: Recording, keyed: bool) -> list[str] | None:
+def _receivers_asked_for(
+    recording: Recording, keyed: bool, warnings: list[str]
+) -> list[str] | None:
     options = recording.header.config.get("sweep")
     asked = options.get("receivers") if isinstance(options, dict) else None
     if not isinstance(asked, list):
         return None
-    return [
-        name for name in map(str, asked) if keyed or not registry.lookup(name).needs_key
-    ] or None
+    names = list(map(str, asked))
+    if own := [name for name in names if not registry.is_built_in(name)]:
+        warnings.append(
+            f"Only built-in receivers ran. The sweep also had {', '.join(map(repr, own))}, but a "
+            "recording never has code loaded. Give --receiver FILE.py:NAME."
+        )
+    built_in = filter(registry.is_built_in, names)
+    return [name for name in built_in if keyed or not registry.lookup(name).needs_key] or None

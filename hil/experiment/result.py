@@ -12,6 +12,7 @@ from hil.config.bench import Experiment
 from hil.config.effect import in_effect
 from hil.config.load import without_none
 from hil.config.schema import convert
+from hil.config.user_code import name_of
 from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
 from hil.phy.jammers import behaviour_of
@@ -100,13 +101,13 @@ def conclude(
     recording: Recording,
     receiver: Receiver,
     iq_sha256: str,
-    names: Sequence[str],
+    names: Sequence[registry.Chosen],
     key: bytes | None = None,
     warnings: Sequence[str] = (),
 ) -> RunResult:
     """Run the receivers in `names` on what `receiver` was fed, and only then look at the truth."""
     plan, observation, truth = receiver.plan, receiver.observation(), recording.header.truth
-    estimates = {name: registry.estimate(name, plan, observation, key) for name in names}
+    estimates = {name_of(it): registry.estimate(it, plan, observation, key) for it in names}
     config, records = in_effect(recording.header.config), recording.records[: receiver.slots]
     segments = [each for each in recording.segments if each.first_slot < receiver.slots]
     sjr = segments[-1].notes.get("sjr")

@@ -15,10 +15,12 @@ from hil.config.roles import ROLES, TRANSMITTERS
 from hil.config.schema import convert
 from hil.config.station import station
 from hil.config.text import read_text
+from hil.config.user_code import name_of
 from hil.errors import InputError
 from hil.experiment.run import Options, Run
 from hil.experiment.series import MANIFEST, Manifest, listed_runs
 from hil.phy.setup import resolve
+from hil.receiver import registry
 from hil.recording.reader import open_recording
 from hil.testbed.levelling import nominal_gains_db
 from hil.testbed.live_bench import check_hardware, wired_roles
@@ -30,7 +32,11 @@ _PLAIN_VISA = ("@py", "@ivi", "")
 
 
 def runs_to_resume(
-    path: Path, key: bytes | None, present: Bench | None, warn: Callable[[str], None]
+    path: Path,
+    key: bytes | None,
+    present: Bench | None,
+    warn: Callable[[str], None],
+    receivers: tuple[registry.Chosen, ...] | None = None,
 ) -> list[Run]:
     """The runs of a recording, or of a series' folder.
 
@@ -38,6 +44,8 @@ def runs_to_resume(
     without one from the recording too, and are then announced.
     """
     runs = _series(path, key) if path.is_dir() else [_single(path, key)]
+    receivers = _receivers(path, runs[0].options.receivers or (), receivers, warn)
+    runs = [replace(run, receivers=receivers) for run in runs]
     recorded = runs[0].bench
     if recorded.backend != "hardware":
         if present:
@@ -59,6 +67,32 @@ def runs_to_resume(
         if bool(getattr(present.instruments, name)) != bool(getattr(recorded.instruments, name)):
             warn(f"Only one of {path} and the bench has instruments.{name}: the SJR may shift.")
     return runs
+
+
+def _receivers(
+    path: Path,
+    recorded: tuple[str, ...],
+    given: tuple[registry.Chosen, ...] | None,
+    warn: Callable[[str], None],
+) -> tuple[registry.Chosen, ...] | None:
+    """The recorded built-in receivers, and of the user's those that are given again."""
+    own = [name for name in recorded if not registry.is_built_in(name)]
+    if not own:
+        if given and set(given) != set(recorded):
+            raise InputError(f"--resume takes its settings from {path}. Leave out --receiver.")
+        return None
+    if not given:
+        raise InputError(
+            f"{path} was begun with your own receiver {', '.join(map(repr, own))}, and a recording "
+            "never has code loaded. Give --receiver FILE.py:NAME again, or --receiver paper to "
+            "finish without it."
+        )
+    by_name = {name_of(each): each for each in given}
+    for name in own:
+        if name not in by_name:
+            warn(f"The receiver {name!r} was not given again, so it does not run.")
+    kept = {name: name for name in recorded if name in by_name or name not in own}
+    return tuple({**kept, **by_name}.values())
 
 
 def _series(folder: Path, key: bytes | None) -> list[Run]:

@@ -23,6 +23,7 @@ from hil.testbed.levelling import nominal_gains_db
 class Options(Table, frozen=True, kw_only=True):
     """How a sweep is run, apart from its bench. The recording keeps them, for a resume."""
 
+    #: Names only. Those of users' receivers are never looked up: see `Run.receivers`.
     receivers: tuple[str, ...] | None = None
     until_confident: Annotated[float, msgspec.Meta(gt=0, lt=1)] | None = None
     verify: bool = False
@@ -34,7 +35,7 @@ class Prepared:
     schedule: Schedule
     #: The simulated channel; None on hardware.
     scene: Scene | None
-    receivers: tuple[str, ...]
+    receivers: tuple[registry.Chosen, ...]
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Run:
     options: Options = field(default_factory=Options)
     calibration: Calibration | None = None
     key: bytes | None = field(default=None, repr=False)
+    #: The receivers that this command loaded, which then stand in for `options.receivers`.
+    receivers: tuple[registry.Chosen, ...] | None = None
 
     def finished(self) -> bool:
         if not self.path.exists():
@@ -60,11 +63,14 @@ class Run:
             # On the air a nonce must never repeat. In simulation it must, and comes from the seed.
             nonce = secrets.token_bytes(NONCE_BYTES)
         schedule = make_schedule(setup, self.key, nonce)
-        names = registry.choose(self.options.receivers, schedule.plan, self.key)
+        names = registry.choose(self.receivers or self.options.receivers, schedule.plan, self.key)
         if self.options.until_confident:
             judge = registry.most_trusted(names)
             if not judge:
-                raise InputError("--until-confident needs a confidence. Add robust to --receiver.")
+                raise InputError(
+                    "--until-confident needs a confidence from a built-in receiver. Add robust to "
+                    "--receiver."
+                )
             if setup.jammer and setup.jammer.imitates and not judge.resists_slot_aware:
                 raise InputError(
                     "--until-confident: under a slot-aware jammer only `keyed` has a confidence "

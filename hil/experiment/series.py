@@ -1,5 +1,6 @@
 """The runs of a job, and where their recordings go."""
 
+import dataclasses
 import os
 from collections.abc import Generator, Mapping, Sequence
 from datetime import datetime
@@ -14,12 +15,14 @@ from hil.config.bench import Bench
 from hil.config.calibration import Calibration
 from hil.config.load import CHANNEL_MODELS, expand, load_bench
 from hil.config.schema import Table, convert
+from hil.config.user_code import name_of
 from hil.disk import write_new
 from hil.errors import InputError
 from hil.experiment.replay import align
 from hil.experiment.result import RunResult
 from hil.experiment.run import Options, Run
 from hil.experiment.sweep import perform
+from hil.receiver.registry import Chosen
 from hil.recording.reader import SUFFIXES
 from hil.recording.writer import check_destination
 from hil.testbed.live_bench import LiveBench, check_hardware
@@ -50,10 +53,13 @@ def plan_runs(
     out: Path | None,
     options: Options,
     key: bytes | None = None,
+    receivers: tuple[Chosen, ...] | None = None,
 ) -> list[Run]:
     """Check a job and name its recordings: `out` itself for one run, or files in that folder."""
     if trials < 1:
         raise InputError(f"--trials: {trials} runs give nothing. Use 1 or more.")
+    if receivers:
+        options = replace(options, receivers=tuple(map(name_of, receivers)))
     options = convert(msgspec.to_builtins(options), Options)
     if bench.channel.model.lower() not in CHANNEL_MODELS and Path(bench.channel.model).exists():
         bench = load_bench(bench, channel=os.path.abspath(bench.channel.model))
@@ -68,9 +74,10 @@ def plan_runs(
     if bench.backend == "hardware":
         check_hardware(bench)
     runs = listed_runs(manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
+    runs = [dataclasses.replace(run, receivers=receivers) for run in runs]
     if len(runs) == 1:
         path = out if out and not out.is_dir() else _new_name(out or DEFAULT_FOLDER, bench, ".h5")
-        return [Run(runs[0].bench, path, options, manifest.calibration, key)]
+        return [dataclasses.replace(runs[0], path=path)]
     plans = [run.prepare().schedule.plan for run in runs[::trials]]
     folder = runs[0].path.parent
     if folder.suffix.lower() in SUFFIXES:
@@ -95,7 +102,7 @@ def perform_runs(
     with LiveBench(began) as live:
         for run in runs:
             if resume and run.finished():
-                yield align(run.path, key=run.key)
+                yield align(run.path, run.receivers, run.key)
             else:
                 yield perform(live, run, watcher, resume and run.path.exists())
 

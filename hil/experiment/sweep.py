@@ -145,7 +145,7 @@ def _level_and_acquire(
     }
 
 
-def _confident(run: Run, receiver: Receiver, names: tuple[str, ...]) -> bool:
+def _confident(run: Run, receiver: Receiver, names: tuple[registry.Chosen, ...]) -> bool:
     wanted, judge = run.options.until_confident, registry.most_trusted(names)
     if not (wanted and judge and receiver.slots) or receiver.slots % CONFIDENCE_EVERY:
         return False

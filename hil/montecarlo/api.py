@@ -9,11 +9,12 @@ from hil.config.bench import Bench
 from hil.config.load import expand, load_bench
 from hil.errors import InputError
 from hil.montecarlo.job import Job
-from hil.montecarlo.point import choose, ideal, point
+from hil.montecarlo.point import DOOR, choose, ideal, point
 from hil.montecarlo.rate import Rate, rate
 from hil.montecarlo.run import measured
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
+from hil.receiver import registry
 from hil.testbed.watcher import Watcher
 
 
@@ -22,7 +23,7 @@ def simulate(
     *,
     grid: Mapping[str, Iterable[Any]] | None = None,
     trials: int = 1000,
-    receivers: Iterable[str] | None = None,
+    receivers: registry.Receivers | None = None,
     key: bytes | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -47,7 +48,7 @@ def simulated(
     bench: Bench,
     grid: Mapping[str, Iterable[Any]],
     trials: int,
-    receivers: Iterable[str] | None,
+    receivers: registry.Receivers | None,
     key: bytes | None,
     workers: int | None,
     scheduler: str | None,
@@ -61,14 +62,15 @@ def simulated(
     if bench.backend != "sim":
         watcher.warn(f"The bench names the backend {bench.backend}, but these runs are simulated.")
     settings = [ideal(each) for each in settings]
-    asked = receivers if receivers is None or isinstance(receivers, str) else list(receivers)
+    asked = registry.load(receivers, DOOR)
     kinds = {_kind(each): each for each in settings}
     names = {
         kind: choose(asked, make_schedule(resolve(load_bench(each, slots=1)), key).plan, key)
         for kind, each in kinds.items()
     }
     rows = [(it, name, point(it, name, keyed)) for it in settings for name in names[_kind(it)]]
-    job = Job((row[2] for row in rows), trials, key)
+    code = [each for each in asked or () if not isinstance(each, str)]
+    job = Job((row[2] for row in rows), trials, key, code)
     with measured(job, workers, scheduler, watcher) as tallies:
         yield [rate(each, name, tallies[at], keyed) for each, name, at in rows]
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 
 import msgspec
@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from hil.config.bench import Bench, Experiment
 from hil.config.schema import Table
+from hil.config.user_code import Parcel, UserCode, unpack
 from hil.errors import HilError, InputError
 from hil.memory import keep_freed_memory
 from hil.montecarlo.fingerprint import inputs_digest
@@ -44,9 +45,17 @@ class Task(Table, frozen=True, kw_only=True):
 
 
 class Job:
-    def __init__(self, points: Iterable[Point], trials: int, key: bytes | None = None) -> None:
+    def __init__(
+        self,
+        points: Iterable[Point],
+        trials: int,
+        key: bytes | None = None,
+        code: Iterable[UserCode] = (),
+    ) -> None:
         """Check the job and cut it up. A point that is listed twice is measured once."""
         self.points, self.trials, self.key = tuple(dict.fromkeys(points)), trials, key
+        #: The users' code that the points name.
+        self.code = tuple(code)
         if not (isinstance(trials, int) and 1 <= trials <= MAX_TRIALS):
             raise InputError(f"--trials: {trials} cannot be run. Use 1 to {MAX_TRIALS:,}.")
         self.alignments = len(self.points) * trials
@@ -62,6 +71,7 @@ class Job:
         # A partial result is taken up only by a job with the same digest.
         libraries = [version(name) for name in ("numpy", "numba")]
         digest = hashlib.sha256(msgspec.json.encode([libraries, trials, key, self.points]))
+        digest.update(msgspec.json.encode([(it.noun, it.name, it.digest) for it in self.code]))
         for group in by_channel.values():
             setup = resolve(min((it.bench for it in group), key=lambda it: it.experiment.no_jammer))
             draw_scene(setup)
@@ -69,6 +79,15 @@ class Job:
             digest.update(inputs.encode())
             self._cut(group, setup, inputs)
         self.digest = digest.hexdigest()
+
+    @property
+    def obstacle(self) -> str:
+        """Why no other process can take part, if so."""
+        return " ".join(each.obstacle for each in self.code if each.obstacle)
+
+    def parcels(self) -> bytes:
+        """The users' code as a line of JSON, which a worker needs once."""
+        return msgspec.json.encode([each.parcel for each in self.code]) + b"\n"
 
     def _cut(self, group: list[Point], setup: Setup, inputs: str) -> None:
         by_sweep = defaultdict(list)
@@ -88,14 +107,15 @@ class Job:
             ]
 
 
-def perform(task: Task, key: bytes | None) -> Counts:
+def perform(task: Task, key: bytes | None, code: Sequence[UserCode] = ()) -> Counts:
     if inputs_digest(task.points[0].bench) != task.inputs:
         raise HilError(
             "A worker's hil or channel file is not the one that the job began with. Give every "
             "worker the same version and file, and run the job again."
         )
     keep_freed_memory()
-    return [tally.to_json() for tally in run_trials(task.points, task.first, task.count, key)]
+    tallies = run_trials(task.points, task.first, task.count, key, code)
+    return [tally.to_json() for tally in tallies]
 
 
 def encode(task: Task, key: bytes | None) -> bytes:
@@ -103,7 +123,8 @@ def encode(task: Task, key: bytes | None) -> bytes:
     return msgspec.json.encode([task, key]) + b"\n"
 
 
-def perform_encoded(message: bytes) -> str:
+def perform_encoded(message: bytes, parcels: bytes = b"[]") -> str:
     task, key = msgspec.json.decode(message, type=tuple[Task, bytes | None])
+    code = [unpack(each) for each in msgspec.json.decode(parcels, type=list[Parcel])]
     with threadpool_limits(1):
-        return json.dumps(perform(task, key))
+        return json.dumps(perform(task, key, code))

@@ -1,5 +1,6 @@
 """One receiver at one setting, in a form under which equal work compares equal."""
 
+import dataclasses
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,14 +11,14 @@ from hil.config.bench import Bench, Control, Experiment, Safety
 from hil.config.instruments import Instruments
 from hil.config.load import CHANNEL_MODELS
 from hil.config.schema import Table
-from hil.config.text import suggest
-from hil.errors import InputError
+from hil.config.user_code import name_of
 from hil.phy.jammers import behaviour_of
 from hil.phy.plan import Plan
 from hil.receiver import registry
 
 #: Besides the receivers: `unaware` with the jammer off, and a sweep of narrow beams.
 BASELINES = ("no-jammer", "exhaustive")
+DOOR = dataclasses.replace(registry.DOOR, built_in=(*registry.RECEIVERS, *BASELINES))
 
 
 class Point(Table, frozen=True, kw_only=True):
@@ -45,11 +46,13 @@ def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
 
 def probed_conventionally(receiver: str) -> bool:
     """Whether it is sent known symbols only (gamma_B = 0), whatever the setting says."""
-    return receiver in BASELINES or registry.lookup(receiver).conventional_probing
+    if not registry.is_built_in(receiver):
+        return receiver in BASELINES
+    return registry.lookup(receiver).conventional_probing
 
 
 def needs_key(receiver: str) -> bool:
-    return receiver not in BASELINES and registry.lookup(receiver).needs_key
+    return registry.is_built_in(receiver) and registry.lookup(receiver).needs_key
 
 
 def ideal(bench: Bench) -> Bench:
@@ -75,18 +78,12 @@ def trace_of(bench: Bench) -> Path | None:
     return None if model.strip().lower() in CHANNEL_MODELS else Path(model)
 
 
-def choose(names: Iterable[str] | None, plan: Plan, key: bytes | None) -> tuple[str, ...]:
-    """Validate receivers and baselines. None means the receivers that apply, and no baseline."""
-    if names is None:
-        return registry.choose(None, plan, key)
-    typed = names.split(",") if isinstance(names, str) else names
-    chosen = tuple(dict.fromkeys(name.strip().lower() for name in typed))
-    if not chosen:
-        raise InputError("--receiver: name at least one, such as paper.")
-    known = (*registry.RECEIVERS, *BASELINES)
-    for name in chosen:
-        if name not in known:
-            raise InputError(f"--receiver: there is no {name!r}. {suggest(name, known)}")
-        if name not in BASELINES:
-            registry.choose([name], plan, key)
-    return chosen
+def choose(
+    chosen: Iterable[registry.Chosen] | None, plan: Plan, key: bytes | None
+) -> tuple[str, ...]:
+    """Names of receivers and baselines. None means the receivers that apply, and no baseline."""
+    if chosen is None:
+        return tuple(map(name_of, registry.choose(None, plan, key)))
+    listed = list(chosen)
+    registry.choose([each for each in listed if each not in BASELINES], plan, key)
+    return tuple(map(name_of, listed))

@@ -27,6 +27,13 @@ def measured(
         check_address(scheduler)
         if workers is not None:
             raise InputError("--scheduler uses the cluster's workers. Leave out --workers.")
+        if job.obstacle:
+            raise InputError(
+                f"--scheduler: {job.obstacle} Put it in a file, and give FILE.py:NAME."
+            )
+    elif job.obstacle and workers != 1:
+        watcher.warn(f"{job.obstacle} It runs on one core. As FILE.py:NAME it would use them all.")
+        workers = 1
     tallies, todo = dict.fromkeys(job.points, Tally()), set(range(len(job.tasks)))
     done = 0
 

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from hil.config.bench import Bench
 from hil.config.roles import Role
+from hil.config.user_code import UserCode
 from hil.errors import HilError
 from hil.montecarlo import exhaustive
 from hil.montecarlo.point import Point
@@ -31,14 +32,20 @@ def transmission(point: Point) -> Transmission:
     return _with_slots(point.bench, 1), point.keyed, point.receiver == "exhaustive"
 
 
-def run_trials(points: Sequence[Point], first: int, count: int, key: bytes | None) -> list[Tally]:
+def run_trials(
+    points: Sequence[Point],
+    first: int,
+    count: int,
+    key: bytes | None,
+    code: Sequence[UserCode] = (),
+) -> list[Tally]:
     """A tally for each of `points`, whose benches may differ in their experiment only."""
     listeners = defaultdict(list)
     for index, point in enumerate(points):
         listeners[transmission(point)].append(index)
     tallies = [Tally()] * len(points)
     for offset in range(count):
-        for index, result in _trial(points, listeners, first + offset, key):
+        for index, result in _trial(points, listeners, first + offset, key, code):
             tallies[index] = tallies[index].plus(result, offset)
     return tallies
 
@@ -48,7 +55,9 @@ def _trial(
     listeners: Mapping[Transmission, list[int]],
     number: int,
     key: bytes | None,
+    code: Sequence[UserCode],
 ) -> Iterator[tuple[int, Tally]]:
+    own = {each.name: each for each in code if each.noun == registry.DOOR.noun}
     fullest = min((point.bench for point in points), key=lambda it: it.experiment.no_jammer)
     trial = fullest.trial + number
     scene, truth = draw_scene(resolve(replace(fullest, trial=trial))), None
@@ -70,7 +79,7 @@ def _trial(
             else:
                 try:
                     cell = registry.estimate(
-                        point.receiver, plan, seen, key if keyed else None
+                        own.get(point.receiver, point.receiver), plan, seen, key if keyed else None
                     ).cell
                 except HilError as error:
                     where = f"{point.receiver}, trial {trial} of seed {sent.seed}"

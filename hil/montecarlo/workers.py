@@ -44,10 +44,10 @@ def run_locally(
             stack.enter_context(_worker(job, waiting, replies))
         while left:
             if replies.empty() and (own := _take(waiting)) is not None:
-                replies.put((own, perform(job.tasks[own], job.key)))
+                replies.put((own, perform(job.tasks[own], job.key, job.code)))
             index, counts = replies.get()
             if counts is None:
-                counts = perform(job.tasks[index], job.key)
+                counts = perform(job.tasks[index], job.key, job.code)
                 warn("A worker stopped. The others take over its trials.")
             left -= 1
             yield index, counts
@@ -55,10 +55,20 @@ def run_locally(
 
 def serve() -> None:
     """A worker: answer each line of standard input. A failure ends it, for the parent to redo."""
-    with contextlib.suppress(Exception):
-        os.write(1, _READY)
-        for line in sys.stdin.buffer:
-            print(perform_encoded(line), flush=True)
+    # The pipes move aside, so that users' code can neither print into them nor read from them.
+    with (
+        contextlib.suppress(Exception),
+        open(os.dup(0), "rb") as tasks,
+        open(os.dup(1), "wb") as out,
+    ):
+        nowhere = os.open(os.devnull, os.O_RDWR)
+        for stream in (0, 1):
+            os.dup2(nowhere, stream)
+        os.write(out.fileno(), _READY)
+        parcels = tasks.readline()
+        for line in tasks:
+            out.write(perform_encoded(line, parcels).encode() + b"\n")
+            out.flush()
 
 
 @contextlib.contextmanager
@@ -88,9 +98,11 @@ def _feed(
     assert process.stdin and process.stdout
     if _READY not in process.stdout:
         return
+    first = job.parcels()
     while (index := _take(waiting)) is not None:
         try:
-            process.stdin.write(encode(job.tasks[index], job.key))
+            process.stdin.write(first + encode(job.tasks[index], job.key))
+            first = b""
             process.stdin.flush()
             replies.put((index, json.loads(process.stdout.readline())))
         except (OSError, ValueError):

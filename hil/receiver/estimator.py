@@ -4,6 +4,7 @@ import pkgutil
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
+from hil.config.user_code import UserCode
 from hil.receiver.estimate import Estimate
 
 
@@ -16,8 +17,8 @@ class Estimator:
 
     #: As `--receiver` takes it, and as results are keyed.
     name: str
-    #: Where the function is, as MODULE:NAME.
-    source: str
+    #: Where the function is, as MODULE:NAME, or the code of a user's.
+    source: str | UserCode
     _: KW_ONLY
     #: It takes the sweep's key as a third argument, and runs on keyed sweeps only.
     needs_key: bool = False
@@ -30,5 +31,10 @@ class Estimator:
     #: Monte Carlo sends it known symbols only (gamma_B = 0), whatever the setting says.
     conventional_probing: bool = False
 
+    @property
+    def code(self) -> UserCode | None:
+        """None for a built-in receiver."""
+        return None if isinstance(self.source, str) else self.source
+
     def load(self) -> Callable[..., Estimate]:
-        return pkgutil.resolve_name(self.source)
+        return pkgutil.resolve_name(self.source) if isinstance(self.source, str) else self.source

@@ -1,11 +1,13 @@
 """The receivers by name, and which of them apply to a plan."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
+from hil.config import user_code
 from hil.config.text import suggest
+from hil.config.user_code import Asked, Door, UserCode
 from hil.errors import InputError
 from hil.phy.plan import Plan
-from hil.receiver import key_check
+from hil.receiver import key_check, outside
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.estimator import Estimator
 from hil.receiver.estimators import BUILT_IN
@@ -13,17 +15,40 @@ from hil.receiver.observation import Observation
 
 _BY_NAME = {each.name: each for each in BUILT_IN}
 RECEIVERS = tuple(_BY_NAME)
+DOOR = Door("receiver", "--receiver", "hil.receivers", RECEIVERS)
+
+#: A built-in receiver's name, or a user's receiver that has been loaded.
+Chosen = str | UserCode
+#: What `--receiver` and `receivers=` may hold.
+Receivers = Asked | Iterable[Asked] | Mapping[str, Asked]
 
 
-def lookup(name: str) -> Estimator:
-    """The receiver called `name`, in any letter case."""
+def load(asked: Receivers | None, door: Door = DOOR) -> tuple[Chosen, ...] | None:
+    """Import what a user asked for. Nothing else here imports, whatever name it is given."""
+    if asked is None:
+        return None
+    if not (loaded := user_code.load_all(asked, door)):
+        raise InputError("--receiver: name at least one, such as paper.")
+    return loaded
+
+
+def is_built_in(name: str) -> bool:
+    return name.strip().lower() in _BY_NAME
+
+
+def lookup(name: Chosen) -> Estimator:
+    """The receiver called `name`, in any letter case. A user's declares nothing."""
+    if isinstance(name, UserCode):
+        return Estimator(name.name, name)
     name = name.strip().lower()
     if name not in _BY_NAME:
         raise InputError(f"--receiver: there is no {name!r}. {suggest(name, RECEIVERS)}")
     return _BY_NAME[name]
 
 
-def choose(names: Iterable[str] | None, plan: Plan, key: bytes | None = None) -> tuple[str, ...]:
+def choose(
+    names: Iterable[Chosen] | None, plan: Plan, key: bytes | None = None
+) -> tuple[Chosen, ...]:
     """Validate the receivers asked for, and the key; None means all that apply."""
     if key is not None and plan.nonce:
         key_check.check_key(plan, key)
@@ -32,7 +57,7 @@ def choose(names: Iterable[str] | None, plan: Plan, key: bytes | None = None) ->
     for each in chosen:
         if each.needs_key and obstacle:
             raise InputError(f"--receiver {each.name}: {obstacle}")
-    return tuple(each.name for each in chosen) or tuple(
+    return tuple(each.code or each.name for each in chosen) or tuple(
         each.name
         for each in BUILT_IN
         if not (each.needs_key and obstacle)
@@ -40,13 +65,15 @@ def choose(names: Iterable[str] | None, plan: Plan, key: bytes | None = None) ->
     )
 
 
-def most_trusted(names: Iterable[str]) -> Estimator | None:
+def most_trusted(names: Iterable[Chosen]) -> Estimator | None:
     """Whose confidence may end a sweep: by preference one that resists a slot-aware jammer."""
     confident = (each for each in map(lookup, names) if each.gives_confidence)
     return max(confident, key=lambda each: each.resists_slot_aware, default=None)
 
 
-def estimate(name: str, plan: Plan, observation: Observation, key: bytes | None = None) -> Estimate:
+def estimate(
+    name: Chosen, plan: Plan, observation: Observation, key: bytes | None = None
+) -> Estimate:
     """Run one receiver on the slots observed so far."""
     estimator = lookup(name)
     if estimator.needs_key:
@@ -55,4 +82,6 @@ def estimate(name: str, plan: Plan, observation: Observation, key: bytes | None 
     if not slots:
         return no_beam(plan)
     plan = plan if slots == plan.slots else plan.first(slots)
+    if estimator.code:
+        return outside.estimate(estimator.code, plan, observation)
     return estimator.load()(plan, observation, *([key] if estimator.needs_key else []))

@@ -1,7 +1,6 @@
 """The report of one recording."""
 
-from collections.abc import Iterable
-
+from hil.receiver.registry import Receivers
 from hil.recording.reader import Recording
 from hil.report.formatting import jamming, outcome_rows
 from hil.report.html import page
@@ -20,7 +19,7 @@ _BACKENDS = {
 
 def recording_report(
     recording: Recording,
-    receivers: Iterable[str] | None = None,
+    receivers: Receivers | None = None,
     key: bytes | None = None,
     slots: int | None = None,
 ) -> Report:

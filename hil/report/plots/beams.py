@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hil.phy.arrays import cell_angle_deg
 from hil.report.formatting import NO_BEAM
-from hil.report.plots.style import PAGE, canvas, decibels, line, styled
+from hil.report.plots.style import PAGE, canvas, decibels, label, line, styled
 from hil.report.plots.traces import Cell, Traces
 
 MAP_RANGE_DB = 30
@@ -43,12 +43,13 @@ def power_maps(traces: Traces) -> Figure:
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(panels))]
     for index, (name, (power, cell)) in enumerate(panels.items()):
         ax = axes[index]
-        levels = np.nan_to_num(decibels(power / (power.max() or 1)), nan=-MAP_RANGE_DB)
+        levels = np.nan_to_num(decibels(power / (max(power.max(), 0) or 1)), nan=-MAP_RANGE_DB)
         image = ax.imshow(
             levels, origin="lower", aspect="auto", vmin=-MAP_RANGE_DB, vmax=0, interpolation="none"
         )
         missed = cell is None and name in traces.result.estimates
-        ax.set(title=f"{name}: {NO_BEAM}" if missed else name, xlabel="Arrival (deg)")
+        title = label(name, 24)
+        ax.set(title=f"{title}: {NO_BEAM}" if missed else title, xlabel="Arrival (deg)")
         ax.set_ylabel("Departure (deg)" if index % columns == 0 and len(power) > 1 else "")
         ax.grid(False)
         _angle_ticks(ax.yaxis, plan.grid_shape[0], plan.tx_spacing)
@@ -93,7 +94,7 @@ def _curve(ax: Axes, traces: Traces, name: str, values: list[float]) -> None:
     # Receivers that agree would hide each other, but for hollow markers of falling size.
     size = 3 + 1.1 * (len(traces.choices) - 1 - list(traces.choices).index(name))
     style: dict[str, Any] = {"markersize": size, "markerfacecolor": "none", "markeredgewidth": 0.7}
-    ax.plot(traces.counts, values, linewidth=0.7, **style, **line(name))
+    ax.plot(traces.counts, values, linewidth=0.7, **style, **line(name, traces.choices))
 
 
 def _angle(traces: Traces, cell: Cell, side: int) -> float:

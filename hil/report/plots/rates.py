@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from hil.errors import InputError
 from hil.montecarlo.rate import MODEL, Rate
 from hil.report.formatting import fixed_settings, setting, varying
-from hil.report.plots.style import MAX_PANELS, PAGE, axis_label, line, styled
+from hil.report.plots.style import MAX_PANELS, PAGE, axis_label, label, line, styled
 
 
 def check_plottable(counts: Sequence[int]) -> None:
@@ -45,10 +45,11 @@ def panel_figure(panels: Mapping[str, Sequence[Rate]], x: str | None, note: str 
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(PAGE if columns > 1 else 0.7 * PAGE, 0.8 + 2.1 * rows))
     first = next(iter(panels.values()))[0]
+    receivers = list(dict.fromkeys(rate.receiver for rates in panels.values() for rate in rates))
     for index, (title, rates) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
-        _draw(axes, rates, x)
-        axes.set_title(title)
+        _draw(axes, rates, x, receivers)
+        axes.set_title(label(title, 64))
         if index % columns == 0:
             axes.set_ylabel("Probability of alignment" if first.ci95 else "Share with a beam found")
     footer = f"{first.trials:,} trials a point, 95 % intervals; {MODEL}" + (note and f". {note}")
@@ -69,17 +70,17 @@ def add_legend(figure: Figure) -> None:
     figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
-def _draw(axes: Axes, rates: Iterable[Rate], x: str | None) -> None:
+def _draw(axes: Axes, rates: Iterable[Rate], x: str | None, receivers: list[str]) -> None:
     curves = defaultdict(list)
     for rate in rates:
         curves[rate.receiver].append(rate)
     for receiver, curve in curves.items():
         curve.sort(key=lambda rate: rate.setting[x] if x else 0)
-        places = [rate.setting[x] if x else receiver for rate in curve]
+        places = [rate.setting[x] if x else label(receiver, 18) for rate in curve]
         shares = [rate.p_found if rate.p_ba is None else rate.p_ba for rate in curve]
         bounds = [rate.ci95 or (share, share) for rate, share in zip(curve, shares, strict=True)]
         low, high = zip(*bounds, strict=True)
-        style = line(receiver)
+        style = line(receiver, receivers)
         axes.plot(places, shares, **style, linestyle="--" if receiver == "no-jammer" else "-")
         axes.vlines(places, low, high, color=style["color"], linewidth=0.8)
     axes.set_ylim(-0.02, 1.02)

@@ -65,7 +65,7 @@ def rates(
         mine = [(x, s) for x, s in zip(places, summaries, strict=True) if s.receiver == receiver]
         mine.sort(key=lambda point: point[0])
         xs = [x + nudge * (index - (len(receivers) - 1) / 2) for x, _ in mine]
-        style = {**line(receiver), "linestyle": "-" if numeric else ""}
+        style = {**line(receiver, receivers), "linestyle": "-" if numeric else ""}
         _shares(axes[0], xs, [(s.p_ba or 0, s.trials) for _, s in mine], style)
         _shares(axes[1], xs, [(s.p_within_1db or 0, s.trials) for _, s in mine], style)
     for ax, name in zip(axes, ("Probability of alignment", "Share within 1 dB"), strict=True):
@@ -93,7 +93,7 @@ def angles(results: Sequence[RunResult]) -> Figure:
         for index, receiver in enumerate(receivers):
             chosen = [_angle(result.results.get(receiver), key) for result in results]
             size = 3 + 1.1 * (len(receivers) - 1 - index)
-            ax.plot(chosen, linestyle="", ms=size, mew=0.7, mfc="none", **line(receiver))
+            ax.plot(chosen, linestyle="", ms=size, mew=0.7, mfc="none", **line(receiver, receivers))
         if any(result.truth for result in results):
             true = [_angle(result.truth, key) for result in results]
             ax.plot(true, "_", color="black", markersize=8, markeredgewidth=0.7, label="truth")

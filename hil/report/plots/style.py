@@ -28,6 +28,10 @@ COLOURS = {
 #: Markers keep the receivers apart in grey print.
 MARKERS = dict(zip(COLOURS, "vosD^x", strict=True))
 
+#: For users' receivers, in the order in which they come: from Paul Tol's schemes, and black.
+_OWN_COLOURS = ("#332288", "#999933", "#56B4E9", "#882255", "#000000")
+_OWN_MARKERS = "P*X<>h"
+
 _AXIS_LABELS = {
     "name": "Bench",
     "sjr_db": "SJR (dB)",
@@ -71,10 +75,19 @@ def styled() -> Iterator[None]:
         yield
 
 
-def line(receiver: str) -> dict[str, Any]:
-    """Keywords for `plot` or `errorbar` that mark one receiver."""
-    colour, marker = COLOURS.get(receiver, "#56B4E9"), MARKERS.get(receiver, "P")
-    return {"color": colour, "marker": marker, "label": receiver}
+def line(receiver: str, among: Iterable[str] = ()) -> dict[str, Any]:
+    """Keywords for `plot` or `errorbar` that tell one receiver from the others in a figure."""
+    if receiver in COLOURS:
+        return {"color": COLOURS[receiver], "marker": MARKERS[receiver], "label": receiver}
+    index = [name for name in dict.fromkeys([*among, receiver]) if name not in COLOURS].index(
+        receiver
+    )
+    return {
+        "color": _OWN_COLOURS[index % len(_OWN_COLOURS)],
+        "marker": _OWN_MARKERS[index % len(_OWN_MARKERS)],
+        # A legend leaves out a label that begins with an underscore.
+        "label": " " * receiver.startswith("_") + label(receiver),
+    }
 
 
 def axis_label(setting: str) -> str:

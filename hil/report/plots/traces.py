@@ -1,10 +1,10 @@
 """The curves of one recording's report, computed from its samples."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from hil.config.user_code import name_of
 from hil.experiment.replay import align, feed
 from hil.experiment.result import RunResult
 from hil.phy.types import Real
@@ -43,12 +43,14 @@ class Traces:
 
 def trace(
     recording: Recording,
-    receivers: Iterable[str] | None = None,
+    receivers: registry.Receivers | None = None,
     key: bytes | None = None,
     slots: int | None = None,
 ) -> Traces:
     """The arguments are those of a replay, whose result the report shows."""
-    result = align(recording, receivers, key, slots)
+    chosen = registry.load(receivers)
+    by_name = {name_of(each): each for each in chosen or ()}
+    result = align(recording, chosen, key, slots)
     receiver = feed(recording, result.slots)[0]
     plan, observation = receiver.plan, receiver.observation()
     step = -(-result.slots // SETTLING_POINTS)
@@ -56,7 +58,7 @@ def trace(
     choices = {
         name: [
             *(
-                registry.estimate(name, plan, receiver.observation(n), key).cell
+                registry.estimate(by_name.get(name, name), plan, receiver.observation(n), key).cell
                 for n in counts[:-1]
             ),
             estimate.cell,

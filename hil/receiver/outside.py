@@ -1,0 +1,93 @@
+"""Run a user's receiver so that it can spoil neither the others' input nor the results."""
+
+import copy
+import numbers
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from hil.config.user_code import UserCode
+from hil.phy.plan import Plan
+from hil.phy.types import Real
+from hil.receiver.estimate import Estimate
+from hil.receiver.observation import Observation
+
+
+def estimate(code: UserCode, plan: Plan, observation: Observation) -> Estimate:
+    """It gets copies, which it may change, and which lead to no later slot."""
+    result = code(copy.deepcopy(plan), copy.deepcopy(observation))
+    if not isinstance(result, Estimate):
+        raise code.nonsense(f"returned {_brief(result)}. Return hil.Estimate(power, cell).")
+    with code.guard():  # Reading its objects can run more of its code.
+        return Estimate(
+            _power(code, result.power, plan.grid_shape),
+            _cell(code, result.cell, plan.grid_shape),
+            _confidence(code, result.confidence),
+            _fine_deg(code, result.fine_deg),
+            _warnings(code, result.warnings),
+        )
+
+
+def _power(code: UserCode, given: Any, shape: tuple[int, int]) -> Real:
+    power = np.asarray(given)
+    if power.shape != shape:
+        fault = f"of shape {power.shape}. It must be plan.grid_shape, {shape}"
+    elif power.dtype.kind not in "fiub":
+        fault = f"of type {power.dtype}. It must be real, such as abs(x) ** 2"
+    elif not np.isfinite(power).all():
+        fault = "with NaN or infinity in it. Look for a division by zero"
+    else:
+        return power.astype(np.float64)
+    raise code.nonsense(f"returned a power map {fault}.")
+
+
+def _cell(code: UserCode, given: Any, shape: tuple[int, int]) -> tuple[int, int] | None:
+    if given is None:
+        return None
+    if _is_pair(given) and all(
+        _is_number(index, numbers.Integral) and 0 <= index < cells
+        for index, cells in zip(given, shape, strict=True)
+    ):
+        return int(given[0]), int(given[1])
+    raise code.nonsense(
+        f"returned the cell {_brief(given)}. It must be two whole numbers from 0, inside the grid "
+        f"of {shape[0]} by {shape[1]}, or None for no beam."
+    )
+
+
+def _confidence(code: UserCode, given: Any) -> float | None:
+    if given is None:
+        return None
+    if _is_number(given) and 0 <= given <= 1:
+        return float(given)
+    raise code.nonsense(f"returned the confidence {_brief(given)}. It must be 0 to 1, or None.")
+
+
+def _fine_deg(code: UserCode, given: Any) -> tuple[float | None, float | None] | None:
+    if given is None:
+        return None
+    if _is_pair(given) and all(it is None or (_is_number(it) and abs(it) <= 90) for it in given):
+        departure, arrival = (None if it is None else float(it) for it in given)
+        return departure, arrival
+    raise code.nonsense(f"returned fine_deg {_brief(given)}. It must be two angles of -90 to 90.")
+
+
+def _warnings(code: UserCode, given: Any) -> tuple[str, ...]:
+    return tuple(f"{code.name}: {text}" for text in ([given] if isinstance(given, str) else given))
+
+
+def _is_pair(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.shape == (2,)
+    return isinstance(value, tuple | list) and len(value) == 2
+
+
+def _is_number(value: Any, kind: type = numbers.Real) -> bool:
+    return not isinstance(value, bool) and isinstance(value, kind)
+
+
+def _brief(value: Any) -> str:
+    return (
+        f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else reprlib.repr(value)
+    )

@@ -1,0 +1,100 @@
+"""The steps of the paper's receiver on plain arrays, for users' own. See docs/python.md."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.errors import HilError, InputError
+from hil.phy import arrays
+from hil.phy.plan import Plan
+from hil.phy.types import Complex, Real
+from hil.receiver import estimate
+from hil.receiver.gridfit import fit, matrix, projection
+from hil.receiver.gridfit.lawson_hanson import lawson_hanson
+from hil.receiver.observation import Observation
+
+#: A GiB of doubles.
+MAX_MATRIX_ENTRIES = 2**27
+
+
+def project(plan: Plan, observation: Observation) -> tuple[Real, Real]:
+    """P0 and P1 [slot, beam, stream]: each subslot's power once the known symbols are removed.
+
+    P0 is jammer plus noise. P1 holds the base station's random symbols too.
+    """
+    return projection.projected_powers(plan, observation)
+
+
+def beam_gains(plan: Plan) -> tuple[Real, Real]:
+    """Power gains towards each cell: [slot, stream, departure] and [slot, beam, arrival]."""
+    tx, rx = (arrays.grid_power(each) for each in (plan.tx_weights, plan.rx_beams))
+    return matrix.without_rounding(tx), matrix.without_rounding(rx)
+
+
+def sensing_matrix(plan: Plan) -> Real:
+    """The paper's G. Its rows are [slot, beam, stream] and its columns the cells, both raveled."""
+    tx, rx = beam_gains(plan)
+    columns = tx.shape[2] * rx.shape[2]
+    if (entries := len(tx) * tx.shape[1] * rx.shape[1] * columns) > MAX_MATRIX_ENTRIES:
+        raise InputError(
+            f"G would have {entries:,} entries, over the limit of {MAX_MATRIX_ENTRIES:,}. Use its "
+            "two factors from hil.beam_gains, or hil.fit_grid."
+        )
+    return (tx[:, None, :, :, None] * rx[:, :, None, None, :]).reshape(-1, columns)
+
+
+def nnls(g: ArrayLike, b: ArrayLike) -> Real:
+    """The x >= 0 that minimises norm(g x - b), for any real matrix. `b` is raveled."""
+    g, b = _real(g, "nnls: the matrix"), _real(b, "nnls: b").ravel()
+    if g.ndim != 2 or len(g) != len(b):
+        raise InputError(
+            f"nnls: a matrix of shape {g.shape} needs a row for each of {len(b)} values."
+        )
+    if not (g.any() and b.any()):
+        return np.zeros(g.shape[1])
+    g_peak, b_peak = np.abs(g).max(), np.abs(b).max()
+    column, row = np.nonzero(g.T)
+    start = np.searchsorted(column, np.arange(g.shape[1] + 1)).astype(np.uint32)
+    listed = (start, row.astype(np.uint32), g[row, column] / g_peak)
+    design = matrix.Design(*listed, np.empty((g.shape[1], 0)), np.empty((1, 0)))
+    x, done = lawson_hanson(design, b / b_peak, capacity=len(b) + g.shape[1])
+    if not done:
+        raise HilError("nnls did not converge. Scale the matrix's columns to similar lengths.")
+    return x * (b_peak / g_peak)
+
+
+def fit_grid(plan: Plan, powers: ArrayLike) -> Real:
+    """NNLS of `powers` [slot, beam, stream] on G, as [departure, arrival], without forming G."""
+    powers = _real(powers, "fit_grid: the powers")
+    shape = (plan.slots, plan.chains, plan.tx_weights.shape[1])
+    if powers.shape not in (shape, (np.prod(shape),)):
+        raise InputError(
+            f"fit_grid: the powers are {powers.shape}, not [slot, beam, stream] {shape}."
+        )
+    return fit.fit_grid(plan, powers)
+
+
+def steering(antennas: int, frequency: ArrayLike | None = None) -> Complex:
+    """a(f)_k = exp(-j 2 pi f k) / sqrt(M), as [..., antenna]. Without `frequency`, of each cell.
+
+    f is the pitch in wavelengths times the sine of the angle. Cell m has f = m / M - 1/2.
+    """
+    if not (isinstance(antennas, int | np.integer) and antennas >= 1):
+        raise InputError(f"steering: {antennas!r} is no number of antennas. Give 1 or more.")
+    if frequency is None:
+        return arrays.grid(int(antennas)).copy()
+    return arrays.steering(int(antennas), _real(frequency, "steering: the frequency"))
+
+
+def strongest(power: ArrayLike) -> tuple[int, int] | None:
+    """The cell of a map [departure, arrival] with the most power; None if none is above zero."""
+    power = _real(power, "strongest: the map")
+    if power.ndim != 2:
+        raise InputError(f"strongest: the map is {power.shape}. Reshape it to plan.grid_shape.")
+    return estimate.strongest(power)
+
+
+def _real(values: ArrayLike, what: str) -> Real:
+    array = np.asarray(values)
+    if array.dtype.kind not in "fiub" or not np.isfinite(array).all():
+        raise InputError(f"{what} must be real and finite.")
+    return array.astype(np.float64, copy=False)
