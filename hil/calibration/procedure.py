@@ -165,13 +165,16 @@ def _calibrate_array(
             f"The calibration of the {TITLES[role]} is noisy ({phase_deg:.1f} degrees, "
             f"{gain_db:.2f} dB). Raise bs.gain_db, and keep everything still."
         )
+    tuning = sequencer.radios[role].tuning
+    board_gain_db = sequencer.drives[role].gain_db if it.transmits else sequencer.rx_gain_db
     law = None
     if probe and procedure.gain_law and it.wiring == "subarray":
         law = _gain_law(probe, fits[-1][sign].response, sign)
     return replace(
         describe(it, response),
         serial=sequencer.radios[role].serial,
-        tuning=sequencer.radios[role].tuning,
+        tuning=tuning,
+        transceiver_gain_db=board_gain_db if tuning else None,
         steering_sign=1 if sign > 0 else -1,
         gain_law=law,
         residual_phase_deg=round(phase_deg, 2),

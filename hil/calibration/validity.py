@@ -18,6 +18,7 @@ MAX_AGE_DAYS = 30
 SIMULATED = ("sim", "emulated")
 #: The share by which the carrier may differ from the calibration's without a warning.
 FREQUENCY_TOLERANCE = 1e-4
+_CHECK_ANGLE = "Check it on a source at a known angle."
 
 
 def load_calibration(bench: Bench) -> Calibration | None:
@@ -100,9 +101,25 @@ def vet_calibration(
             )
             arrays[role] = replace(array, chain_phase_deg=(0.0,) * len(array.chain_phase_deg))
         elif radio.tuning:
-            muting = ", and perhaps each time that it is muted" if role != "ue" else ""
-            warn(
-                f"The {TITLES[role]} keeps its tuning, but the phase between its chips can "
-                f"also move with its gain{muting}. Check it on a source at a known angle."
-            )
+            causes = ["a gain that was not recorded"] * (array.transceiver_gain_db is None)
+            causes += ["each mute"] * (role != "ue")
+            if causes:
+                warn(
+                    f"The {TITLES[role]} keeps its tuning, but the phase between its chips may "
+                    f"also move with {' and with '.join(causes)}. {_CHECK_ANGLE}"
+                )
     return replace(calibration, arrays=arrays)
+
+
+def vet_gains(
+    calibration: Calibration | None, gains_db: Mapping[Role, float], warn: Callable[[str], None]
+) -> None:
+    """Warn of each two-chip board that runs at another gain than it was calibrated at."""
+    for role, gain_db in gains_db.items():
+        array = calibration.arrays.get(role) if calibration else None
+        then_db = array.transceiver_gain_db if array else None
+        if then_db is not None and abs(gain_db - then_db) > 0.01:
+            warn(
+                f"The {TITLES[role]} runs at a gain of {gain_db:g} dB and was calibrated at "
+                f"{then_db:g} dB, which can move the phase between its chips. {_CHECK_ANGLE}"
+            )

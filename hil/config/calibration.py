@@ -29,6 +29,8 @@ class ArrayCalibration(Table, frozen=True, kw_only=True):
     serial: str = ""
     #: A two-chip board's tuning stamp. The chain phases hold only while the board still has it.
     tuning: str = ""
+    #: A two-chip board's gain while it was measured. Another gain may turn the chain phases.
+    transceiver_gain_db: float | None = None
     #: For each element, row by row, relative to its chain.
     element_gain_db: Gains
     element_phase_deg: Phases

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from hil.calibration.validity import vet_calibration, vet_radios
+from hil.calibration.validity import vet_calibration, vet_gains, vet_radios
 from hil.config.effect import in_effect
 from hil.errors import InputError
 from hil.experiment.replay import feed
@@ -130,6 +130,9 @@ def _level_and_acquire(
     choose_rx_gain(sequencer, schedule.symbols)
     if earlier:  # All slots of one alignment must share one scale.
         sequencer.rx_gain_db = float(earlier.get("rx_gain_db", sequencer.rx_gain_db))
+    gains_db = {role: drive.gain_db for role, drive in sequencer.drives.items()}
+    gains_db["ue"] = sequencer.rx_gain_db
+    vet_gains(sequencer.setup.calibration, gains_db, sequencer.watcher.warn)
     sequencer.watcher.stage("Acquiring")
     sounding = synchronise(sequencer)
     if analyser := rack.config.spectrum_analyser:

@@ -175,6 +175,9 @@ def test_a_retune_invalidates_the_chain_offsets(libiio):
         after = hil.sweep(bench, receivers=["paper"])
     assert (before.results["paper"].aod_deg, before.results["paper"].aoa_deg) == (0, 0)
     assert not any("retuned" in warning for warning in before.warnings)
+    # The jammer was calibrated at the base station's power, and now runs 5 dB above it.
+    gains = " ".join(warning for warning in before.warnings if "was calibrated at" in warning)
+    assert "jammer runs" in gains and "base station" not in gains
     assert any("UE has been retuned" in warning for warning in after.warnings)
     with hil.open_recording(after.recording) as recording:
         assert not any(recording.header.calibration["arrays"]["ue"]["chain_phase_deg"])

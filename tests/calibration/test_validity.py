@@ -21,7 +21,7 @@ def calibration_of(role, **fields):
 
 @pytest.mark.parametrize(
     ("role", "stamp", "said", "kept"),
-    [("bs", "7", "muted", True), ("ue", "7", "gain", True), ("ue", "8", "tracking", False)],
+    [("bs", "7", "mute", True), ("ue", "7", "gain", True), ("ue", "8", "tracking", False)],
 )
 def test_a_matching_stamp_is_not_taken_for_proof(role, stamp, said, kept):
     radios, warnings = {role: RadioInfo(kit="fmcomms5", rx_gain_db=(0, 1), tuning=stamp)}, []
