@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hil.montecarlo.api import simulate as simulate
     from hil.montecarlo.rate import Rate as Rate
     from hil.phy.plan import Plan as Plan
+    from hil.probing.next_slot import NextSlot as NextSlot
     from hil.receiver.estimate import Estimate as Estimate
     from hil.receiver.observation import Observation as Observation
     from hil.receiver.toolbox import beam_gains as beam_gains
@@ -38,6 +39,7 @@ _HOMES = {
     "Estimate": "receiver.estimate",
     "HilError": "errors",
     "InputError": "errors",
+    "NextSlot": "probing.next_slot",
     "Observation": "receiver.observation",
     "Plan": "phy.plan",
     "Rate": "montecarlo.rate",

@@ -16,6 +16,7 @@ from hil.errors import InputError
 
 if TYPE_CHECKING:
     from hil.config.bench import Bench
+    from hil.config.user_code import UserCode
     from hil.receiver.registry import Chosen
 
 
@@ -117,6 +118,15 @@ class ExperimentOptions:
     key_file: KeyFile = None
     seed: Annotated[str | None, _text("--seed", "N", "Decides every draw. Default: 0.")] = None
     receiver: Receivers = None
+    probing: Annotated[
+        str | None,
+        _text(
+            "--probing",
+            "NAMES",
+            "Of random,exhaustive,adaptive, FILE.py:NAME, or a codebook (.npy, .npz, .mat). "
+            "Default: random.",
+        ),
+    ] = None
     channel: Annotated[
         str | None,
         _text("--channel", "FILE|cdl-a..cdl-e", "A NIST Q-D trace or a model. Default: paper."),
@@ -131,12 +141,22 @@ class ExperimentOptions:
         str | None, _text("--time-step", "N", "The time step of a Q-D trace. Default: 0.")
     ] = None
 
-    def resolve(self, **changes: Any) -> tuple["Bench", dict[str, list[float]]]:
+    @functools.cached_property
+    def schemes(self) -> tuple[list[str], tuple["UserCode", ...]]:
+        """The names in `--probing`, and the user's code among them."""
+        from hil.probing.schemes import load_schemes
+
+        return ([], ()) if self.probing is None else load_schemes(self.probing)
+
+    def resolve(self, **changes: Any) -> tuple["Bench", dict[str, list[Any]]]:
         """The bench with these flags and `changes` laid over it, and the lists of values."""
         from hil.config.load import load_bench
         from hil.config.text import parse_values
 
-        grid = {}
+        grid: dict[str, list[Any]] = {}
+        if names := self.schemes[0]:
+            changes["probing"] = names[0]
+            grid |= {"probing": names} if len(names) > 1 else {}
         for name, (key, unit) in _NUMERIC.items():
             if (text := getattr(self, name)) is not None:
                 values = parse_values(text, "--" + name.replace("_", "-"), unit)

@@ -69,7 +69,9 @@ def simulate(
         if csv and csv.resolve() == plot.resolve():
             raise InputError("--csv and --plot name the same file. Give each its own.")
         check_plottable([len(values) for values in grid.values()])
-    job = simulated(bench, grid, trials, receivers, key, workers, scheduler, Progress())
+    job = simulated(
+        bench, grid, trials, receivers, key, workers, scheduler, Progress(), experiment.schemes[1]
+    )
     with resumable(), job as rates:
         if csv:
             write_new(csv, as_csv(map(csv_row, rates)))

@@ -13,7 +13,7 @@ from hil.cli import options as opt
 from hil.errors import HilError, InputError
 
 #: What a recording cannot hold, or must not be trusted with.
-_GIVEN_AGAIN = ("--key-file", "--bench", "--receiver")
+_GIVEN_AGAIN = ("--key-file", "--bench", "--receiver", "--probing")
 
 
 @opt.with_experiment_options
@@ -76,12 +76,13 @@ def sweep(
         if extra:
             raise InputError(f"--resume takes its settings from {resume}. Leave out {extra[0]}.")
         present = None if experiment.bench is None else load_bench(experiment.bench)
-        runs = runs_to_resume(resume, key, present, Printer(json, several=False).warn, receivers)
+        warn = Printer(json, several=False).warn
+        runs = runs_to_resume(resume, key, present, warn, receivers, experiment.probing)
     else:
         bench, grid = experiment.resolve(**changes, board_seed=board_seed)
         opt.warn_idle(bench, [*opt.given(experiment), *opt.named(board_seed=board_seed)], grid)
         options = Options(until_confident=until_confident, verify=verify)
-        runs = plan_runs(bench, grid, trials, out, options, key, receivers)
+        runs = plan_runs(bench, grid, trials, out, options, key, receivers, experiment.schemes[1])
     printer = Printer(json, several=len(runs) > 1)
     printer.introduce(runs[0].bench)
     target = runs[0].path.parent if len(runs) > 1 else runs[0].path
@@ -98,6 +99,8 @@ def sweep(
             words += ["--key-file", str(experiment.key_file)] if key else []
             if not all(isinstance(each, str) for each in receivers or ()):
                 words += ["--receiver", str(experiment.receiver)]
+            if experiment.probing and runs[0].schemes:
+                words += ["--probing", experiment.probing]
             print(f"To finish: {shlex.join(words)}", file=sys.stderr)
         raise
     printer.summary()

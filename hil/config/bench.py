@@ -34,6 +34,8 @@ class Experiment(Table, frozen=True, kw_only=True):
     silent_bs: bool = False
     jammer_symbols: Literal["qpsk", "gaussian"] = "qpsk"
     slot_aware: bool = False
+    #: See hil.config.probing.
+    probing: str = "random"
 
 
 class Waveform(Table, frozen=True, kw_only=True):

@@ -14,6 +14,7 @@ import tomli_w
 from hil.config.bench import Bench, Channel, Experiment
 from hil.config.checks import check_bench
 from hil.config.kits import FIRMWARE_CONFIGS, kit_name, kits
+from hil.config.probing import SCHEMES, is_codebook
 from hil.config.roles import ROLES
 from hil.config.schema import convert, normalise
 from hil.config.text import MAX_VALUES, UNREADABLE, plain, read_text, suggest
@@ -142,6 +143,7 @@ def _resolve(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
     if any(key in node for node in nodes for key in ("uri", "array_uri", "node")):
         data.setdefault("backend", "hardware")
     _anchor_paths(data, path.parent)
+    _check_probing(data.get("experiment"), path.parent)
     if base:
         if base not in builtin_benches():
             raise InputError(
@@ -160,6 +162,22 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
         value = table.get(key) if isinstance(table, dict) else None
         if table and isinstance(value, str) and value.lower() not in CHANNEL_MODELS:
             table[key] = str(folder / Path(value).expanduser())
+
+
+def _check_probing(experiment: Any, folder: Path) -> None:
+    """A file names a built-in scheme or a codebook, and never code."""
+    name = experiment.get("probing") if isinstance(experiment, dict) else None
+    if not isinstance(name, str):
+        return
+    if is_codebook(name):
+        experiment["probing"] = str(folder / Path(name.strip()).expanduser())
+    elif name.strip().lower() in SCHEMES:
+        experiment["probing"] = name.strip().lower()
+    else:
+        raise InputError(
+            f"experiment.probing: {name!r} is no built-in scheme, and no .npy, .npz or .mat file. "
+            f"{suggest(name, SCHEMES)} A file never has code loaded: give yours with --probing."
+        )
 
 
 def _merge(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:

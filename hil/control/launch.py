@@ -73,7 +73,10 @@ def node_processes(bench: Bench, roles: Sequence[Role]) -> Iterator[dict[Role, s
             path = Path(folder, "bench.toml")
             keys = bench.control.keys and os.path.abspath(bench.control.keys)
             control = msgspec.structs.replace(bench.control, keys=keys)
-            path.write_text(bench_toml(msgspec.structs.replace(bench, control=control)), "utf-8")
+            # A node is sent its beams, and its file could not name a user's scheme.
+            experiment = msgspec.structs.replace(bench.experiment, probing="random")
+            for_nodes = msgspec.structs.replace(bench, control=control, experiment=experiment)
+            path.write_text(bench_toml(for_nodes), "utf-8")
             for role in roles:
                 flags = ["--bench", str(path), "--bind", "127.0.0.1:*", "--child"]
                 # Ctrl-C goes to the coordinator alone, which then releases the nodes in order.

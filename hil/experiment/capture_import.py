@@ -17,9 +17,9 @@ from hil.errors import InputError
 from hil.experiment.nonce_search import above_chance, candidate_nonces, find_nonce
 from hil.phy.keyed import key_tag
 from hil.phy.plan import Plan
-from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
 from hil.phy.types import IQ
+from hil.probing.schemes import fixed_schedule
 from hil.receiver import key_check
 from hil.receiver.frontend.acquisition import HEARD_DB, acquire
 from hil.receiver.observation import Observation
@@ -50,7 +50,7 @@ def import_capture(
     """
     calibration = load_calibration(bench)
     setup = resolve(bench, calibration)
-    plan = make_schedule(setup, key).plan
+    plan = fixed_schedule(setup, key).plan
     check_destination(out, plan)
     extents = _extents(dataset, plan)
     dataset.verify()

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from msgspec import structs
 
@@ -11,6 +12,7 @@ from hil.config.bench import Bench
 from hil.config.calibration import parse_calibration
 from hil.config.instruments import INSTRUMENTS
 from hil.config.load import load_bench, without_none
+from hil.config.probing import is_codebook
 from hil.config.roles import ROLES, TRANSMITTERS
 from hil.config.schema import convert
 from hil.config.station import station
@@ -20,6 +22,7 @@ from hil.errors import InputError
 from hil.experiment.run import Options, Run
 from hil.experiment.series import MANIFEST, Manifest, listed_runs
 from hil.phy.setup import resolve
+from hil.probing.schemes import load_schemes, scheme_named
 from hil.receiver import registry
 from hil.recording.reader import open_recording
 from hil.testbed.levelling import nominal_gains_db
@@ -37,15 +40,18 @@ def runs_to_resume(
     present: Bench | None,
     warn: Callable[[str], None],
     receivers: tuple[registry.Chosen, ...] | None = None,
+    probing: Any = None,
 ) -> list[Run]:
     """The runs of a recording, or of a series' folder.
 
     The experiment is the recorded one. Addresses and limits come from the `present` bench, or
-    without one from the recording too, and are then announced.
+    without one from the recording too, and are then announced. `probing` is the flag, which
+    a user's scheme needs again.
     """
     runs = _series(path, key) if path.is_dir() else [_single(path, key)]
     receivers = _receivers(path, runs[0].options.receivers or (), receivers, warn)
     runs = [replace(run, receivers=receivers) for run in runs]
+    runs = _with_probing(runs, path, probing)
     recorded = runs[0].bench
     if recorded.backend != "hardware":
         if present:
@@ -93,6 +99,21 @@ def _receivers(
             warn(f"The receiver {name!r} was not given again, so it does not run.")
     kept = {name: name for name in recorded if name in by_name or name not in own}
     return tuple({**kept, **by_name}.values())
+
+
+def _with_probing(runs: list[Run], path: Path, asked: Any) -> list[Run]:
+    names, own = ([], ()) if asked is None else load_schemes(asked)
+    recorded = list(dict.fromkeys(run.bench.experiment.probing for run in runs))
+    if not path.is_dir() and len(names) == 1 and all(map(is_codebook, names + recorded)):
+        # The file may have moved. The plan's checksum will tell if it is another.
+        return [replace(runs[0], bench=load_bench(runs[0].bench, probing=names[0]))]
+    if other := [name for name in names if name not in recorded]:
+        raise InputError(f"--probing: {path} was begun with {', '.join(recorded)}, not {other[0]}.")
+    for run in runs:
+        if (name := run.bench.experiment.probing) in recorded and not run.finished():
+            recorded.remove(name)
+            scheme_named(name, own)
+    return [replace(run, schemes=own) for run in runs]
 
 
 def _series(folder: Path, key: bytes | None) -> list[Run]:

@@ -10,10 +10,13 @@ import msgspec
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
 from hil.config.schema import Table
+from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.phy.keyed import NONCE_BYTES
-from hil.phy.schedule import Schedule, make_schedule
+from hil.phy.schedule import Schedule
 from hil.phy.setup import Setup, resolve
+from hil.probing.closed_loop import ClosedLoop
+from hil.probing.schemes import Scheme, scheme_named
 from hil.receiver import registry
 from hil.recording.reader import open_recording
 from hil.sim.scene import Scene, draw_scene
@@ -36,6 +39,9 @@ class Prepared:
     #: The simulated channel; None on hardware.
     scene: Scene | None
     receivers: tuple[registry.Chosen, ...]
+    scheme: Scheme
+    #: What fills the schedule's beams in; None if they are fixed in advance.
+    loop: ClosedLoop | None
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,8 @@ class Run:
     key: bytes | None = field(default=None, repr=False)
     #: The receivers that this command loaded, which then stand in for `options.receivers`.
     receivers: tuple[registry.Chosen, ...] | None = None
+    #: The user's probing schemes, of which the bench may name one.
+    schemes: tuple[UserCode, ...] = ()
 
     def finished(self) -> bool:
         if not self.path.exists():
@@ -62,7 +70,8 @@ class Run:
         if on_air and not nonce:
             # On the air a nonce must never repeat. In simulation it must, and comes from the seed.
             nonce = secrets.token_bytes(NONCE_BYTES)
-        schedule = make_schedule(setup, self.key, nonce)
+        scheme = scheme_named(setup.experiment.probing, self.schemes)
+        schedule, loop = scheme.begin(setup, self.key, nonce)
         names = registry.choose(self.receivers or self.options.receivers, schedule.plan, self.key)
         if self.options.until_confident:
             judge = registry.most_trusted(names)
@@ -80,4 +89,4 @@ class Run:
             raise InputError("--verify measures the base station, so it cannot be silent.")
         scene = None if on_air else draw_scene(setup)
         nominal_gains_db(setup)
-        return Prepared(setup, schedule, scene, names)
+        return Prepared(setup, schedule, scene, names, scheme, loop)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Generator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -15,7 +16,7 @@ from hil.config.bench import Bench
 from hil.config.calibration import Calibration
 from hil.config.load import CHANNEL_MODELS, expand, load_bench
 from hil.config.schema import Table, convert
-from hil.config.user_code import name_of
+from hil.config.user_code import UserCode, name_of
 from hil.disk import write_new
 from hil.errors import InputError
 from hil.experiment.replay import align
@@ -54,6 +55,7 @@ def plan_runs(
     options: Options,
     key: bytes | None = None,
     receivers: tuple[Chosen, ...] | None = None,
+    schemes: tuple[UserCode, ...] = (),
 ) -> list[Run]:
     """Check a job and name its recordings: `out` itself for one run, or files in that folder."""
     if trials < 1:
@@ -74,7 +76,7 @@ def plan_runs(
     if bench.backend == "hardware":
         check_hardware(bench)
     runs = listed_runs(manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
-    runs = [dataclasses.replace(run, receivers=receivers) for run in runs]
+    runs = [dataclasses.replace(run, receivers=receivers, schemes=schemes) for run in runs]
     if len(runs) == 1:
         path = out if out and not out.is_dir() else _new_name(out or DEFAULT_FOLDER, bench, ".h5")
         return [dataclasses.replace(runs[0], path=path)]
@@ -115,13 +117,22 @@ def listed_runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run
     runs: list[Run] = []
     for bench in benches:
         values = {**msgspec.structs.asdict(bench), **msgspec.structs.asdict(bench.experiment)}
-        label = "".join(f"_{n.removesuffix('_db')}={values[n]:g}" for n in swept if n in values)
+        label = "".join(
+            f"_{n.removesuffix('_db')}={_word(values[n])}" for n in swept if n in values
+        )
         for trial in range(bench.trial, bench.trial + manifest.trials):
             path = folder / f"{len(runs):05d}{label}_trial={trial}.h5"
             runs.append(
                 Run(replace(bench, trial=trial), path, manifest.options, manifest.calibration, key)
             )
     return runs
+
+
+def _word(value: Any) -> str:
+    """A setting's value, fit for a file's name."""
+    return (
+        re.sub(r"[^\w.-]", "_", Path(value).name)[:32] if isinstance(value, str) else f"{value:g}"
+    )
 
 
 def _new_name(folder: Path, bench: Bench, suffix: str) -> Path:

@@ -1,6 +1,7 @@
 """One alignment: step the nodes through the slots, record each, and feed the receiver."""
 
 import contextlib
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,17 +14,16 @@ from hil.errors import InputError
 from hil.experiment.replay import feed
 from hil.experiment.result import RunResult, conclude
 from hil.experiment.run import Prepared, Run
-from hil.phy.schedule import make_schedule
 from hil.phy.types import IQ
 from hil.receiver import registry
 from hil.receiver.key_check import check_key
 from hil.receiver.online import Receiver
 from hil.recording.header import Header
+from hil.recording.layout import header_checksum
 from hil.recording.reader import open_recording
 from hil.recording.settings import plan_checksum
 from hil.recording.truth import Truth
 from hil.recording.writer import Writer, check_destination
-from hil.sim.scene import Scene
 from hil.testbed.beam_survey import survey
 from hil.testbed.levelling import level
 from hil.testbed.live_bench import LiveBench
@@ -70,22 +70,22 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
             check_destination(run.path, prepared.schedule.plan)
         watcher.begin(run.bench, run.path)
         stack.callback(watcher.end)
-        sequencer = _claim(live, run, prepared, noting)
-        schedule, plan, names = sequencer.sweep, sequencer.sweep.plan, prepared.receivers
-        if writer and plan_checksum(plan) != plan_checksum(writer.header.plan):
-            raise InputError(
-                f"{run.path} cannot be finished: its plan is not what its settings give now. A "
-                "key, a retuned board or an edit can do that. Replay what is there, or begin anew."
-            )
+        sequencer, prepared = _claim(live, run, prepared, noting)
+        schedule, plan, names = prepared.schedule, prepared.schedule.plan, prepared.receivers
+        if writer and receiver:
+            _take_up(prepared, writer, receiver)
+        if shortfall := prepared.scheme.shortfall(prepared.setup):
+            noting.warn(shortfall)
         sounding, notes = _level_and_acquire(sequencer, earlier)
         if writer is None or receiver is None:
-            header = _header(run, sequencer, prepared.scene)
+            header = _header(run, sequencer, prepared)
             writer, receiver = stack.enter_context(Writer.create(run.path, header)), Receiver(plan)
         if receiver.slots < plan.slots and not _confident(run, receiver, names):
             writer.begin_segment(sounding, {**notes, "warnings": noting.warnings.copy()})
             receiver.acquire(sounding)
             live.skip(receiver.slots)
-            for _ in run_slots(sequencer, schedule, schedule.symbols, receiver, writer.commit):
+            roles, choose = schedule.symbols, prepared.loop.choose if prepared.loop else None
+            for _ in run_slots(sequencer, schedule, roles, receiver, writer.commit, choose):
                 watcher.slot(receiver)
                 if receiver.slots < plan.slots and _confident(run, receiver, names):
                     break
@@ -97,26 +97,50 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
             return conclude(recording, receiver, writer.iq_sha256, names, run.key, noting.warnings)
 
 
-def _claim(live: LiveBench, run: Run, prepared: Prepared, watcher: Watcher) -> Sequencer:
-    radios, schedule = live.claim(prepared.setup, prepared.scene), prepared.schedule
+def _claim(
+    live: LiveBench, run: Run, prepared: Prepared, watcher: Watcher
+) -> tuple[Sequencer, Prepared]:
+    radios = live.claim(prepared.setup, prepared.scene)
     calibration = vet_calibration(run.bench, run.calibration, radios, watcher.warn)
     vet_radios(run.bench, radios, watcher.warn)
     setup = prepared.setup.calibrated(calibration)
     if setup is not prepared.setup:  # A retuned board has voided a part of the calibration.
-        schedule = make_schedule(setup, run.key, schedule.plan.nonce)
-    return Sequencer(live, setup, radios, watcher, schedule)
+        schedule, loop = prepared.scheme.begin(setup, run.key, prepared.schedule.plan.nonce)
+        prepared = replace(prepared, setup=setup, schedule=schedule, loop=loop)
+    # Acquisition falls back on random beams, whatever the scheme: others may cover too little.
+    random = prepared.schedule if prepared.scheme.is_random else None
+    return Sequencer(live, setup, radios, watcher, random), prepared
 
 
-def _header(run: Run, sequencer: Sequencer, scene: Scene | None) -> Header:
-    silent = run.bench.experiment.silent_bs
+def _take_up(prepared: Prepared, writer: Writer, receiver: Receiver) -> None:
+    """Go on with a recorded sweep, if the slots that it has are those that would be sent now."""
+    plan, recorded, loop = prepared.schedule.plan, writer.header, prepared.loop
+    if plan_checksum(plan) != header_checksum(recorded):
+        raise InputError(
+            f"{writer.path} cannot be finished: its plan is not what its settings give now. A key, "
+            "a codebook, a retuned board or an edit can do that. Replay what is there, or begin "
+            "anew."
+        )
+    if loop and (slot := loop.retrace(recorded.plan, receiver)) is not None:
+        raise InputError(
+            f"{writer.path} cannot be finished: the probing scheme {prepared.scheme.name} now "
+            f"chooses other beams for slot {slot}. An edit, a draw that is not from slot.seed or "
+            "another computer can do that. Replay what is there, or begin anew."
+        )
+    writer.header, receiver.plan = replace(recorded, plan=plan), plan
+
+
+def _header(run: Run, sequencer: Sequencer, prepared: Prepared) -> Header:
+    silent, scene = run.bench.experiment.silent_bs, prepared.scene
     return Header(
         config=in_effect(
             {**msgspec.to_builtins(run.bench), "sweep": msgspec.to_builtins(run.options)}
         ),
-        plan=sequencer.sweep.plan,
+        plan=prepared.schedule.plan,
         full_scale=sequencer.full_scale,
         truth=scene.truth(sequencer.frame) if scene and not silent else None,
         calibration=msgspec.to_builtins(sequencer.setup.calibration),
+        closed_loop=prepared.loop is not None,
     )
 
 

@@ -14,8 +14,9 @@ from hil.phy.keyed import NONCE_BYTES
 from hil.phy.levels import tone_amplitude
 from hil.phy.ofdm import Burst, synthesise
 from hil.phy.plan import SOUNDING
-from hil.phy.schedule import Schedule, make_schedule
+from hil.phy.schedule import Schedule
 from hil.phy.setup import resolve
+from hil.probing.schemes import fixed_schedule
 from hil.recording.sigmf.export import Part, describe, write_pair
 from hil.recording.sigmf.schema import Array, Capture
 
@@ -26,7 +27,7 @@ def export_waveform(
     """Write one period for each slot, after the base station's sounding if the frame has one."""
     nonce = secrets.token_bytes(NONCE_BYTES)  # It is meant for the air, where none may repeat.
     setup = resolve(bench, load_calibration(bench))
-    schedule = make_schedule(setup, key, nonce)
+    schedule = fixed_schedule(setup, key, nonce)
     if role not in schedule.symbols:
         raise InputError(f"The {TITLES[role]} is silent in these settings. Choose another --role.")
     plan, beams = schedule.plan, schedule.beams[role]

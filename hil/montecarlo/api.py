@@ -7,6 +7,7 @@ from typing import Any
 
 from hil.config.bench import Bench
 from hil.config.load import expand, load_bench
+from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.montecarlo.job import Job
 from hil.montecarlo.point import DOOR, choose, ideal, point
@@ -14,6 +15,7 @@ from hil.montecarlo.rate import Rate, rate
 from hil.montecarlo.run import measured
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
+from hil.probing.schemes import load_schemes
 from hil.receiver import registry
 from hil.testbed.watcher import Watcher
 
@@ -24,6 +26,7 @@ def simulate(
     grid: Mapping[str, Iterable[Any]] | None = None,
     trials: int = 1000,
     receivers: registry.Receivers | None = None,
+    probing: Any = None,
     key: bytes | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -34,12 +37,16 @@ def simulate(
 
     `changes` are laid over the bench as in `load_bench`, and `grid` gives lists for the same keys:
     `simulate(case=3, grid={"sjr_db": [-10, 0]})`. The other arguments are the flags of
-    `hil simulate`; `key` is what `read_key` returns.
+    `hil simulate`; `key` is what `read_key` returns. `probing` is one scheme or several.
     """
+    grid = dict(grid or {})
+    own: tuple[UserCode, ...] = ()
+    if probing is not None and "probing" in grid:
+        raise InputError("probing is given twice: on its own, and in grid. Keep one.")
+    if (asked := grid.get("probing", probing)) is not None:
+        grid["probing"], own = load_schemes(asked)
     loaded = load_bench(bench, **{**changes, "timing": "triggered"})
-    with simulated(
-        loaded, grid or {}, trials, receivers, key, workers, scheduler, watcher
-    ) as rates:
+    with simulated(loaded, grid, trials, receivers, key, workers, scheduler, watcher, own) as rates:
         return rates
 
 
@@ -53,6 +60,7 @@ def simulated(
     workers: int | None,
     scheduler: str | None,
     watcher: Watcher | None,
+    schemes: Iterable[UserCode] = (),
 ) -> Iterator[list[Rate]]:
     """The rates, for a block that saves them: if it fails, the next run need not compute again."""
     watcher, keyed = watcher or Watcher(), key is not None
@@ -70,7 +78,7 @@ def simulated(
     }
     rows = [(it, name, point(it, name, keyed)) for it in settings for name in names[_kind(it)]]
     code = [each for each in asked or () if not isinstance(each, str)]
-    job = Job((row[2] for row in rows), trials, key, code)
+    job = Job((row[2] for row in rows), trials, key, [*code, *schemes])
     with measured(job, workers, scheduler, watcher) as tallies:
         yield [rate(each, name, tallies[at], keyed) for each, name, at in rows]
 

@@ -1,16 +1,18 @@
 """Digests of what decides a result besides its settings: hil's code, and a ray trace's content."""
 
 import hashlib
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from pathlib import Path
 
 from hil.config.bench import Bench
 from hil.config.kits import FIRMWARE_CONFIGS
+from hil.config.probing import is_codebook
 from hil.montecarlo.point import trace_of
 from hil.sim.qd import read_trace
 
 _HIL = Path(__file__).parents[1]
-_DECISIVE = ("config", "phy", "receiver", "sim", "montecarlo")
+_DECISIVE = ("config", "phy", "receiver", "probing", "sim", "montecarlo")
 
 
 @cache
@@ -31,7 +33,13 @@ def inputs_digest(bench: Bench) -> str:
     return code_digest() + _file_digest(path, path.stat().st_mtime_ns)
 
 
-@lru_cache(maxsize=2)
+def codebooks_digest(benches: Iterable[Bench]) -> str:
+    """Of the codebook files that any of them probes with."""
+    paths = map(Path, filter(is_codebook, sorted({it.experiment.probing for it in benches})))
+    return "".join(_file_digest(it, it.stat().st_mtime_ns) for it in paths if it.is_file())
+
+
+@lru_cache(maxsize=16)
 def _file_digest(path: Path, _modified: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import partial
 from importlib.metadata import version
 
 import msgspec
@@ -15,10 +16,11 @@ from hil.config.schema import Table
 from hil.config.user_code import Parcel, UserCode, unpack
 from hil.errors import HilError, InputError
 from hil.memory import keep_freed_memory
-from hil.montecarlo.fingerprint import inputs_digest
+from hil.montecarlo.fingerprint import codebooks_digest, inputs_digest
 from hil.montecarlo.point import Point
 from hil.montecarlo.trial import run_trials, transmission
 from hil.phy.setup import Setup, resolve
+from hil.probing.schemes import scheme_named
 from hil.sim.scene import draw_scene
 
 MAX_TRIALS = 1_000_000
@@ -75,9 +77,10 @@ class Job:
         for group in by_channel.values():
             setup = resolve(min((it.bench for it in group), key=lambda it: it.experiment.no_jammer))
             draw_scene(setup)
-            inputs = inputs_digest(group[0].bench)
-            digest.update(inputs.encode())
-            self._cut(group, setup, inputs)
+            for bench in {it.bench.experiment.probing: it.bench for it in group}.values():
+                scheme_named(bench.experiment.probing, self.code).beams(resolve(bench))
+            self._cut(group, setup)
+        digest.update("".join(dict.fromkeys(it.inputs for it in self.tasks)).encode())
         self.digest = digest.hexdigest()
 
     @property
@@ -89,7 +92,7 @@ class Job:
         """The users' code as a line of JSON, which a worker needs once."""
         return msgspec.json.encode([each.parcel for each in self.code]) + b"\n"
 
-    def _cut(self, group: list[Point], setup: Setup, inputs: str) -> None:
+    def _cut(self, group: list[Point], setup: Setup) -> None:
         by_sweep = defaultdict(list)
         for each in group:
             by_sweep[transmission(each)].append(each)
@@ -101,17 +104,22 @@ class Job:
             step = min(_TASK_TRIALS, int(TASK_ALIGNMENTS / size))
             step = max(step, 1 + self.alignments // (len(points) * _MAX_TASKS))
             step = min(step, 1000)
+            task = partial(Task, points=points, inputs=_inputs(points))
             self.tasks += [
-                Task(points=points, first=at, count=min(step, self.trials - at), inputs=inputs)
+                task(first=at, count=min(step, self.trials - at))
                 for at in range(0, self.trials, step)
             ]
 
 
+def _inputs(points: tuple[Point, ...]) -> str:
+    return inputs_digest(points[0].bench) + codebooks_digest(it.bench for it in points)
+
+
 def perform(task: Task, key: bytes | None, code: Sequence[UserCode] = ()) -> Counts:
-    if inputs_digest(task.points[0].bench) != task.inputs:
+    if _inputs(task.points) != task.inputs:
         raise HilError(
-            "A worker's hil or channel file is not the one that the job began with. Give every "
-            "worker the same version and file, and run the job again."
+            "A worker's hil, channel file or codebook is not the one that the job began with. Give "
+            "every worker the same version and file, and run the job again."
         )
     keep_freed_memory()
     tallies = run_trials(task.points, task.first, task.count, key, code)

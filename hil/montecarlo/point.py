@@ -34,14 +34,20 @@ def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
     experiment = bench.experiment
     if receiver == "no-jammer":
         receiver, experiment = "unaware", replace(experiment, no_jammer=True)
+    experiment = replace(experiment, probing=probing_of(receiver, bench))
     if experiment.no_jammer:
-        kept = ("snr_db", "slots", "s0", "gamma_b", "no_jammer", "silent_bs")
+        kept = ("snr_db", "slots", "s0", "gamma_b", "no_jammer", "silent_bs", "probing")
         experiment = Experiment(**{name: getattr(experiment, name) for name in kept})
     if probed_conventionally(receiver):
         jammer = behaviour_of(experiment)
         s0 = experiment.s0 if jammer and jammer.knows_the_split else 2
         experiment, keyed = replace(experiment, gamma_b=0.0, s0=s0), False
     return Point(bench=replace(ideal(bench), experiment=experiment), receiver=receiver, keyed=keyed)
+
+
+def probing_of(receiver: str, bench: Bench) -> str:
+    """The scheme that it is measured on. The baseline `exhaustive` brings its own."""
+    return receiver if receiver == "exhaustive" else bench.experiment.probing
 
 
 def probed_conventionally(receiver: str) -> bool:

@@ -7,7 +7,7 @@ from msgspec.structs import asdict
 
 from hil.config.bench import Bench
 from hil.experiment.statistics import wilson
-from hil.montecarlo.point import probed_conventionally
+from hil.montecarlo.point import probed_conventionally, probing_of
 from hil.montecarlo.tally import LOSS_STEP_DB, Tally
 
 #: What every output says of where its numbers come from.
@@ -38,7 +38,15 @@ class Rate:
         bench, channel = self.bench, self.bench.channel
         links = {name: getattr(channel, name) for name in ("link", "jammer_link", "time_step")}
         names = {"bench": bench.name, "channel": channel.model}
-        return {**asdict(bench.experiment), "seed": bench.seed, **names, **links}
+        values = {**asdict(bench.experiment), "seed": bench.seed, **names, **links}
+        # In a row, `probing` says which symbols were sent.
+        values["probing_scheme"] = values.pop("probing")
+        return values
+
+    @property
+    def probing_scheme(self) -> str:
+        """The beams that it was measured on: a scheme's name, or a codebook's path."""
+        return probing_of(self.receiver, self.bench)
 
     def to_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
@@ -51,6 +59,7 @@ class Rate:
             "mean_loss_db": self.mean_loss_db,
             "p_found": self.p_found,
             **self.setting,
+            "probing_scheme": self.probing_scheme,
             "probing": self.probing,
             "backend": "sim",
             "model": "subcarriers",

@@ -14,22 +14,21 @@ from hil.montecarlo.point import Point
 from hil.montecarlo.tally import Tally, score
 from hil.phy.beamformer import Beams
 from hil.phy.codebook import heard_at_once
-from hil.phy.probing.exhaustive import exhaustive_probing
-from hil.phy.probing.random import random_probing
-from hil.phy.schedule import make_schedule, probing_beams
+from hil.phy.schedule import probing_beams
 from hil.phy.setup import resolve
+from hil.probing.schemes import scheme_named
 from hil.receiver import registry
 from hil.receiver.observation import Observation
 from hil.sim.scene import draw_scene
 from hil.sim.subcarriers import observe
 
-#: One sweep on the air: its bench, whether it is keyed, and whether its beams are exhaustive.
-Transmission = tuple[Bench, bool, bool]
+#: One sweep on the air: its bench, and whether it is keyed.
+Transmission = tuple[Bench, bool]
 
 
 def transmission(point: Point) -> Transmission:
     """A short sweep is the beginning of a long one, so the number of slots is left out."""
-    return _with_slots(point.bench, 1), point.keyed, point.receiver == "exhaustive"
+    return _with_slots(point.bench, 1), point.keyed
 
 
 def run_trials(
@@ -61,20 +60,27 @@ def _trial(
     fullest = min((point.bench for point in points), key=lambda it: it.experiment.no_jammer)
     trial = fullest.trial + number
     scene, truth = draw_scene(resolve(replace(fullest, trial=trial))), None
-    codebooks: dict[tuple[int, int, bool, bool], Mapping[Role, Beams]] = {}
-    for (sent, keyed, narrow), indices in listeners.items():
+    codebooks: dict[tuple[int, int, bool, str], Mapping[Role, Beams]] = {}
+    for (sent, keyed), indices in listeners.items():
         slots = max(points[index].bench.experiment.slots for index in indices)
         setup = resolve(replace(_with_slots(sent, slots), trial=trial))
-        kind = (slots, sent.experiment.case, sent.experiment.no_jammer, narrow)
+        scheme = scheme_named(sent.experiment.probing, code)
+        kind = (slots, sent.experiment.case, sent.experiment.no_jammer, scheme.name)
         if kind not in codebooks:
-            codebooks[kind] = probing_beams(setup, exhaustive_probing if narrow else random_probing)
-        schedule = make_schedule(setup, key if keyed else None, beams=codebooks[kind])
-        plan, whole = schedule.plan, observe(setup, schedule, scene)
+            codebooks[kind] = probing_beams(setup, *scheme.beams(setup))
+        schedule, loop = scheme.begin(setup, key if keyed else None, beams=codebooks[kind])
+        try:
+            plan, whole = (
+                schedule.plan,
+                observe(setup, schedule, scene, loop.choose if loop else None),
+            )
+        except HilError as error:
+            raise type(error)(f"Trial {trial} of seed {sent.seed}: {error}") from None
         truth = truth or scene.truth(plan.frame)
         for index in indices:
             point = points[index]
             seen = Observation(whole.values[: point.bench.experiment.slots], whole.noise_power)
-            if narrow:
+            if point.receiver == "exhaustive":
                 cell = exhaustive.strongest_pair(plan, seen, heard_at_once(setup.stations["ue"]))
             else:
                 try:

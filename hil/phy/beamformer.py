@@ -1,7 +1,9 @@
 """From wanted beams to hardware settings, and to the weights that those settings realise."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,23 @@ class Beams:
     precoder: Complex | None
     #: As realised: u [slot, stream, antenna] or v [slot, chain, antenna], of about unit norm.
     weights: Complex
+
+    def at(self, slot: int) -> "Beams":
+        """A run of that one slot."""
+        return self._each(lambda rows: rows[slot : slot + 1])
+
+    def blank(self) -> "Beams":
+        """As many slots of zeros, for `put` to fill."""
+        return self._each(lambda rows: np.zeros(rows.shape, rows.dtype))
+
+    def put(self, slot: int, one: "Beams") -> None:
+        self.codes[slot], self.weights[slot] = one.codes[0], one.weights[0]
+        if self.precoder is not None and one.precoder is not None:
+            self.precoder[slot] = one.precoder[0]
+
+    def _each(self, change: Callable[[Any], Any]) -> "Beams":
+        precoder = None if self.precoder is None else change(self.precoder)
+        return Beams(change(self.codes), precoder, change(self.weights))
 
 
 class Beamformer:

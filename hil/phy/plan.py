@@ -55,15 +55,25 @@ class Plan:
         """The weights after the combiner, [slot, beam, antenna]."""
         return self.combiner.conj() @ self.rx_weights
 
+    def beams_changed(self) -> None:
+        """Say that a closed loop has filled more of the weights in."""
+        vars(self).pop("rx_beams", None)
+
     def marker(self, slot: int) -> int:
         """The number that names the preamble of a slot."""
         return Draws(self.marker_seed, slot - SOUNDING).seed()
 
     def first(self, slots: int) -> "Plan":
         """The plan of the first `slots` slots."""
+        return self.part(slice(slots))
+
+    def part(self, slots: slice) -> "Plan":
+        """The symbols and beams of some slots. Its markers are right only if it begins at 0."""
+        if slots.indices(self.slots) == (0, self.slots, 1):
+            return self
         return replace(
             self,
-            known_symbols=self.known_symbols[:slots],
-            tx_weights=self.tx_weights[:slots],
-            rx_weights=self.rx_weights[:slots],
+            known_symbols=self.known_symbols[slots],
+            tx_weights=self.tx_weights[slots],
+            rx_weights=self.rx_weights[slots],
         )

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 from hil.config.roles import Role
 from hil.phy.beamformer import Beams
+from hil.phy.codebook import beams_per_slot, random_beams
 from hil.phy.jammers.beams import jammer_beams
 from hil.phy.keyed import NONCE_BYTES, key_tag, keyed_symbols
 from hil.phy.plan import Plan
-from hil.phy.probing import ProbingScheme
-from hil.phy.probing.random import random_probing
 from hil.phy.setup import Setup
 from hil.phy.symbols import mix
 from hil.phy.types import Complex
@@ -35,7 +34,7 @@ def make_schedule(
     from the seed unless given. `beams` replaces those of random probing.
     """
     frame, formers, experiment = setup.frame, setup.formers, setup.experiment
-    beams = beams or probing_beams(setup, random_probing)
+    beams = beams or probing_beams(setup, *random_probing(setup))
     shape = (len(beams["ue"].weights), frame.streams, frame.tones, frame.symbols_per_slot)
     known = setup.draws("known").qpsk(*shape)
     symbols: dict[Role, Complex] = {}
@@ -67,9 +66,18 @@ def make_schedule(
     return Schedule(plan, beams, symbols)
 
 
-def probing_beams(setup: Setup, scheme: ProbingScheme) -> dict[Role, Beams]:
-    """What the arrays make of a scheme's beams, and the jammer's answer to them."""
-    bs, ue = scheme(setup)
+def random_probing(setup: Setup) -> tuple[Complex, Complex]:
+    """The paper's beams: each is the sum of a few grid directions, drawn anew in each slot."""
+    slots, streams = setup.experiment.slots, setup.frame.streams
+    bs, ue = (
+        random_beams(it, setup.draws(it.role, "beams"), slots, beams_per_slot(it, streams))
+        for it in (setup.stations["bs"], setup.stations["ue"])
+    )
+    return bs, ue
+
+
+def probing_beams(setup: Setup, bs: Complex, ue: Complex) -> dict[Role, Beams]:
+    """What the arrays make of unit-norm beams [slot, beam, antenna], and the jammer's answer."""
     wanted: dict[Role, Complex] = {"bs": bs, "ue": ue}
     if jammer := setup.stations.get("jammer"):
         draws = setup.draws("jammer", "beams")

@@ -22,11 +22,17 @@ class Receiver:
         self._values = np.empty(shape, np.complex128)
         self._noise = np.empty(plan.slots)
         self._tracker: Tracker | None = None
+        self._sounding: IQ = np.zeros(0, np.int16)
 
     def acquire(self, sounding: IQ | None) -> None:
         """Lock on to the base station. A plan with preambles needs this before each segment."""
-        if sounding is not None:
-            self._tracker = Tracker(self.plan, acquire(self.plan, sounding))
+        # Only a simulation repeats its sounding. Tracking then goes on as if it had never stopped,
+        # so that a resumed closed loop hears, and chooses, just what an unbroken one does.
+        if sounding is not None and not np.array_equal(sounding, self._sounding):
+            self._tracker, self._sounding = (
+                Tracker(self.plan, acquire(self.plan, sounding)),
+                sounding,
+            )
 
     def fault(self, iq: IQ) -> str | None:
         """Why `iq` cannot be the next slot, or None."""
@@ -50,4 +56,5 @@ class Receiver:
         """The first `slots` slots, or all so far."""
         count = self.slots if slots is None else min(slots, self.slots)
         # The median passes over slots in which a strong jammer leaks into the empty subcarriers.
-        return Observation(self._values[:count], float(np.median(self._noise[:count])))
+        noise_power = float(np.median(self._noise[:count])) if count else 0.0
+        return Observation(self._values[:count], noise_power)

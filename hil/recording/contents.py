@@ -1,4 +1,4 @@
-"""The header and slot records of a format 1 file, read and checked."""
+"""The header and slot records of a file, read and checked."""
 
 import math
 from typing import Any
@@ -9,8 +9,15 @@ import numpy as np
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.recording.header import Header, SlotRecord
-from hil.recording.layout import FORMAT, RECORD_TYPES, ROOT_SETTINGS, VERSION
-from hil.recording.limits import MAX_CHAINS, MAX_PLAN_BYTES, MAX_TONES, PLAN_ARRAYS, check_size
+from hil.recording.layout import FORMAT, RECORD_TYPES, ROOT_SETTINGS, VERSIONS
+from hil.recording.limits import (
+    BEAM_ARRAYS,
+    MAX_CHAINS,
+    MAX_PLAN_BYTES,
+    MAX_TONES,
+    PLAN_ARRAYS,
+    check_size,
+)
 from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
 from hil.recording.truth import Truth
 from hil.recording.untrusted_hdf5 import array, attribute, check_stored, dataset, find
@@ -23,24 +30,34 @@ def format_problem(file: h5py.File) -> str | None:
     if attribute(file, "format") != FORMAT:
         return "is an HDF5 file, but not a hil recording. Check the path."
     version = attribute(file, "format_version")
-    if version == VERSION:
+    if version in VERSIONS:
         return None
-    if isinstance(version, int | float) and version > VERSION:
-        return f"has format {version}, newer than format {VERSION} of this hil. Upgrade hil."
+    if isinstance(version, int | float) and version > VERSIONS[-1]:
+        return f"has format {version}, newer than format {VERSIONS[-1]} of this hil. Upgrade hil."
     return f"has the unknown format version {version!r:.40}. Copy it again from its source."
 
 
-def read_header(file: h5py.File) -> Header:
-    plan = _plan(file)
+def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:
+    """With the slots' flags, which are read first where a closed loop may be adding beams."""
+    closed_loop = attribute(file, "format_version") == 2
+    if closed_loop:
+        flags = array(file, "slots/committed", NUMBERS, (None,))
+        plan = _plan(file, leading(flags))
+        dataset(file, "slots/committed", NUMBERS, (plan.slots,))
+    else:
+        plan = _plan(file, None)
+        flags = column(file, "slots/committed", plan.slots)
     calibration, provenance = attribute(file, "calibration"), attribute(file, "provenance")
-    return Header(
+    header = Header(
         config=checked_config(decode(attribute(file, "config"), "the attribute config")),
         plan=plan,
         full_scale=typed(attribute(file, "full_scale"), FullScale, "the attribute full_scale"),
         truth=_truth(file, plan),
         calibration=decode(calibration, "the attribute calibration") if calibration else None,
         provenance=decode(provenance, "the attribute provenance") if provenance else {},
+        closed_loop=closed_loop,
     )
+    return header, flags
 
 
 def checked_config(config: dict[str, Any]) -> dict[str, Any]:
@@ -77,7 +94,8 @@ def read_records(file: h5py.File, planned: int, committed: int) -> list[SlotReco
     return [SlotRecord(*row) for row in zip(*columns, strict=True)]
 
 
-def _plan(file: h5py.File) -> Plan:
+def _plan(file: h5py.File, chosen: int | None) -> Plan:
+    """Only the first `chosen` slots of a closed loop have beams; a kill may have torn the next."""
     found = {name: dataset(file, f"plan/{name}", "c") for name in PLAN_ARRAYS}
     check_size("the plan", sum(16 * math.prod(d.shape) for d in found.values()), MAX_PLAN_BYTES)
     for each in found.values():
@@ -86,7 +104,11 @@ def _plan(file: h5py.File) -> Plan:
     settings = {name: attribute(file if name in ROOT_SETTINGS else group, name) for name in NAMES}
     bins = array(file, "plan/subcarriers", "iu", (None, None), 8 * MAX_CHAINS * MAX_TONES)
     settings["subcarriers"] = bins.tolist()
-    return build_plan(settings, {name: np.asarray(d[()], complex) for name, d in found.items()})
+    arrays = {name: np.asarray(each[()], complex) for name, each in found.items()}
+    if chosen is not None:
+        for name in BEAM_ARRAYS:
+            np.atleast_1d(arrays[name])[chosen:] = 0
+    return build_plan(settings, arrays)
 
 
 def _truth(file: h5py.File, plan: Plan) -> Truth | None:

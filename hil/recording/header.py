@@ -21,6 +21,13 @@ class Header:
     calibration: dict[str, Any] | None = None
     #: `created` and `versions`, which the writer adds where they are missing.
     provenance: dict[str, Any] = field(default_factory=dict)
+    #: Whether each slot's beams were chosen just before it. The plan has zeros for slots not taken.
+    closed_loop: bool = False
+
+    @property
+    def format_version(self) -> int:
+        """The oldest that can hold this sweep."""
+        return 2 if self.closed_loop else 1
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
-"""Format 1: the HDF5 structure of a recording, laid out whole before the first slot.
+"""The HDF5 structure of a recording, laid out whole before the first slot.
 
 HDF5 does not survive a kill while it updates its own metadata. So every dataset is given its final
 size and place at once, and from then on the writer only fills in bytes at known offsets.
+
+Format 2 is for closed loops. It differs only in that each slot's beams are written with the slot.
 """
 
 import io
@@ -16,11 +18,11 @@ import h5py
 import numpy as np
 
 from hil.recording.header import Header
-from hil.recording.limits import NOTES_BYTES, plan_arrays, slot_shape
-from hil.recording.settings import encode, plan_checksum, plan_settings
+from hil.recording.limits import BEAM_ARRAYS, NOTES_BYTES, plan_arrays, slot_shape
+from hil.recording.settings import encode, plan_checksum, plan_settings, without_beams
 
 FORMAT = "hil-recording"
-VERSION = 1
+VERSIONS = (1, 2)
 
 #: The plan's settings that are root attributes; the others are attributes of /plan.
 ROOT_SETTINGS = ("fft_size", "cp_length", "symbols_per_slot", "s0", "sample_rate")
@@ -45,9 +47,14 @@ def mutable_datasets(header: Header, segments: int) -> dict[str, tuple[Shape, st
     plan = header.plan
     truth = RESERVED_TRUTH if header.truth is None else "truth"
     per_slot = {**RECORD_TYPES, "crc32": "<u4", "committed": "u1"}
+    beams = {}
+    if header.closed_loop:
+        per_slot["beams_crc32"] = "<u4"
+        beams = {f"plan/{name}": (getattr(plan, name).shape, "<c16") for name in BEAM_ARRAYS}
     soundings = segments if plan.frame.preamble_symbols else 0
     return {
         **{f"slots/{name}": ((plan.slots,), kind) for name, kind in per_slot.items()},
+        **beams,
         "slots/final_count": ((1,), "<i8"),
         f"{truth}/power": (plan.grid_shape, "<f8"),
         f"{truth}/crc32": ((1,), "<u4"),
@@ -68,7 +75,7 @@ def lay_out(header: Header, segments: int) -> "Image":
     # The earliest file format opens in old MATLAB, and keeps no checksum over names.
     with h5py.File(image, "w", libver="earliest", track_order=False) as file:
         file.attrs["format"] = FORMAT
-        file.attrs["format_version"] = VERSION
+        file.attrs["format_version"] = header.format_version
         file.attrs["config"] = encode(header.config, "the settings").decode()
         file.attrs["provenance"] = encode(_provenance() | header.provenance, "provenance").decode()
         file.attrs["full_scale"] = header.full_scale
@@ -79,9 +86,12 @@ def lay_out(header: Header, segments: int) -> "Image":
         for name, value in settings.items():
             owner = file if name in ROOT_SETTINGS else plan
             owner.attrs[name] = int(value) if isinstance(value, bool) else value
-        plan.attrs["crc32"] = plan_checksum(header.plan)
-        plan.update(plan_arrays(header.plan))
-        for name, (shape, kind) in mutable_datasets(header, segments).items():
+        plan.attrs["crc32"] = header_checksum(header)
+        mutable = mutable_datasets(header, segments)
+        plan.update(
+            {k: v for k, v in plan_arrays(header.plan).items() if f"plan/{k}" not in mutable}
+        )
+        for name, (shape, kind) in mutable.items():
             creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             dataset = file.create_dataset(name, shape, kind, dcpl=creation)
@@ -89,6 +99,11 @@ def lay_out(header: Header, segments: int) -> "Image":
     if (place := reserved_name_offset(image)) is not None:
         image.offsets[RESERVED_TRUTH] = place
     return image
+
+
+def header_checksum(header: Header) -> int:
+    """Of the plan as it is known before the first slot."""
+    return plan_checksum(without_beams(header.plan) if header.closed_loop else header.plan)
 
 
 def reserved_name_offset(stream: io.RawIOBase | io.BufferedReader) -> int | None:

@@ -18,6 +18,8 @@ MAX_JSON_BYTES = 2**20
 NOTES_BYTES = 2**16
 
 PLAN_ARRAYS = ("known_symbols", "tx_weights", "rx_weights", "combiner")
+#: Those that a closed loop fills in a slot at a time.
+BEAM_ARRAYS = ("tx_weights", "rx_weights")
 
 
 def slot_shape(plan: Plan) -> tuple[int, int, int]:

@@ -18,6 +18,7 @@ from hil.phy.types import IQ
 from hil.recording import contents
 from hil.recording.header import Header, Segment, SlotRecord
 from hil.recording.isolation import rehearse
+from hil.recording.layout import header_checksum
 from hil.recording.limits import (
     MAX_PLAN_BYTES,
     MAX_SEGMENTS,
@@ -26,7 +27,7 @@ from hil.recording.limits import (
     slot_bytes,
     slot_shape,
 )
-from hil.recording.settings import decode, plan_checksum, truth_checksum
+from hil.recording.settings import beams_checksum, decode, truth_checksum
 from hil.recording.untrusted_hdf5 import FAULTS, attribute, check_stored, dataset, find, refusing
 
 SUFFIXES = (".h5", ".hdf5")
@@ -60,9 +61,9 @@ class Recording:
         self.file = file
         # Read in the reverse of the order of writing, since a sweep may be running.
         final = int(contents.column(file, "slots/final_count", 1)[0])
-        self.header: Header = contents.read_header(file)
-        plan = self.header.plan
-        flags = contents.column(file, "slots/committed", plan.slots)
+        header, flags = contents.read_header(file)
+        self.header: Header = header
+        plan = header.plan
         #: How many slots are committed.
         self.slots: int = contents.leading(flags)
         #: Whether the sweep reached its end, or stopped early on purpose.
@@ -73,7 +74,10 @@ class Recording:
         check_stored(self._iq, self.slots * slot_bytes(plan))
         #: What is odd about the file without making it unusable.
         self.warnings: list[str] = []
-        self._plan_intact: bool = attribute(find(file, "plan"), "crc32") == plan_checksum(plan)
+        self._plan_intact: bool = attribute(find(file, "plan"), "crc32") == header_checksum(header)
+        if header.closed_loop:
+            noted = contents.column(file, "slots/beams_crc32", plan.slots)
+            self._plan_intact &= all(noted[n] == beams_checksum(plan, n) for n in range(self.slots))
         if not self._plan_intact:
             self.warnings.append(f"The plan {_CHANGED}")
         if self.header.truth is not None and find(file, "truth/crc32") is not None:

@@ -3,6 +3,7 @@
 import json
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -12,7 +13,7 @@ from msgspec import Meta
 from hil.errors import InputError
 from hil.phy.frame import Frame
 from hil.phy.plan import Plan
-from hil.recording.limits import MAX_JSON_BYTES, check_plan, check_size, plan_arrays
+from hil.recording.limits import BEAM_ARRAYS, MAX_JSON_BYTES, check_plan, check_size, plan_arrays
 from hil.recording.truth import Truth
 
 T = TypeVar("T")
@@ -68,6 +69,19 @@ def plan_checksum(plan: Plan) -> int:
     for array in plan_arrays(plan).values():
         checksum = zlib.crc32(array.data, checksum)
     return checksum
+
+
+def without_beams(plan: Plan) -> Plan:
+    """What a closed loop knows before its first slot."""
+    blank: dict[str, Any] = {
+        name: np.zeros(getattr(plan, name).shape, complex) for name in BEAM_ARRAYS
+    }
+    return replace(plan, **blank)
+
+
+def beams_checksum(plan: Plan, slot: int) -> int:
+    rows = (np.asarray(getattr(plan, name)[slot], "<c16").tobytes() for name in BEAM_ARRAYS)
+    return zlib.crc32(b"".join(rows))
 
 
 def truth_checksum(truth: Truth) -> int:

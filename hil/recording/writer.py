@@ -30,7 +30,7 @@ from hil.recording.layout import (
 )
 from hil.recording.reader import Recording, open_recording
 from hil.recording.resume import additions, offsets_in_place
-from hil.recording.settings import encode, truth_checksum
+from hil.recording.settings import beams_checksum, encode, truth_checksum
 from hil.recording.truth import Truth
 from hil.recording.untrusted_hdf5 import refusing
 
@@ -186,7 +186,7 @@ class Writer:
         self._first_slots, self._finished = [*kept, self.slots], False
 
     def commit(self, slot: int, iq: IQ, record: SlotRecord) -> None:
-        """Add the next slot, `iq` [chain, sample, 2]."""
+        """Add the next slot, `iq` [chain, sample, 2]; in a closed loop with the plan's beams."""
         if slot != self.slots or slot >= self.header.plan.slots:
             raise ValueError(f"slot {slot} is out of turn: {self.slots} are committed")
         if not self._first_slots or self._finished:
@@ -197,6 +197,10 @@ class Writer:
             self._put("slots/crc32", slot, zlib.crc32(samples.data))
             for name in RECORD_TYPES:
                 self._put(f"slots/{name}", slot, getattr(record, name))
+            if self.header.closed_loop:
+                for name in limits.BEAM_ARRAYS:
+                    self._put(f"plan/{name}", slot, getattr(self.header.plan, name)[slot])
+                self._put("slots/beams_crc32", slot, beams_checksum(self.header.plan, slot))
             self._sync()
             self._put("slots/committed", slot, 1)
         self._digest.update(samples.data)

@@ -115,6 +115,7 @@ def fixed_settings(rates: Sequence[Rate]) -> str:
         hidden += ["sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"]
     hidden += [] if first["link"] else ["time_step"]
     hidden += ["sjr_reference"] if first["sjr_reference"] == "transmit" else []
+    hidden += ["probing_scheme"] if first["probing_scheme"] == "random" else []
     keys = ["bench", "channel", *first]
     return settings_line({key: first[key] for key in keys if key not in hidden})
 

@@ -1,7 +1,7 @@
 """The paper's frequency-domain model: what a perfectly synchronised UE demodulates."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -18,8 +18,16 @@ from hil.sim.pulse import BULK_DELAY
 from hil.sim.scene import Link, Scene
 
 
-def observe(setup: Setup, schedule: Schedule, scene: Scene) -> Observation:
-    """The demodulated values of a whole sweep, for a base station of unit power."""
+def observe(
+    setup: Setup,
+    schedule: Schedule,
+    scene: Scene,
+    choose: Callable[[Observation], None] | None = None,
+) -> Observation:
+    """The demodulated values of a whole sweep, for a base station of unit power.
+
+    `choose` closes the loop: it gets the slots so far, and puts the next beams into `schedule`.
+    """
     plan, experiment = schedule.plan, setup.experiment
     slots, *rest = plan.known_symbols.shape
     noise_power = 10 ** (-experiment.snr_db / 10)
@@ -27,11 +35,19 @@ def observe(setup: Setup, schedule: Schedule, scene: Scene) -> Observation:
     parts = values.view(np.float64)
     parts *= math.sqrt(noise_power)
     split = math.sqrt(1 / plan.chains) if setup.stations["ue"].wiring == "full" else 1.0
-    for role, symbols in schedule.symbols.items():
-        level = split * (jammer_amplitude(setup, plan, scene) if role == "jammer" else 1.0)
-        for back, gains in enumerate(_gains(scene.links[role], plan, schedule.beams[role].weights)):
-            sent = np.roll(symbols, back, axis=-1) if back else np.ascontiguousarray(symbols)
-            _add(values, gains * level, sent)
+    levels = {
+        role: split * (jammer_amplitude(setup, plan, scene) if role == "jammer" else 1.0)
+        for role in schedule.symbols
+    }
+    for run in [slice(n, n + 1) for n in range(slots)] if choose else [slice(0, slots)]:
+        if choose:
+            choose(Observation(values[: run.start], noise_power if run.start else 0.0))
+        part = plan.part(run)
+        for role, level in levels.items():
+            symbols, weights = schedule.symbols[role][run], schedule.beams[role].weights[run]
+            for back, gains in enumerate(_gains(scene.links[role], part, weights)):
+                sent = np.roll(symbols, back, axis=-1) if back else np.ascontiguousarray(symbols)
+                _add(values[run], gains * level, sent)
     return Observation(values, noise_power)
 
 

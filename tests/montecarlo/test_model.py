@@ -8,9 +8,9 @@ from hil.experiment.replay import feed
 from hil.montecarlo.point import point
 from hil.montecarlo.tally import Tally, difference
 from hil.montecarlo.trial import run_trials
-from hil.phy.probing import exhaustive
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
+from hil.probing import exhaustive
 from hil.sim.scene import draw_scene
 from hil.sim.subcarriers import observe
 

@@ -27,12 +27,12 @@ SMALL = {
 }
 
 
-def header(timing="triggered", truth=True, **changes):
+def header(timing="triggered", truth=True, closed_loop=False, **changes):
     bench = load_bench("paper", **{**SMALL, "timing": timing, **changes})
     plan = replace(make_schedule(resolve(bench), key=b"k" * 32).plan, mirrored=timing == "free")
     known = Truth(np.random.default_rng(1).random(plan.grid_shape)) if truth else None
     config = msgspec.json.decode(msgspec.json.encode(bench))
-    return Header(config, plan, 2047, known, {"arrays": {"ué": [1.5, 2]}})
+    return Header(config, plan, 2047, known, {"arrays": {"ué": [1.5, 2]}}, closed_loop=closed_loop)
 
 
 def samples(plan, slot):

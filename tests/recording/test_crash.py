@@ -7,6 +7,7 @@ import random
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,7 @@ def life(path, header):
     if not path.exists():
         made.write(path, header, slots=1)
     with Writer.reopen(path) as writer:
+        writer.header = replace(writer.header, plan=header.plan)
         made.fill(writer, header.plan.slots)
         writer.finish(made.measured(header.plan))
 
@@ -46,8 +48,8 @@ def check(path):
         return recording.slots, recording.finished
 
 
-@pytest.mark.parametrize("truth", [False, True])
-def test_the_file_is_sound_halfway_through_every_write(tmp_path, monkeypatch, truth):
+@pytest.mark.parametrize(("truth", "closed_loop"), [(False, False), (True, False), (True, True)])
+def test_the_file_is_sound_halfway_through_every_write(tmp_path, monkeypatch, truth, closed_loop):
     path, states, write = tmp_path / "run.h5", [], os.pwrite
 
     def torn(descriptor, data, offset):
@@ -59,7 +61,7 @@ def test_the_file_is_sound_halfway_through_every_write(tmp_path, monkeypatch, tr
         return write(descriptor, data, offset)
 
     monkeypatch.setattr(os, "pwrite", torn)
-    life(path, made.header("free", truth, slots=2))
+    life(path, made.header("free", truth, closed_loop, slots=2))
     states.append(check(path))
     assert [state for state, _ in itertools.groupby(states)] == [
         (0, False),
@@ -80,7 +82,7 @@ def test_a_flag_is_set_only_after_its_content_is_synced(tmp_path, monkeypatch):
         put(self, name, row, values)
 
     monkeypatch.setattr(Writer, "_put", noted)
-    life(tmp_path / "run.h5", made.header())
+    life(tmp_path / "run.h5", made.header(closed_loop=True))
     before_flags = [first for first, second in itertools.pairwise(events) if second == "flag"]
     assert before_flags == ["sync"] * (SLOTS + 3)
 

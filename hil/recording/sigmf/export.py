@@ -36,6 +36,8 @@ def export_sigmf(recording: Recording, base: str | os.PathLike[str]) -> tuple[Pa
     description = f"Beam alignment, backend {recording.backend}: {recording.slots} slots at the UE"
     about = describe(plan, plan.chains, description)
     about.hil_recording = _recording_keys(recording)
+    if recording.header.closed_loop:
+        about.extensions = [schema.CLOSED_LOOP_EXTENSION]
     return write_pair(base, about, _slots(recording), recording.slots * slot_bytes(plan))
 
 
@@ -116,6 +118,7 @@ def _recording_keys(recording: Recording) -> schema.RecordingKeys:
         ],
         truth=truth,
         calibration=_raw(header.calibration),
+        closed_loop=header.closed_loop,
     )
 
 

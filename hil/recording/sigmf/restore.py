@@ -76,6 +76,7 @@ def _header(keys: schema.RecordingKeys, plan: Plan) -> Header:
         truth=truth,
         calibration=None if calibration == b"null" else decode(calibration, "calibration"),
         provenance=decode(bytes(keys.provenance), "provenance"),
+        closed_loop=keys.closed_loop,
     )
 
 

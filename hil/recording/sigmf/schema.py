@@ -73,6 +73,7 @@ class RecordingKeys(_Keys):
     segments: Annotated[list[SegmentKeys], Meta(max_length=MAX_SEGMENTS)]
     truth: TruthKeys | None = None
     calibration: Raw = Raw(b"null")
+    closed_loop: bool = False
 
 
 class SlotKeys(_Keys):
@@ -110,6 +111,8 @@ class Extension(_Keys):
 
 #: Optional, since any tool can use the samples without it.
 EXTENSION = Extension("hil", "1.0.0", optional=True)
+#: It adds the key `closed_loop`, and is declared only where that is set.
+CLOSED_LOOP_EXTENSION = Extension("hil", "1.1.0", optional=True)
 
 
 class Global(_Keys, rename=_namespaced):

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 import hil
 from hil.montecarlo.rate import MODEL
-from hil.phy.probing.exhaustive import full_sweep_slots
 from hil.phy.setup import resolve
+from hil.probing.exhaustive import full_sweep_slots
 from hil.report.html import page
 from hil.report.plots.reproduction import FIGURES
 from hil.report.text import reproduction as comparison

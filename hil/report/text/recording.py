@@ -8,7 +8,6 @@ from typing import Any
 
 from hil.config.effect import in_effect
 from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
-from hil.recording.layout import VERSION
 from hil.recording.reader import DamagedSlot, Recording
 from hil.report.formatting import angles, settings_line
 
@@ -35,7 +34,7 @@ def describe(recording: Recording) -> dict[str, Any]:
     return {
         "recording": str(recording.path),
         "backend": recording.backend,
-        "format_version": VERSION,
+        "format_version": header.format_version,
         "slots": recording.slots,
         "planned_slots": plan.slots,
         "partial": recording.partial,

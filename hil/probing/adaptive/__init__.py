@@ -1,0 +1,33 @@
+"""`adaptive`: put each slot's power where the best pair of beams may still be.
+
+    despreading   turns each tone into a gain for every receive beam, with its covariance
+    posterior     says where the paths lie, and where a rival could have gone unheard
+    dealing       shares those cells out among the streams and the chains
+
+It has no memory but the observation, and shares no code with the receivers, so that a better
+receiver changes no sweep's samples. A constant marked "tuned" has no derivation.
+"""
+
+import numpy as np
+
+from hil.phy.draws import Draws
+from hil.phy.plan import Plan
+from hil.phy.types import Complex, Real
+from hil.probing.adaptive.dealing import deal
+from hil.probing.adaptive.despreading import despread
+from hil.probing.adaptive.posterior import cells_worth_probing
+from hil.probing.next_slot import NextSlot
+from hil.receiver.observation import Observation
+
+#: The slots that it looks back on. This bounds the time, and makes it search again what it has
+#: not heard for a while.
+WINDOW = 24
+
+
+def adaptive(plan: Plan, observation: Observation, slot: NextSlot) -> tuple[Complex, Complex]:
+    worth: Real = np.ones(plan.grid_shape)
+    if slot.index:
+        worth = cells_worth_probing(despread(plan, observation, slice(-WINDOW, None)))
+    draws = Draws(slot.seed)
+    bs = deal(worth.sum(axis=1), slot.bs_shape[0], draws)
+    return bs, deal(worth.sum(axis=0), slot.ue_shape[0], draws)

@@ -1,0 +1,30 @@
+"""The interface of a closed-loop scheme: what it is told, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from hil.phy.plan import Plan
+from hil.receiver.observation import Observation
+
+
+@dataclass(frozen=True)
+class NextSlot:
+    """The slot that needs beams. The sweep's length is not told, so a short one begins a long."""
+
+    #: Counts from 0. The plan and the observation hold this many slots.
+    index: int
+    #: [beam, antenna]: the base station takes one beam for each stream.
+    bs_shape: tuple[int, int]
+    #: A fully connected UE takes one beam for each chain, and subarrays take one between them. A
+    #: digital UE takes none, since it hears every grid beam at once.
+    ue_shape: tuple[int, int]
+    #: For random choices that a resume repeats. It differs with the seed, the trial and the slot.
+    seed: int
+
+
+#: `scheme(plan, observation, slot)` returns the beams of the base station and those of the UE, in
+#: the slot's shapes and at any scale. None leaves that side its random beams. It is called once
+#: for each slot and in order, also when a sweep is resumed.
+Chooser = Callable[[Plan, Observation, NextSlot], tuple[ArrayLike | None, ArrayLike | None]]
