@@ -16,6 +16,7 @@ from hil.config.calibration import ArrayCalibration, Calibration
 from hil.config.kits import GainLaw
 from hil.config.load import load_bench
 from hil.config.roles import TITLES, Role
+from hil.config.simulated import without_simulated
 from hil.config.station import Station, station
 from hil.errors import HilError, InputError
 from hil.phy import exact
@@ -91,7 +92,7 @@ def calibrate(
 
 def steady_setup(bench: Bench) -> Setup:
     """The bench with both transmitters at equal power and, in simulation, in line of sight."""
-    bench = replace(bench, channel=Channel(model="los"), calibration=None)
+    bench = replace(without_simulated(bench), channel=Channel(model="los"), calibration=None)
     return resolve(load_bench(bench, sjr_db=0.0, case=1, silent_bs=False, slot_aware=False))
 
 

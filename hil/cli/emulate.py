@@ -52,6 +52,7 @@ def emulate(
     """
     from hil.config.instruments import INSTRUMENTS
     from hil.config.load import bench_toml, load_bench
+    from hil.config.simulated import without_simulated
     from hil.disk import write_new
     from hil.emulator.bench import Emulator
     from hil.emulator.faults import INSTRUMENT_FAULTS, RADIO_FAULTS
@@ -75,7 +76,9 @@ def emulate(
             if kind not in (INSTRUMENT_FAULTS if where in INSTRUMENTS else RADIO_FAULTS):
                 opt.no_effect([f"--fault {text}"], f"on the {where}")
         if out:
-            wired = load_bench(emulator.wire(loaded, instruments), backend="hardware")
+            wired = load_bench(
+                without_simulated(emulator.wire(loaded, instruments)), backend="hardware"
+            )
             write_new(out, bench_toml(wired))
         addresses = emulator.addresses()
         lines = [f"{key:18} {address}" for key, address in addresses.items()]

@@ -24,6 +24,10 @@ def _text(flag: str, metavar: str, help: str) -> Any:
     return Option(flag, metavar=metavar, help=help, show_default=False)
 
 
+def _simulated(flag: str, metavar: str, help: str) -> Any:
+    return _text(flag, metavar, f"{help} Simulation only.")
+
+
 def _bench(default: str = "") -> Any:
     names = "paper, phaser, stingray-phaser, fmcomms5, adrv9009, or a TOML file."
     return Option("--bench", envvar="HIL_BENCH", metavar="NAME|FILE", help=names + default)
@@ -73,6 +77,17 @@ _NUMERIC = {
     "case": ("case", ""),
     "seed": ("seed", ""),
     "time_step": ("time_step", ""),
+    "jammer_step": ("jammer_step_db", "db"),
+    "jammer_step_spread": ("jammer_step_spread_db", "db"),
+    "jammers": ("jammers", ""),
+    "relay": ("relay_latency_s", "s"),
+    "turn": ("turn_deg", ""),
+    "coupling": ("coupling_db", "db"),
+    "element_ripple": ("element_ripple", ""),
+    "iq_gain": ("iq_gain_db", "db"),
+    "iq_phase": ("iq_phase_deg", ""),
+    "pa_backoff": ("pa_backoff_db", "db"),
+    "lna_backoff": ("lna_backoff_db", "db"),
 }
 _PLAIN = ("jammer_symbols", "channel", "link", "jammer_link", "sjr_reference")
 _SWITCHES = ("no_jammer", "slot_aware", "silent_bs")
@@ -139,6 +154,55 @@ class ExperimentOptions:
     ] = None
     time_step: Annotated[
         str | None, _text("--time-step", "N", "The time step of a Q-D trace. Default: 0.")
+    ] = None
+    jammer_step: Annotated[
+        str | None,
+        _simulated(
+            "--jammer-step",
+            "DB",
+            "The jammer's power in the second subslot over the first; +-100 silences one.",
+        ),
+    ] = None
+    jammer_step_spread: Annotated[
+        str | None,
+        _simulated(
+            "--jammer-step-spread", "DB", "That step varies by this either way, from slot to slot."
+        ),
+    ] = None
+    jammers: Annotated[
+        str | None,
+        _simulated("--jammers", "N", "Jammers that share the power, up to 8. Default: 1."),
+    ] = None
+    relay: Annotated[
+        str | None,
+        _simulated(
+            "--relay", "LATENCY", "The jammer repeats the base station this late, as in 500ns."
+        ),
+    ] = None
+    turn: Annotated[
+        str | None, _simulated("--turn", "DEG", "The UE turns by this during the sweep.")
+    ] = None
+    coupling: Annotated[
+        str | None, _simulated("--coupling", "DB", "Coupling between neighbouring antennas.")
+    ] = None
+    element_ripple: Annotated[
+        str | None,
+        _simulated("--element-ripple", "X", "RMS error of each antenna's pattern, 0 to 1."),
+    ] = None
+    iq_gain: Annotated[
+        str | None, _simulated("--iq-gain", "DB", "Gain of the UE's Q branch over its I branch.")
+    ] = None
+    iq_phase: Annotated[
+        str | None, _simulated("--iq-phase", "DEG", "Skew of the UE's Q branch.")
+    ] = None
+    pa_backoff: Annotated[
+        str | None,
+        _simulated(
+            "--pa-backoff", "DB", "The transmitters saturate this far above their RMS level."
+        ),
+    ] = None
+    lna_backoff: Annotated[
+        str | None, _simulated("--lna-backoff", "DB", "The UE saturates this far above full scale.")
     ] = None
 
     @functools.cached_property

@@ -36,6 +36,11 @@ class Experiment(Table, frozen=True, kw_only=True):
     slot_aware: bool = False
     #: See hil.config.probing.
     probing: str = "random"
+    # These four exist only in simulation: see hil.config.simulated.
+    jammer_step_db: Annotated[float, Meta(ge=-100, le=100)] | None = None
+    jammer_step_spread_db: Annotated[float, Meta(ge=0, le=100)] | None = None
+    jammers: Annotated[int, Meta(ge=1, le=8)] = 1
+    relay_latency_s: Annotated[float, Meta(ge=0, le=1)] | None = None
 
 
 class Waveform(Table, frozen=True, kw_only=True):
@@ -75,6 +80,18 @@ class Oscillators(Table, frozen=True, kw_only=True):
     drift_ppm: Annotated[float, Meta(ge=0, le=1)] = 0.05
     linewidth_hz: Annotated[float, Meta(ge=0, le=1e5)] = 2.0
     dc_offset: Annotated[float, Meta(ge=0, le=0.2)] = 0.01
+
+
+class Impairments(Table, frozen=True, kw_only=True):
+    """Effects in simulation that the receivers' model leaves out. None is off."""
+
+    turn_deg: Angle | None = None
+    coupling_db: Annotated[float, Meta(ge=-100, le=-6)] | None = None
+    element_ripple: Fraction | None = None
+    iq_gain_db: Annotated[float, Meta(ge=-6, le=6)] | None = None
+    iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] | None = None
+    pa_backoff_db: Annotated[float, Meta(ge=-10, le=60)] | None = None
+    lna_backoff_db: Annotated[float, Meta(ge=-40, le=40)] | None = None
 
 
 class NodeSettings(Table, frozen=True, kw_only=True):
@@ -130,6 +147,7 @@ class Bench(Table, frozen=True, kw_only=True):
     waveform: Waveform = field(default_factory=Waveform)
     channel: Channel = field(default_factory=Channel)
     oscillators: Oscillators = field(default_factory=Oscillators)
+    impairments: Impairments = field(default_factory=Impairments)
     bs: NodeSettings = field(default_factory=NodeSettings)
     jammer: NodeSettings = field(default_factory=NodeSettings)
     ue: NodeSettings = field(default_factory=NodeSettings)

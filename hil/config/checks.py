@@ -1,6 +1,7 @@
 """Settings that are each valid alone but cannot work together."""
 
 from hil.config.bench import Bench
+from hil.config.simulated import check_jammers
 from hil.config.station import Station, station
 from hil.errors import InputError
 
@@ -13,6 +14,7 @@ def check_bench(bench: Bench) -> None:
     """Raise InputError, naming the field, if the bench cannot work."""
     stations = {role: station(bench, role) for role in bench.roles}
     _check_waveform(bench)
+    check_jammers(bench)
     for each in stations.values():
         _check_array(bench, each)
         _check_tuning(bench, each)

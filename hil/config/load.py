@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 import tomli_w
 
-from hil.config.bench import Bench, Channel, Experiment
+from hil.config.bench import Bench, Channel, Experiment, Impairments
 from hil.config.checks import check_bench
 from hil.config.kits import FIRMWARE_CONFIGS, kit_name, kits
 from hil.config.probing import SCHEMES, is_codebook
@@ -26,11 +26,12 @@ CHANNEL_MODELS = ("paper", "los", *(f"cdl-{letter}" for letter in "abcde"))
 _SHORT_NAMES = {
     **{name: f"experiment.{name}" for name in Experiment.__struct_fields__},
     **{name: f"channel.{name}" for name in Channel.__struct_fields__},
+    **{name: f"impairments.{name}" for name in Impairments.__struct_fields__},
     "channel": "channel.model",
 }
 _CURLY_QUOTES = {0x201C: '"', 0x201D: '"', 0x2018: "'", 0x2019: "'"}
 _BARE_QUANTITY = re.compile(
-    r"(?<![\w\"'.])([-+]?[\d.]+ *(?:[kmg]?hz|[kmg]?s/s|db|mm|ns|v))\b", re.I
+    r"(?<![\w\"'.])([-+]?[\d.]+ *(?:[kmg]?hz|[kmg]?s/s|db|mm|ns|us|v))\b", re.I
 )
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hil.config.bench import Bench, Control
 from hil.config.roles import TITLES, Role
+from hil.config.simulated import without_simulated
 from hil.control import messages as m
 from hil.control.heartbeat import Heartbeat
 from hil.control.security import endpoint, secure_coordinator
@@ -86,6 +87,8 @@ class Coordinator:
 
     def claim(self, bench: Bench, roles: Sequence[Role]) -> dict[Role, RadioInfo]:
         """Lease the nodes and have them open their radios, muted."""
+        if bench.backend != "hardware":  # The simulated air does the rest.
+            bench = without_simulated(bench)
         self._claims |= {role: m.Claim(role, bench) for role in roles}
         answers = self.call({role: (self._claims[role], ()) for role in roles})
         return {r: a.body.info for r, a in answers.items() if isinstance(a.body, m.Claimed)}

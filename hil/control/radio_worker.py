@@ -13,8 +13,10 @@ from hil.config.bench import Bench
 from hil.config.load import load_bench
 from hil.config.roles import Role
 from hil.config.safety import check_may_transmit
+from hil.config.simulated import refuse_simulated
 from hil.config.station import Station, station
 from hil.control import messages as m
+from hil.control.jammer_bursts import JammerBursts
 from hil.errors import HilError, InputError, Stopped
 from hil.phy import exact
 from hil.phy.elements import GAIN_CODES, OFF, PHASE_CODES, code_shape
@@ -37,6 +39,8 @@ class _Job:
     timeout_s: float
     #: Why the node's own bench does not let it transmit.
     forbidden: InputError | None
+    #: What a real jammer may send.
+    bursts: JammerBursts | None
 
     @property
     def tuning(self) -> object:
@@ -152,6 +156,8 @@ class RadioWorker:
         if claim.role != self.role:
             raise InputError(f"this is the {self.role} node. Check {claim.role}.node in the bench.")
         bench = load_bench(self._within_own_limits(claim.bench))
+        setup = resolve(bench)
+        bursts = JammerBursts(setup) if self._own and self.role == "jammer" else None
         it, forbidden = station(bench, self.role), None
         try:
             if self._own:
@@ -159,7 +165,7 @@ class RadioWorker:
         except InputError as error:
             forbidden = error  # It can still be opened and muted.
         # A transfer must time out well before the coordinator gives up on the node.
-        job = _Job(it, resolve(bench).frame, min(5.0, bench.control.timeout_s / 4), forbidden)
+        job = _Job(it, setup.frame, min(5.0, bench.control.timeout_s / 4), forbidden, bursts)
         if self._job is None or self._job.tuning != job.tuning:
             self.shut()
         self._job = job
@@ -171,6 +177,7 @@ class RadioWorker:
     def _within_own_limits(self, asked: Bench) -> Bench:
         if self._own is None:
             return asked
+        refuse_simulated(asked, "a node with a radio")
         mine, theirs = self._own.node(self.role), asked.node(self.role)
         caps = [each.max_gain_db for each in (mine, theirs) if each.max_gain_db is not None]
         node = msgspec.structs.replace(
@@ -236,6 +243,11 @@ class RadioWorker:
             and (burst.precoder is None or exact.power(burst.precoder).max() < 1.001)
         ):
             raise m.ProtocolError("the burst is stronger than any that a sweep sends.")
+        if job.bursts is not None and burst.symbols is not None and burst.symbols not in job.bursts:
+            raise InputError(
+                "these symbols are not those of the claimed bench's jammer, and a node with a "
+                "radio sends no others. Other jammers exist only in simulation."
+            )
         samples = synthesise(frame, burst, it.mirrored)
         self._connect()[0].steer(_codes(it, codes))
         return samples

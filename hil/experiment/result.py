@@ -93,6 +93,7 @@ class RunResult:
             "bench": self.config.get("name"),
             **{key: self.config.get(key) for key in ("timing", "seed", "trial")},
             "settings": experiment,
+            "impairments": self.config.get("impairments", {}),
             "warnings": list(self.warnings),
         }
 

@@ -116,7 +116,8 @@ def listed_runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run
     swept = [name for name, values in manifest.grid.items() if len(values) > 1]
     runs: list[Run] = []
     for bench in benches:
-        values = {**msgspec.structs.asdict(bench), **msgspec.structs.asdict(bench.experiment)}
+        tables = bench, bench.experiment, bench.impairments
+        values = {k: v for table in tables for k, v in msgspec.structs.asdict(table).items()}
         label = "".join(
             f"_{n.removesuffix('_db')}={_word(values[n])}" for n in swept if n in values
         )

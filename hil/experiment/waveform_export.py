@@ -8,6 +8,7 @@ from pathlib import Path
 from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
 from hil.config.roles import TITLES, Role
+from hil.config.simulated import refuse_simulated
 from hil.config.station import Station
 from hil.errors import InputError
 from hil.phy.keyed import NONCE_BYTES
@@ -25,6 +26,7 @@ def export_waveform(
     bench: Bench, role: Role, base: str | os.PathLike[str], key: bytes | None = None
 ) -> tuple[Path, Path]:
     """Write one period for each slot, after the base station's sounding if the frame has one."""
+    refuse_simulated(bench, "`hil waveform`")
     nonce = secrets.token_bytes(NONCE_BYTES)  # It is meant for the air, where none may repeat.
     setup = resolve(bench, load_calibration(bench))
     schedule = fixed_schedule(setup, key, nonce)

@@ -11,6 +11,7 @@ from hil.config.bench import Bench, Control, Experiment, Safety
 from hil.config.instruments import Instruments
 from hil.config.load import CHANNEL_MODELS
 from hil.config.schema import Table
+from hil.config.simulated import refuse_sample_effects
 from hil.config.user_code import name_of
 from hil.phy.jammers import behaviour_of
 from hil.phy.plan import Plan
@@ -31,6 +32,7 @@ class Point(Table, frozen=True, kw_only=True):
 
 def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
     """What `receiver` is measured on at this setting, with every idle setting at its default."""
+    refuse_sample_effects(bench)
     experiment = bench.experiment
     if receiver == "no-jammer":
         receiver, experiment = "unaware", replace(experiment, no_jammer=True)
@@ -40,7 +42,8 @@ def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
         experiment = Experiment(**{name: getattr(experiment, name) for name in kept})
     if probed_conventionally(receiver):
         jammer = behaviour_of(experiment)
-        s0 = experiment.s0 if jammer and jammer.knows_the_split else 2
+        stepped = experiment.jammer_step_db or experiment.jammer_step_spread_db
+        s0 = experiment.s0 if jammer and (jammer.knows_the_split or stepped) else 2
         experiment, keyed = replace(experiment, gamma_b=0.0, s0=s0), False
     return Point(bench=replace(ideal(bench), experiment=experiment), receiver=receiver, keyed=keyed)
 

@@ -39,6 +39,7 @@ class Rate:
         links = {name: getattr(channel, name) for name in ("link", "jammer_link", "time_step")}
         names = {"bench": bench.name, "channel": channel.model}
         values = {**asdict(bench.experiment), "seed": bench.seed, **names, **links}
+        values |= asdict(bench.impairments)
         # In a row, `probing` says which symbols were sent.
         values["probing_scheme"] = values.pop("probing")
         return values

@@ -27,8 +27,12 @@ Transmission = tuple[Bench, bool]
 
 
 def transmission(point: Point) -> Transmission:
-    """A short sweep is the beginning of a long one, so the number of slots is left out."""
-    return _with_slots(point.bench, 1), point.keyed
+    """A short sweep is the beginning of a long one, so the number of slots is left out.
+
+    That does not hold if the UE turns, by the same angle in either.
+    """
+    sent = point.bench if point.bench.impairments.turn_deg else _with_slots(point.bench, 1)
+    return sent, point.keyed
 
 
 def run_trials(

@@ -45,10 +45,8 @@ def make_schedule(
         random = keyed_symbols(key, nonce, shape[0], shape[1:])
     if not experiment.silent_bs:
         symbols["bs"] = mix(known, random, experiment.gamma_b, frame.s0)
-    if setup.jammer:
-        draws = setup.draws("jammer", "symbols")
-        draw = draws.qpsk if experiment.jammer_symbols == "qpsk" else draws.gaussian
-        symbols["jammer"] = setup.jammer.symbols(experiment, known, draw(*shape))
+    if (jamming := jammer_symbols(setup, known)) is not None:
+        symbols["jammer"] = jamming
     plan = Plan(
         frame=frame,
         known_symbols=known,
@@ -64,6 +62,13 @@ def make_schedule(
         key_tag=b"" if key is None else key_tag(key, nonce),
     )
     return Schedule(plan, beams, symbols)
+
+
+def jammer_symbols(setup: Setup, known: Complex) -> Complex | None:
+    """What the jammer's radio sends beside the `known` symbols; None if there is no jammer."""
+    draws, experiment = setup.draws("jammer", "symbols"), setup.experiment
+    draw = draws.qpsk if experiment.jammer_symbols == "qpsk" else draws.gaussian
+    return setup.jammer.symbols(experiment, known, draw(*known.shape)) if setup.jammer else None
 
 
 def random_probing(setup: Setup) -> tuple[Complex, Complex]:

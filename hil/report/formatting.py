@@ -113,6 +113,7 @@ def fixed_settings(rates: Sequence[Rate]) -> str:
     first, hidden = rates[0].setting, varying(rates)
     if first["no_jammer"]:
         hidden += ["sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"]
+    hidden += ["jammers"] if first["jammers"] == 1 else []
     hidden += [] if first["link"] else ["time_step"]
     hidden += ["sjr_reference"] if first["sjr_reference"] == "transmit" else []
     hidden += ["probing_scheme"] if first["probing_scheme"] == "random" else []

@@ -21,8 +21,9 @@ from hil.phy.levels import DAC_FULL_SCALE, base_gain_db, nominal_dbm
 from hil.phy.setup import Setup
 from hil.phy.types import IQ, Complex, Whole
 from hil.sim.boards import board_response, output_error_db
-from hil.sim.multipath import Multipath
+from hil.sim.distortion import amplified, down_converted
 from hil.sim.oscillators import Offsets
+from hil.sim.propagation import Propagation
 from hil.sim.scene import Scene, draw_scene
 
 #: Samples from the trigger to the start of a period, in the filters of a real kit.
@@ -63,8 +64,9 @@ class Air:
         #: Captures of distinct states so far; the clocks drift with it.
         self.tick = 0
         self._state = -1
-        links = (scene or draw_scene(setup)).links
-        self._paths = {role: Multipath(link) for role, link in links.items()}
+        #: The tick before the sweep's first slot, from which the UE turns.
+        self.origin = 0
+        self._propagation = Propagation(setup, scene or draw_scene(setup))
         bs, ue = self.stations["bs"], self.stations["ue"]
         reference = exact.amplitude(nominal_dbm(Beamformer(bs), self.frame, base_gain_db(bs)))
         split = math.sqrt(ue.chains) if ue.wiring == "full" else Beamformer(ue).scale
@@ -80,7 +82,7 @@ class Air:
             samples = np.stack([samples[..., 0], -np.maximum(samples[..., 1], -32767)], axis=-1)
         level = np.add(port.gain_db, self._full_scale_dbm[role])
         gains = exact.amplitude(level)[:, None] / DAC_FULL_SCALE
-        return samples, self._transfer(role, port) * gains
+        return amplified(samples, self.bench.impairments), self._transfer(role, port) * gains
 
     def _transfer(self, role: Role, port: Port) -> Complex:
         transfer = self.elements[role].transfer(port.codes)
@@ -93,9 +95,11 @@ class Air:
         self.tick += state != self._state
         self._state = state
         hearing = self._transfer("ue", listener) * self._per_root_mw
+        on = senders.keys() & self.bench.transmitters
+        emissions = {role: self.emission(role, senders[role]) for role in on}
 
         def arriving(role: Role) -> Complex:
-            period = self._paths[role].apply(*self.emission(role, senders[role]), hearing)
+            period = self._propagation.period(role, emissions, hearing, self.tick - self.origin - 1)
             draws = self.setup.draws(role, "timing", state)
             if self.frame.free:
                 return self.offsets[role].sample(period, count, self.tick, draws)
@@ -108,7 +112,7 @@ class Air:
 
         with ThreadPoolExecutor(2) as threads:
             spread = threads.map if self.frame.period > _WORTH_THREADS else map
-            signals = spread(arriving, sorted(senders.keys() & self._paths))
+            signals = spread(arriving, self._propagation.clocks(emissions))
             received = self.setup.draws("noise", state).gaussian(ue.chains, count)
             received *= float(exact.amplitude(-self.bench.experiment.snr_db))
             for signal in signals:
@@ -120,6 +124,7 @@ class Air:
         gain_db = np.subtract(listener.gain_db, sum(ue.transceiver.rx_gain_db) / 2)
         parts = received.view(np.float64)
         parts *= exact.amplitude(gain_db)[:, None] * (_UNIT_LEVEL * ue.full_scale)
+        received = down_converted(received, self.bench.impairments, ue.full_scale)
         if self.frame.free:
             size = self.bench.oscillators.dc_offset * ue.full_scale
             received += self.setup.draws("dc").gaussian(ue.chains, 1) * size

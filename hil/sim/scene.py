@@ -1,7 +1,7 @@
 """The channels of one alignment, drawn once and held, and the truth that follows from them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +12,14 @@ from hil.config.roles import Role
 from hil.config.text import suggest
 from hil.errors import InputError
 from hil.phy import exact
-from hil.phy.arrays import grid, steering
+from hil.phy.arrays import grid
 from hil.phy.draws import Draws
 from hil.phy.frame import Frame
+from hil.phy.jammers.emitters import Emitter, emitters
 from hil.phy.setup import Setup
 from hil.phy.types import Complex, Real
 from hil.recording.truth import Truth
+from hil.sim import antennas
 from hil.sim.cdl import draw_cdl
 from hil.sim.paths import Paths, line_of_sight
 from hil.sim.qd import read_trace
@@ -35,6 +37,14 @@ class Link:
     #: a [path, antenna] and b [path, antenna].
     departures: Complex
     arrivals: Complex
+    #: [path]: the sines of the arrival angles.
+    sines: Real
+
+    def arrivals_in(self, setup: Setup, slots: Real) -> Complex:
+        """b [slot, path, antenna]. A UE that turns does so evenly, and ends at the drawn angles."""
+        to_come = np.clip(1 - (slots + 1) / setup.experiment.slots, 0, 1)[:, None]
+        sines = antennas.turned(self.sines, -(setup.bench.impairments.turn_deg or 0.0) * to_come)
+        return antennas.response(setup, "ue", sines.ravel()).reshape(*sines.shape, -1)
 
     def response(self, frame: Frame) -> Complex:
         """Each path's gain on each probing subcarrier, [stream, tone, path]."""
@@ -61,25 +71,41 @@ class Scene:
 
 def draw_scene(setup: Setup) -> Scene:
     """The bench's channel for its seed and trial."""
-    ue = setup.stations["ue"]
-    links = {}
-    for role in setup.bench.transmitters:
-        paths, sender = _paths(setup, role), setup.stations[role]
-        if paths.delay.max() > MAX_DELAY_SAMPLES:
-            raise InputError(
-                f"channel: a path arrives {paths.delay.max():,.0f} samples late, over the limit of "
-                f"{MAX_DELAY_SAMPLES:,}. Check that delays are in seconds, or lower sample_rate."
-            )
-        links[role] = Link(
-            gain=paths.gain,
-            delay=paths.delay,
-            departures=steering(sender.antennas, sender.spacing * paths.departure),
-            arrivals=steering(ue.antennas, ue.spacing * paths.arrival),
+    scene = Scene({role: _link(setup, role) for role in setup.bench.transmitters})
+    for emitter in emitters(setup.experiment, setup.frame)[:1]:
+        emitter_link(setup, scene, emitter)  # Refuses too long a latency before anything starts.
+    return scene
+
+
+def emitter_link(setup: Setup, scene: Scene, emitter: Emitter) -> Link:
+    """An emitter's channel, with its latency. Each stands in a place of its own."""
+    link = _link(setup, "jammer", emitter.index) if emitter.index else scene.links["jammer"]
+    delay = link.delay + (emitter.latency or 0.0)
+    if delay.max() > MAX_DELAY_SAMPLES:
+        raise InputError(
+            f"experiment.relay_latency_s: that is {delay.max():,.0f} samples, over the limit of "
+            f"{MAX_DELAY_SAMPLES:,}. Give seconds, or a unit as in 500ns."
         )
-    return Scene(links)
+    return replace(link, delay=delay)
 
 
-def _paths(setup: Setup, role: Role) -> Paths:
+def _link(setup: Setup, role: Role, index: int = 0) -> Link:
+    paths = _paths(setup, role, index)
+    if paths.delay.max() > MAX_DELAY_SAMPLES:
+        raise InputError(
+            f"channel: a path arrives {paths.delay.max():,.0f} samples late, over the limit of "
+            f"{MAX_DELAY_SAMPLES:,}. Check that delays are in seconds, or lower sample_rate."
+        )
+    return Link(
+        gain=paths.gain,
+        delay=paths.delay,
+        departures=antennas.response(setup, role, paths.departure),
+        arrivals=antennas.response(setup, "ue", paths.arrival),
+        sines=paths.arrival,
+    )
+
+
+def _paths(setup: Setup, role: Role, index: int) -> Paths:
     channel, rate = setup.bench.channel, setup.frame.sample_rate
     model = channel.model.strip().lower()
     if model not in CHANNEL_MODELS:
@@ -97,7 +123,7 @@ def _paths(setup: Setup, role: Role) -> Paths:
             f"Links and time steps belong to a ray trace, and the channel is {model!r}. "
             "Add --channel FILE, or leave them out."
         )
-    draws = setup.draws(role, "channel")
+    draws = setup.draws(role, "channel", *([index] if index else []))
     if model == "los":
         return line_of_sight(channel.departure_deg, channel.arrival_deg)
     if model == "paper":

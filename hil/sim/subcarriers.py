@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hil.config.roles import TRANSMITTERS
+from hil.config.roles import TRANSMITTERS, Role
 from hil.phy import exact
 from hil.phy.jammers.beams import is_wide
+from hil.phy.jammers.emitters import emitters
 from hil.phy.plan import Plan
 from hil.phy.schedule import Schedule
 from hil.phy.setup import Setup
@@ -15,7 +16,7 @@ from hil.phy.types import Complex
 from hil.receiver.compiled import compiled
 from hil.receiver.observation import Observation
 from hil.sim.pulse import BULK_DELAY
-from hil.sim.scene import Link, Scene
+from hil.sim.scene import Link, Scene, emitter_link
 
 
 def observe(
@@ -35,20 +36,34 @@ def observe(
     parts = values.view(np.float64)
     parts *= math.sqrt(noise_power)
     split = math.sqrt(1 / plan.chains) if setup.stations["ue"].wiring == "full" else 1.0
-    levels = {
-        role: split * (jammer_amplitude(setup, plan, scene) if role == "jammer" else 1.0)
-        for role in schedule.symbols
-    }
+    sources = list(_sources(setup, schedule, scene))
     for run in [slice(n, n + 1) for n in range(slots)] if choose else [slice(0, slots)]:
         if choose:
             choose(Observation(values[: run.start], noise_power if run.start else 0.0))
         part = plan.part(run)
-        for role, level in levels.items():
-            symbols, weights = schedule.symbols[role][run], schedule.beams[role].weights[run]
-            for back, gains in enumerate(_gains(scene.links[role], part, weights)):
+        for role, link, every, amplitude in sources:
+            symbols, weights = every[run], schedule.beams[role].weights[run]
+            heard = _heard(setup, link, part.rx_beams, run.start)
+            for back, gains in enumerate(_gains(link, part, weights, heard)):
                 sent = np.roll(symbols, back, axis=-1) if back else np.ascontiguousarray(symbols)
-                _add(values[run], gains * level, sent)
+                _add(values[run], gains * (split * amplitude), sent)
     return Observation(values, noise_power)
+
+
+def _sources(
+    setup: Setup, schedule: Schedule, scene: Scene
+) -> Iterator[tuple[Role, Link, Complex, float]]:
+    """All that is on the air: whose beams it has, its link, its symbols and its amplitude."""
+    for role, symbols in schedule.symbols.items():
+        amplitude = jammer_amplitude(setup, schedule.plan, scene) if role == "jammer" else 1.0
+        stand_ins = emitters(setup.experiment, setup.frame) if role == "jammer" else ()
+        if not stand_ins:
+            yield role, scene.links[role], symbols, amplitude
+        for each in stand_ins:
+            source: Role = "bs" if each.relays else role
+            draws = setup.draws("emitter", each.index)
+            sent = each.symbols(setup.frame, schedule.symbols[source], draws)
+            yield source, emitter_link(setup, scene, each), sent, amplitude
 
 
 def jammer_amplitude(setup: Setup, plan: Plan, scene: Scene) -> float:
@@ -57,17 +72,27 @@ def jammer_amplitude(setup: Setup, plan: Plan, scene: Scene) -> float:
     if setup.experiment.sjr_reference == "ue":
         # The mean power over every pair of beams. A Case 2 jammer has one beam, its first antenna.
         bs, jammer = (exact.power(scene.links[role].matrix(plan.frame)) for role in TRANSMITTERS)
+        if stand_ins := emitters(setup.experiment, setup.frame):
+            links = [emitter_link(setup, scene, each) for each in stand_ins]
+            jammer = np.mean([exact.power(link.matrix(plan.frame)) for link in links], axis=0)
         ratio *= (
             bs.mean() / (jammer[:, 0] if is_wide("jammer", setup.experiment) else jammer).mean()
         )
     return math.sqrt(ratio)
 
 
-def _gains(link: Link, plan: Plan, weights: Complex) -> Iterator[Complex]:
+def _heard(setup: Setup, link: Link, beams: Complex, first: int) -> Complex:
+    """v^H b [(slot, beam), path] of the receive `beams` from slot `first` on."""
+    if not setup.bench.impairments.turn_deg:
+        return (beams.reshape(-1, beams.shape[2]) @ link.arrivals.conj().T).conj()
+    arrivals = link.arrivals_in(setup, first + np.arange(float(len(beams))))
+    return (beams.conj() @ arrivals.swapaxes(1, 2)).reshape(-1, len(link.gain))
+
+
+def _gains(link: Link, plan: Plan, weights: Complex, heard: Complex) -> Iterator[Complex]:
     """[stream, (slot, beam), tone] for the current symbol, then for each earlier one heard."""
     frame, paths = plan.frame, len(link.gain)
     sent = weights.reshape(-1, weights.shape[2]) @ link.departures.conj().T
-    heard = (plan.rx_beams.reshape(-1, plan.grid_shape[1]) @ link.arrivals.conj().T).conj()
     by_stream = sent.reshape(plan.slots, -1, 1, paths).swapaxes(0, 1)
     both = (by_stream * heard.reshape(plan.slots, -1, paths)).reshape(frame.streams, -1, paths)
     response = link.response(frame).swapaxes(1, 2)

@@ -12,6 +12,7 @@ from hil.config.bench import Bench, Control
 from hil.config.instruments import Instruments
 from hil.config.roles import ROLES, Role
 from hil.config.safety import check_bias, check_may_transmit
+from hil.config.simulated import refuse_simulated
 from hil.config.station import station
 from hil.control.coordinator import Coordinator
 from hil.control.launch import node_processes, node_thread
@@ -74,8 +75,9 @@ class LiveBench:
             self.world.air = Air(setup, scene)
 
     def skip(self, slots: int) -> None:
-        """Let simulated clocks drift as if `slots` had been captured."""
+        """The slots begin: let the simulated air move on as if `slots` had been captured."""
         if self.world:
+            self.world.air.origin = self.world.air.tick
             self.world.air.tick += slots
 
     def _start(self, setup: Setup, scene: Scene | None) -> Bench:
@@ -111,6 +113,7 @@ def check_addresses(bench: Bench) -> None:
 
 def check_hardware(bench: Bench) -> None:
     """Refuse a bench that lacks an address or a safety declaration, before touching anything."""
+    refuse_simulated(bench, "the backend hardware")
     check_addresses(bench)
     for role in bench.transmitters:
         check_may_transmit(station(bench, role), bench.safety, bench.waveform)

@@ -1,0 +1,79 @@
+"""The settings that only the simulated air carries out. No radio is ever asked for them."""
+
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from hil.config.bench import Bench, Experiment, Impairments
+from hil.errors import InputError
+
+#: The keys of [experiment] that take a jammer beyond the paper's test signal.
+JAMMER_KEYS = ("jammer_step_db", "jammer_step_spread_db", "jammers", "relay_latency_s")
+#: The keys of [impairments] that act on samples, of which Monte Carlo has none.
+_ON_SAMPLES = ("iq_gain_db", "iq_phase_deg", "pa_backoff_db", "lna_backoff_db")
+_PLAIN = Experiment()
+
+
+def refuse_simulated(bench: Bench, who: str) -> None:
+    """For whatever leads to a real antenna. `who` names that."""
+    changed = [f"experiment.{key}" for key in _changed(bench.experiment, JAMMER_KEYS)]
+    changed += [f"impairments.{key}" for key in _set(bench, Impairments.__struct_fields__)]
+    if changed:
+        raise InputError(
+            f"{changed[0]}: this exists only in simulation, and {who} refuses it. Leave it out, "
+            "or run `hil sweep` with --backend sim or emulated."
+        )
+
+
+def refuse_sample_effects(bench: Bench) -> None:
+    for key in _set(bench, _ON_SAMPLES):
+        raise InputError(
+            f"impairments.{key}: this acts on samples, and Monte Carlo has none. Use `hil sweep` "
+            "with --trials."
+        )
+
+
+def without_simulated(bench: Bench) -> Bench:
+    """What is left for the radios to do."""
+    plain = replace(bench.experiment, **{key: getattr(_PLAIN, key) for key in JAMMER_KEYS})
+    return replace(bench, experiment=plain, impairments=Impairments())
+
+
+def check_jammers(bench: Bench) -> None:
+    """Refuse a simulated jammer that contradicts the other settings."""
+    experiment = bench.experiment
+    if experiment.no_jammer:
+        for key in _changed(experiment, JAMMER_KEYS):
+            raise InputError(f"experiment.{key}: there is no jammer. Leave --no-jammer out.")
+    relay = experiment.relay_latency_s is not None
+    if bench.timing == "free" and not relay:
+        for key in _changed(experiment, ("jammer_step_db", "jammer_step_spread_db")):
+            raise InputError(
+                f"experiment.{key}: the jammer cannot know where a slot begins in free timing. "
+                "Use --timing triggered."
+            )
+    if experiment.jammers > 1 and bench.channel.jammer_link:
+        raise InputError(
+            "experiment.jammers: a ray trace gives the one link of --jammer-link. Use one jammer, "
+            "or a channel model."
+        )
+    if experiment.jammers > bench.waveform.symbols_per_slot:
+        raise InputError("experiment.jammers: use no more than there are symbols in a slot.")
+    if relay:
+        for key in _changed(experiment, ("gamma_j", "jammer_symbols", "slot_aware", "silent_bs")):
+            raise InputError(
+                f"experiment.{key}: a relay sends what the base station sends. Leave this out."
+            )
+        if experiment.case != 3:
+            raise InputError(
+                "experiment.relay_latency_s: a relay repeats the base station's beams, which is "
+                "Case 3. Add --case 3."
+            )
+
+
+def _changed(experiment: Experiment, keys: Iterable[str]) -> list[str]:
+    return [key for key in keys if getattr(experiment, key) != getattr(_PLAIN, key)]
+
+
+def _set(bench: Bench, keys: Iterable[str]) -> list[str]:
+    return [key for key in keys if getattr(bench.impairments, key) is not None]

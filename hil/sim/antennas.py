@@ -1,0 +1,46 @@
+"""Antennas as they are built: each has a pattern of its own, and couples to its neighbours.
+
+Towards a path at the sine s of its angle, an array's response is
+
+    C diag(1 + ripple e(s)) a(s),    e_k(s) = sum_m c_km exp(j pi m s) / sqrt(M),
+
+where a is the ideal steering vector, c are M unit Gaussians for each element, and C has ones on its
+diagonal and the coupling, at one random phase, beside it. No calibration at one angle removes
+either. The truth is that of these arrays.
+"""
+
+import math
+
+import numpy as np
+
+from hil.config.roles import Role
+from hil.phy import exact
+from hil.phy.arrays import steering
+from hil.phy.setup import Setup
+from hil.phy.types import Complex, Real
+
+#: The orders m. Two make a pattern rise and fall twice from one endfire to the other.
+_HARMONICS = np.arange(-2, 3)
+
+
+def response(setup: Setup, role: Role, sines: Real) -> Complex:
+    """[path, antenna] of one array."""
+    it, impairments = setup.stations[role], setup.bench.impairments
+    vectors = steering(it.antennas, it.spacing * sines)
+    if impairments.element_ripple:
+        weights = setup.draws(role, "patterns").gaussian(len(_HARMONICS), it.antennas)
+        ripple = exact.matmul(exact.cis(np.multiply.outer(sines, _HARMONICS) / 2), weights)
+        size = impairments.element_ripple / math.sqrt(len(_HARMONICS))
+        vectors = exact.multiply(vectors, 1 + ripple * size)
+    if impairments.coupling_db is not None:
+        phase = exact.cis(setup.draws(role, "coupling").uniform(1))
+        padded = np.pad(vectors, [(0, 0), (1, 1)])
+        coupling = phase * exact.amplitude(impairments.coupling_db)
+        vectors = vectors + exact.multiply(padded[:, :-2] + padded[:, 2:], coupling)
+    return vectors
+
+
+def turned(sines: Real, degrees: Real | float) -> Real:
+    """The sines of angles from broadside, with `degrees` added."""
+    turn = exact.cis(np.asarray(degrees) / 360)
+    return sines * turn.real + np.sqrt(np.maximum(1 - sines * sines, 0)) * turn.imag
