@@ -4,18 +4,25 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hil.calibration.api import calibrate as calibrate
     from hil.config.bench import Bench as Bench
+    from hil.config.calibration import Calibration as Calibration
+    from hil.config.calibration import read_calibration as read_calibration
     from hil.config.key import read_key as read_key
     from hil.config.load import load_bench as load_bench
     from hil.config.user_code import UserCodeError as UserCodeError
     from hil.errors import HilError as HilError
     from hil.errors import InputError as InputError
+    from hil.experiment.api import replay as replay
     from hil.experiment.api import resume as resume
+    from hil.experiment.api import series as series
     from hil.experiment.api import sweep as sweep
     from hil.experiment.replay import align as align
+    from hil.experiment.result import Results as Results
     from hil.experiment.result import RunResult as RunResult
     from hil.montecarlo.api import simulate as simulate
     from hil.montecarlo.rate import Rate as Rate
+    from hil.montecarlo.rate import Rates as Rates
     from hil.phy.plan import Plan as Plan
     from hil.probing.next_slot import NextSlot as NextSlot
     from hil.receiver.estimate import Estimate as Estimate
@@ -29,6 +36,8 @@ if TYPE_CHECKING:
     from hil.receiver.toolbox import strongest as strongest
     from hil.recording.reader import Recording as Recording
     from hil.recording.reader import open_recording as open_recording
+    from hil.report.notebook.plots import plot as plot
+    from hil.report.notebook.tables import to_pandas as to_pandas
     from hil.testbed.watcher import Watcher as Watcher
 
 __version__ = "0.1.0"
@@ -36,6 +45,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `hil --help` loads no NumPy.
 _HOMES = {
     "Bench": "config.bench",
+    "Calibration": "config.calibration",
     "Estimate": "receiver.estimate",
     "HilError": "errors",
     "InputError": "errors",
@@ -43,24 +53,32 @@ _HOMES = {
     "Observation": "receiver.observation",
     "Plan": "phy.plan",
     "Rate": "montecarlo.rate",
+    "Rates": "montecarlo.rate",
     "Recording": "recording.reader",
+    "Results": "experiment.result",
     "RunResult": "experiment.result",
     "UserCodeError": "config.user_code",
     "Watcher": "testbed.watcher",
     "align": "experiment.replay",
     "beam_gains": "receiver.toolbox",
+    "calibrate": "calibration.api",
     "fit_grid": "receiver.toolbox",
     "load_bench": "config.load",
     "nnls": "receiver.toolbox",
     "open_recording": "recording.reader",
+    "plot": "report.notebook.plots",
     "project": "receiver.toolbox",
+    "read_calibration": "config.calibration",
     "read_key": "config.key",
+    "replay": "experiment.api",
     "resume": "experiment.api",
     "sensing_matrix": "receiver.toolbox",
+    "series": "experiment.api",
     "simulate": "montecarlo.api",
     "steering": "receiver.toolbox",
     "strongest": "receiver.toolbox",
     "sweep": "experiment.api",
+    "to_pandas": "report.notebook.tables",
 }
 __all__ = list(_HOMES)
 

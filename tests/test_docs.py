@@ -51,7 +51,8 @@ def test_the_examples_run(page, request):
         file = Path(named[1] if named else f"example.{language}")
         file.write_text(text)
         if language == "toml":
-            load_bench(file)
+            if not named:  # A named one is a kit, which the next bench uses.
+                load_bench(file)
             continue
         done = subprocess.run(
             [*(["bash", "-e"] if language == "sh" else [sys.executable]), file],

@@ -3,7 +3,6 @@
 import itertools
 import os
 import sys
-from dataclasses import replace
 from json import dumps
 from pathlib import Path
 from typing import Annotated
@@ -76,7 +75,7 @@ def report(
         results, problems = [], []
         for file in files:
             try:
-                results.append(replace(align(file, names, key, slots), estimates={}))
+                results.append(align(file, names, key, slots).without_maps())
             except HilError as error:
                 problems.append(str(error) if str(file) in str(error) else f"{file}: {error}")
                 print(f"Error: {problems[-1]}", file=sys.stderr)

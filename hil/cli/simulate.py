@@ -68,7 +68,7 @@ def simulate(
             raise InputError(f"--plot: {plot} has no known format. End it in .png, .svg or .pdf.")
         if csv and csv.resolve() == plot.resolve():
             raise InputError("--csv and --plot name the same file. Give each its own.")
-        check_plottable([len(values) for values in grid.values()])
+        check_plottable([len(values) for key, values in grid.items() if key != "probing"])
     job = simulated(
         bench, grid, trials, receivers, key, workers, scheduler, Progress(), experiment.schemes[1]
     )

@@ -99,6 +99,9 @@ class NodeSettings(Table, frozen=True, kw_only=True):
 
     kit: str = "ideal"
     transceiver: str | None = None
+    #: Where those two name files, their content as JSON, so that it goes wherever the bench does.
+    kit_profile: str | None = None
+    transceiver_profile: str | None = None
     antennas: Annotated[int, Meta(ge=1, le=256)] | None = None
     chains: Annotated[int, Meta(ge=1, le=8)] | None = None
     lobes: Annotated[int, Meta(ge=1)] | None = None

@@ -1,6 +1,7 @@
 """Calibration files: their schema, and reading and writing them."""
 
 import json
+import os
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,12 +9,14 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from hil.config.kits import GainLaw
+from hil.config.arguments import as_path
+from hil.config.kits import GainLaw, is_gain_law
 from hil.config.roles import Role
 from hil.config.schema import Table, convert
 from hil.config.text import read_text
 from hil.disk import write_new
 from hil.errors import InputError
+from hil.shown import Shown
 
 MAX_CALIBRATION_BYTES = 2**20
 FORMAT = "hil-calibration"
@@ -46,16 +49,11 @@ class ArrayCalibration(Table, frozen=True, kw_only=True):
     angles_deg: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.gain_law is not None:
-            codes, levels = [code for code, _ in self.gain_law], [db for _, db in self.gain_law]
-            rising = codes == sorted(set(codes)) and levels == sorted(levels)
-            if not (
-                rising and codes[:1] == [0] and self.gain_law[-1] == (127, 0) and levels[0] > -60
-            ):
-                raise ValueError("gain_law must rise from code 0, above -60 dB, to [127, 0]")
+        if self.gain_law is not None and not is_gain_law(self.gain_law):
+            raise ValueError("gain_law must rise from code 0, above -60 dB, to [127, 0]")
 
 
-class Calibration(Table, frozen=True, kw_only=True):
+class Calibration(Table, Shown, frozen=True, kw_only=True):
     format: Literal["hil-calibration"] = "hil-calibration"
     format_version: Literal[1] = 1
     #: Where the numbers came from: a backend, or "imported".
@@ -64,8 +62,13 @@ class Calibration(Table, frozen=True, kw_only=True):
     frequency_hz: Annotated[float, Meta(gt=0)]
     arrays: Annotated[dict[Role, ArrayCalibration], Meta(min_length=1)]
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a new file, which a bench's `calibration` can then name."""
+        write_calibration(as_path(path, "save"), self)
 
-def read_calibration(path: Path) -> Calibration:
+
+def read_calibration(path: str | os.PathLike[str]) -> Calibration:
+    path = as_path(path, "read_calibration")
     if path.suffix.lower() == ".pkl" or path.is_dir():
         raise InputError(
             f"{path} is not a hil calibration. Convert ADI's pickles with "

@@ -97,7 +97,7 @@ def _check_tuning(bench: Bench, it: Station) -> None:
     waveform = bench.waveform
     lo_key = f"{it.role}.if_hz" if it.frontend or it.node.if_hz else "waveform.carrier_hz"
     slowest, fastest = it.transceiver.sample_rate
-    fastest = (it.frontend and it.frontend.max_sample_rate) or fastest
+    fastest = min(fastest, (it.frontend and it.frontend.max_sample_rate) or fastest)
     limits = [
         (lo_key, it.lo_hz, it.transceiver.lo_hz, "Hz"),
         ("waveform.sample_rate", waveform.sample_rate, (slowest, fastest), "S/s"),

@@ -87,9 +87,24 @@ def kits() -> dict[str, Kit]:
     return {path.stem: convert(tomllib.loads(path.read_text("utf-8")), Kit) for path in paths}
 
 
+def is_gain_law(law: GainLaw) -> bool:
+    """Whether it rises from code 0, above -60 dB, to full gain at code 127."""
+    codes, levels = [code for code, _ in law], [db for _, db in law]
+    rising = codes == sorted(set(codes)) and levels == sorted(levels)
+    return rising and codes[:1] == [0] and law[-1] == (127, 0) and levels[0] > -60
+
+
+def is_kit_file(typed: str) -> bool:
+    return typed.strip().lower().endswith(".toml")
+
+
 def kit_name(typed: str, field: str = "kit") -> str:
-    """The profile's own name for a name or alias in any letter case."""
+    """The profile's own name for a name or alias in any letter case. A file's name is its own."""
+    if is_kit_file(typed):
+        return typed
     for name, kit in kits().items():
         if typed.strip().lower() in (name, *kit.aliases):
             return name
-    raise InputError(f"{field}: there is no kit {typed!r}. {suggest(typed, kits())}")
+    raise InputError(
+        f"{field}: there is no kit {typed!r}. {suggest(typed, kits())} Your own is FILE.toml."
+    )

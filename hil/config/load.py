@@ -1,8 +1,8 @@
 """Find, read, override and write benches."""
 
+import functools
 import itertools
 import math
-import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,13 +11,17 @@ from typing import Any
 import msgspec
 import tomli_w
 
+from hil.config.arguments import as_path, builtin
 from hil.config.bench import Bench, Channel, Experiment, Impairments
+from hil.config.calibration import Calibration
 from hil.config.checks import check_bench
-from hil.config.kits import FIRMWARE_CONFIGS, kit_name, kits
+from hil.config.kit_files import PROFILE_KEYS, embed, profile
+from hil.config.kits import FIRMWARE_CONFIGS
 from hil.config.probing import SCHEMES, is_codebook
 from hil.config.roles import ROLES
 from hil.config.schema import convert, normalise
-from hil.config.text import MAX_VALUES, UNREADABLE, plain, read_text, suggest
+from hil.config.text import MAX_VALUES, read_text, suggest
+from hil.config.toml_text import merge, parse_toml
 from hil.errors import InputError
 
 MAX_BENCH_BYTES = 2**20
@@ -29,10 +33,14 @@ _SHORT_NAMES = {
     **{name: f"impairments.{name}" for name in Impairments.__struct_fields__},
     "channel": "channel.model",
 }
-_CURLY_QUOTES = {0x201C: '"', 0x201D: '"', 0x2018: "'", 0x2019: "'"}
-_BARE_QUANTITY = re.compile(
-    r"(?<![\w\"'.])([-+]?[\d.]+ *(?:[kmg]?hz|[kmg]?s/s|db|mm|ns|us|v))\b", re.I
-)
+#: Keys that hold a list. For any other, an array of one value stands for that value.
+_LISTS = ("path_powers_db", "chips")
+#: What a first script is likely to pass, and is no key of a bench.
+_NOT_KEYS = {
+    "receiver": "Did you mean 'receivers'?",
+    "key_file": "Give key=hil.read_key(FILE).",
+    **dict.fromkeys(("grid", "trials"), "hil.series runs several sweeps."),
+}
 
 
 def builtin_benches() -> dict[str, Path]:
@@ -49,12 +57,7 @@ def load_bench(bench: str | Path | Bench = "paper", **changes: Any) -> Bench:
     data = msgspec.to_builtins(bench) if isinstance(bench, Bench) else _read(bench)
     for name, value in changes.items():
         if value is not None:
-            *tables, key = dotted(name).split(".")
-            target = data
-            for table in tables:
-                target[table] = dict(target.get(table) or {})
-                target = target[table]
-            target[key] = _builtin(value)
+            _change(data, name, value)
     result = convert(data, Bench)
     check_bench(result)
     return result
@@ -62,7 +65,13 @@ def load_bench(bench: str | Path | Bench = "paper", **changes: Any) -> Bench:
 
 def dotted(name: str) -> str:
     """The whole key of a change, such as `experiment.sjr_db` for `sjr_db`."""
-    return _SHORT_NAMES.get(name, name)
+    key = ".".join(part.strip().lower().replace("-", "_") for part in name.split("."))
+    return _SHORT_NAMES.get(key, key)
+
+
+def setting_of(bench: Bench, name: str) -> Any:
+    """The value of a key that a change or a grid has named."""
+    return functools.reduce(getattr, dotted(name).split("."), bench)
 
 
 def expand(bench: Bench, grid: Mapping[str, Sequence[Any]]) -> list[Bench]:
@@ -78,10 +87,28 @@ def bench_toml(bench: Bench) -> str:
     return tomli_w.dumps(without_none(msgspec.to_builtins(bench)))
 
 
-def _builtin(value: Any) -> Any:
-    if isinstance(value, Path):
-        return str(value)
-    return value.item() if hasattr(value, "item") else value
+def _change(data: dict[str, Any], name: str, value: Any) -> None:
+    *tables, key = dotted(name).split(".")
+    known = [*Bench.__struct_fields__, *_SHORT_NAMES]
+    if not tables and key not in known:
+        raise InputError(f"Unknown key {name!r}. {_NOT_KEYS.get(name) or suggest(name, known)}")
+    target = data
+    for table in tables:
+        if not isinstance(inner := target.get(table) or {}, dict):
+            raise InputError(f"Unknown key {name!r}: {table} is no table.")
+        target[table] = dict(inner)
+        target = target[table]
+    if isinstance(value, Calibration):
+        raise InputError(
+            "calibration: give the path of its file, which calibration.save(FILE) writes."
+        )
+    lone = getattr(value, "size", None) == 1 and hasattr(value, "item") and key not in _LISTS
+    target[key] = builtin(value.item() if lone else value)
+    if len(tables) == 1 and tables[0] in ROLES and key in PROFILE_KEYS:
+        target.pop(PROFILE_KEYS[key], None)
+        embed(target, tables[0], Path(), [key])
+    elif key in ROLES and isinstance(target[key], dict):
+        embed(target[key], key, Path())
 
 
 def without_none(table: dict[str, Any]) -> dict[str, Any]:
@@ -93,41 +120,19 @@ def without_none(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read(source: str | Path) -> dict[str, Any]:
-    builtin = builtin_benches()
-    path = builtin.get(source.lower(), Path(source)) if isinstance(source, str) else source
+    shipped, path = builtin_benches(), as_path(source, "bench")
+    path = shipped.get(source.lower(), path) if isinstance(source, str) else path
     if not path.suffix and not path.exists():
         raise InputError(
-            f"There is no bench or file {str(source)!r}. {suggest(path.name, builtin)}"
+            f"There is no bench or file {str(source)!r}. {suggest(path.name, shipped)}"
         )
     text = read_text(path, "Bench file", MAX_BENCH_BYTES)
     try:
-        data = _resolve(_parse(text), path)
+        data = _resolve(parse_toml(text), path)
         convert(data, Bench)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return data
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        try:
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            return tomllib.loads("\n".join(_as_toml(line) for line in text.split("\n")))
-    except (ValueError, RecursionError) as error:
-        mend = "Save it as UTF-8, and write" if UNREADABLE in text else "Write"
-        raise InputError(
-            f"not valid TOML: {error}. {mend} key = value, with text in double quotes."
-        ) from None
-
-
-def _as_toml(line: str) -> str:
-    """Mend what people and word processors type: curly quotes, `True`, a bare `10.25 GHz`."""
-    line = line.translate(_CURLY_QUOTES)
-    if re.match(r"[^#]*[\"']", line):
-        return line
-    line = re.sub(r"\b(true|false)\b", lambda word: word[0].lower(), plain(line), flags=re.I)
-    return _BARE_QUANTITY.sub(r'"\1"', line)
 
 
 def _resolve(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -145,15 +150,20 @@ def _resolve(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
         data.setdefault("backend", "hardware")
     _anchor_paths(data, path.parent)
     _check_probing(data.get("experiment"), path.parent)
+    for role in ROLES:
+        if isinstance(data.get(role), dict):
+            embed(data[role], role, path.parent)
     if base:
         if base not in builtin_benches():
             raise InputError(
                 f"base: no built-in bench {base!r}. {suggest(base, builtin_benches())}"
             )
-        data = _merge(tomllib.loads(builtin_benches()[base].read_text("utf-8")), data)
-    kit = kit_name(convert(data, Bench).ue.kit, "ue.kit")
-    data.setdefault("timing", "triggered" if kit == "ideal" else "free")
-    return _merge({"waveform": kits()[kit].waveform}, data)
+        data = merge(tomllib.loads(builtin_benches()[base].read_text("utf-8")), data)
+    ue = convert(data, Bench).ue
+    kit = profile(ue.kit, ue.kit_profile, "ue.kit")[1]
+    ideal = kit.transceiver and kit.transceiver.family == "ideal"
+    data.setdefault("timing", "triggered" if ideal else "free")
+    return merge({"waveform": kit.waveform}, data)
 
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
@@ -179,11 +189,3 @@ def _check_probing(experiment: Any, folder: Path) -> None:
             f"experiment.probing: {name!r} is no built-in scheme, and no .npy, .npz or .mat file. "
             f"{suggest(name, SCHEMES)} A file never has code loaded: give yours with --probing."
         )
-
-
-def _merge(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
-    merged = dict(under)
-    for key, value in over.items():
-        both = isinstance(value, dict) and isinstance(under.get(key), dict)
-        merged[key] = _merge(under[key], value) if both else value
-    return merged

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hil.config.bench import Bench, NodeSettings
-from hil.config.kits import Frontend, Transceiver, kit_name, kits
+from hil.config.kit_files import profile
+from hil.config.kits import Frontend, Kit, Transceiver
 from hil.config.roles import Role
 from hil.errors import InputError
 
@@ -77,16 +78,15 @@ class Station:
 
     def differs_from(self, other: "Station") -> str | None:
         """The first property in which the two are not the same equipment."""
-        keys = ("kit", "transceiver", "antennas", "chains", "spacing", "mirrored")
+        keys = ("kit", "transceiver", "frontend", "antennas", "chains", "spacing", "mirrored")
         return next((key for key in keys if getattr(self, key) != getattr(other, key)), None)
 
 
 def station(bench: Bench, role: Role) -> Station:
     """Resolve the node of `role`, refusing an array that its kit cannot be."""
     node = bench.node(role)
-    name = kit_name(node.kit, f"{role}.kit")
-    frontend = kits()[name].frontend
-    transceiver = _transceiver(node, role, name)
+    name, kit = profile(node.kit, node.kit_profile, f"{role}.kit")
+    frontend, transceiver = kit.frontend, _transceiver(node, role, name, kit)
     wiring: Wiring
     rows = 1
     if transceiver.family == "ideal":
@@ -129,13 +129,14 @@ def station(bench: Bench, role: Role) -> Station:
     )
 
 
-def _transceiver(node: NodeSettings, role: Role, name: str) -> Transceiver:
-    frontend = kits()[name].frontend
+def _transceiver(node: NodeSettings, role: Role, name: str, kit: Kit) -> Transceiver:
+    frontend = kit.frontend
     if frontend:
-        name = kit_name(node.transceiver or frontend.transceiver, f"{role}.transceiver")
+        typed = node.transceiver or frontend.transceiver
+        name, kit = profile(typed, node.transceiver_profile, f"{role}.transceiver")
     elif node.transceiver:
         raise InputError(f"{role}.transceiver: {name} is a transceiver itself. Remove the key.")
-    transceiver = kits()[name].transceiver
+    transceiver = kit.transceiver
     if transceiver is None or (frontend and transceiver.family == "ideal"):
         raise InputError(f"{role}.transceiver: {name} is no transceiver. Name one such as ad9361.")
     return transceiver

@@ -1,19 +1,26 @@
 """The calls that `import hil` offers for sweeps."""
 
+import math
 import os
 import time
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from hil.config.arguments import as_grid, as_path, builtin, whole
 from hil.config.bench import Bench
+from hil.config.key import checked_key
 from hil.config.load import load_bench
+from hil.config.user_code import UserCode
 from hil.errors import InputError
-from hil.experiment.result import RunResult
+from hil.experiment.replay import align
+from hil.experiment.result import Results, RunResult
 from hil.experiment.resume import runs_to_resume
 from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
 from hil.probing.schemes import load_schemes
 from hil.receiver import registry
+from hil.recording.reader import find_recordings
 from hil.testbed.watcher import Watcher
 
 
@@ -34,15 +41,88 @@ def sweep(
     `changes` are laid over the bench as in `load_bench`: `sweep(sjr_db=-10, seed=3)`. The other
     arguments are the flags of `hil sweep`; `key` is what `read_key` returns.
     """
-    options = Options(until_confident=until_confident, verify=verify)
-    path = None if out is None else Path(out)
-    schemes, own = ([None], ()) if probing is None else load_schemes(probing)
-    if len(schemes) > 1:
-        raise InputError("probing: one sweep has one scheme. Give just one.")
-    loaded = load_bench(bench, **changes, probing=schemes[0])
-    runs = plan_runs(loaded, {}, 1, path, options, key, registry.load(receivers), own)
-    (result,) = perform_runs(runs, watcher or Watcher())
+    options = Options(until_confident=builtin(until_confident), verify=builtin(verify))
+    lists, own = with_schemes(None, probing)
+    first, *others = lists.get("probing", [None])
+    if others:
+        raise InputError("probing: one sweep has one scheme. Give just one, or use hil.series.")
+    loaded = load_bench(bench, **changes, probing=first)
+    (result,) = _made(loaded, {}, 1, out, options, key, receivers, own, watcher)
     return result
+
+
+def series(
+    bench: str | Path | Bench = "paper",
+    *,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    trials: int = 1,
+    out: str | os.PathLike[str] | None = None,
+    receivers: registry.Receivers | None = None,
+    probing: Any = None,
+    key: bytes | None = None,
+    until_confident: float | None = None,
+    verify: bool = False,
+    watcher: Watcher | None = None,
+    **changes: Any,
+) -> Results:
+    """Run `trials` sweeps at each setting of `grid`, and record them in the new folder `out`.
+
+    `grid` and `probing` are as in `simulate`, and the other arguments are as in `sweep`. After an
+    interruption, `resume(out)` finishes the series.
+    """
+    options = Options(until_confident=builtin(until_confident), verify=builtin(verify))
+    lists, own = with_schemes(grid, probing)
+    loaded, count = load_bench(bench, **changes), whole(trials, "trials")
+    if out is not None and count * math.prod(map(len, lists.values())) == 1:
+        out = as_path(out, "out")
+        if not (out.suffix or os.path.lexists(out)):
+            out.mkdir(parents=True)  # Or the only run would take the folder's name.
+    return _made(loaded, lists, count, out, options, key, receivers, own, watcher)
+
+
+def with_schemes(
+    grid: Mapping[str, Iterable[Any]] | None, probing: Any
+) -> tuple[dict[str, list[Any]], tuple[UserCode, ...]]:
+    """The grid as lists, with the probing schemes by name among them, and the users' code."""
+    if isinstance(grid, Mapping) and "probing" in grid:
+        if probing is not None:
+            raise InputError("probing is given twice: on its own, and in grid. Keep one.")
+        probing, grid = grid["probing"], {**grid, "probing": [None]}  # It keeps its place.
+    if probing is None:
+        return as_grid(grid), ()
+    names, own = load_schemes(probing)
+    return {**as_grid(grid), "probing": names}, own
+
+
+def _made(
+    bench: Bench,
+    grid: Mapping[str, list[Any]],
+    trials: int,
+    out: str | os.PathLike[str] | None,
+    options: Options,
+    key: bytes | None,
+    receivers: registry.Receivers | None,
+    schemes: tuple[UserCode, ...],
+    watcher: Watcher | None,
+) -> Results:
+    path = None if out is None else as_path(out, "out")
+    runs = plan_runs(
+        bench, grid, trials, path, options, checked_key(key), registry.load(receivers), schemes
+    )
+    return Results(perform_runs(runs, watcher or Watcher()))
+
+
+def replay(
+    paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str] | RunResult],
+    receivers: registry.Receivers | None = None,
+    key: bytes | None = None,
+    slots: int | None = None,
+) -> Results:
+    """`align` each of some recordings, of the folders that hold them, or of earlier results."""
+    listed = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    named = (it.recording if isinstance(it, RunResult) else as_path(it, "replay") for it in listed)
+    chosen = registry.load(receivers)
+    return Results(align(file, chosen, key, slots) for file in find_recordings(named))
 
 
 def resume(
@@ -53,7 +133,7 @@ def resume(
     probing: Any = None,
     key: bytes | None = None,
     watcher: Watcher | None = None,
-) -> list[RunResult]:
+) -> Results:
     """Finish a recording or a series' folder, and return the result of every run in it.
 
     On hardware, addresses and limits come from `bench`. Without one they are the recorded ones,
@@ -61,5 +141,12 @@ def resume(
     """
     began, watcher = time.monotonic(), watcher or Watcher()
     present = None if bench is None else load_bench(bench)
-    runs = runs_to_resume(Path(path), key, present, watcher.warn, registry.load(receivers), probing)
-    return list(perform_runs(runs, watcher, resume=True, began=began))
+    runs = runs_to_resume(
+        as_path(path, "resume"),
+        checked_key(key),
+        present,
+        watcher.warn,
+        registry.load(receivers),
+        probing,
+    )
+    return Results(perform_runs(runs, watcher, resume=True, began=began))

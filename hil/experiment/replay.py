@@ -5,6 +5,8 @@ import hashlib
 import os
 from collections.abc import Sequence
 
+from hil.config.arguments import whole
+from hil.config.key import checked_key
 from hil.errors import InputError
 from hil.experiment.result import RunResult, conclude
 from hil.receiver import registry
@@ -25,7 +27,7 @@ def feed(recording: Recording, slots: int | None = None) -> tuple[Receiver, str]
 
 
 def align(
-    recording: Recording | str | os.PathLike[str],
+    recording: Recording | RunResult | str | os.PathLike[str],
     receivers: registry.Receivers | None = None,
     key: bytes | None = None,
     slots: int | None = None,
@@ -37,9 +39,14 @@ def align(
     replay to the first so many.
     """
     chosen: Sequence[registry.Chosen] | None = registry.load(receivers)
+    key, slots = checked_key(key), None if slots is None else whole(slots, "slots")
     if slots is not None and slots < 1:
         raise InputError(f"--slots: {slots} slots give nothing to work on. Use 1 or more.")
     with contextlib.ExitStack() as stack:
+        if isinstance(recording, RunResult):
+            recording = recording.recording
+        elif isinstance(recording, Recording) and not recording.file:
+            recording = recording.path  # Its `with` block has ended.
         if not isinstance(recording, Recording):
             recording = stack.enter_context(open_recording(recording))
         if not recording.slots:

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from hil.receiver.estimate import Estimate
 from hil.receiver.online import Receiver
 from hil.recording.reader import Recording
 from hil.recording.truth import Truth
+from hil.shown import Shown, ShownList
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Outcome(BeamPair):
 
 
 @dataclass(frozen=True)
-class RunResult:
+class RunResult(Shown):
     recording: Path
     backend: str
     slots: int
@@ -71,6 +72,14 @@ class RunResult:
     #: Tells one calibration from another, whatever their files are called.
     calibration_id: str | None = None
 
+    #: The truth's power map, and both arrays' pitches in wavelengths, for a plot of the maps.
+    true_map: Truth | None = field(default=None, repr=False, compare=False)
+    spacings: tuple[float, float] = field(default=(0.5, 0.5), repr=False, compare=False)
+
+    def without_maps(self) -> "RunResult":
+        """For keeping the results of a long series."""
+        return replace(self, estimates={}, true_map=None)
+
     def to_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
         experiment = self.config.get("experiment", {})
@@ -96,6 +105,10 @@ class RunResult:
             "impairments": self.config.get("impairments", {}),
             "warnings": list(self.warnings),
         }
+
+
+class Results(ShownList[RunResult]):
+    """The results of several alignments."""
 
 
 def conclude(
@@ -149,6 +162,8 @@ def conclude(
         warnings=tuple(dict.fromkeys(doubts)),
         config=config,
         estimates=estimates,
+        true_map=truth,
+        spacings=(plan.tx_spacing, plan.rx_spacing),
         measured_snr_db=rounded(measure_snr_db(plan, segments[0].sounding), 1),
         keyed=bool(plan.nonce),
         calibration_id=_digest(recording.header.calibration),

@@ -56,7 +56,7 @@ def runs_to_resume(
     if recorded.backend != "hardware":
         if present:
             warn(f"{path} is of backend {recorded.backend}, so the bench {present.name} is unused.")
-        return runs
+        return [replace(run, bench=_with_our_visa(run.bench)) for run in runs]
     if all(run.finished() for run in runs):
         return runs
     if present is None:
@@ -151,6 +151,12 @@ def _on(present: Bench, recorded: Bench) -> Bench:
         if key := station(bench, role).differs_from(station(recorded, role)):
             raise InputError(f"the {key} of [{role}] has changed. Begin a new sweep.")
     return load_bench(bench)
+
+
+def _with_our_visa(bench: Bench) -> Bench:
+    """Emulated instruments need no other library, and a recording never has one loaded."""
+    instruments = structs.replace(bench.instruments, visa_library=_PLAIN_VISA[0])
+    return structs.replace(bench, instruments=instruments)
 
 
 def _announce(path: Path, bench: Bench, warn: Callable[[str], None]) -> None:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
-from hil.config.load import CHANNEL_MODELS, expand, load_bench
+from hil.config.load import CHANNEL_MODELS, dotted, expand, load_bench, setting_of
 from hil.config.schema import Table, convert
 from hil.config.user_code import UserCode, name_of
 from hil.disk import write_new
@@ -32,6 +32,10 @@ from hil.testbed.watcher import Watcher
 MANIFEST = "series.json"
 MAX_RUNS = 100_000
 DEFAULT_FOLDER = Path("recordings")
+_SWEEPABLE = re.compile(
+    r"seed|trial|(experiment|channel|oscillators|impairments)\.(?!no_jammer)[a-z0-9_]+"
+    r"|(bs|jammer|ue)\.lobes|bs\.gain_db"
+)
 
 
 class Manifest(Table, frozen=True, kw_only=True):
@@ -63,8 +67,11 @@ def plan_runs(
     if receivers:
         options = replace(options, receivers=tuple(map(name_of, receivers)))
     options = convert(msgspec.to_builtins(options), Options)
-    if bench.channel.model.lower() not in CHANNEL_MODELS and Path(bench.channel.model).exists():
-        bench = load_bench(bench, channel=os.path.abspath(bench.channel.model))
+    bench = load_bench(bench, channel=_anchored(bench.channel.model))
+    grid = {
+        name: list(map(_anchored, values)) if dotted(name) == "channel.model" else values
+        for name, values in grid.items()
+    }
     manifest = Manifest(
         bench=bench,
         grid={name: list(values) for name, values in grid.items()},
@@ -110,17 +117,15 @@ def perform_runs(
 
 
 def listed_runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run]:
+    for name in manifest.grid:
+        _check_swept(name)
     benches = expand(manifest.bench, manifest.grid)
     if len(benches) * manifest.trials > MAX_RUNS:
         raise InputError(f"That is over the limit of {MAX_RUNS:,} runs. `hil simulate` takes more.")
     swept = [name for name, values in manifest.grid.items() if len(values) > 1]
     runs: list[Run] = []
     for bench in benches:
-        tables = bench, bench.experiment, bench.impairments
-        values = {k: v for table in tables for k, v in msgspec.structs.asdict(table).items()}
-        label = "".join(
-            f"_{n.removesuffix('_db')}={_word(values[n])}" for n in swept if n in values
-        )
+        label = "".join(_label(bench, name) for name in swept)
         for trial in range(bench.trial, bench.trial + manifest.trials):
             path = folder / f"{len(runs):05d}{label}_trial={trial}.h5"
             runs.append(
@@ -129,11 +134,28 @@ def listed_runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run
     return runs
 
 
-def _word(value: Any) -> str:
-    """A setting's value, fit for a file's name."""
-    return (
-        re.sub(r"[^\w.-]", "_", Path(value).name)[:32] if isinstance(value, str) else f"{value:g}"
-    )
+def _anchored(model: Any) -> Any:
+    """A trace by its whole path, so that a resume finds it from any folder."""
+    is_trace = isinstance(model, str) and model.lower() not in CHANNEL_MODELS
+    return os.path.abspath(model) if is_trace and os.path.exists(model) else model
+
+
+def _check_swept(name: str) -> None:
+    """All runs share their nodes, which are checked and started once, on the first run's bench."""
+    if not _SWEEPABLE.fullmatch(dotted(name)):
+        raise InputError(
+            f"grid: {name} cannot change within a series, whose runs share their nodes. Make a "
+            "series for each value, and add the lists."
+        )
+
+
+def _label(bench: Bench, name: str) -> str:
+    """A swept setting's part of a file name. The channel's may be paths, and have none."""
+    if dotted(name).startswith("channel."):
+        return ""
+    value = setting_of(bench, name)
+    word = f"{value:g}" if isinstance(value, int | float) else Path(str(value)).name
+    return re.sub(r"[^\w.=+-]", "_", f"_{name.removesuffix('_db')}={word[:32]}")
 
 
 def _new_name(folder: Path, bench: Bench, suffix: str) -> Path:

@@ -31,30 +31,15 @@ from hil.testbed.rx_gain import choose_rx_gain
 from hil.testbed.sequencer import Sequencer
 from hil.testbed.slot_loop import run_slots
 from hil.testbed.sounding import synchronise
-from hil.testbed.watcher import Watcher
+from hil.testbed.watcher import Noting, Watcher
 
 #: How often `until_confident` looks, in slots.
 CONFIDENCE_EVERY = 5
 
 
-class _Noting(Watcher):
-    """Keeps warnings for the recording, and passes progress on."""
-
-    def __init__(self, watcher: Watcher) -> None:
-        self.warnings: list[str] = []
-        self._watcher = watcher
-
-    def stage(self, name: str, done: int = 0, total: int = 0) -> None:
-        self._watcher.stage(name, done, total)
-
-    def warn(self, text: str) -> None:
-        self.warnings.append(text)
-        self._watcher.warn(text)
-
-
 def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -> RunResult:
     """Make the recording `run.path`, or with `resume` finish it."""
-    noting = _Noting(watcher)
+    noting = Noting(watcher)
     with contextlib.ExitStack() as stack:
         writer, receiver, earlier = None, None, None
         if resume:

@@ -1,21 +1,34 @@
 """What Monte Carlo reports of one receiver at one setting."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import msgspec
 from msgspec.structs import asdict
 
 from hil.config.bench import Bench
+from hil.config.load import dotted, setting_of
+from hil.experiment.dotted_keys import flatten
 from hil.experiment.statistics import wilson
 from hil.montecarlo.point import probed_conventionally, probing_of
 from hil.montecarlo.tally import LOSS_STEP_DB, Tally
+from hil.shown import Shown, ShownList
 
 #: What every output says of where its numbers come from.
 MODEL = "backend sim: subcarrier model, perfect synchronisation, ideal boards"
+#: The keys that `Rate.setting` has under other names.
+_SETTING_NAMES = {
+    "name": "bench",
+    "experiment.probing": "probing_scheme",
+    "channel.model": "channel",
+    **{f"channel.{name}": name for name in ("link", "jammer_link", "time_step")},
+}
 
 
 @dataclass(frozen=True)
-class Rate:
+class Rate(Shown):
     """With the base station silent there is no truth, and only `p_found` is a number."""
 
     receiver: str
@@ -31,10 +44,12 @@ class Rate:
     p_found: float
     #: What the base station sent: "conventional" (gamma_B = 0), "randomised" or "keyed".
     probing: str
+    #: The values of the grid's keys, which tell this row from the others.
+    varied: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @property
     def setting(self) -> dict[str, Any]:
-        """The values that the experiment options set."""
+        """The values that the experiment options set, and those of the grid's other keys."""
         bench, channel = self.bench, self.bench.channel
         links = {name: getattr(channel, name) for name in ("link", "jammer_link", "time_step")}
         names = {"bench": bench.name, "channel": channel.model}
@@ -42,7 +57,7 @@ class Rate:
         values |= asdict(bench.impairments)
         # In a row, `probing` says which symbols were sent.
         values["probing_scheme"] = values.pop("probing")
-        return values
+        return values | {key: value for key, value in self.varied.items() if key not in values}
 
     @property
     def probing_scheme(self) -> str:
@@ -66,6 +81,32 @@ class Rate:
             "model": "subcarriers",
             "timing": "triggered",
         }
+
+
+class Rates(ShownList[Rate]):
+    """What `simulate` returns."""
+
+
+def varied(bench: Bench, names: Iterable[str]) -> dict[str, Any]:
+    """The values of some keys, named as in `Rate.setting`."""
+    named = {
+        _SETTING_NAMES.get(key, key.removeprefix("experiment.")): key for key in map(dotted, names)
+    }
+    return {name: setting_of(bench, key) for name, key in named.items()}
+
+
+def told_apart(rates: Sequence[Rate]) -> list[Rate]:
+    """Rates of several jobs, all with the same keys in `setting`, and enough to tell them apart."""
+    keys = dict.fromkeys(
+        key for each in rates for key in each.varied if key not in _SETTING_NAMES.values()
+    )
+    alike = defaultdict(list)
+    for each in rates:
+        alike[each.receiver, repr(each.setting)].append(each.bench)
+    for benches in (each for each in alike.values() if len(set(each)) > 1):
+        first, *others = (flatten(msgspec.to_builtins(each)) for each in benches)
+        keys |= dict.fromkeys(k for k in first if any(it[k] != first[k] for it in others))
+    return [replace(each, varied={**varied(each.bench, keys), **each.varied}) for each in rates]
 
 
 def rate(bench: Bench, receiver: str, tally: Tally, keyed: bool = False) -> Rate:

@@ -13,6 +13,7 @@ from typing import BinaryIO, Self
 import h5py
 import numpy as np
 
+from hil.config.arguments import as_path
 from hil.errors import HilError, InputError
 from hil.phy.types import IQ
 from hil.recording import contents
@@ -29,6 +30,7 @@ from hil.recording.limits import (
 )
 from hil.recording.settings import beams_checksum, decode, truth_checksum
 from hil.recording.untrusted_hdf5 import FAULTS, attribute, check_stored, dataset, find, refusing
+from hil.shown import Shown
 
 SUFFIXES = (".h5", ".hdf5")
 #: Processor time for opening a small file, which takes milliseconds unless HDF5 is stuck.
@@ -52,7 +54,7 @@ class DamagedSlot(HilError):
         )
 
 
-class Recording:
+class Recording(Shown):
     """The slots that were committed when the file was opened. Made by `open_recording`."""
 
     def __init__(self, path: Path, file: h5py.File, resources: contextlib.ExitStack) -> None:
@@ -90,6 +92,10 @@ class Recording:
             )
         self.segments: list[Segment] = self._segments()
         self._close = weakref.finalize(self, resources.pop_all().close)
+
+    def __repr__(self) -> str:
+        slots = f"{self.slots} of {self.header.plan.slots} slots"
+        return f"<Recording {str(self.path)!r}, backend {self.backend}, {slots}>"
 
     def __enter__(self) -> Self:
         return self
@@ -188,7 +194,7 @@ class Recording:
 
 def open_recording(path: str | os.PathLike[str]) -> Recording:
     """Open a recording for reading, or say in an InputError why it cannot be used."""
-    path = Path(path)
+    path = as_path(path, "Recording")
     damaged = f"Cannot use {path}: its HDF5 structure is damaged. {_MEND}"
     size = os.path.getsize(path) if os.path.isfile(path) else 0
     # A long sweep has a large plan, which a slow machine needs time to unpack.

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from hil.config.text import suggest
+from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair
 from hil.experiment.dotted_keys import flatten
 
@@ -106,6 +108,20 @@ def varying(rates: Sequence[Rate]) -> list[str]:
     """The settings that take more than one value."""
     settings = [rate.setting for rate in rates]
     return [key for key in settings[0] if len({each[key] for each in settings}) > 1]
+
+
+def trial_counts(rates: Sequence[Rate]) -> str:
+    return " or ".join(f"{count:,}" for count in sorted({rate.trials for rate in rates}))
+
+
+def setting_named(keys: Sequence[str], asked: str) -> str:
+    """The setting among `keys` that a user means."""
+    typed = asked.strip().lower().replace("-", "_")
+    for key in keys:
+        if typed in (key, key.removesuffix("_db")):
+            return key
+    mend = suggest(typed, keys) if keys else "Leave it out."
+    raise InputError(f"--against: the runs do not differ in {asked!r}. {mend}")
 
 
 def fixed_settings(rates: Sequence[Rate]) -> str:

@@ -23,3 +23,21 @@ class Watcher:
 
     def warn(self, text: str) -> None:
         """Something that bears on the numbers."""
+
+
+class Noting(Watcher):
+    """Keeps warnings for the result, and passes progress on."""
+
+    def __init__(self, watcher: Watcher) -> None:
+        self.warnings: list[str] = []
+        self._watcher = watcher
+
+    def stage(self, name: str, done: int = 0, total: int = 0) -> None:
+        self._watcher.stage(name, done, total)
+
+    def end(self) -> None:
+        self._watcher.end()
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self._watcher.warn(text)

@@ -56,7 +56,7 @@ def recording_report(
 def _plots(traces: Traces) -> Plots:
     return {
         "maps": (
-            beams.power_maps(traces),
+            beams.power_maps(traces.result),
             "The base station's power by departure and arrival angle. Each map is relative to its "
             "own strongest cell.",
         ),

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
+from hil.experiment.result import RunResult
 from hil.phy.arrays import cell_angle_deg
 from hil.report.formatting import NO_BEAM
 from hil.report.plots.style import PAGE, canvas, decibels, label, line, styled
@@ -30,16 +31,17 @@ _CHOSEN: dict[str, Any] = {
 
 
 @styled()
-def power_maps(traces: Traces) -> Figure:
-    plan, truth = traces.header.plan, traces.header.truth
-    panels = {name: (each.power, each.cell) for name, each in traces.result.estimates.items()}
+def power_maps(result: RunResult) -> Figure:
+    truth = result.true_map
+    panels = {name: (each.power, each.cell) for name, each in result.estimates.items()}
     if truth is not None:
         panels[f"truth ({truth.source})"] = (truth.power, None)
+    shape = next(iter(panels.values()))[0].shape
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
     side = min(2.5, (PAGE - 0.8) / columns)
-    height = side if plan.grid_shape[0] > 1 else 1.3
-    figure = canvas([traces.result.backend], rows * height + 0.5, columns * side + 0.8)
+    height = side if shape[0] > 1 else 1.3
+    figure = canvas([result.backend], rows * height + 0.5, columns * side + 0.8)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(panels))]
     for index, (name, (power, cell)) in enumerate(panels.items()):
         ax = axes[index]
@@ -47,13 +49,13 @@ def power_maps(traces: Traces) -> Figure:
         image = ax.imshow(
             levels, origin="lower", aspect="auto", vmin=-MAP_RANGE_DB, vmax=0, interpolation="none"
         )
-        missed = cell is None and name in traces.result.estimates
+        missed = cell is None and name in result.estimates
         title = label(name, 24)
         ax.set(title=f"{title}: {NO_BEAM}" if missed else title, xlabel="Arrival (deg)")
         ax.set_ylabel("Departure (deg)" if index % columns == 0 and len(power) > 1 else "")
         ax.grid(False)
-        _angle_ticks(ax.yaxis, plan.grid_shape[0], plan.tx_spacing)
-        _angle_ticks(ax.xaxis, plan.grid_shape[1], plan.rx_spacing)
+        _angle_ticks(ax.yaxis, shape[0], result.spacings[0])
+        _angle_ticks(ax.xaxis, shape[1], result.spacings[1])
         for marked, style in ((truth.cell if truth else None, _TRUE), (cell, _CHOSEN)):
             if marked is not None:
                 ax.plot(marked[1], marked[0], scalex=False, scaley=False, clip_on=False, **style)

@@ -57,7 +57,7 @@ def plot_patterns(bench: Bench, calibration: Calibration, path: Path) -> None:
             )
             for label, actual, known, look in curves:
                 axes.plot(angles, beam_pattern_db(it, actual, known, angles), label=label, **look)
-            axes.set(title=f"{TITLES[role]} ({it.kit})", ylabel="Gain (dB)")
+            axes.set(title=style.label(f"{TITLES[role]} ({it.kit})"), ylabel="Gain (dB)")
             axes.set(xlim=(-90, 90), ylim=(_FLOOR_DB, 2), xticks=range(-90, 91, 30))
         panels[-1].set_xlabel("Angle from broadside (deg)")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
@@ -66,3 +66,23 @@ def plot_patterns(bench: Bench, calibration: Calibration, path: Path) -> None:
             f"(backend {calibration.backend})"
         )
     write_new(path, render(figure, "png", dpi=150))
+
+
+@style.styled()
+def element_responses(calibration: Calibration) -> Figure:
+    """What was measured: of the elements behind a beamformer, and of the chains."""
+    figure = style.canvas([calibration.backend], 0.7 + 1.5 * len(calibration.arrays))
+    rows = figure.subplots(len(calibration.arrays), 2, squeeze=False)
+    for (gains, phases), (role, array) in zip(rows, calibration.arrays.items(), strict=True):
+        for axes, key, name in (
+            (gains, "gain_db", "Gain (dB)"),
+            (phases, "phase_deg", "Phase (deg)"),
+        ):
+            for part, look in (("element", "oC0"), ("chain", "xC1")):
+                axes.plot(getattr(array, f"{part}_{key}"), look, label=part)
+            axes.set(title=style.label(f"{TITLES[role]} ({array.kit})"), ylabel=name)
+            axes.locator_params(axis="x", integer=True)
+    for axes in rows[-1]:
+        axes.set_xlabel("Element or chain")
+    figure.legend(*rows[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure

@@ -2,7 +2,8 @@
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -10,8 +11,23 @@ from matplotlib.figure import Figure
 
 from hil.errors import InputError
 from hil.montecarlo.rate import MODEL, Rate
-from hil.report.formatting import fixed_settings, setting, varying
-from hil.report.plots.style import MAX_PANELS, PAGE, axis_label, label, line, styled
+from hil.report.formatting import fixed_settings, setting, setting_named, trial_counts, varying
+from hil.report.plots.style import (
+    MAX_PANELS,
+    PAGE,
+    Drawing,
+    axis_label,
+    check_panels,
+    label,
+    line,
+    styled,
+)
+
+_SCHEME = "probing_scheme"
+_DASHES = ("-", "--", ":", "-.")
+
+#: A receiver and a probing scheme.
+Curve = tuple[str, str]
 
 
 def check_plottable(counts: Sequence[int]) -> None:
@@ -27,14 +43,18 @@ def check_plottable(counts: Sequence[int]) -> None:
 
 
 @styled()
-def rates_figure(rates: Sequence[Rate]) -> Figure:
+def rates_figure(rates: Sequence[Rate], against: str | None = None) -> Figure:
     """The figure of any grid: against its longest list, with a panel for each value of the rest."""
     keys = varying(rates)
-    x = max(keys, key=lambda key: len({rate.setting[key] for rate in rates}), default=None)
+    # Schemes are compared as curves in one panel, unless nothing else varies.
+    others = [key for key in keys if key != _SCHEME] or keys
+    x = max(others, key=lambda key: len({rate.setting[key] for rate in rates}), default=None)
+    x = x if against is None else setting_named(keys, against)
     panels = defaultdict(list)
     for rate in rates:
-        title = ", ".join(f"{key} {setting(rate.setting[key])}" for key in keys if key != x)
+        title = ", ".join(f"{key} {setting(rate.setting[key])}" for key in others if key != x)
         panels[title].append(rate)
+    check_panels(len(panels))
     return panel_figure(panels, x, fixed_settings(rates))
 
 
@@ -43,16 +63,19 @@ def panel_figure(panels: Mapping[str, Sequence[Rate]], x: str | None, note: str 
     """Panels by title, against the setting `x`. Without one, the receivers stand side by side."""
     columns = 2 if len(panels) == 4 else min(3, len(panels))
     rows = -(-len(panels) // columns)
-    figure = Figure(figsize=(PAGE if columns > 1 else 0.7 * PAGE, 0.8 + 2.1 * rows))
+    figure = Drawing(figsize=(PAGE if columns > 1 else 0.7 * PAGE, 0.8 + 2.1 * rows))
     first = next(iter(panels.values()))[0]
-    receivers = list(dict.fromkeys(rate.receiver for rates in panels.values() for rate in rates))
+    everything = [rate for rates in panels.values() for rate in rates]
+    looks = _looks(everything, x)
     for index, (title, rates) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
-        _draw(axes, rates, x, receivers)
+        _draw(axes, rates, x, looks)
         axes.set_title(label(title, 64))
         if index % columns == 0:
             axes.set_ylabel("Probability of alignment" if first.ci95 else "Share with a beam found")
-    footer = f"{first.trials:,} trials a point, 95 % intervals; {MODEL}" + (note and f". {note}")
+    footer = f"{trial_counts(everything)} trials a point, 95 % intervals; {MODEL}" + (
+        note and f". {note}"
+    )
     width = int(figure.get_figwidth() * 21)
     figure.supxlabel(textwrap.fill(footer, width), fontsize=6, color="#555555", parse_math=False)
     if x:
@@ -66,27 +89,60 @@ def add_legend(figure: Figure) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    columns = 6 if figure.get_figwidth() >= PAGE else 4
+    longest = max(map(len, entries), default=0)
+    columns = max(1, min(6, int(figure.get_figwidth() / (0.5 + 0.06 * longest))))
     figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
-def _draw(axes: Axes, rates: Iterable[Rate], x: str | None, receivers: list[str]) -> None:
+def _curve(rate: Rate, x: str | None) -> Curve:
+    return rate.receiver, "" if x == _SCHEME else rate.setting[_SCHEME]
+
+
+def _looks(rates: Sequence[Rate], x: str | None) -> dict[Curve, dict[str, Any]]:
+    """Colours tell receivers apart and dashes schemes. With one receiver, colours tell schemes."""
+    curves = list(dict.fromkeys(_curve(rate, x) for rate in rates))
+    receivers, schemes = (list(dict.fromkeys(each)) for each in zip(*curves, strict=True))
+    looks = {}
+    for receiver, scheme in curves:
+        look = line(receiver, receivers) | {"linestyle": "--" if receiver == "no-jammer" else "-"}
+        if len(schemes) > 1:
+            name = f"{look['label']}, {label(scheme, 24)}"
+            dashes = {"linestyle": _DASHES[schemes.index(scheme) % len(_DASHES)]}
+            look |= (dashes if len(receivers) > 1 else line(scheme, schemes)) | {"label": name}
+        looks[receiver, scheme] = look
+    return looks
+
+
+def _draw(
+    axes: Axes, rates: Sequence[Rate], x: str | None, looks: Mapping[Curve, dict[str, Any]]
+) -> None:
     curves = defaultdict(list)
     for rate in rates:
-        curves[rate.receiver].append(rate)
-    for receiver, curve in curves.items():
-        curve.sort(key=lambda rate: rate.setting[x] if x else 0)
-        places = [rate.setting[x] if x else label(receiver, 18) for rate in curve]
+        curves[_curve(rate, x)].append(rate)
+    values = [rate.setting[x] if x else rate.receiver for rate in rates]
+    numeric = all(type(value) in (int, float) for value in values)
+    names = list(dict.fromkeys(map(setting, values)))
+
+    def place(rate: Rate) -> float:
+        value: Any = rate.setting[x] if x else rate.receiver
+        return value if numeric else names.index(setting(value))
+
+    for index, (name, curve) in enumerate(curves.items()):
+        curve.sort(key=place)
+        # Over names there are no lines, and points would hide each other.
+        aside = 0.06 * (index - (len(curves) - 1) / 2) if x and not numeric else 0
+        places = [place(rate) + aside for rate in curve]
         shares = [rate.p_found if rate.p_ba is None else rate.p_ba for rate in curve]
         bounds = [rate.ci95 or (share, share) for rate, share in zip(curve, shares, strict=True)]
         low, high = zip(*bounds, strict=True)
-        style = line(receiver, receivers)
-        axes.plot(places, shares, **style, linestyle="--" if receiver == "no-jammer" else "-")
+        style = looks[name] if numeric else {**looks[name], "linestyle": ""}
+        axes.plot(places, shares, **style)
         axes.vlines(places, low, high, color=style["color"], linewidth=0.8)
     axes.set_ylim(-0.02, 1.02)
     if x:
         axes.set_xlabel(axis_label(x))
-        if isinstance(places[0], int):
-            axes.locator_params(axis="x", integer=True)
+    if numeric:
+        axes.locator_params(axis="x", integer=isinstance(values[0], int))
     else:
+        axes.set_xticks(range(len(names)), [label(name, 18) for name in names])
         axes.margins(x=0.2)

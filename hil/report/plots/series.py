@@ -2,20 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hil.config.text import suggest
-from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair
 from hil.experiment.result import RunResult
 from hil.experiment.statistics import Summary, wilson
-from hil.report.formatting import setting
-from hil.report.plots.style import axis_label, canvas, label, line, styled
+from hil.report.formatting import setting, setting_named
+from hil.report.plots.style import axis_label, canvas, check_panels, label, line, styled
 
 
 def swept(summaries: Sequence[Summary], asked: str | None) -> str | None:
@@ -23,12 +21,7 @@ def swept(summaries: Sequence[Summary], asked: str | None) -> str | None:
     keys = list(summaries[0].setting) if summaries else []
     if asked is None:
         return max(keys, key=lambda k: len({repr(s.setting[k]) for s in summaries}), default=None)
-    typed = asked.strip().lower().replace("-", "_")
-    for key in keys:
-        if typed in (key, key.removesuffix("_db")):
-            return key
-    mend = suggest(typed, keys) if keys else "Leave it out."
-    raise InputError(f"--against: the runs do not differ in {asked!r}. {mend}")
+    return setting_named(keys, asked)
 
 
 def panels(summaries: Sequence[Summary], against: str | None) -> dict[str, list[Summary]]:
@@ -48,13 +41,34 @@ def panels(summaries: Sequence[Summary], against: str | None) -> dict[str, list[
     return groups
 
 
-@styled()
 def rates(
     summaries: Sequence[Summary], against: str | None, title: str, backends: Sequence[str]
 ) -> Figure:
-    figure = canvas(backends, 2.8)
-    axes = figure.subplots(1, 2, sharex=True, sharey=True)
-    receivers = list(dict.fromkeys(each.receiver for each in summaries))
+    return rate_panels({title: summaries}, against, backends)
+
+
+@styled()
+def rate_panels(
+    groups: Mapping[str, Sequence[Summary]], against: str | None, backends: Sequence[str]
+) -> Figure:
+    """A row of two plots for each title."""
+    check_panels(len(groups))
+    figure = canvas(backends, 0.6 + 2.2 * len(groups))
+    rows = figure.subplots(len(groups), 2, sharex="row", sharey=True, squeeze=False)
+    receivers = list(dict.fromkeys(it.receiver for group in groups.values() for it in group))
+    for axes, (title, summaries) in zip(rows, groups.items(), strict=True):
+        _rates(axes, summaries, against, title, receivers)
+    figure.legend(*rows[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    return figure
+
+
+def _rates(
+    axes: Sequence[Axes],
+    summaries: Sequence[Summary],
+    against: str | None,
+    title: str,
+    receivers: list[str],
+) -> None:
     values = [each.setting[against] if against else each.receiver for each in summaries]
     numeric = all(type(value) in (int, float) for value in values)
     names = list(dict.fromkeys(map(setting, values)))
@@ -78,8 +92,6 @@ def rates(
             ax.set_xticks(sorted(set(places)))
         if numeric and len(names) == 1:  # Or the nudges alone would fill the axis.
             ax.set_xlim(places[0] - 0.1, places[0] + 0.1)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    return figure
 
 
 @styled()

@@ -1,6 +1,7 @@
 """One look for every figure: sizes, colours, markers and labels."""
 
 import contextlib
+import io
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from hil.errors import InputError
 from hil.phy.types import Real
 
 #: The width of an IEEE page's two columns, in inches.
@@ -29,7 +31,7 @@ COLOURS = {
 MARKERS = dict(zip(COLOURS, "vosD^x", strict=True))
 
 #: For users' receivers, in the order in which they come: from Paul Tol's schemes, and black.
-_OWN_COLOURS = ("#332288", "#999933", "#56B4E9", "#882255", "#000000")
+_OWN_COLOURS = ("#882255", "#999933", "#56B4E9", "#000000", "#332288")
 _OWN_MARKERS = "P*X<>h"
 
 _AXIS_LABELS = {
@@ -75,6 +77,19 @@ def styled() -> Iterator[None]:
         yield
 
 
+class Drawing(Figure):
+    """A figure that keeps its look when it is saved, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with styled():
+            super().savefig(*arguments, **keywords)
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=130)
+        return buffer.getvalue()
+
+
 def line(receiver: str, among: Iterable[str] = ()) -> dict[str, Any]:
     """Keywords for `plot` or `errorbar` that tell one receiver from the others in a figure."""
     if receiver in COLOURS:
@@ -90,13 +105,20 @@ def line(receiver: str, among: Iterable[str] = ()) -> dict[str, Any]:
     }
 
 
+def check_panels(count: int) -> None:
+    if count > MAX_PANELS:
+        raise InputError(
+            f"That needs {count:,} panels, over the limit of {MAX_PANELS}. Plot a part."
+        )
+
+
 def axis_label(setting: str) -> str:
     return _AXIS_LABELS.get(setting) or label(setting)
 
 
 def canvas(backends: Iterable[str], height: float, width: float = PAGE) -> Figure:
     """A figure that names its backend, since it may travel without its page."""
-    figure = Figure(figsize=(width, height))
+    figure = Drawing(figsize=(width, height))
     names = label(", ".join(dict.fromkeys(backends)))
     figure.suptitle(f"backend: {names}", x=0.995, ha="right", fontsize=6.5, color="#555555")
     return figure

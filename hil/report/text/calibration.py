@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from hil.config.calibration import Calibration
-from hil.report.formatting import number
+from hil.report.formatting import Rows, number
 from hil.report.text.table import table
 
 
@@ -14,13 +14,19 @@ def calibration_json(calibration: Calibration, path: Path, picture: Path) -> dic
     return {"calibration": str(path), "plot": str(picture), **msgspec.to_builtins(calibration)}
 
 
-def calibration_text(calibration: Calibration, path: Path, picture: Path) -> str:
+def calibration_rows(calibration: Calibration) -> Rows:
     rows = [["", "kit", "elements", "sign", "residual deg", "residual dB", "captures"]]
     for role, array in calibration.arrays.items():
         residuals = [number(array.residual_phase_deg, ".2f"), number(array.residual_gain_db, ".2f")]
         size, sign = str(len(array.element_gain_db)), f"{array.steering_sign:+d}"
         rows.append([role, array.kit, size, sign, *residuals, str(array.captures)])
-    return (
-        f"Backend {calibration.backend}, {calibration.frequency_hz / 1e9:g} GHz\n"
-        f"{table(rows, left=2)}\nCalibration: {path}\nPlot: {picture}"
-    )
+    return rows
+
+
+def calibration_title(calibration: Calibration) -> str:
+    return f"Backend {calibration.backend}, {calibration.frequency_hz / 1e9:g} GHz"
+
+
+def calibration_text(calibration: Calibration, path: Path, picture: Path) -> str:
+    rows = table(calibration_rows(calibration), left=2)
+    return f"{calibration_title(calibration)}\n{rows}\nCalibration: {path}\nPlot: {picture}"

@@ -7,19 +7,22 @@ from typing import Any
 
 from hil.montecarlo.point import probed_conventionally
 from hil.montecarlo.rate import MODEL, Rate
-from hil.report.formatting import fixed_settings, monte_carlo_rows, varying
+from hil.report.formatting import fixed_settings, monte_carlo_rows, trial_counts, varying
 from hil.report.text.table import table
 
 
 def rates_table(rates: Sequence[Rate]) -> str:
-    lines = [
-        f"Monte Carlo, {MODEL}",
-        f"{rates[0].trials:,} trials a row; {fixed_settings(rates)}",
-        table(monte_carlo_rows(rates), left=len(varying(rates)) + 1),
-    ]
-    if known := list(filter(probed_conventionally, dict.fromkeys(it.receiver for it in rates))):
-        lines.append(f"On conventional probing (gamma_B = 0): {', '.join(known)}.")
-    return "\n".join(lines)
+    rows = table(monte_carlo_rows(rates), left=len(varying(rates)) + 1)
+    return "\n".join([*rates_title(rates), rows, *rates_notes(rates)])
+
+
+def rates_title(rates: Sequence[Rate]) -> list[str]:
+    return [f"Monte Carlo, {MODEL}", f"{trial_counts(rates)} trials a row; {fixed_settings(rates)}"]
+
+
+def rates_notes(rates: Sequence[Rate]) -> list[str]:
+    known = list(filter(probed_conventionally, dict.fromkeys(it.receiver for it in rates)))
+    return [f"On conventional probing (gamma_B = 0): {', '.join(known)}."] if known else []
 
 
 def csv_row(rate: Rate) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import json
 import sys
-from dataclasses import replace
 
 from hil.config.bench import Bench
 from hil.config.roles import TITLES
@@ -32,7 +31,7 @@ class Printer:
                 self.status.say(note)
 
     def result(self, result: RunResult) -> None:
-        self._results.append(replace(result, estimates={}))
+        self._results.append(result.without_maps())
         for text in result.warnings:
             self.warn(text)
         if self._json:
@@ -54,13 +53,16 @@ class Printer:
         print(text, file=sys.stderr if self._json else sys.stdout)
 
 
-def _in_full(result: RunResult) -> str:
+def result_title(result: RunResult) -> str:
     config = result.config
-    lines = [
+    return (
         f"Backend {result.backend}, bench {config.get('name')}, {config.get('timing')} timing, "
-        f"{result.slots} of {result.planned_slots} slots{' (partial)' if result.partial else ''}",
-        table(outcome_rows(result)),
-    ]
+        f"{result.slots} of {result.planned_slots} slots{' (partial)' if result.partial else ''}"
+    )
+
+
+def _in_full(result: RunResult) -> str:
+    lines = [result_title(result), table(outcome_rows(result))]
     for name, outcome in result.results.items():
         if outcome.aoa_fine_deg is not None or outcome.aod_fine_deg is not None:
             fine = (degrees(outcome.aod_fine_deg), degrees(outcome.aoa_fine_deg))

@@ -12,7 +12,7 @@ def test_the_maps_mark_the_true_and_the_chosen_cell(series):
     with open_recording(series[-1]) as recording:
         traces = trace(recording)
     true = traces.header.truth.cell
-    for ax, name in zip(beams.power_maps(traces).axes, RECEIVERS, strict=False):
+    for ax, name in zip(beams.power_maps(traces.result).axes, RECEIVERS, strict=False):
         cell = traces.result.estimates[name].cell
         assert ax.get_title() == name
         assert [tuple(line.get_xydata()[0][::-1]) for line in ax.lines] == [true, cell]

@@ -1,0 +1,73 @@
+"""`hil.calibrate`: measure a bench's arrays from Python."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, Literal
+
+from hil.calibration import procedure
+from hil.config.arguments import as_path, builtin
+from hil.config.bench import Bench
+from hil.config.calibration import Calibration, write_calibration
+from hil.config.load import load_bench
+from hil.config.roles import Role
+from hil.config.schema import Table, convert
+from hil.disk import check_new
+from hil.errors import InputError
+from hil.testbed.watcher import Watcher
+
+
+class _Arguments(Table, frozen=True, kw_only=True):
+    angles_deg: tuple[float, ...]
+    roles: tuple[Role, ...] | None
+    gain_law: bool
+    steering_sign: Literal[-1, 1] | None
+
+
+class _Warning(Watcher):
+    """A calibration has no place for warnings, and a dead element must not pass in silence."""
+
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=2)
+
+
+def calibrate(
+    bench: str | Path | Bench,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    angles_deg: float | Iterable[float] = 0.0,
+    roles: str | Iterable[str] | None = None,
+    gain_law: bool = False,
+    steering_sign: int | None = None,
+    turn: Callable[[Role, float], None] | None = None,
+    watcher: Watcher | None = None,
+    **changes: Any,
+) -> Calibration:
+    """Measure the arrays as `hil calibrate` does, and write the new file `out` if it is given.
+
+    On hardware, `turn(role, degrees)` is called with the transmitters off when an array must be
+    turned, and returns once it has been. Without a watcher, warnings are Python's.
+    """
+    angles = builtin(angles_deg)
+    asked = {
+        "angles_deg": angles if isinstance(angles, list) else [angles],
+        "roles": roles.split(",") if isinstance(roles, str) else roles,
+        "gain_law": gain_law,
+        "steering_sign": steering_sign,
+    }
+    it = convert(builtin(asked), _Arguments)
+    if not it.angles_deg or it.roles == ():
+        raise InputError(
+            "angles_deg and roles cannot be empty. Give one or more, or leave them out."
+        )
+    if changes.get("calibration") and not it.roles:
+        raise InputError("calibration keeps the arrays that roles leaves out. Give roles too.")
+    loaded, path = load_bench(bench, **changes), None if out is None else as_path(out, "out")
+    if path:
+        check_new(path)
+    plan = procedure.Procedure(it.angles_deg, it.roles, it.gain_law, it.steering_sign, turn)
+    calibration = procedure.calibrate(loaded, plan, watcher or _Warning())
+    if path:
+        write_calibration(path, calibration)
+    return calibration

@@ -1,0 +1,1 @@
+"""Results in a notebook: as HTML, as a figure and as a pandas table."""

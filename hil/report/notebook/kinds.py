@@ -1,0 +1,26 @@
+"""What a notebook can be shown, with lists checked and single items made lists."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from hil.config.calibration import Calibration
+from hil.errors import InputError
+from hil.experiment.result import Results, RunResult
+from hil.montecarlo.rate import Rate, Rates, told_apart
+from hil.recording.reader import Recording
+
+Showable = RunResult | Results | Rates | Recording | Calibration
+
+
+def showable(thing: Any) -> Showable:
+    if isinstance(thing, RunResult | Recording | Calibration):
+        return thing
+    items = list(thing) if isinstance(thing, Iterable) else [thing]
+    if all(isinstance(each, Rate) for each in items):
+        return Rates(told_apart(items))
+    if all(isinstance(each, RunResult) for each in items):
+        return Results(items)
+    raise InputError(
+        f"This {type(thing).__name__} cannot be shown. Give a result, a recording, a calibration, "
+        "or a list of only rates or only results."
+    )

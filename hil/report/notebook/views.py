@@ -1,0 +1,61 @@
+"""HTML for a notebook's cell. Users' text is escaped, and no samples are read."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from hil.config.calibration import Calibration
+from hil.experiment.result import Results, RunResult
+from hil.experiment.statistics import countable, summarise
+from hil.montecarlo.rate import Rates
+from hil.recording.reader import Recording
+from hil.report import formatting
+from hil.report.formatting import Rows
+from hil.report.html import page
+from hil.report.notebook.kinds import showable
+from hil.report.text.calibration import calibration_rows, calibration_title
+from hil.report.text.rates import rates_notes, rates_title
+from hil.report.text.recording import describe, facts
+from hil.report.text.results import result_title
+
+MAX_ROWS = 200
+
+
+def as_html(thing: Any) -> str:
+    shown = showable(thing)
+    warnings = getattr(thing, "warnings", ())
+    match shown:
+        case RunResult():
+            parts = [
+                page.paragraph(result_title(shown)),
+                page.table(formatting.outcome_rows(shown)),
+                page.paragraph(f"{formatting.jamming(shown)} Recording: {shown.recording}"),
+            ]
+        case Recording():
+            about = describe(shown)
+            parts, warnings = [page.facts(facts(about))], about["warnings"]
+        case Calibration():
+            parts = [page.paragraph(calibration_title(shown)), page.table(calibration_rows(shown))]
+        case []:
+            parts = [page.paragraph("No results.")]
+        case Rates():
+            parts = [
+                *map(page.paragraph, rates_title(shown)),
+                *_table(formatting.monte_carlo_rows(shown)),
+                *map(page.paragraph, rates_notes(shown)),
+            ]
+        case Results():
+            counted, left_out = countable(shown)
+            backends = ", ".join(dict.fromkeys(each.backend for each in shown))
+            parts = [page.paragraph(f"Backend {backends}. Runs counted: {len(counted)}.")]
+            if counted:
+                parts += _table(formatting.series_rows(summarise(counted), digits=2))
+            warnings = [*warnings, *left_out, *(text for run in counted for text in run.warnings)]
+    parts += [page.warning(f"Warning: {text}") for text in list(dict.fromkeys(warnings))[:MAX_ROWS]]
+    # These classes keep MathJax from reading a name with two dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _table(rows: Rows) -> Iterator[page.Html]:
+    yield page.table(rows[: MAX_ROWS + 1])
+    if len(rows) > MAX_ROWS + 1:
+        yield page.paragraph(f"{MAX_ROWS} of {len(rows) - 1:,} rows. to_pandas() has them all.")
