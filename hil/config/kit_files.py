@@ -71,7 +71,7 @@ def _over_its_base(parsed: dict[str, Any], title: str) -> dict[str, Any]:
     under = msgspec.to_builtins(kits()[kit_name(base, "base")]) if base else {"waveform": {}}
     data = normalise(parsed, Kit)
     data["waveform"] = normalise(data.get("waveform", {}), Waveform)
-    return merge({**under, "title": title}, data)
+    return merge({**under, "title": title, "aliases": ()}, data)
 
 
 def _checked(data: Any) -> Kit:

@@ -27,8 +27,8 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def _as_toml(line: str) -> str:
-    """Mend what people and word processors type: curly quotes, `True`, a bare `10.25 GHz`."""
-    line = line.translate(_CURLY_QUOTES)
+    """Mend what people and editors type: curly quotes, `True`, no-break spaces, `10.25 GHz`."""
+    line = re.sub(r"^[^\"']*", lambda bare: plain(bare[0]), line.translate(_CURLY_QUOTES))
     if re.match(r"[^#]*[\"']", line):
         return line
     line = re.sub(r"\b(true|false)\b", lambda word: word[0].lower(), plain(line), flags=re.I)

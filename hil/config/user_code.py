@@ -58,8 +58,10 @@ class Parcel(Table, frozen=True, kw_only=True):
     root: str = ""
     files: tuple[tuple[str, bytes], ...] = ()
     pickled: bytes = b""
-    #: Of the sources that do not travel, which the worker must have too.
+    #: Digests of what does not travel, and must be the same on the worker: an installed target,
+    #: and by name the user's modules from other folders.
     installed: str = ""
+    elsewhere: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -144,9 +146,12 @@ def name_of(loaded: str | UserCode) -> str:
 def unpack(parcel: Parcel) -> UserCode:
     """On a worker: the code that `UserCode.parcel` holds."""
     with _LOADING, _guard(f"A worker cannot load the {parcel.noun} {parcel.name}", UserCodeError):
+        sources.forget_stale(sources.on_disk(parcel.elsewhere))
         function = _open(parcel)
         module = parcel.target.partition(":")[0]
         same = not parcel.installed or parcel.installed == _installed_digest(module)
+        found = dict(sources.by_module(sources.on_disk(parcel.elsewhere)))
+        same &= all(found.get(name, digest) == digest for name, digest in parcel.elsewhere)
     code = UserCode(parcel.noun, parcel.name, parcel.digest, function, parcel)
     if not same:
         raise code.nonsense("is another version on a worker. Install the same, and restart it.")
@@ -182,19 +187,23 @@ def _from_text(typed: str, door: Door, name: str | None) -> UserCode:
         texts = sources.reachable(path, root) if path.suffix.lower() == ".py" else {}
     except InputError as error:
         raise InputError(f"{door.flag}: {error}") from None
-    digest = sources.digest_of([*texts.values(), *sources.data_digests(texts), attribute.encode()])
     if module == place and (not texts or sources.is_installed(path)):
-        parcel = replace(parcel, digest=digest, installed=_installed_digest(module))
+        parcel = replace(parcel, installed=_installed_digest(module))
     else:
         inside = (each for each in texts if each.is_relative_to(root))
         files = {each.relative_to(root).as_posix(): texts[each] for each in inside}
         files[f"{module.replace('.', '/')}.py"] = texts[path]
-        parcel = replace(parcel, digest=digest, root=str(root), files=tuple(files.items()))
+        parcel = replace(parcel, root=str(root), files=tuple(files.items()))
+    sources.forget_stale(_elsewhere(texts, root))
     with _guard(f"{door.flag}: {place} cannot be loaded", InputError):
-        loaded = _module(parcel)
+        loaded = _module(replace(parcel, digest=_digest(texts, attribute)))
         function: Any = loaded
         for part in attribute.split("."):
             function = getattr(function, part, None)
+    # It may have lengthened sys.path, and so have more modules than could be found before.
+    texts = {**sources.reachable(path, root), **texts} if texts else {}
+    elsewhere = sources.by_module(_elsewhere(texts, root))
+    parcel = replace(parcel, digest=_digest(texts, attribute), elsewhere=elsewhere)
     if not callable(function):
         offered = [
             key
@@ -203,7 +212,16 @@ def _from_text(typed: str, door: Door, name: str | None) -> UserCode:
         ]
         mend = suggest(attribute, offered) if offered else "Define it there."
         raise InputError(f"{door.flag}: {place} has no function {attribute!r}. {mend}")
-    return UserCode(door.noun, name, digest, function, parcel)
+    return UserCode(door.noun, name, parcel.digest, function, parcel)
+
+
+def _digest(texts: Mapping[Path, bytes], besides: str | bytes) -> str:
+    extra = besides.encode() if isinstance(besides, str) else besides
+    return sources.digest_of([*texts.values(), *sources.data_digests(texts), extra])
+
+
+def _elsewhere(texts: Mapping[Path, bytes], root: Path) -> dict[Path, bytes]:
+    return {path: text for path, text in texts.items() if not path.is_relative_to(root)}
 
 
 def _entry_point(typed: str, door: Door) -> tuple[str, str, str]:
@@ -264,12 +282,19 @@ def _from_callable(function: Callable[..., Any], door: Door, name: str) -> UserC
         path = Path(os.path.abspath(file))
         depth = home.__name__.count(".") + (path.stem == "__init__")
         texts = sources.reachable(path, path.parents[min(depth, len(path.parents) - 1)])
+    named: dict[Path, bytes] = {}
     for word in getattr(getattr(inner, "__code__", None), "co_names", ()):
         if root := sources.home_of(word, installed=False):
             for path in sources.module_files(root, word.split(".")):
-                texts |= sources.reachable(path, root)
-    digest = sources.digest_of([pickled, *texts.values(), *sources.data_digests(texts)])
-    parcel = Parcel(noun=door.noun, name=name, digest=digest, pickled=pickled)
+                named |= sources.reachable(path, root)
+    digest = _digest(texts | named, pickled)
+    parcel = Parcel(
+        noun=door.noun,
+        name=name,
+        digest=digest,
+        pickled=pickled,
+        elsewhere=sources.by_module(named),
+    )
     return UserCode(door.noun, name, digest, function, parcel)
 
 

@@ -6,6 +6,7 @@ calls is read anew, and that a worker on another machine needs no shared disk.
 
 import ast
 import builtins
+import contextlib
 import hashlib
 import importlib
 import importlib.abc
@@ -22,12 +23,15 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from hil.config.text import read_bytes
+from hil.config.text import read_bytes, read_text
 
 MAX_SOURCE_BYTES = 2**24
 #: Files of these kinds count as part of the code that names them in a string.
 DATA_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".csv", ".json", ".toml", ".pt", ".onnx", ".pkl")
 HIL = Path(__file__).parents[1]
+
+#: What `forget_stale` last saw of each file.
+_IMPORTED: dict[Path, bytes] = {}
 
 
 def is_installed(path: Path) -> bool:
@@ -43,7 +47,7 @@ def reachable(start: Path, root: Path) -> dict[Path, bytes]:
         path, home = waiting.pop()
         if path in found:
             continue
-        found[path] = read_bytes(path, "Python file", MAX_SOURCE_BYTES)
+        found[path] = _source(path)
         package = path.relative_to(home).parts[:-1]
         for parts in (package, *_imports(found[path], package)):
             own = parts[:1] == package[:1] or (not is_installed(home) and _holds(home, parts[:1]))
@@ -86,6 +90,32 @@ def data_digests(sources: Mapping[Path, bytes]) -> Iterator[bytes]:
             if os.path.isfile(each) and os.access(each, os.R_OK):
                 with each.open("rb") as file:
                     yield hashlib.file_digest(file, "sha256").digest()
+
+
+def by_module(sources: Mapping[Path, bytes]) -> tuple[tuple[str, str], ...]:
+    """Each file's name as a module, and its digest."""
+    return tuple((_module_name(path), digest_of([source])) for path, source in sources.items())
+
+
+def on_disk(modules: Iterable[tuple[str, str]]) -> dict[Path, bytes]:
+    """The files from which this process would import those modules, if it can find them."""
+    homes = ((home_of(name, installed=False), name.split(".")) for name, _ in modules)
+    files = (file for home, parts in homes if home for file in module_files(home, parts)[-1:])
+    return {file: _source(file) for file in files}
+
+
+def forget_stale(sources: Mapping[Path, bytes]) -> None:
+    """Have Python import these files anew, unless all are as they were when it last did."""
+    if any(_IMPORTED.get(path) != source for path, source in sources.items()):
+        files = set(map(str, sources))
+        for name, module in list(sys.modules.items()):
+            if (
+                type(module) is ModuleType
+                and vars(module).get("__file__") in files
+                and name != "__main__"
+            ):
+                del sys.modules[name]
+    _IMPORTED.update(sources)
 
 
 def import_copy(root: Path, files: Mapping[str, bytes], module: str, digest: str) -> ModuleType:
@@ -141,6 +171,22 @@ class _Copy(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             return builtins.__import__(name, globals, locals, fromlist, level)
         module = builtins.__import__(f"{self._package}.{name}", globals, locals, fromlist)
         return module if fromlist else sys.modules[f"{self._package}.{top}"]
+
+
+def _source(path: Path) -> bytes:
+    """In an encoding that Python reads, though Windows may have saved it in another."""
+    source = read_bytes(path, "Python file", MAX_SOURCE_BYTES)
+    with contextlib.suppress(SyntaxError, UnicodeError):
+        if "\0" not in importlib.util.decode_source(source):
+            return source
+    return read_text(path, "Python file", MAX_SOURCE_BYTES).encode()
+
+
+def _module_name(path: Path) -> str:
+    parts = [] if path.stem == "__init__" else [path.stem]
+    while os.path.isfile((path := path.parent) / "__init__.py") and path.name:
+        parts.insert(0, path.name)
+    return ".".join(parts)
 
 
 def _holds(folder: Path, parts: Sequence[str]) -> bool:

@@ -6,7 +6,7 @@ import threading
 import msgspec
 import pytest
 
-from hil.config.user_code import Door, UserCodeError, load, load_all
+from hil.config.user_code import Door, UserCodeError, load, load_all, unpack
 from hil.errors import InputError
 
 DOOR = Door("gadget", "--gadget", "hil.gadgets", ("stock",))
@@ -40,6 +40,24 @@ def test_an_edited_helper_is_read_anew_and_changes_the_digest(tmp_path):
     write(tmp_path, helper="K = 3")
     second = load("own.py:Mine", DOOR)
     assert (first(1), second(1)) == (2, 3) and first.digest != second.digest
+
+
+def test_a_module_from_another_folder_counts_too_and_a_worker_must_have_the_same(tmp_path):
+    lab = write(tmp_path / "lab", far_helper="K = 2")
+    text = f"import sys\nsys.path.append({str(lab)!r})\nfrom far_helper import K\ndef f(): return K"
+    write(tmp_path / "mine", own=text)
+    first = load("mine/own.py:f", DOOR)
+    write(lab, far_helper="K = 30")
+    second = load("mine/own.py:f", DOOR)
+    assert (first(), second()) == (2, 30) and first.digest != second.digest
+    with pytest.raises(UserCodeError, match="another version"):
+        unpack(first.parcel)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_any_common_encoding_is_read(tmp_path, encoding):
+    (tmp_path / "my-file.PY").write_text("def f():\r\n    return 'caf\xe9'", encoding)
+    assert load("my-file.PY:f", DOOR)() == "caf\xe9"
 
 
 def test_a_data_file_that_it_names_changes_the_digest(tmp_path):
