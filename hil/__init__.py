@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from hil.config.calibration import read_calibration as read_calibration
     from hil.config.key import read_key as read_key
     from hil.config.load import load_bench as load_bench
-    from hil.config.user_code import UserCodeError as UserCodeError
     from hil.errors import HilError as HilError
     from hil.errors import InputError as InputError
+    from hil.errors import UserCodeError as UserCodeError
     from hil.experiment.api import replay as replay
     from hil.experiment.api import resume as resume
     from hil.experiment.api import series as series
@@ -57,7 +57,7 @@ _HOMES = {
     "Recording": "recording.reader",
     "Results": "experiment.result",
     "RunResult": "experiment.result",
-    "UserCodeError": "config.user_code",
+    "UserCodeError": "errors",
     "Watcher": "testbed.watcher",
     "align": "experiment.replay",
     "beam_gains": "receiver.toolbox",

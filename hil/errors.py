@@ -13,5 +13,9 @@ class InputError(HilError):
     exit_status = 2
 
 
+class UserCodeError(HilError):
+    """A user's function raised, exited, or returned something that cannot be used."""
+
+
 class Stopped(HilError):
     """`hil stop` ended this command. Nothing may catch this and go on."""

@@ -11,8 +11,6 @@ import os
 import pickle
 import secrets
 import sys
-import threading
-import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,14 +22,11 @@ from msgspec.structs import replace
 from hil.config import user_sources as sources
 from hil.config.schema import Table
 from hil.config.text import suggest
-from hil.errors import HilError, InputError, Stopped
+from hil.config.user_copy import IMPORTING, is_library
+from hil.config.user_guard import guarded
+from hil.errors import InputError, UserCodeError
 
 MAX_NAME_LENGTH = 64
-_LOADING = threading.RLock()
-
-
-class UserCodeError(HilError):
-    """A user's function raised, exited, or returned something that cannot be used."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +79,7 @@ class UserCode:
 
     def guard(self) -> contextlib.AbstractContextManager[None]:
         """For a block that runs more of the user's code, such as a method of what it returned."""
-        return _guard(f"The {self.noun} {self.name} failed", UserCodeError)
+        return guarded(f"The {self.noun} {self.name} failed", UserCodeError)
 
     def nonsense(self, fault: str) -> UserCodeError:
         """The error for a bad result. `fault` goes on from its name: "returned None. ..."."""
@@ -108,12 +103,12 @@ def load(asked: Asked, door: Door, name: str | None = None) -> str | UserCode:
             if name not in (None, typed, typed.lower()):
                 raise InputError(f"{door.flag}: the built-in {typed} cannot be renamed {name}.")
             return typed.lower()
-        with _LOADING:
+        with IMPORTING:
             return _from_text(typed, door, name)
     if not callable(asked):
         raise InputError(f"{door.flag}: {asked!r} is no {door.noun}. Give a name or a function.")
     function = asked.function if isinstance(asked, UserCode) else asked
-    with _LOADING:
+    with IMPORTING:
         return _from_callable(function, door, _checked(name or _name_of(function), door))
 
 
@@ -130,7 +125,7 @@ def load_all(
     by_name: dict[str, str | UserCode] = {}
     for each in loaded:
         first = by_name.setdefault(name_of(each), each)
-        if getattr(first, "function", first) != getattr(each, "function", each):
+        if first != each and getattr(first, "function", first) != getattr(each, "function", each):
             raise InputError(
                 f"{door.flag}: two are called {name_of(each)}, and results are keyed by name. "
                 "Rename one, or in Python pass a dict of names and functions."
@@ -145,7 +140,7 @@ def name_of(loaded: str | UserCode) -> str:
 @functools.lru_cache(maxsize=64)
 def unpack(parcel: Parcel) -> UserCode:
     """On a worker: the code that `UserCode.parcel` holds."""
-    with _LOADING, _guard(f"A worker cannot load the {parcel.noun} {parcel.name}", UserCodeError):
+    with IMPORTING, guarded(f"A worker cannot load the {parcel.noun} {parcel.name}", UserCodeError):
         sources.forget_stale(sources.on_disk(parcel.elsewhere))
         function = _open(parcel)
         module = parcel.target.partition(":")[0]
@@ -195,8 +190,8 @@ def _from_text(typed: str, door: Door, name: str | None) -> UserCode:
         files[f"{module.replace('.', '/')}.py"] = texts[path]
         parcel = replace(parcel, root=str(root), files=tuple(files.items()))
     sources.forget_stale(_elsewhere(texts, root))
-    with _guard(f"{door.flag}: {place} cannot be loaded", InputError):
-        loaded = _module(replace(parcel, digest=_digest(texts, attribute)))
+    with guarded(f"{door.flag}: {place} cannot be loaded", InputError):
+        loaded = _module(parcel)
         function: Any = loaded
         for part in attribute.split("."):
             function = getattr(function, part, None)
@@ -242,11 +237,12 @@ def _entry_point(typed: str, door: Door) -> tuple[str, str, str]:
 
 
 def _find_module(module: str, door: Door) -> tuple[Path, Path]:
-    """Its folder on the path, or else the working folder, and its file."""
+    """Its folder and its file. The working folder comes first, as for `python -m`."""
     if _is_dotted(module):
         importlib.invalidate_caches()
         home, parts = sources.home_of(module), module.split(".")
-        root = home or Path.cwd()
+        here = not is_library(parts[0]) and sources.module_files(Path.cwd(), parts)
+        root = Path.cwd() if here or not home else home
         stem = root.joinpath(*parts)
         for file in (stem / "__init__.py", Path(f"{stem}.py")):
             if os.path.isfile(file):
@@ -309,7 +305,7 @@ def _own_modules() -> Iterator[ModuleType]:
 def _module(parcel: Parcel) -> ModuleType:
     module = parcel.target.partition(":")[0]
     if parcel.files:
-        return sources.import_copy(Path(parcel.root), dict(parcel.files), module, parcel.digest)
+        return sources.import_copy(Path(parcel.root), dict(parcel.files), module)
     return importlib.import_module(module)
 
 
@@ -356,29 +352,3 @@ def _checked(name: str, door: Door) -> str:
 
 def _is_dotted(text: str) -> bool:
     return all(part.isidentifier() for part in text.split("."))
-
-
-@contextlib.contextmanager
-def _guard(what: str, kind: type[HilError]) -> Iterator[None]:
-    # What it prints must not land among the lines of --json. Only one thread may swap the stream.
-    main = threading.current_thread() is threading.main_thread()
-    notebook = "ipykernel" in sys.modules
-    aside = contextlib.redirect_stdout(sys.stderr) if main and not notebook else None
-    try:
-        with aside or contextlib.nullcontext():
-            yield
-    except (KeyboardInterrupt, Stopped, UserCodeError):
-        raise
-    except BaseException as error:  # sys.exit() must not pass for a finished run.
-        raise kind(f"{what}:\n{_own_traceback(error)}") from None
-
-
-def _own_traceback(error: BaseException) -> str:
-    """As Python prints it, without the frames of hil and of the import system."""
-    whole = traceback.TracebackException.from_exception(error)
-    ours = (f"{sources.HIL}{os.sep}", "<frozen ", contextlib.__file__, importlib.__file__)
-    part: traceback.TracebackException | None = whole
-    while part:
-        part.stack[:] = [frame for frame in part.stack if not frame.filename.startswith(ours)]
-        part = part.__cause__ or part.__context__
-    return "".join(whole.format()).rstrip()

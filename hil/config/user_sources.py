@@ -1,18 +1,12 @@
-"""Find the files that a user's code consists of, and run them from a copy in memory.
-
-Running the copy means that a digest describes exactly what ran, that a file edited between two
-calls is read anew, and that a worker on another machine needs no shared disk.
-"""
+"""Find the files that a user's code consists of, and digest them."""
 
 import ast
-import builtins
 import contextlib
 import hashlib
 import importlib
 import importlib.abc
 import importlib.machinery
 import importlib.util
-import linecache
 import os
 import site
 import sys
@@ -21,8 +15,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
+from hil.config import user_copy
 from hil.config.text import read_bytes, read_text
 
 MAX_SOURCE_BYTES = 2**24
@@ -58,8 +52,14 @@ def reachable(start: Path, root: Path) -> dict[Path, bytes]:
 
 def home_of(module: str, installed: bool = True) -> Path | None:
     """The folder from which Python would import `module`. Nothing is imported to find it."""
+    top = module.partition(".")[0]
     try:
-        spec = importlib.util.find_spec(module.partition(".")[0])
+        copied = user_copy.is_copy(sys.modules.get(top))
+        spec = (
+            importlib.machinery.PathFinder.find_spec(top)
+            if copied
+            else importlib.util.find_spec(top)
+        )
     except (ImportError, ValueError):
         return None
     if spec is None:
@@ -118,59 +118,13 @@ def forget_stale(sources: Mapping[Path, bytes]) -> None:
     _IMPORTED.update(sources)
 
 
-def import_copy(root: Path, files: Mapping[str, bytes], module: str, digest: str) -> ModuleType:
-    """Import `module` from `files`, which are keyed by their paths from `root`.
-
-    They form a package of their own, so two folders can each have a `helpers.py`.
-    """
-    package = f"_hil_user_{hashlib.sha256(os.fsencode(root) + digest.encode()).hexdigest()[:16]}"
-    if package not in sys.modules:
-        sys.meta_path.insert(0, _Copy(package, root, files))
+def import_copy(root: Path, files: Mapping[str, bytes], module: str) -> ModuleType:
+    """Import `module` from `files`, which are keyed by their paths from `root`."""
+    homes = (home_of(name) for name in user_copy.top_names(files))
+    hides = any(home and is_installed(home) and home != root for home in homes)
     if str(root) not in sys.path:
         sys.path.append(str(root))  # For what no import statement names, or is compiled.
-    return importlib.import_module(f"{package}.{module}")
-
-
-class _Copy(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    def __init__(self, package: str, root: Path, files: Mapping[str, bytes]) -> None:
-        self._package, self._root, self._files = package, root, files
-        self._own = {name.partition("/")[0].removesuffix(".py") for name in files}
-
-    def find_spec(self, name: str, *_: Any, **__: Any) -> importlib.machinery.ModuleSpec | None:
-        package, *parts = name.split(".")
-        if package != self._package:
-            return None
-        stem = "/".join(parts)
-        file = next((it for it in (f"{stem}/__init__.py", f"{stem}.py") if it in self._files), None)
-        is_package = not parts or any(it.startswith(f"{stem}/") for it in self._files)
-        if not (file or is_package):
-            return None
-        spec = importlib.machinery.ModuleSpec(name, self, loader_state=file)
-        if file:
-            spec.origin, spec.has_location = str(self._root / file), True
-        if is_package:
-            spec.submodule_search_locations = [str(self._root / stem)]
-        return spec
-
-    def exec_module(self, module: ModuleType) -> None:
-        assert module.__spec__
-        if file := module.__spec__.loader_state:
-            source, path = self._files[file], str(self._root / file)
-            code = compile(source, path, "exec", dont_inherit=True)
-            # Tracebacks then quote the lines that ran.
-            lines = importlib.util.decode_source(source).splitlines(keepends=True)
-            linecache.cache[path] = (len(source), None, lines, path)
-            vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
-            exec(code, vars(module))
-
-    def _import(
-        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
-    ) -> ModuleType:
-        top = name.partition(".")[0]
-        if level or top not in self._own or _is_library(top):
-            return builtins.__import__(name, globals, locals, fromlist, level)
-        module = builtins.__import__(f"{self._package}.{name}", globals, locals, fromlist)
-        return module if fromlist else sys.modules[f"{self._package}.{top}"]
+    return user_copy.Copy(root, files, hides).load(module)
 
 
 def _source(path: Path) -> bytes:
@@ -191,12 +145,9 @@ def _module_name(path: Path) -> str:
 
 def _holds(folder: Path, parts: Sequence[str]) -> bool:
     stem = folder.joinpath(*parts)
-    return (os.path.isdir(stem) or os.path.isfile(f"{stem}.py")) and not _is_library(stem.name)
-
-
-def _is_library(name: str) -> bool:
-    """A file of the user's called `random.py` or `hil.py` does not hide the real one."""
-    return name in sys.stdlib_module_names or name in ("hil", "numpy", "scipy")
+    return (os.path.isdir(stem) or os.path.isfile(f"{stem}.py")) and not user_copy.is_library(
+        stem.name
+    )
 
 
 def _imports(source: bytes, package: tuple[str, ...]) -> Iterator[tuple[str, ...]]:

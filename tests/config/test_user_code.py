@@ -6,8 +6,8 @@ import threading
 import msgspec
 import pytest
 
-from hil.config.user_code import Door, UserCodeError, load, load_all, unpack
-from hil.errors import InputError
+from hil.config.user_code import Door, load, load_all, unpack
+from hil.errors import InputError, UserCodeError
 
 DOOR = Door("gadget", "--gadget", "hil.gadgets", ("stock",))
 USES_HELPER = "def Mine(x):\n    from helper import K\n    return K * x\n"
@@ -28,7 +28,9 @@ def write(folder, **files):
 
 def test_built_in_names_fold_their_case_and_paths_keep_theirs(tmp_path):
     folder = write(tmp_path / "C:My, Lab", Own=USES_HELPER, helper="K = 2")
-    stock, code = load_all([" STOCK", f"{folder}/Own.py:Mine", "stock"], DOOR)
+    stock, code = load_all(
+        [" STOCK", f"{folder}/Own.py:Mine", "stock", f"{folder}/Own.py:Mine"], DOOR
+    )
     assert (stock, code.name, code(4)) == ("stock", "Mine", 8)
 
 
@@ -58,6 +60,16 @@ def test_a_module_from_another_folder_counts_too_and_a_worker_must_have_the_same
 def test_any_common_encoding_is_read(tmp_path, encoding):
     (tmp_path / "my-file.PY").write_text("def f():\r\n    return 'caf\xe9'", encoding)
     assert load("my-file.PY:f", DOOR)() == "caf\xe9"
+
+
+def test_modules_keep_their_names_unless_those_are_taken(tmp_path):
+    text = "def f():\n    import helper\n    return __name__, helper.K"
+    one, two = (write(tmp_path / k, own=text, json=text, helper=f"K = {k}") for k in "12")
+    first, second, hider = (
+        load(it, DOOR) for it in (f"{one}/own.py:f", f"{two}/own.py:f", f"{one}/json.py:f")
+    )
+    assert [first(), second(), first()] == [("own", 1), ("own", 2), ("own", 1)]
+    assert hider()[1] == 1 and hasattr(__import__("json"), "loads")
 
 
 def test_a_data_file_that_it_names_changes_the_digest(tmp_path):
