@@ -14,7 +14,7 @@ from hil.phy.elements import GAIN_CODES, PHASE_CODES
 from hil.phy.ofdm import sounding_cycles
 from hil.phy.types import Complex
 from hil.receiver.frontend.acquisition import Acquisition
-from hil.receiver.frontend.preamble import baseband, phasors
+from hil.receiver.frontend.mixing import baseband, phasors
 from hil.testbed.rx_gain import choose_rx_gain
 from hil.testbed.sequencer import Sequencer
 from hil.testbed.sounding import sound

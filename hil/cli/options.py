@@ -88,6 +88,10 @@ _NUMERIC = {
     "iq_phase": ("iq_phase_deg", ""),
     "pa_backoff": ("pa_backoff_db", "db"),
     "lna_backoff": ("lna_backoff_db", "db"),
+    **{f"carrier_{name}": (f"carrier_{name}_hz", "hz") for name in ("offset", "ramp", "step")},
+    **{f"{name}_chain": (f"{name}_chain", "") for name in ("dead", "copied", "late")},
+    "crosstalk": ("crosstalk_db", "db"),
+    "lost_samples": ("lost_samples", ""),
 }
 _PLAIN = ("jammer_symbols", "channel", "link", "jammer_link", "sjr_reference")
 _SWITCHES = ("no_jammer", "slot_aware", "silent_bs")
@@ -203,6 +207,32 @@ class ExperimentOptions:
     ] = None
     lna_backoff: Annotated[
         str | None, _simulated("--lna-backoff", "DB", "The UE saturates this far above full scale.")
+    ] = None
+    carrier_offset: Annotated[
+        str | None,
+        _simulated("--carrier-offset", "HZ", "The base station's carrier is off by this."),
+    ] = None
+    carrier_ramp: Annotated[
+        str | None,
+        _simulated("--carrier-ramp", "HZ", "That carrier moves by this in every capture."),
+    ] = None
+    carrier_step: Annotated[
+        str | None, _simulated("--carrier-step", "HZ", "That carrier jumps by this at capture 20.")
+    ] = None
+    dead_chain: Annotated[
+        str | None, _simulated("--dead-chain", "N", "This chain of the UE gives only noise.")
+    ] = None
+    copied_chain: Annotated[
+        str | None, _simulated("--copied-chain", "N", "This chain gives its neighbour's samples.")
+    ] = None
+    late_chain: Annotated[
+        str | None, _simulated("--late-chain", "N", "This chain gives the capture before.")
+    ] = None
+    crosstalk: Annotated[
+        str | None, _simulated("--crosstalk", "DB", "Each of the UE's chains leaks into the next.")
+    ] = None
+    lost_samples: Annotated[
+        str | None, _simulated("--lost-samples", "N", "So many go missing inside each capture.")
     ] = None
 
     @functools.cached_property

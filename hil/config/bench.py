@@ -16,6 +16,8 @@ Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Hertz = Annotated[float, Meta(ge=1e3, le=1e12)]
 Decibels = Annotated[float, Meta(ge=-200, le=200)]
 Angle = Annotated[float, Meta(ge=-90, le=90)]
+Detuning = Annotated[float, Meta(ge=-1e8, le=1e8)]
+Chain = Annotated[int, Meta(ge=1, le=8)]
 Bias = Annotated[float, Meta(ge=-4.8, le=0)]
 
 
@@ -92,6 +94,16 @@ class Impairments(Table, frozen=True, kw_only=True):
     iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] | None = None
     pa_backoff_db: Annotated[float, Meta(ge=-10, le=60)] | None = None
     lna_backoff_db: Annotated[float, Meta(ge=-40, le=40)] | None = None
+    carrier_offset_hz: Detuning | None = None
+    carrier_ramp_hz: Detuning | None = None
+    carrier_step_hz: Detuning | None = None
+    carrier_step_at: Annotated[int, Meta(ge=1, le=10**6)] | None = None
+    dead_chain: Chain | None = None
+    copied_chain: Chain | None = None
+    late_chain: Chain | None = None
+    crosstalk_db: Annotated[float, Meta(ge=-100, le=0)] | None = None
+    lost_samples: Annotated[int, Meta(ge=1, le=2**19)] | None = None
+    lost_share: Fraction | None = None
 
 
 class NodeSettings(Table, frozen=True, kw_only=True):

@@ -1,6 +1,7 @@
 """Settings that are each valid alone but cannot work together."""
 
 from hil.config.bench import Bench
+from hil.config.faults import check_faults
 from hil.config.simulated import check_jammers
 from hil.config.station import Station, station
 from hil.errors import InputError
@@ -15,6 +16,7 @@ def check_bench(bench: Bench) -> None:
     stations = {role: station(bench, role) for role in bench.roles}
     _check_waveform(bench)
     check_jammers(bench)
+    check_faults(bench, stations)
     for each in stations.values():
         _check_array(bench, each)
         _check_tuning(bench, each)

@@ -6,11 +6,19 @@ from functools import partial
 from hil.calibration.measurement import Probe, dead_elements
 from hil.calibration.procedure import steady_setup
 from hil.config.bench import Bench
+from hil.config.faults import faults_of
 from hil.config.roles import TITLES, Role
 from hil.doctor.passive import Finding, attempt
 from hil.errors import HilError, Stopped
+from hil.phy.frame import Frame
 from hil.phy.schedule import make_schedule
-from hil.receiver.frontend.acquisition import HEARD_DB, acquire, good_quality_db
+from hil.receiver.frontend.acquisition import (
+    HEARD_DB,
+    MAX_TRIGGERED_OFFSET_HZ,
+    acquire,
+    beyond_triggered,
+    good_quality_db,
+)
 from hil.testbed.levelling import nominal_gains_db, set_gain
 from hil.testbed.live_bench import LiveBench
 from hil.testbed.rx_gain import choose_rx_gain
@@ -26,7 +34,7 @@ _CAPTURES_PER_ELEMENT = 5
 
 def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
     """Link level, frequency offset, muting, dead elements and clipping."""
-    steady = steady_setup(bench)
+    steady = steady_setup(bench).varied(**faults_of(bench))
     sequencer = Sequencer(live, steady, live.claim(steady), Watcher())
     if not sequencer.frame.preamble_symbols:
         yield Finding("on air", "ok", "ideal radios have nothing to check")
@@ -65,15 +73,26 @@ def _link(sequencer: Sequencer, role: Role) -> Iterator[Finding]:
         yield Finding(f"{role} link", "warning", f"{level}, which is weak. Raise bs.gain_db.")
     else:
         yield Finding(f"{role} link", "ok", level)
-    if sequencer.frame.free:
-        ppm = 1e6 * offset_hz / sequencer.frame.carrier_hz
-        offset = f"{offset_hz / 1e3:+.1f} kHz ({ppm:+.1f} ppm) from the UE"
-        if abs(ppm) > MAX_OFFSET_PPM:
-            mend = "Check the references, or trim the boards' xo_correction."
-            yield Finding(f"{role} frequency", "warning", f"{offset} is out of tolerance. {mend}")
-        else:
-            yield Finding(f"{role} frequency", "ok", offset)
+    yield _frequency(sequencer.frame, role, offset_hz)
     yield attempt(f"{role} muting", partial(_muting, sequencer, role))
+
+
+def _frequency(frame: Frame, role: Role, offset_hz: float) -> Finding:
+    ppm, check = 1e6 * offset_hz / frame.carrier_hz, f"{role} frequency"
+    offset = f"{offset_hz / 1e3:+.1f} kHz ({ppm:+.1f} ppm) from the UE"
+    if frame.free:
+        if abs(ppm) <= MAX_OFFSET_PPM:
+            return Finding(check, "ok", offset)
+        mend = "Check the references, or trim the boards' xo_correction."
+        return Finding(check, "warning", f"{offset} is out of tolerance. {mend}")
+    if not offset_hz:
+        return Finding(check, "ok", "no offset from the UE")
+    mend = "Put every mixer on the shared reference, or use --timing free."
+    if beyond_triggered(offset_hz):
+        limit = f"triggered timing allows {MAX_TRIGGERED_OFFSET_HZ / 1e3:.0f} kHz"
+        return Finding(check, "failed", f"{offset}, and {limit}. {mend}")
+    effect = "A sweep corrects that" if role == "bs" else "It misses the subcarriers by that"
+    return Finding(check, "warning", f"{offset}. {effect}, but it should be 0. {mend}")
 
 
 def _muting(sequencer: Sequencer, role: Role) -> str:

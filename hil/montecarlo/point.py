@@ -8,6 +8,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from hil.config.bench import Bench, Control, Experiment, Safety
+from hil.config.faults import refuse_faults
 from hil.config.instruments import Instruments
 from hil.config.load import CHANNEL_MODELS
 from hil.config.schema import Table
@@ -33,6 +34,7 @@ class Point(Table, frozen=True, kw_only=True):
 def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
     """What `receiver` is measured on at this setting, with every idle setting at its default."""
     refuse_sample_effects(bench)
+    refuse_faults(bench)
     experiment = bench.experiment
     if receiver == "no-jammer":
         receiver, experiment = "unaware", replace(experiment, no_jammer=True)

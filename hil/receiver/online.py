@@ -1,26 +1,37 @@
 """The receiver, fed a slot at a time. Sweeps and replays both use it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
+from hil.receiver.detect.health import chain_doubts
+from hil.receiver.detect.lock import lock_doubts
 from hil.receiver.frontend.acquisition import acquire
 from hil.receiver.frontend.demodulation import demodulate
 from hil.receiver.frontend.tracker import SlotTiming, Tracker
+from hil.receiver.frontend.vitals import Vitals, has_gap, vitals
 from hil.receiver.observation import Observation
+
+#: A chain's faults last, so its vitals are taken in the first slots and then in every few.
+_VITALS_FIRST, _VITALS_EVERY = 8, 4
 
 
 class Receiver:
     """Turns captures into an Observation, from which hil.receiver.registry estimates the beam."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, alone: bool = False) -> None:
+        """`alone` says that only one transmitter is on, as in a survey."""
+        self.plan, self._alone = plan, alone
         #: How many slots it has been fed.
         self.slots = 0
         shape = (plan.slots, plan.chains, *plan.known_symbols.shape[1:])
         self._values = np.empty(shape, np.complex128)
         self._noise = np.empty(plan.slots)
+        self._timings: list[SlotTiming] = []
+        self._vitals: dict[int, Vitals] = {}
         self._tracker: Tracker | None = None
         self._sounding: IQ = np.zeros(0, np.int16)
 
@@ -29,10 +40,8 @@ class Receiver:
         # Only a simulation repeats its sounding. Tracking then goes on as if it had never stopped,
         # so that a resumed closed loop hears, and chooses, just what an unbroken one does.
         if sounding is not None and not np.array_equal(sounding, self._sounding):
-            self._tracker, self._sounding = (
-                Tracker(self.plan, acquire(self.plan, sounding)),
-                sounding,
-            )
+            self._tracker = Tracker(self.plan, acquire(self.plan, sounding), self._alone)
+            self._sounding = sounding
 
     def fault(self, iq: IQ) -> str | None:
         """Why `iq` cannot be the next slot, or None."""
@@ -49,6 +58,11 @@ class Receiver:
         self._values[self.slots], self._noise[self.slots] = demodulate(
             self.plan, iq, timing.start, timing.offset, timing.clock
         )
+        if has_gap(self.plan.frame, iq, timing.start):
+            timing = replace(timing, torn=True)
+        if not timing.torn and (self.slots < _VITALS_FIRST or self.slots % _VITALS_EVERY == 0):
+            self._vitals[self.slots] = vitals(self.plan, iq, timing.start)
+        self._timings.append(timing)
         self.slots += 1
         return timing
 
@@ -57,4 +71,12 @@ class Receiver:
         count = self.slots if slots is None else min(slots, self.slots)
         # The median passes over slots in which a strong jammer leaks into the empty subcarriers.
         noise_power = float(np.median(self._noise[:count])) if count else 0.0
-        return Observation(self._values[:count], noise_power)
+        return Observation(self._values[:count], noise_power, self._doubts(count) if count else ())
+
+    def _doubts(self, count: int) -> tuple[str, ...]:
+        values = self._values[:count]
+        taken = {slot: each for slot, each in self._vitals.items() if slot < count}
+        return (
+            *chain_doubts(self.plan, values, taken),
+            *lock_doubts(self.plan, self._timings[:count], values),
+        )

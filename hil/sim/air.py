@@ -20,6 +20,7 @@ from hil.phy.elements import Elements
 from hil.phy.levels import DAC_FULL_SCALE, base_gain_db, nominal_dbm
 from hil.phy.setup import Setup
 from hil.phy.types import IQ, Complex, Whole
+from hil.sim import faults
 from hil.sim.boards import board_response, output_error_db
 from hil.sim.distortion import amplified, down_converted
 from hil.sim.oscillators import Offsets
@@ -64,6 +65,9 @@ class Air:
         #: Captures of distinct states so far; the clocks drift with it.
         self.tick = 0
         self._state = -1
+        #: The last capture, and the last one of the state before, which a late chain gives.
+        self._latest: IQ | None = None
+        self._before: IQ | None = None
         #: The tick before the sweep's first slot, from which the UE turns.
         self.origin = 0
         self._propagation = Propagation(setup, scene or draw_scene(setup))
@@ -92,9 +96,12 @@ class Air:
         """What the UE's converters give, [chain, count, 2]."""
         ue = self.stations["ue"]
         state = _fingerprint({**senders, "ue": listener})
-        self.tick += state != self._state
-        self._state = state
-        hearing = self._transfer("ue", listener) * self._per_root_mw
+        if state != self._state:
+            self.tick, self._state, self._before = self.tick + 1, state, self._latest
+        broken = self.bench.impairments
+        gap = faults.lost(self.frame, broken, self.setup.draws("loss", state))
+        count += gap.stop - gap.start
+        hearing = faults.silenced(self._transfer("ue", listener), broken) * self._per_root_mw
         on = senders.keys() & self.bench.transmitters
         emissions = {role: self.emission(role, senders[role]) for role in on}
 
@@ -107,8 +114,8 @@ class Air:
             if not (listener.armed and senders[role].armed):
                 start = draws.seed() % period.shape[1]
             if start or count != period.shape[1]:
-                return period.take(np.arange(start, start + count), axis=1, mode="wrap")
-            return period
+                period = period.take(np.arange(start, start + count), axis=1, mode="wrap")
+            return self.offsets[role].detuned(period, self.tick, draws)
 
         with ThreadPoolExecutor(2) as threads:
             spread = threads.map if self.frame.period > _WORTH_THREADS else map
@@ -117,7 +124,10 @@ class Air:
             received *= float(exact.amplitude(-self.bench.experiment.snr_db))
             for signal in signals:
                 received += signal
-        return self._convert(received, listener)
+        self._latest = self._convert(faults.crossed(received, broken), listener)
+        if gap.stop:
+            self._latest = np.delete(self._latest, gap, axis=1)[:, : count - gap.stop + gap.start]
+        return faults.misrouted(self._latest, self._before, broken)
 
     def _convert(self, received: Complex, listener: Port) -> IQ:
         ue = self.stations["ue"]

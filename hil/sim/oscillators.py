@@ -1,10 +1,15 @@
-"""Free-running clocks: carrier and sample-rate offsets, drift and phase noise."""
+"""Free-running clocks: carrier and sample-rate offsets, drift and phase noise.
+
+In either timing, the base station's carrier can also be detuned, as by a mixer whose own reference
+is off, warms up or jumps. That leaves the sample clock alone.
+"""
 
 import math
 from functools import cache
 
 import numpy as np
 
+from hil.config.bench import Impairments
 from hil.config.roles import Role
 from hil.phy import exact
 from hil.phy.draws import Draws
@@ -14,6 +19,8 @@ from hil.sim.pulse import BULK_DELAY, TAPS, pulse
 
 #: A drift cycle, in captures: the air has no other notion of time.
 DRIFT_PERIOD = 400
+#: The capture at which the carrier steps, unless the bench says.
+_STEP_AT = 20
 #: The sampling phase and the phase noise are held for this many samples.
 _BLOCK = 32
 _PHASES = 4096
@@ -24,6 +31,7 @@ class Offsets:
 
     def __init__(self, setup: Setup, role: Role) -> None:
         self._model, self._frame = setup.bench.oscillators, setup.frame
+        self._faults = setup.bench.impairments if role == "bs" else Impairments()
         # Carrier and clock err apart, as they do behind a mixer with its own reference.
         sender, ue = (setup.draws(each, "oscillator").signed(3) for each in (role, "ue"))
         self._ppm = (sender[:2] - ue[:2]) * self._model.tolerance_ppm
@@ -33,7 +41,19 @@ class Offsets:
         """The carrier offset in hertz and the relative sample-rate error at capture `tick`."""
         sender, ue = exact.cis(tick / DRIFT_PERIOD + self._drift_phases).imag
         carrier, clock = (self._ppm + (sender - ue) * self._model.drift_ppm) * 1e-6
-        return float(carrier) * self._frame.carrier_hz, float(clock)
+        return float(carrier) * self._frame.carrier_hz + self._detuning_hz(tick), float(clock)
+
+    def detuned(self, samples: Complex, tick: int, draws: Draws) -> Complex:
+        """Triggered samples [chain, sample]. A detuned carrier starts at any phase."""
+        if not (cycles := self._detuning_hz(tick) / self._frame.sample_rate):
+            return samples
+        turns = draws.uniform(1) + np.arange(samples.shape[1]) * cycles
+        return exact.multiply(samples, exact.cis(turns))
+
+    def _detuning_hz(self, tick: int) -> float:
+        it = self._faults
+        step = it.carrier_step_hz if tick >= (it.carrier_step_at or _STEP_AT) else None
+        return (it.carrier_offset_hz or 0.0) + tick * (it.carrier_ramp_hz or 0.0) + (step or 0.0)
 
     def sample(self, period: Complex, count: int, tick: int, draws: Draws) -> Complex:
         """What the UE's converter sees of a looping `period`, starting anywhere in it."""

@@ -25,7 +25,7 @@ def every_direction(sequencer: Sequencer, role: Role) -> Complex:
 
 def observe_alone(sequencer: Sequencer, schedule: Schedule, role: Role, stage: str) -> Observation:
     """Run `schedule` with only `role` on the air."""
-    receiver, found = Receiver(schedule.plan), sound(sequencer, role)
+    receiver, found = Receiver(schedule.plan, alone=True), sound(sequencer, role)
     receiver.acquire(found[0] if found else None)
     clipped = 0
     for record in run_slots(sequencer, schedule, [role], receiver):

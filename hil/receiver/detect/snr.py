@@ -13,7 +13,7 @@ from hil.phy.ofdm import sounding_cycles
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.receiver.frontend.acquisition import HEARD_DB, acquire
-from hil.receiver.frontend.preamble import baseband
+from hil.receiver.frontend.mixing import baseband
 
 #: Bins on each side of a tone that hold its power: the window's main lobe, and some phase noise.
 _SKIRT = 4

@@ -6,7 +6,9 @@ sample. With a carrier `offset` and a relative error `clock` of the sample rate,
     g_i = f_i (1 + clock) + offset,
 
 so clock = (g_2 - g_1) / (f_2 - f_1) - 1 and offset = g_1 - f_1 (1 + clock). Triggered radios share
-their clocks, and only the preamble's delay is measured.
+their sample clock, so their offset is the mean of g_i - f_i. It should be zero, but a mixer may
+have a reference of its own. With q the weaker tone over the noise, its variance is about
+3 / ((2 pi)^2 q), in cycles a period squared.
 """
 
 import math
@@ -19,7 +21,8 @@ from hil.phy.frame import TRIGGER_LATENCY, Frame
 from hil.phy.ofdm import sounding_cycles
 from hil.phy.plan import SOUNDING, Plan
 from hil.phy.types import IQ, Complex
-from hil.receiver.frontend.preamble import PreambleSearch, baseband
+from hil.receiver.frontend.mixing import baseband, vertex
+from hil.receiver.frontend.preamble import PreambleSearch
 
 #: The most that two radios' clocks may differ by.
 MAX_ERROR = 110e-6
@@ -33,6 +36,11 @@ HEARD_DB = 12.0
 _GOOD_TONES_DB = 25.0
 #: Triggered timing needs only the preamble's position. Twice the detection threshold gives that.
 _GOOD_PREAMBLE_DB = HEARD_DB + 3
+#: Triggered radios have an offset if it is this many standard deviations, and this many cycles a
+#: period. Less than that leaks under -30 dB through a projection.
+_CLEAR_DEVIATIONS, _LEAST_CYCLES = 5, 0.03
+#: The largest offset that triggered timing corrects without a warning, in hertz.
+MAX_TRIGGERED_OFFSET_HZ = 20e3
 
 
 @dataclass(frozen=True)
@@ -53,11 +61,16 @@ def good_quality_db(frame: Frame) -> float:
 
 def acquire(plan: Plan, iq: IQ) -> Acquisition:
     """From the samples [chain, sample, 2] of one sounding."""
-    offset, clock, quality_db = 0.0, 0.0, math.inf
-    if plan.frame.free:
-        offset, clock, quality_db = _clocks(plan.frame, baseband(plan, iq))
+    frame = plan.frame
+    offset, clock, quality_db = _clocks(frame, baseband(plan, iq))
+    if not frame.free:
+        cycles = offset * frame.period + clock * sum(sounding_cycles(frame)) / 2
+        deviation = math.sqrt(3) / math.tau * 10 ** (-quality_db / 20)
+        heard = quality_db >= HEARD_DB
+        offset = unless_shared(frame, cycles, deviation) / frame.period if heard else 0.0
+        clock, quality_db = 0.0, math.inf
     # Any pair of spurs can look like the tones. Only the transmitter has the preamble.
-    match = PreambleSearch(plan, iq, offset, clock).find(SOUNDING)
+    match = PreambleSearch(plan, iq, offset, clock, alone=True).find(SOUNDING)
     # On the tones' scale: a preamble at its own threshold counts as just heard.
     marker_db = HEARD_DB + 10 * math.log10(match.score + 1e-9)
     if match.score < 1 or not plan.frame.free:
@@ -65,6 +78,17 @@ def acquire(plan: Plan, iq: IQ) -> Acquisition:
     if not plan.frame.free and match.position > TRIGGER_LATENCY:
         quality_db = 0.0  # It did not start on the trigger, so a capture cannot hold its slot.
     return Acquisition(offset, clock, match.position, quality_db)
+
+
+def unless_shared(frame: Frame, cycles: float, deviation: float) -> float:
+    """A measured offset in cycles a period, or zero if a shared reference could have given it."""
+    clear = abs(cycles) > max(_CLEAR_DEVIATIONS * deviation, _LEAST_CYCLES)
+    return cycles if frame.free or clear else 0.0
+
+
+def beyond_triggered(offset_hz: float) -> bool:
+    """To the nearest kilohertz, so that noise does not decide at the limit itself."""
+    return abs(round(offset_hz, -3)) > MAX_TRIGGERED_OFFSET_HZ
 
 
 def _clocks(frame: Frame, samples: Complex) -> tuple[float, float, float]:
@@ -83,8 +107,7 @@ def _clocks(frame: Frame, samples: Complex) -> tuple[float, float, float]:
     peaks = centres + shift - reach - slack + near[:, shift].argmax(axis=1)[:, None]
     # The vertex of a parabola through three log powers gives the fraction of a bin.
     before, top, after = np.log(spectrum.take(peaks + np.arange(-1, 2), mode="wrap")).T
-    between = (before - after) / (2 * np.minimum(before - 2 * top + after, -1e-9))
-    low, high = (peaks[:, 0] + np.clip(between, -1, 1)) / size
+    low, high = (peaks[:, 0] + vertex(before, top, after)) / size
     clock = (high - low) / (nominal[1] - nominal[0]) - 1
     quality_db = 10 * math.log10(math.exp(top.min()) / np.median(bands))
     return float(low - nominal[0] * (1 + clock)), float(clock), quality_db

@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from hil.phy import exact
 from hil.phy.frame import Frame
 from hil.phy.plan import Plan
 from hil.phy.types import IQ, Complex, Real, Whole
 from hil.receiver.frontend.folded_dft import folded_dft, folded_kernels
+from hil.receiver.frontend.mixing import phasors
 
 #: Empty subcarriers that are demodulated too, to measure the noise.
 NOISE_BINS = 3
@@ -42,12 +42,16 @@ def _off_the_bins(plan: Plan, iq: IQ, start: int, offset: float, clock: float) -
         len(iq), frame.symbols_per_slot, frame.symbol_length, 2
     )
     windows = symbols[:, :, frame.cp_length :].astype(np.float32)
-    if frame.free:
+    if frame.free or offset:
         # The converter's DC offset falls between the bins once the carrier offset is undone.
-        windows.view(np.complex64)[...] -= exact.as_complex(iq).mean(axis=1).reshape(-1, 1, 1, 1)
+        windows.view(np.complex64)[...] -= _mean(iq).reshape(-1, 1, 1, 1)
     basis, rotation = _basis(frame, plan.mirrored, offset, clock)
     spectrum = (windows.reshape(-1, 2 * frame.fft_size) @ basis).view(np.complex64)
     return spectrum.reshape(len(iq), frame.symbols_per_slot, -1).swapaxes(1, 2) * rotation
+
+
+def _mean(iq: IQ) -> Complex:
+    return np.ascontiguousarray(iq, np.float32).view(np.complex64)[..., 0].mean(axis=1)
 
 
 @lru_cache(maxsize=8)
@@ -57,17 +61,23 @@ def _folding(frame: Frame, mirrored: bool) -> tuple[Whole, Real]:
     return bins, folded_kernels(frame.fft_size, bins)
 
 
-@lru_cache(maxsize=8)
 def _basis(frame: Frame, mirrored: bool, offset: float, clock: float) -> tuple[Real, Complex]:
     """A real matrix [(sample, I/Q), (bin, I/Q)] for the DFT, and phases [bin, symbol] to undo."""
-    bins = np.concatenate([frame.bins.ravel(), _empty_bins(frame)])
-    error = offset + bins * (clock / frame.fft_size)
-    turns = np.outer(np.arange(frame.fft_size), bins / frame.fft_size + error)
+    rows, rotation = _without_offset(frame, mirrored, clock)
+    rows = rows * phasors(-offset, frame.fft_size, np.complex64)[:, None, None]
+    rotation = rotation * phasors(-offset * frame.symbol_length, frame.symbols_per_slot)
+    return rows.view(np.float32).reshape(2 * frame.fft_size, -1), rotation
+
+
+@lru_cache(maxsize=8)
+def _without_offset(frame: Frame, mirrored: bool, clock: float) -> tuple[Complex, Complex]:
+    """The part of `_basis` that lasts from slot to slot, with its matrix as [sample, I/Q, bin]."""
+    bins = np.concatenate([frame.bins.ravel(), _empty_bins(frame)]) / frame.fft_size
+    turns = np.outer(np.arange(frame.fft_size), bins * (1 + clock))
     kernel = np.exp(-2j * np.pi * turns) / np.sqrt(frame.fft_size)
     rows = np.stack([kernel, kernel * (-1j if mirrored else 1j)], axis=1).astype(np.complex64)
     begins = np.arange(frame.symbols_per_slot) * frame.symbol_length
-    rotation = np.exp(-2j * np.pi * np.outer(error, begins))
-    return rows.view(np.float32).reshape(2 * frame.fft_size, -1), rotation
+    return rows, np.exp(-2j * np.pi * np.outer(bins * clock, begins))
 
 
 @lru_cache(maxsize=8)

@@ -1,41 +1,42 @@
 """Find a slot's preamble in a capture, whatever a jammer does on the tones.
 
-Chain c receives each stream's known chips p_i[n], n < L, at a delay d and with a gain h_ci:
+Row c of the whitened capture holds each stream's known chips p_i[n], n < L, at a delay d and with
+a gain h_ci:
 
-    x_c[n] = sum_i h_ci p_i[n - d] + tones + noise.
+    z_c[n] = sum_i h_ci p_i[n - d] + noise.
 
-In free timing they come twice, a period apart. The matched filter for coloured noise divides the
-spectrum by its own smoothed power, which gives z_c[n], and correlates that with the chips:
+In free timing they come twice, a period apart. The match at a delay is
 
     m_ci[d] = sum_n z_c[d + n] conj(p_i[n]) / sqrt(sum_n abs(z_c[d + n])^2).
 
 Against chips that are not there, m is complex Gaussian of unit variance. The gains are unknown, so
-the statistic is the sum of abs(m)^2 over chains, streams and periods, at the best d.
+the statistic is the sum of abs(m)^2 over rows, streams and periods, at the best d.
+
+Trying every d is dear. So the search looks first where the trigger, or a burst of wideband power,
+says that the preamble is.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from hil.phy import exact
 from hil.phy.frame import Frame
 from hil.phy.ofdm import preamble
 from hil.phy.plan import Plan
 from hil.phy.types import IQ, Complex, Real
-from hil.receiver.frontend.split_fft import SplitFFT
+from hil.receiver.frontend.burst import block_length, find_burst
+from hil.receiver.frontend.despreading import CarrierReading, Despread, exceeded, spectra
+from hil.receiver.frontend.mixing import power
+from hil.receiver.frontend.whitening import Whitened, quick_length
 
 #: The chance that noise passes for a preamble in one capture is below this.
 FALSE_ALARM = 1e-6
-#: The part of the band that a transceiver's filters leave alone, in cycles a sample.
-_PASSBAND = 0.375
-#: Whitening works on bands narrow enough to notch one tone, and wide enough to measure a power.
-_BANDS_PER_SUBCARRIER, _MIN_BAND_BINS = 2, 16
-#: This share of the mean energy is added at every delay, so that a silent stretch cannot match.
-_ENERGY_FLOOR = 0.01
-#: As many as NumPy transforms at once.
-_FFT_ROWS = 4
+#: How many delays are checked for each other slot's preamble, of those at which their sum matches.
+_CANDIDATES = 24
 
 
 @dataclass(frozen=True)
@@ -48,126 +49,131 @@ class PreambleMatch:
     score: float
     #: Whether it is also beyond what another preamble, alike on every chain, could reach.
     certain: bool
-    #: In free timing, the phase that the carrier gains from one period to the next, in radians,
-    #: and that phase's variance.
-    advance: float
-    variance: float
-
-
-def baseband(plan: Plan, iq: IQ) -> Complex:
-    """[chain, sample] without the converter's DC offset or the mixer's mirror."""
-    samples = exact.as_complex(iq)
-    samples -= samples.mean(axis=1, keepdims=True)
-    return samples.conj() if plan.mirrored else samples
-
-
-def phasors(frequency: float, count: int) -> Complex:
-    """exp(2 pi j frequency n), as a product of a coarse and a fine table."""
-    coarse, fine = np.arange(0, count, 256), np.arange(256)
-    tables = (np.exp(2j * np.pi * frequency * each) for each in (coarse, fine))
-    return np.multiply.outer(*tables).ravel()[:count]
+    #: What it says of the carrier; None if it is not there.
+    carrier: CarrierReading | None
 
 
 class PreambleSearch:
     """One capture, whitened, in which any slot's preamble can be looked for.
 
     `offset` is the carrier offset to undo, in cycles a sample, and `clock` the relative error of
-    the sample rate.
+    the sample rate. `latency` is where the trigger puts the preamble, if that is known.
     """
 
-    def __init__(self, plan: Plan, iq: IQ, offset: float = 0.0, clock: float = 0.0) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        iq: IQ,
+        offset: float = 0.0,
+        clock: float = 0.0,
+        latency: int | None = None,
+        alone: bool = False,
+    ) -> None:
         frame = self._frame = plan.frame
-        self._plan = plan
-        samples = baseband(plan, iq)
-        if offset:
-            samples *= phasors(-offset, samples.shape[1])
-        bands, self._fft = _transform(frame, samples.shape[1])
-        passband, self._advances = _filters(frame, self._fft, clock)
-        spectrum = _whitened(self._fft.forward(samples), self._fft.rows, bands)
-        spectrum *= passband
-        #: Of z, [chain, bin].
-        self._spectrum = spectrum
-        #: Where each period begins, to the nearest sample.
-        self._begins = [round(n * frame.period / (1 + clock)) for n in range(1 + frame.free)]
-        #: The inverse of a match's variance, [chain, delay].
-        self._scale = _inverse_energy(self._fft.inverse(spectrum), frame.preamble_length)
+        self._plan, self._latency = plan, latency
+        self._z = Whitened(plan, iq, offset, alone)
+        self.burst = find_burst(frame, self._z.power)
+        self._spacing = frame.period / (1 + clock)
+        #: Where each whole period begins, to the nearest sample.
+        self._begins = [round(n * self._spacing) for n in range(1 + frame.free)]
+        #: How far a preamble's strongest path can lie from a hint of its position.
+        self._reach = frame.cp_length + block_length(frame)
+        terms = len(iq) * len(self._begins)
+        self._threshold = _threshold(terms * frame.streams, frame)
+        # Another slot's chips leak alike into every chain and period, so only the streams' terms
+        # are independent.
+        self._certainty = terms * _threshold(frame.streams, frame)
 
     def find(self, slot: int) -> PreambleMatch:
-        """Match the preamble of `slot` on every chain and stream, and add up the powers."""
-        frame, fft = self._frame, self._fft
-        chips = fft.forward(preamble(frame, self._plan.marker(slot)))
-        matched, powers = chips.conj(), np.zeros(fft.size, np.float32)
-        # A chain at a time, which stays in the processor's cache.
-        for spectrum, scale in zip(self._spectrum, self._scale, strict=True):
-            powers += _power(fft.inverse(spectrum * matched)).sum(axis=0) * scale
-        periods = [np.roll(powers, -begin)[: frame.period] for begin in self._begins]
-        position = int(np.sum(periods, axis=0).argmax())
-        # At the peak, each period's match is taken again at its exact, fractional delay.
-        delay = fft.reorder(phasors(position / fft.size, fft.size).astype(np.complex64))
-        scale = self._scale.take(np.add(self._begins, position), axis=1, mode="wrap")
-        advanced = self._spectrum[:, None, None] * (self._advances * delay)
-        peak = np.vecdot(chips[:, None], advanced) * np.sqrt(scale)[:, None]
-        # `peak` is m [chain, stream, period]. Noise adds 1 for each term, the preamble the rest.
-        top, terms = float(_power(peak).sum()), peak.size
-        return PreambleMatch(
-            position=position,
-            score=top / _threshold(terms, frame),
-            # Another slot's chips leak alike into every chain and period, so only the streams'
-            # terms are independent.
-            certain=top > terms / frame.streams * _threshold(frame.streams, frame),
-            advance=float(np.angle(np.vdot(peak[..., 0], peak[..., -1]))),
-            # Each period's phase has the variance 1 / (2 SNR), at half of the whole SNR.
-            variance=2 / max(top - terms, 1e-3),
-        )
+        """The preamble of `slot` at any delay."""
+        chips = self._chips(slot)
+        return self._match(chips, int(self._everywhere(chips).argmax()))
+
+    def pursue(self, slot: int) -> PreambleMatch:
+        """As `find`, but quicker for a strong preamble, which is also found far off frequency."""
+        chips = self._chips(slot)
+        burst = self.burst.position if self.burst else None
+        hint = burst if self._latency is None else self._latency
+        if hint is None:
+            return self.find(slot)
+        near = self._match(chips, self._near(chips, hint))
+        if near.certain:
+            return near
+        if burst is not None:
+            retuned = self._match(chips, self._at_any_frequency(chips, burst), retune=True)
+            if retuned.certain:
+                return retuned
+        position = int(self._everywhere(chips).argmax())
+        return near if position == near.position else self._match(chips, position)
+
+    def best_score(self, slots: Iterable[int]) -> float:
+        """The highest score among the preambles of `slots`, for the price of about one search.
+
+        Their sum matches wherever one of them does, though with all their noise. Each is then
+        tried at the sum's best delays, or at the trigger's.
+        """
+        frame, chips = self._frame, np.stack([self._chips(slot) for slot in slots])
+        if self._latency is None:
+            delays = self._everywhere(chips.sum(axis=0)).argpartition(-_CANDIDATES)[-_CANDIDATES:]
+        else:
+            delays = np.maximum(self._latency - _CANDIDATES // 2 + np.arange(_CANDIDATES), 0)
+        last = self._z.every_weight.shape[1] - 1
+        delays = np.minimum(np.add.outer(self._begins, delays), last)
+        windows = sliding_window_view(self._z.samples, frame.preamble_length, axis=1)[:, delays]
+        matches = windows.reshape(-1, chips.shape[2]) @ chips.reshape(-1, chips.shape[2]).conj().T
+        powers = power(matches).reshape(*windows.shape[:3], *chips.shape[:2])
+        tops = np.einsum("cpdsi,cpd->ds", powers, self._z.every_weight[:, delays])
+        return float(tops.max()) / self._threshold
+
+    def _chips(self, slot: int) -> Complex:
+        return _chips(self._frame, self._plan.marker(slot))
+
+    def _match(self, chips: Complex, position: int, retune: bool = False) -> PreambleMatch:
+        despread = Despread(self._frame, self._z, chips, position, self._spacing)
+        top = despread.peak[1] if retune else despread.statistic
+        score = top / self._threshold
+        carrier = despread.reading() if score > 1 else None
+        return PreambleMatch(position, score, top > self._certainty, carrier)
+
+    def _everywhere(self, chips: Complex) -> Real:
+        """The statistic at every delay of a period."""
+        z = self._z
+        matched, powers = z.fft.forward(chips).conj(), np.zeros(z.fft.size, np.float32)
+        count = z.every_weight.shape[1]
+        # A row at a time, which stays in the processor's cache.
+        for spectrum, weight in zip(z.spectrum, z.every_weight, strict=True):
+            powers[:count] += power(z.fft.inverse(spectrum * matched)[:, :count]).sum(0) * weight
+        return np.sum([np.roll(powers, -begin)[: self._frame.period] for begin in self._begins], 0)
+
+    def _around(self, hint: int) -> tuple[int, Complex]:
+        """The first delay within reach of `hint`, and z [period, row, sample] for all of those."""
+        count = 2 * self._reach
+        first = max(0, min(hint - self._reach, self._frame.period - 1 - count))
+        length = count + self._frame.preamble_length
+        return first, np.stack([self._z.stretch(first + begin, length) for begin in self._begins])
+
+    def _near(self, chips: Complex, hint: int) -> int:
+        """The best delay within reach of `hint`."""
+        first, z = self._around(hint)
+        size, weights = quick_length(z.shape[2]), self._z.weights(power(z))
+        received, sent = (np.fft.fft(each, size, norm="forward") for each in (z, chips))
+        matches = np.fft.ifft(received[:, :, None] * sent.conj())[..., : weights.shape[2]]
+        return first + int(np.einsum("pcid,pcd->d", power(matches), weights).argmax())
+
+    def _at_any_frequency(self, chips: Complex, hint: int) -> int:
+        """As `_near`, for a preamble that turns too fast to match. One period's best row serves."""
+        first, z = self._around(hint)
+        row = z[0, power(z[0]).sum(axis=1).argmax()]
+        windows = sliding_window_view(row, chips.shape[1])
+        return first + int(power(spectra(windows[:, None], chips, 2)).sum(1).max(1).argmax())
 
 
-def _power(values: Complex) -> Real:
-    """Quicker than `exact.power`, whose last bit does not matter here."""
-    magnitude = np.abs(values)
-    return np.square(magnitude, out=magnitude)
-
-
-def _whitened(spectrum: Complex, rows: int, bands: int) -> Complex:
-    """[chain, bin] over each band's mean power. That notches out the tones, a jammer's too."""
-    banded = spectrum.reshape(len(spectrum), rows, bands, -1)
-    power = _power(banded).mean(axis=1, keepdims=True).mean(axis=3, keepdims=True)
-    return (banded * (1 / (power + np.float32(1e-6)))).reshape(spectrum.shape)
-
-
-def _inverse_energy(samples: Complex, length: int) -> Real:
-    """1 over the energy of the `length` samples at each delay, [chain, delay]."""
-    total = np.cumsum(_power(samples), axis=1, dtype=np.float64)
-    energy = np.empty(samples.shape, np.float32)
-    np.subtract(total[:, length:], total[:, :-length], out=energy[:, :-length])
-    energy[:, -length:] = energy[:, -length - 1, None]
-    return 1 / (energy + (_ENERGY_FLOOR * energy.mean() + 1e-30))
-
-
-@lru_cache(maxsize=4)
-def _filters(frame: Frame, fft: SplitFFT, clock: float) -> tuple[Real, Complex]:
-    """The passband [bin], and the weights [period, bin] that give the sample at each period."""
-    frequency = fft.reorder(np.fft.fftfreq(fft.size))
-    begins = np.arange(1 + frame.free)[:, None] * frame.period / (1 + clock)
-    advances = (np.exp(2j * np.pi * frequency * begins) / fft.size).astype(np.complex64)
-    return (np.abs(frequency) < _PASSBAND).astype(np.float32), advances
+@lru_cache(maxsize=8)
+def _chips(frame: Frame, marker: int) -> Complex:
+    """Kept for the next few slots, which look for it if they may be stale."""
+    return preamble(frame, marker).astype(np.complex64)
 
 
 def _threshold(terms: int, frame: Frame) -> float:
-    """What a sum of `terms` unit exponentials exceeds at some delay with probability FALSE_ALARM.
-
-    At one delay, a sum of k passes k + sqrt(2 k x) + x with probability below exp(-x).
-    """
-    rarity = math.log(frame.period / FALSE_ALARM)
-    return terms + math.sqrt(2 * terms * rarity) + rarity
-
-
-@lru_cache(maxsize=4)
-def _transform(frame: Frame, samples: int) -> tuple[int, SplitFFT]:
-    """How many bands to whiten by, and an FFT of a quick length that they divide."""
-    bands = _BANDS_PER_SUBCARRIER * frame.fft_size
-    while samples < _MIN_BAND_BINS * bands and bands % 2 == 0:
-        bands //= 2
-    smooth = (2**a * 3**b * 5**c for a in range(20) for b in range(3) for c in range(2))
-    width = min(each for each in smooth if each * bands >= samples)
-    rows = math.gcd(width, _FFT_ROWS)  # Each row must hold an equal share of every band.
-    return bands, SplitFFT(rows, bands * width // rows)
+    """What the statistic of noise exceeds at some delay with probability FALSE_ALARM."""
+    return exceeded(terms, math.log(frame.period / FALSE_ALARM))

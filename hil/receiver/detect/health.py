@@ -1,0 +1,138 @@
+"""Whether each receive chain works, and is a chain of its own.
+
+    dead            it hears nothing above its own noise, while another chain hears a lot
+    out of step     it hears something, but never the known symbols that another chain hears
+    copied          its samples are another chain's
+    crosstalk       its noise is correlated with another chain's
+
+One chain can miss a transmitter by chance. So the first two need a run of slots that chance would
+give in under one sweep of 1,000. Chains are counted from 1 in the warnings.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from hil.phy import exact
+from hil.phy.arrays import grid_power
+from hil.phy.plan import Plan
+from hil.phy.types import Complex, Real
+from hil.receiver.frontend.vitals import Vitals
+
+_FALSE_ALARM = 1e-3
+#: The chance that a sound chain misses what another hears well in a slot: if each has its own
+#: beam, and if both are parts of one array.
+_MISS_OWN_BEAM, _MISS_ONE_ARRAY = 0.5, 0.1
+#: A level is absent below this many standard errors, and loud from this many.
+_ABSENT, _LOUD = 4, 40
+#: A dead chain may pick up this share of the others' power: -30 dB.
+_ISOLATION = 1e-3
+#: Over a run of slots, a missing level stays under this share of the others': -17 dB.
+_MISSING_SHARE = 0.02
+#: Noise this coherent is a fault. Crosstalk of -16 dB both ways gives it, or -10 dB one way.
+_COHERENCE = 0.3
+#: Independent noise passes for that with a probability below exp(-this) in each group of slots.
+_COHERENCE_RARITY, _GROUP = 16, 4
+#: This far over the noise, a transmitter's own noise can show on all chains alike: 45 dB.
+_CLEAN_RANGE = 3e4
+#: The values are worked on in pieces of this many slots, to bound the memory.
+_PIECE = 256
+
+
+def chain_doubts(plan: Plan, values: Complex, vitals: Mapping[int, Vitals]) -> list[str]:
+    """`values` is an Observation's, and `vitals` those of some of its slots."""
+    if plan.chains < 2 or not vitals:
+        return []
+    if twins := sorted({pair for each in vitals.values() for pair in each.twins}):
+        return [
+            f"Receive chains {a + 1} and {b + 1} give the same samples, so one is a copy. Check "
+            "which channels the UE's transceiver has enabled."
+            for a, b in twins
+        ]
+    pieces = [_levels(plan, values, first) for first in range(0, len(values), _PIECE)]
+    power, known, error = np.concatenate(pieces, axis=1)
+    floors = np.array([each.noise.diagonal().real for each in vitals.values()])
+    floor = np.broadcast_to(np.median(floors, axis=0), power.shape)
+    # A converter that stands still shows at once. A live one's noise is at least its rounding.
+    still = ((floors < 1e-4) & (floors.max(axis=1, keepdims=True) > 1)).mean(axis=0) > 0.5
+    doubts = []
+    for chain in range(plan.chains):
+        if still[chain] or _misses(plan, chain, power - floor, floor / _ABSENT):
+            doubts.append(
+                f"Receive chain {chain + 1} is dead: it hears nothing where another does. Check "
+                "its cable, mixer and supply, and run `hil doctor --transmit`."
+            )
+        elif _misses(plan, chain, known, error):
+            doubts.append(
+                f"Receive chain {chain + 1} lacks the known symbols that another hears, so its "
+                "samples are not this slot's. Check the UE's cables and buffers."
+            )
+    return doubts + list(_crosstalk(power, vitals))
+
+
+def _levels(plan: Plan, values: Complex, first: int) -> Real:
+    """[3, slot, chain]: the power, that of the known symbols, and the latter's standard error."""
+    s0, piece = plan.frame.s0, values[first : first + _PIECE]
+    known = plan.known_symbols[first : first + len(piece), None, ..., :s0]
+    flat = plan.combiner.conj().T @ piece.reshape(*piece.shape[:2], -1)
+    early = flat.reshape(piece.shape)[..., :s0]
+    steady = exact.power(np.vecdot(known, early)).mean(axis=(2, 3)) / s0**2
+    rest = np.maximum(np.vecdot(early, early).real.mean(axis=(2, 3)) / s0 - steady, 0) / (s0 - 1)
+    tones = plan.frame.streams * plan.frame.tones
+    power = np.vecdot(flat, flat).real / flat.shape[2]
+    return np.array([power, steady - rest, rest / math.sqrt(tones)])
+
+
+def _misses(plan: Plan, chain: int, level: Real, error: Real) -> bool:
+    """Whether `chain` lacks a level [slot, chain] for longer than chance allows."""
+    others = np.delete(np.where(level > _ABSENT * error, level, 0), chain, axis=1).max(axis=1)
+    own, error = level[:, chain], error[:, chain]
+    absent = own <= _ABSENT * error + _ISOLATION * others
+    loud = others > _LOUD * error
+    sizes = np.abs(plan.rx_weights[0])
+    own_beam = bool(np.delete(sizes @ sizes[chain], chain).any())
+    chance = _MISS_OWN_BEAM if own_beam else _MISS_ONE_ARRAY
+    edges = np.flatnonzero(np.diff(absent, prepend=False, append=False))
+    for first, last in edges.reshape(-1, 2):
+        places = 1 if last - first == len(own) else np.count_nonzero(loud)
+        run = first + np.flatnonzero(loud[first:last])
+        if len(run) == 0 or plan.chains * places * chance ** len(run) > _FALSE_ALARM:
+            continue
+        missing = own[run].sum() + np.linalg.norm(error[run]) < _MISSING_SHARE * others[run].sum()
+        if missing and not (own_beam and _looked_away(plan, chain, first, others[first:last])):
+            return True
+    return False
+
+
+def _looked_away(plan: Plan, chain: int, first: int, heard: Real) -> bool:
+    """Whether the probing kept `chain` from the directions in which the others `heard` most."""
+    patterns = grid_power(plan.rx_weights[first : first + len(heard)])
+    others = np.delete(patterns, chain, axis=1).mean(axis=1)
+    evidence = heard @ others
+    likely = evidence > evidence.max() / 2
+    return bool(patterns[:, chain, likely].sum() < others[:, likely].sum() / 4)
+
+
+def _crosstalk(power: Real, vitals: Mapping[int, Vitals]) -> Iterator[str]:
+    """By chance, n values' coherence abs(C_ab) / sqrt(C_aa C_bb) passes x in exp(-n x^2)."""
+    clean = [
+        each
+        for slot, each in vitals.items()
+        if 0 < power[slot].max() < _CLEAN_RANGE * each.noise.diagonal().real.max()
+    ]
+    if not clean:
+        return
+    # Each slot counts alike, so that one splash cannot decide.
+    noise = np.array([each.noise / each.noise.trace().real for each in clean])
+    groups = np.array_split(noise, max(len(clean) // _GROUP, 1))
+    sums = np.array([each.sum(axis=0) for each in groups])
+    sizes = np.sqrt(np.einsum("gcc->gc", sums).real) + 1e-9
+    coherence = np.median(np.abs(sums) / (sizes[:, None] * sizes[..., None]), axis=0)
+    least = max(_COHERENCE, math.sqrt(_COHERENCE_RARITY / (len(groups[-1]) * clean[0].snapshots)))
+    for a, b in np.argwhere(np.triu(coherence, 1) > least):
+        yield (
+            f"Receive chains {a + 1} and {b + 1} are not independent: their noise has a coherence "
+            f"of {coherence[a, b]:.2f}. Look for crosstalk or a copied channel, and then for a "
+            "wideband interferer or an overdriven amplifier."
+        )

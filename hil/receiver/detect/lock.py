@@ -1,0 +1,104 @@
+"""Whether the slots were timed and tuned well enough to be believed."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hil.phy.arrays import grid_power
+from hil.phy.plan import Plan
+from hil.phy.types import Complex
+from hil.receiver.frontend.acquisition import MAX_TRIGGERED_OFFSET_HZ, beyond_triggered
+from hil.receiver.frontend.tracker import SlotTiming
+
+#: This many cycles in a preamble take 10 dB off its match, so slots may have been missed.
+_DEAF_CYCLES = 0.75
+#: One burst may be an interferer's.
+_UNMATCHED_SLOTS = 2
+#: How seldom a sweep may fall silent by chance.
+_FALSE_ALARM = 1e-3
+#: The later beams overlap the heard ones by this share at least of what the earlier ones do.
+_LEAST_OVERLAP = 0.25
+#: Known symbols turn if they do so by this many cycles in the first subslot, which leaks -22 dB
+#: through its projection, and by this many standard errors.
+_TURN_CYCLES, _TURN_ERRORS = 0.04, 6
+#: That many slots show it, and bound the cost.
+_TURN_SLOTS = 64
+_MEND = "Let the radios warm up, or give them one reference."
+
+
+def lock_doubts(plan: Plan, timings: Sequence[SlotTiming], values: Complex) -> Iterator[str]:
+    """`timings` and `values` are of the same slots."""
+    frame = plan.frame
+    if torn := sum(each.torn for each in timings):
+        yield (
+            f"Samples were lost inside {torn} or more of {len(timings)} captures. Lower "
+            "waveform.sample_rate, or check the UE's buffers and its link."
+        )
+    surprises = np.abs([each.surprise for each in timings])
+    if (jumps := np.flatnonzero(surprises * frame.preamble_length > _DEAF_CYCLES)).size:
+        yield (
+            f"Carrier lock was lost: slot {jumps[0]} was found "
+            f"{surprises[jumps[0]] * frame.sample_rate / 1e3:.0f} kHz from where it was expected. "
+            + _MEND
+        )
+    elif (unmatched := sum(each.unmatched for each in timings)) >= _UNMATCHED_SLOTS:
+        yield (
+            f"Carrier lock was lost, or captures are not of their slots: {unmatched} hold a "
+            f"preamble that cannot be matched. {_MEND}"
+        )
+    elif (last := _fell_silent(plan, np.array([each.heard for each in timings]))) is not None:
+        yield (
+            f"Carrier lock was lost, or the base station was: it was not heard after slot {last}, "
+            f"through beams that had heard it before. Check its path. {_MEND}"
+        )
+    if frame.free:
+        return
+    offset_hz = frame.sample_rate * max((each.offset for each in timings), key=abs)
+    if beyond_triggered(offset_hz):
+        yield (
+            f"The carrier is {offset_hz / 1e3:+.0f} kHz off, and triggered timing allows "
+            f"{MAX_TRIGGERED_OFFSET_HZ / 1e3:.0f}. Put every mixer on the shared reference, or use "
+            "--timing free."
+        )
+    if not torn and (turn_hz := _turn_hz(plan, values)):
+        yield (
+            f"A carrier offset remains: the known symbols still turn at {turn_hz / 1e3:+.1f} kHz. "
+            "Put every mixer on the shared reference, the jammer's too."
+        )
+
+
+def _fell_silent(plan: Plan, heard: np.ndarray) -> int | None:
+    """The last heard slot, if too many after it were not heard.
+
+    With h heard among n slots, and none in the m after them, chance has the probability
+    C(n, h) / C(n + m, h). That holds only if the later beams still point where the heard ones did.
+    """
+    if not heard.any():
+        return None
+    h, n, count = int(heard.sum()), int(np.flatnonzero(heard)[-1]) + 1, len(heard)
+    if math.comb(n, h) / math.comb(count, h) > _FALSE_ALARM:
+        return None
+    sent, received = (grid_power(w[:count]).sum(axis=1) for w in (plan.tx_weights, plan.rx_weights))
+    overlap = np.vecdot(sent @ (sent[heard].T @ received[heard]), received)
+    return n - 1 if overlap[n:].mean() > _LEAST_OVERLAP * overlap[:n].mean() else None
+
+
+def _turn_hz(plan: Plan, values: Complex) -> float:
+    """How fast the known symbols' gain g turns, if it clearly does; else 0.
+
+    That is an offset which no preamble measures: the frame has none, or it is that of a jammer
+    which copies the symbols. The sum of g[n + k] conj(g[n]) has the phase of k symbols. Without an
+    offset, each term's imaginary part is as likely to have either sign.
+    """
+    frame, step = plan.frame, -(-len(values) // _TURN_SLOTS)
+    known = plan.known_symbols[: len(values) : step, None, ..., : frame.s0]
+    gains = values[::step, ..., : frame.s0] * known.conj()
+    for lag in sorted({1, max(frame.s0 // 3, 1)}):
+        terms = np.vecdot(gains[..., :-lag], gains[..., lag:]).sum(axis=1)
+        total = terms.sum()
+        cycles = float(np.angle(total)) / (math.tau * lag)
+        clear = abs(total.imag) > _TURN_ERRORS * np.linalg.norm(terms.imag)
+        if clear and abs(cycles) * frame.s0 > _TURN_CYCLES:
+            return cycles * frame.sample_rate / frame.symbol_length
+    return 0.0
