@@ -1,7 +1,10 @@
 import os
+import signal
 
 # Before NumPy loads: the tests already use every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A run in the background would pass on to every command that Ctrl-C is ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 # The tests start hundreds of processes, which should not each compile hil anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Each test has a cache folder of its own, and Matplotlib should not list the fonts anew for each.

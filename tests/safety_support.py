@@ -58,7 +58,6 @@ def _command(folder, words):
 
     os.chdir(folder)
     signal.signal(signal.SIGUSR1, block)
-    signal.signal(signal.SIGINT, signal.default_int_handler)
     with open("command.log", "w") as log:
         for stream in (1, 2):
             os.dup2(log.fileno(), stream)

@@ -25,17 +25,14 @@ pytestmark = pytest.mark.usefixtures("libiio")
 
 @contextlib.contextmanager
 def sweeping(emulator, bench, *flags):
-    """A long sweep, from the moment at which it has committed a slot."""
-    words = ("--bench", saved(bench), "--slots", 3000, "--receiver", "paper", "--out", "run.h5")
+    """A long sweep, from the moment at which it has captured a slot."""
+    words = ("--bench", saved(bench), "--slots", 1000, "--receiver", "paper", "--out", "run.h5")
     with started("sweep", *words, *flags) as process:
-        eventually(lambda: Path("run.h5").exists() and committed())
+        eventually(Path("run.h5").exists)
+        begun = emulator.air.tick
+        eventually(lambda: emulator.air.tick > begun + 1)
         assert not silent(emulator)
         yield process
-
-
-def committed():
-    with hil.open_recording("run.h5") as recording:
-        return recording.slots
 
 
 def children(pid):
