@@ -3,8 +3,6 @@ import signal
 
 # Before NumPy loads: the tests already use every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# A run in the background would pass on to every command that Ctrl-C is ignored.
-signal.signal(signal.SIGINT, signal.default_int_handler)
 # The tests start hundreds of processes, which should not each compile hil anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Each test has a cache folder of its own, and Matplotlib should not list the fonts anew for each.
@@ -16,6 +14,8 @@ from hypothesis import HealthCheck, settings
 from hil.errors import HilError
 from hil.radio import libiio as loader
 
+# A run in the background would pass on to every command that Ctrl-C is ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile(
     "seeded",
     derandomize=True,
