@@ -59,7 +59,7 @@ class Study:
 
     def trials(self, count: int, setting: Setting) -> Iterator[Trial]:
         """Keyed sweeps: to a receiver without the key, they are like any other."""
-        links = self._link_pairs() if setting.get("channel") == "rays" else []
+        links = self.link_pairs() if setting.get("channel") == "rays" else []
         bench = load_bench(**setting | ({"channel": self.rays} if links else {}), seed=self.seed)
         for number in range(self.count(count)):
             bench = replace(bench, trial=number)
@@ -76,7 +76,7 @@ class Study:
                 scene.truth(plan.frame),
             )
 
-    def _link_pairs(self) -> list[tuple[str, str]]:
+    def link_pairs(self) -> list[tuple[str, str]]:
         links = read_trace(self.rays).usable()
         return [
             (f"{bs}:{ue}", f"{jammer}:{ue}")

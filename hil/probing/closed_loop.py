@@ -10,6 +10,7 @@ from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.phy.beamformer import Beams
 from hil.phy.draws import Draws
+from hil.phy.keyed import keyed_symbols
 from hil.phy.plan import Plan
 from hil.phy.schedule import Schedule
 from hil.phy.setup import Setup
@@ -23,11 +24,15 @@ from hil.receiver.online import Receiver
 class ClosedLoop:
     """Fills the beams of `schedule` in, in place. Those of slots yet to be chosen are zeros."""
 
-    def __init__(self, setup: Setup, scheme: UserCode, random: Schedule) -> None:
+    def __init__(self, setup: Setup, scheme: UserCode, random: Schedule, key: bytes | None) -> None:
         """`random` gives the symbols, and every beam that the scheme does not decide."""
         self._setup, self._scheme, self._random = setup, scheme, random.beams
         self._seed = setup.draws("probing").seed()
         self._shapes = {role: beam_shape(setup, role) for role in STEERED}
+        slots, *shape = random.plan.known_symbols.shape
+        self._secret = (
+            None if key is None else keyed_symbols(key, random.plan.nonce, slots, tuple(shape))
+        )
         beams = {role: each.blank() for role, each in random.beams.items()}
         plan = replace(random.plan, tx_weights=beams["bs"].weights, rx_weights=beams["ue"].weights)
         self.schedule = replace(random, plan=plan, beams=beams)
@@ -35,11 +40,12 @@ class ClosedLoop:
     def choose(self, heard: Observation) -> None:
         """Set the beams of the slot that follows those `heard`."""
         index, formers = len(heard.values), self._setup.formers
+        secret = None if self._secret is None else self._secret[:index]
         slot = NextSlot(
-            index, self._shapes["bs"], self._shapes["ue"], Draws(self._seed, index).seed()
+            index, self._shapes["bs"], self._shapes["ue"], Draws(self._seed, index).seed(), secret
         )
         plan = self.schedule.plan.first(index)
-        answer = self._scheme(_read_only(plan), _read_only(heard), slot)
+        answer = self._scheme(_read_only(plan), _read_only(heard), _read_only(slot))
         if not isinstance(answer, tuple | list) or len(answer) != len(STEERED):
             raise self._scheme.nonsense(
                 f"returned {type(answer).__name__} for slot {index}. Return a pair: the base "

@@ -1,11 +1,12 @@
 """The interface of a closed-loop scheme: what it is told, and what it answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
 from hil.phy.plan import Plan
+from hil.phy.types import Complex
 from hil.receiver.observation import Observation
 
 
@@ -22,6 +23,9 @@ class NextSlot:
     ue_shape: tuple[int, int]
     #: For random choices that a resume repeats. It differs with the seed, the trial and the slot.
     seed: int
+    #: In a keyed sweep, the base station's random symbols [slot, stream, tone, symbol] of the
+    #: slots so far, which the UE has from its key.
+    secret_symbols: Complex | None = field(default=None, repr=False, compare=False)
 
 
 #: `scheme(plan, observation, slot)` returns the beams of the base station and those of the UE, in

@@ -58,7 +58,7 @@ class Scheme:
         """
         beams = beams or probing_beams(setup, *self.beams(setup))
         schedule = make_schedule(setup, key, nonce, beams)
-        loop = ClosedLoop(setup, self.chooser, schedule) if self.chooser else None
+        loop = ClosedLoop(setup, self.chooser, schedule, key) if self.chooser else None
         return (loop.schedule if loop else schedule), loop
 
 

@@ -1,6 +1,5 @@
 """Schemes that choose as they listen: on radios and in Monte Carlo, broken off and misbehaving."""
 
-import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +75,7 @@ def test_a_scheme_sees_the_slots_so_far_and_cannot_change_them():
     with hil.open_recording(result.recording) as recording:
         whole, values = recording.header.plan, feed(recording)[0].observation().values
     for index, (slot, plan, heard) in enumerate(seen):
-        assert dataclasses.astuple(slot)[:3] == (index, (3, 8), (2, 8))
+        assert (slot.index, slot.bs_shape, slot.ue_shape) == (index, (3, 8), (2, 8))
         assert np.array_equal(heard, values[:index])
         assert np.array_equal(plan.rx_beams, whole.rx_beams[:index])
     assert len({slot.seed for slot, *_ in seen}) == 4

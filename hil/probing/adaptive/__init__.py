@@ -27,7 +27,8 @@ WINDOW = 24
 def adaptive(plan: Plan, observation: Observation, slot: NextSlot) -> tuple[Complex, Complex]:
     worth: Real = np.ones(plan.grid_shape)
     if slot.index:
-        worth = cells_worth_probing(despread(plan, observation, slice(-WINDOW, None)))
+        heard = despread(plan, observation, slot.secret_symbols, slice(-WINDOW, None))
+        worth = cells_worth_probing(heard)
     draws = Draws(slot.seed)
     bs = deal(worth.sum(axis=1), slot.bs_shape[0], draws)
     return bs, deal(worth.sum(axis=0), slot.ue_shape[0], draws)

@@ -1,7 +1,7 @@
 """From the worth of an array's cells to its beams.
 
 The cells are ranked by worth and dealt to the beams like cards, so the likeliest ones go to
-different beams and can be told apart. A cell's lobe has the power worth^EXPONENT and a random
+different beams and can be told apart. A cell's lobe has its worth as power, and a random
 phase. With nothing known that gives wide random beams, and in the end pencil beams on the rivals.
 
 What was heard decides only the ranks and whole steps of 3 dB, and the beams follow from those in
@@ -15,8 +15,6 @@ from hil.phy.arrays import grid
 from hil.phy.draws import Draws
 from hil.phy.types import Complex, Real
 
-#: Below 1, so that unlikely cells are still heard. Tuned.
-EXPONENT = 0.5
 #: A lobe that is more steps of 3 dB under its beam's strongest is left out.
 DEPTH = 8
 #: A lone beam takes one of this many hands: it must leave something out to tell anything.
@@ -35,7 +33,7 @@ def deal(worth: Real, count: int, draws: Draws) -> Complex:
     # Streams have different tones, so the best cell goes to any of them.
     hand[ranked] = (np.arange(cells) + draws.seed() % count) % hands
     own = np.where(hand == np.arange(count)[:, None] % hands, worth, np.nan)
-    steps = np.rint(EXPONENT * np.log2(np.nanmax(own, axis=1, keepdims=True) / own))
+    steps = np.rint(np.log2(np.nanmax(own, axis=1, keepdims=True) / own))
     kept = steps <= DEPTH
     lobes = np.sqrt(np.ldexp(1.0 * kept, -np.where(kept, steps, 0).astype(np.int32)))
     return exact.matmul(draws.qpsk(count, cells) * lobes, grid(cells))

@@ -7,6 +7,9 @@ covariance C across the receive beams. The base station turns them down at the s
 
 measures its gain h, while a jammer's steady copy drops out. On one tone a jammer has one direction
 across the beams, which cov(z) holds and its inverse nulls. With gamma_B = 0, z is the slot's mean.
+
+A jammer can imitate that step, but not keyed symbols r. With those, z is the second subslot's mean
+of y conj(r) / sqrt(gamma_B).
 """
 
 import math
@@ -36,13 +39,20 @@ class Despread:
     heard: Complex
 
 
-def despread(plan: Plan, observation: Observation, slots: slice) -> Despread:
+def despread(
+    plan: Plan, observation: Observation, secret: Complex | None, slots: slice
+) -> Despread:
     plan, values = plan.part(slots), np.moveaxis(observation.values[slots], 1, 3)
     mean_power = float(np.vdot(values, values).real) / values.size
     noise = max(observation.noise_power, _DYNAMIC_RANGE * mean_power) or 1.0
     turned = values * (plan.known_symbols.conj()[..., None, :] / math.sqrt(noise))
     if not plan.gamma_b:
         return Despread(*_mean(turned), plan.tx_weights, plan.rx_beams)
+    if secret is not None:
+        code = secret[slots].conj()[..., None, :] / math.sqrt(noise * plan.gamma_b)
+        return Despread(
+            *_mean((values * code)[..., plan.frame.s0 :]), plan.tx_weights, plan.rx_beams
+        )
     (m0, c0), (m1, c1) = map(_mean, np.split(turned, [plan.frame.s0], axis=-1))
     k = max(1 - math.sqrt(1 - plan.gamma_b), _DYNAMIC_RANGE)
     return Despread((m0 - m1) / k, (c0 + c1) / k**2, plan.tx_weights, plan.rx_beams)

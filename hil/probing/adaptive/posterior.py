@@ -30,10 +30,8 @@ PER_CELL, _PER_CELL_IF_LARGE, _LARGE_ARRAY = 3, 2, 64
 PATHS = 3
 #: The model's squared relative error, from paths between the points and from real arrays. Tuned.
 MISMATCH = 0.02
-#: Log likelihoods count for this share, as the tones' errors are not independent. Tuned.
-TEMPER = 0.5
-#: Beforehand, this many rivals are expected, of this share of the strongest's amplitude. Tuned.
-RIVALS, RIVAL_AMPLITUDE = 1.0, 0.8
+#: Beforehand, one rival is expected, of this share of the strongest's amplitude. Tuned.
+RIVAL_AMPLITUDE = 0.8
 #: A path's worth is its power over the strongest's, to this exponent. Tuned.
 RELEVANCE = 2.0
 #: The worth that is spread over all cells, whatever has been heard.
@@ -99,7 +97,7 @@ class PathSearch:
         match, energy = self._match_and_energy(others)
         energy += 1 / self.prior
         amplitude = match / energy
-        odds = TEMPER * (match * amplitude - np.log(energy * self.prior) / 2)
+        odds = match * amplitude - np.log(energy * self.prior) / 2
         f, g = np.unravel_index(odds.argmax(), odds.shape)
         place = _exp(odds - odds[f, g])
         present = 1 / (1 + float(_exp(-odds[f, g] - math.log(place.mean()))))
@@ -116,7 +114,7 @@ class PathSearch:
         """The probability at each pair of points of a rival to `power` that is none of `paths`."""
         match, energy = self._match_and_energy(paths)
         amplitude = RIVAL_AMPLITUDE * math.sqrt(power)
-        odds = _exp(TEMPER * amplitude * (2 * match - amplitude * energy)) * (RIVALS / match.size)
+        odds = _exp(amplitude * (2 * match - amplitude * energy)) / match.size
         return odds / (1 + odds.sum())
 
     def _match_and_energy(self, others: list[LikelyPath]) -> tuple[Real, Real]:

@@ -1,0 +1,166 @@
+"""Adaptive probing against random beams of the best width: alignment, confidence and time.
+
+Usage: python benchmarks/probing.py [SECTION...] [--seed N] [--scale X] [--rays FOLDER]
+The sections are targets, conditions, confidence and speed. `robust` gives every answer, unless a
+row says `keyed`. The jammer is Gaussian, in Case 3 and at -5 dB, unless a row says otherwise.
+"""
+
+import argparse
+import itertools
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+from receiver_trials import KEY, Setting, Study, Trial, header, row
+from threadpoolctl import threadpool_limits
+
+from hil.config.load import load_bench
+from hil.montecarlo.rate import MODEL
+from hil.phy.setup import resolve
+from hil.probing.schemes import scheme_named
+from hil.sim.scene import draw_scene
+from hil.sim.subcarriers import observe
+
+JAMMED = {"case": 3, "jammer_symbols": "gaussian", "timing": "triggered"}
+#: The lobes of random beams that are tried, as shares of the antennas. The paper's is 1/8.
+WIDTHS = (1 / 8, 1 / 4, 3 / 8, 1 / 2)
+CONDITIONS = {
+    "Case 1, QPSK": {"case": 1, "jammer_symbols": "qpsk"},
+    "SNR 15 dB": {"snr_db": 15},
+    "Slot-aware, -20 dB, `keyed`": {"slot_aware": True, "sjr_db": -20},
+    "CDL-A": {"channel": "cdl-a"},
+    "CDL-D": {"channel": "cdl-d"},
+    "Ray traces": {"channel": "rays"},
+    **{f"`{name}`": {"bench": name} for name in ("phaser", "stingray-phaser", "fmcomms5")},
+    "`adrv9009`": {"bench": "adrv9009"},
+}
+CHECKED = {
+    "-5 dB": {},
+    "-20 dB": {"sjr_db": -20},
+    **{name: CONDITIONS[name] for name in ("CDL-A", "Ray traces", "`stingray-phaser`")},
+}
+
+
+def trials(
+    study: Study, count: int, setting: Setting, times: list | None = None
+) -> Iterator[Trial]:
+    """Only a slot-aware jammer meets a key, since `adaptive` would use it against any."""
+    links = study.link_pairs() if setting.get("channel") == "rays" else []
+    changes = JAMMED | setting | ({"channel": study.rays} if links else {})
+    bench = load_bench(**changes, seed=study.seed)
+    for number in range(study.count(count)):
+        bench = replace(bench, trial=number)
+        if links:
+            link, other = links[np.random.default_rng([study.seed, number]).integers(len(links))]
+            bench = replace(bench, channel=replace(bench.channel, link=link, jammer_link=other))
+        setup, key = resolve(bench), KEY if bench.experiment.slot_aware else None
+        schedule, loop = scheme_named(bench.experiment.probing).begin(setup, key)
+
+        def choose(heard, loop=loop):
+            began = time.process_time()
+            loop.choose(heard)
+            if times is not None:
+                times.append(time.process_time() - began)
+
+        scene = draw_scene(setup)
+        observation = observe(setup, schedule, scene, choose if loop else None)
+        yield Trial(bench, schedule.plan, observation, scene, scene.truth(setup.frame))
+
+
+def aligned(study: Study, count: int, setting: Setting, lengths: tuple[int, ...]) -> np.ndarray:
+    receiver = "keyed" if setting.get("slot_aware") else "robust"
+    runs = trials(study, count, setting | {"slots": max(lengths)})
+    return np.mean(
+        [[trial.aligned(receiver, slots) for slots in lengths] for trial in runs], axis=0
+    )
+
+
+def widths(setting: Setting) -> list[Setting]:
+    """Random beams of each width, the jammer's alike."""
+    stations = resolve(load_bench(setting.get("bench", "paper"))).stations
+    lobes = [
+        {f"{role}.lobes": max(1, round(share * it.antennas)) for role, it in stations.items()}
+        for share in WIDTHS
+    ]
+    return [setting | each for each, _ in itertools.groupby(lobes)]
+
+
+def best_random(study: Study, count: int, setting: Setting, lengths: tuple[int, ...]) -> np.ndarray:
+    """The best width for each length, picked on these very trials, which flatters it."""
+    return np.max([aligned(study, count, each, lengths) for each in widths(setting)], axis=0)
+
+
+def targets(study: Study) -> None:
+    lengths = (5, 8, 10, 20)
+    header(f"Aligned, of {study.count(1000)}", "beams", *(f"{n} slots" for n in lengths))
+    for sjr_db in (-5, -20):
+        setting = {"sjr_db": sjr_db}
+        random = [aligned(study, 1000, each, lengths) for each in widths(setting)]
+        row(f"{sjr_db} dB, random, 4 lobes", random[0])
+        row(f"{sjr_db} dB, random, best width", np.max(random, axis=0))
+        row(
+            f"{sjr_db} dB, `adaptive`",
+            aligned(study, 1000, setting | {"probing": "adaptive"}, lengths),
+        )
+
+
+def conditions(study: Study) -> None:
+    lengths = (5, 10, 20)
+    title = f"Aligned, of {study.count(200)}: random beams of the best width / `adaptive`"
+    header(title, "condition", *(f"{n} slots" for n in lengths))
+    for name, setting in study.possible(CONDITIONS).items():
+        random = best_random(study, 200, setting, lengths)
+        adaptive = aligned(study, 200, setting | {"probing": "adaptive"}, lengths)
+        row(name, (f"{a:.2f} / {b:.2f}" for a, b in zip(random, adaptive, strict=True)))
+
+
+def confidence(study: Study) -> None:
+    lengths, edges = (3, 5, 10, 20), (0.5, 0.9, 0.99)
+    title = f"{study.count(300)} sweeps after {lengths} slots: mean confidence / right (answers)"
+    header(title, "setting", "below 0.5", "0.5 to 0.9", "0.9 to 0.99", "above 0.99")
+    for name, setting in study.possible(CHECKED).items():
+        answers = np.array(
+            [
+                (found.confidence, found.cell == trial.truth.cell)
+                for trial in trials(study, 300, setting | {"probing": "adaptive", "slots": 20})
+                for found in (trial.estimate("robust", slots) for slots in lengths)
+                if found.confidence is not None
+            ]
+        )
+        bins = (answers[np.digitize(answers[:, 0], edges) == n] for n in range(len(edges) + 1))
+        row(
+            name,
+            (
+                "{:.3f} / {:.3f} ({})".format(*x.mean(axis=0), len(x)) if len(x) else ""
+                for x in bins
+            ),
+        )
+
+
+def speed(study: Study) -> None:
+    """The scheme, the checks of its answer and the beamformers, in processor time."""
+    header("Milliseconds to choose a slot's beams", "bench", "median", "99th percentile")
+    settings = {f"`{name}`": {"bench": name} for name in ("paper", "stingray-phaser", "fmcomms5")}
+    for name, setting in (settings | {"`paper`, CDL-A": {"channel": "cdl-a"}}).items():
+        times: list[float] = []
+        list(trials(study, 10, setting | {"probing": "adaptive", "slots": 100}, times))
+        row(name, 1e3 * np.percentile(times, [50, 99]), digits=1)
+
+
+SECTIONS = {each.__name__: each for each in (targets, conditions, confidence, speed)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: all")
+    parser.add_argument("--seed", type=int, default=7000, help="1001 was used for tuning")
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the trials")
+    parser.add_argument("--rays", type=Path, help="a NIST Q-D trace")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}")
+    print(f"Monte Carlo, {MODEL}; seed {arguments.seed}")
+    with threadpool_limits(1):
+        for section in arguments.sections or SECTIONS:
+            SECTIONS[section](Study(arguments.seed, arguments.scale, arguments.rays))
