@@ -20,6 +20,8 @@ from hil.config.schema import Table
 MANUAL = sorted(ROOT.glob("docs/**/*.md"))
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("*/README.md")), *MANUAL]
 PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
+#: .ci/install-check runs this page, from an installed wheel.
+GUIDE = ROOT / "docs/how-to/your-own-method.md"
 
 
 def blocks(page):
@@ -35,7 +37,7 @@ def name(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=name)
+@pytest.mark.parametrize("page", [it for it in PAGES if blocks(it) and it != GUIDE], ids=name)
 def test_the_examples_run(page, request):
     if "emulated" in str(blocks(page)):
         request.getfixturevalue("libiio")
@@ -74,9 +76,10 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
-def test_the_guide_shows_the_example_receiver():
-    code = (ROOT / "examples/correlation.py").read_text().split("\n", 2)[2]
-    assert code in (ROOT / "docs/how-to/your-own-method.md").read_text()
+def test_the_guide_shows_the_examples_and_no_other_code():
+    files = [ROOT / "examples" / name for name in ("correlation.py", "bisection.py")]
+    shown = [text for language, text in blocks(GUIDE) if language != "sh"]
+    assert shown == [f"# {it.name}\n" + it.read_text().split("\n", 2)[2] for it in files]
 
 
 def test_the_readme_lists_every_page():

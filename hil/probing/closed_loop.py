@@ -70,7 +70,7 @@ class ClosedLoop:
         """
         plan = self.schedule.plan
         for slot in range(heard.slots):
-            self.choose(heard.observation(slot))
+            self.choose(heard.observation(slot, doubts=False))
             pairs = (plan.tx_weights, recorded.tx_weights), (plan.rx_weights, recorded.rx_weights)
             if not all(np.array_equal(now[slot], then[slot]) for now, then in pairs):
                 return slot

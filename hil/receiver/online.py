@@ -66,12 +66,14 @@ class Receiver:
         self.slots += 1
         return timing
 
-    def observation(self, slots: int | None = None) -> Observation:
-        """The first `slots` slots, or all so far."""
+    def observation(self, slots: int | None = None, doubts: bool = True) -> Observation:
+        """The first `slots` slots, or all so far. A closed loop has no time for the `doubts`."""
         count = self.slots if slots is None else min(slots, self.slots)
         # The median passes over slots in which a strong jammer leaks into the empty subcarriers.
         noise_power = float(np.median(self._noise[:count])) if count else 0.0
-        return Observation(self._values[:count], noise_power, self._doubts(count) if count else ())
+        return Observation(
+            self._values[:count], noise_power, self._doubts(count) if count and doubts else ()
+        )
 
     def _doubts(self, count: int) -> tuple[str, ...]:
         values = self._values[:count]

@@ -57,7 +57,7 @@ def run_slots(
 
     if choose:
         for slot in range(receiver.slots, schedule.plan.slots):
-            choose(receiver.observation())
+            choose(receiver.observation(doubts=False))
             current = capture(slot)
             while isinstance(outcome := process(*current), str):
                 current = again(slot, current[1], outcome)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import emulated, json_lines, run, saved, silent, small
+from support import emulated, eventually, json_lines, run, saved, silent, small, started
 
 import hil
 from hil.config.user_code import UserCodeError
@@ -36,6 +36,11 @@ class BreakOff(hil.Watcher):
     def slot(self, receiver):
         if receiver.slots == self.after:
             raise KeyboardInterrupt
+
+
+def committed(path):
+    with hil.open_recording(path) as recording:
+        return recording.slots
 
 
 def modelled(bench, scheme):
@@ -216,3 +221,14 @@ def test_a_series_takes_several_schemes():
 
 def test_a_closed_loop_has_no_waveform_in_advance():
     assert "no waveform" in run("waveform", "--probing", "adaptive", status=2).stderr
+
+
+def test_emulated_boards_give_the_simulated_samples_after_a_kill(libiio):
+    words = ["sweep", "--bench", "stingray-phaser", "--probing", "adaptive", "--slots", 12]
+    words += ["--case", 3, "--board-seed", 1, "--receiver", "paper"]
+    with started(*words, "--out", "run.h5") as process:
+        eventually(lambda: Path("run.h5").exists() and committed("run.h5") > 1)
+        process.kill()
+    (resumed,) = json_lines("sweep", "--resume", "run.h5")
+    (unbroken,) = json_lines(*words, "--backend", "emulated")
+    assert (resumed["slots"], resumed["iq_sha256"]) == (12, unbroken["iq_sha256"])

@@ -21,7 +21,7 @@ from hil.receiver.observation import Observation
 
 #: The slots that it looks back on. This bounds the time, and makes it search again what it has
 #: not heard for a while.
-WINDOW = 24
+WINDOW = 20
 
 
 def adaptive(plan: Plan, observation: Observation, slot: NextSlot) -> tuple[Complex, Complex]:
