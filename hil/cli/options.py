@@ -311,15 +311,12 @@ def warn_idle(
     real: bool | None = None,
 ) -> None:
     """Warn of each flag that was given and changes nothing at any point of the grid."""
-    from hil.config.effect import why_idle
-    from hil.config.load import dotted, expand
+    from hil.config.effect import idle_notices
 
-    benches = expand(bench, {"gamma_j": grid["gamma_j"]}) if grid and "gamma_j" in grid else [bench]
-    for flag in flags:
-        name = flag.removeprefix("--").replace("-", "_")
-        key = dotted(_NUMERIC.get(name, (name,))[0])
-        if all(reasons := [why_idle(each, key, real) for each in benches]):
-            no_effect([flag], str(reasons[0]))
+    names = {flag: flag.removeprefix("--").replace("-", "_") for flag in flags}
+    keys = {flag: _NUMERIC.get(name, (name,))[0] for flag, name in names.items()}
+    for text in idle_notices(bench, keys, grid or {}, real):
+        print(f"Warning: {text}", file=sys.stderr)
 
 
 def no_effect(flags: Iterable[str], why: str) -> None:

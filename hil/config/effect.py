@@ -1,9 +1,10 @@
 """Which settings take effect on a bench. None is ignored in silence, or shown as if it had."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hil.config.bench import Bench
+from hil.config.load import dotted, expand
 from hil.config.station import station
 
 #: Backends whose samples came out of real converters.
@@ -14,6 +15,8 @@ _OF_THE_JAMMER = (
     *("sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"),
     "jammer_link",
 )
+#: The settings on which the effect of others depends.
+_DECIDING = ("no_jammer", "silent_bs", "gamma_j")
 
 
 def is_simulated(key: str) -> bool:
@@ -31,6 +34,33 @@ def in_effect(config: Mapping[str, Any]) -> dict[str, Any]:
 
     measured = config.get("backend") in _MEASURED
     return {key: blanked(value, key) if measured else value for key, value in config.items()}
+
+
+def given(changes: Mapping[str, Any], grid: Mapping[str, Any]) -> dict[str, str]:
+    """The `names` for `idle_notices` of a call from Python."""
+    return {
+        key: key
+        for key, value in {**changes, **grid}.items()
+        if value is not None and value is not False
+    }
+
+
+def idle_notices(
+    bench: Bench,
+    names: Mapping[str, str],
+    grid: Mapping[str, Sequence[Any]],
+    real: bool | None = None,
+) -> list[str]:
+    """A sentence for each setting that changes nothing at any point of the grid.
+
+    `names` has each one's key by the name that the user gave it, such as `--sjr`.
+    """
+    deciding = {k: v for k, v in grid.items() if k.rpartition(".")[2] in _DECIDING}
+    benches = expand(bench, deciding) if deciding else [bench]
+    reasons = {
+        name: [why_idle(it, dotted(key), real) for it in benches] for name, key in names.items()
+    }
+    return [f"{name} has no effect {why[0]}." for name, why in reasons.items() if all(why)]
 
 
 def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:

@@ -4,11 +4,13 @@ import math
 import os
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hil.config.arguments import as_grid, as_path, builtin, whole
 from hil.config.bench import Bench
+from hil.config.effect import given, idle_notices
 from hil.config.key import checked_key
 from hil.config.load import load_bench
 from hil.config.user_code import UserCode
@@ -47,7 +49,7 @@ def sweep(
     if others:
         raise InputError("probing: one sweep has one scheme. Give just one, or use hil.series.")
     loaded = load_bench(bench, **changes, probing=first)
-    (result,) = _made(loaded, {}, 1, out, options, key, receivers, own, watcher)
+    (result,) = _made(loaded, {}, 1, out, options, key, receivers, own, watcher, changes)
     return result
 
 
@@ -77,7 +79,7 @@ def series(
         out = as_path(out, "out")
         if not (out.suffix or os.path.lexists(out)):
             out.mkdir(parents=True)  # Or the only run would take the folder's name.
-    return _made(loaded, lists, count, out, options, key, receivers, own, watcher)
+    return _made(loaded, lists, count, out, options, key, receivers, own, watcher, changes)
 
 
 def with_schemes(
@@ -104,11 +106,14 @@ def _made(
     receivers: registry.Receivers | None,
     schemes: tuple[UserCode, ...],
     watcher: Watcher | None,
+    changes: Mapping[str, Any],
 ) -> Results:
     path = None if out is None else as_path(out, "out")
     runs = plan_runs(
         bench, grid, trials, path, options, checked_key(key), registry.load(receivers), schemes
     )
+    notices = tuple(idle_notices(bench, given(changes, grid), grid))
+    runs = [replace(run, notices=notices) for run in runs]
     return Results(perform_runs(runs, watcher or Watcher()))
 
 

@@ -30,8 +30,6 @@ from hil.testbed.live_bench import check_hardware, wired_roles
 
 #: Of a node's keys, those that shape the experiment. All others say where it is and what is safe.
 _EXPERIMENTAL = ("lobes", "gain_db")
-#: PyVISA's own. Any other name is a library that it would load.
-_PLAIN_VISA = ("@py", "@ivi", "")
 
 
 def runs_to_resume(
@@ -155,16 +153,12 @@ def _on(present: Bench, recorded: Bench) -> Bench:
 
 def _with_our_visa(bench: Bench) -> Bench:
     """Emulated instruments need no other library, and a recording never has one loaded."""
-    instruments = structs.replace(bench.instruments, visa_library=_PLAIN_VISA[0])
+    instruments = structs.replace(bench.instruments, visa_library="@py")
     return structs.replace(bench, instruments=instruments)
 
 
 def _announce(path: Path, bench: Bench, warn: Callable[[str], None]) -> None:
     check_hardware(bench)
-    if bench.instruments.visa_library not in _PLAIN_VISA:
-        raise InputError(
-            f"{path} names a VISA library, and a recording never has code loaded. Give --bench."
-        )
     low, high = bench.safety.band_hz or (0.0, 0.0)
     facts = [f"{bench.safety.setup}, {low / 1e6:.2f} to {high / 1e6:.2f} MHz"]
     for role in wired_roles(bench):

@@ -57,6 +57,8 @@ class Run:
     receivers: tuple[registry.Chosen, ...] | None = None
     #: The user's probing schemes, of which the bench may name one.
     schemes: tuple[UserCode, ...] = ()
+    #: Warnings about the way in which it was asked for.
+    notices: tuple[str, ...] = ()
 
     def finished(self) -> bool:
         if not self.path.exists():

@@ -55,6 +55,8 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
             check_destination(run.path, prepared.schedule.plan)
         watcher.begin(run.bench, run.path)
         stack.callback(watcher.end)
+        for text in run.notices:
+            noting.warn(text)
         sequencer, prepared = _claim(live, run, prepared, noting)
         schedule, plan, names = prepared.schedule, prepared.schedule.plan, prepared.receivers
         if writer and receiver:

@@ -8,6 +8,7 @@ from typing import Any
 
 from hil.config.arguments import whole
 from hil.config.bench import Bench
+from hil.config.effect import given, idle_notices
 from hil.config.key import checked_key
 from hil.config.load import expand, load_bench
 from hil.config.user_code import UserCode
@@ -46,6 +47,8 @@ def simulate(
     loaded = load_bench(bench, **{**changes, "timing": "triggered"})
     if changes.get("timing") not in (None, "triggered"):
         noting.warn("timing has no effect: Monte Carlo is perfectly synchronised.")
+    for text in idle_notices(loaded, given(changes, lists), lists, real=False):
+        noting.warn(text)
     count, workers = whole(trials, "trials"), None if workers is None else whole(workers, "workers")
     # A Dask client or cluster knows its address.
     scheduler = getattr(getattr(scheduler, "scheduler", None), "address", scheduler)

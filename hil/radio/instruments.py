@@ -1,11 +1,26 @@
 """The power sensor, the spectrum analyser, and the step attenuator on the jammer's path."""
 
 import contextlib
+import os
 from typing import Self
 
 from hil.config.instruments import INSTRUMENTS, Instruments
-from hil.errors import HilError
+from hil.errors import HilError, InputError
 from hil.radio.scpi import Scpi
+
+#: PyVISA's own backends. Any other name is code that it would load.
+PLAIN_VISA = ("@py", "@ivi", "")
+
+
+def _library(config: Instruments) -> str:
+    """A file may come from anyone, so the user's own environment must name the same library."""
+    name = config.visa_library
+    if name not in (*PLAIN_VISA, os.environ.get("PYVISA_LIBRARY")):
+        raise InputError(
+            f"instruments.visa_library: a file alone never has code loaded. If you trust {name!r}, "
+            "set the environment variable PYVISA_LIBRARY to it too."
+        )
+    return name
 
 
 class Rack:
@@ -17,7 +32,7 @@ class Rack:
         with contextlib.ExitStack() as stack:
             for name in only:
                 if instrument := getattr(config, name):
-                    link = Scpi(name, instrument, instrument.commands, config.visa_library)
+                    link = Scpi(name, instrument, instrument.commands, _library(config))
                     self._links[name] = stack.enter_context(contextlib.closing(link))
             self._stack = stack.pop_all()
 

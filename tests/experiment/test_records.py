@@ -92,3 +92,12 @@ def test_a_replay_warns_of_a_key_and_slots_that_it_cannot_use():
     run("keygen", "k")
     errors = run("replay", Path("run.h5"), "--key-file", "k", "--slots", 9).stderr
     assert "--key-file has no effect" in errors and "--slots 9 has no effect" in errors
+
+
+def test_python_calls_warn_of_idle_settings_too():
+    idle = "sjr_db has no effect without a jammer."
+    result = hil.sweep(small(slots=3), no_jammer=True, sjr_db=0)
+    assert idle in result.warnings and hil.align(result.recording) == result
+    settings = {"bench": small(slots=3), "sjr_db": 0, "trials": 1, "receivers": "paper"}
+    assert idle in hil.simulate(**settings, no_jammer=True).warnings
+    assert not hil.simulate(**settings, grid={"no_jammer": [True, False]}).warnings

@@ -1,10 +1,12 @@
 """Real PyVISA against the emulator's SCPI sockets."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support import emulated
 
-from hil import HilError, load_bench
+from hil import HilError, InputError, load_bench
 from hil.radio.instruments import Rack
 
 QUICK = {"instruments.power_sensor.timeout_s": 0.3}
@@ -125,3 +127,17 @@ def test_an_attenuator_of_another_make_is_asked_in_the_standard_way(lab):
     bench = load_bench(bench, **{"instruments.attenuator.timeout_s": 0.5})
     with Rack(bench.instruments, only=("attenuator",)) as rack:
         assert "attenuator" in rack.identities()["attenuator"]
+
+
+def test_a_bench_file_alone_never_has_a_visa_library_loaded(monkeypatch):
+    Path("pyvisa_own.py").write_text("open('loaded', 'w').close()")
+    monkeypatch.syspath_prepend(".")
+    monkeypatch.delenv("PYVISA_LIBRARY", raising=False)
+    with emulated(instruments=True, **{"instruments.visa_library": "@own"}) as (_, bench):
+        with pytest.raises(InputError, match="PYVISA_LIBRARY"):
+            Rack(bench.instruments)
+        assert not Path("loaded").exists()
+        monkeypatch.setenv("PYVISA_LIBRARY", "@own")
+        with pytest.raises(HilError, match="does not answer"):  # It is no real backend.
+            Rack(bench.instruments)
+    assert Path("loaded").exists()
