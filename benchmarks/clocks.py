@@ -24,7 +24,7 @@ import numpy as np
 import hil
 from hil.experiment.replay import feed
 from hil.receiver import registry
-from hil.receiver.detect.jammer import detect_jamming
+from hil.receiver.detect.jamming import detect_jamming
 from hil.receiver.online import Receiver
 
 SEED, SLOTS = 500, 40

@@ -15,24 +15,24 @@ from hil.receiver.pathfit.subspaces import keyed_subspaces, public_subspaces, su
 STRONG = {"case": 3, "jammer_symbols": "gaussian", "sjr_db": -20}
 IMITATED = {"case": 3, "slot_aware": True}
 LENGTHS = (5, 10, 15, 20, 30, 50, 100)
-#: Trials, setting.
+#: Trials of each length, setting.
 TRAINING = [
-    (1400, {}),
-    (700, STRONG | {"sjr_db": -30}),
-    (700, IMITATED),
-    (350, {"snr_db": 10}),
-    (350, {"snr_db": 20}),
-    (280, {"gamma_b": 0.1}),
-    (350, {"ue.chains": 1}),
-    (420, {"bench": "phaser"}),
-    (700, {"bench": "stingray-phaser"}),
-    (210, {"bench": "fmcomms5"}),
-    (280, {"bench": "adrv9009"}),
-    (280, {"channel": "cdl-a"}),
-    (140, {"channel": "cdl-b"}),
-    (140, {"channel": "cdl-d"}),
-    (210, {"bench": "stingray-phaser", "channel": "cdl-b"}),
-    (420, {"channel": "rays"}),
+    (133, {}),
+    (66, STRONG | {"sjr_db": -30}),
+    (66, IMITATED),
+    (33, {"snr_db": 10}),
+    (33, {"snr_db": 20}),
+    (26, {"gamma_b": 0.1}),
+    (33, {"ue.chains": 1}),
+    (40, {"bench": "phaser"}),
+    (66, {"bench": "stingray-phaser"}),
+    (20, {"bench": "fmcomms5"}),
+    (26, {"bench": "adrv9009"}),
+    (26, {"channel": "cdl-a"}),
+    (13, {"channel": "cdl-b"}),
+    (13, {"channel": "cdl-d"}),
+    (20, {"bench": "stingray-phaser", "channel": "cdl-b"}),
+    (40, {"channel": "rays"}),
 ]
 CHECKED = {
     "Defaults": ("robust", {}),
@@ -45,12 +45,14 @@ CHECKED = {
 
 
 def weights(study: Study) -> None:
-    """The weights of the confidence, by logistic regression. They come from seed 1."""
+    """The weights of the confidence, by logistic regression. They come from seed 100."""
     examples = []
     for number, (count, setting) in enumerate(TRAINING):
-        own = Study(study.seed + number, study.scale, study.rays)
-        if own.possible({"": setting}):
-            examples += filter(None, map(_example, own.trials(count, setting)))
+        for index, slots in enumerate((3, *LENGTHS[1:])):
+            own = Study(study.seed + 10 * number + index, study.scale, study.rays)
+            if own.possible({"": setting}):
+                trials = own.trials(count, setting | {"slots": slots})
+                examples += filter(None, map(_example, trials))
     x, y = (np.array(column) for column in zip(*examples, strict=True))
     fitted = np.zeros(x.shape[1])
     for _ in range(20):
@@ -61,8 +63,7 @@ def weights(study: Study) -> None:
 
 
 def _example(trial: Trial) -> tuple[np.ndarray, bool] | None:
-    slots = (1 + trial.bench.trial // 7 % 5, *LENGTHS[1:])[trial.bench.trial % 7]
-    plan, observation = trial.plan.first(slots), trial.first(slots)
+    plan, observation = trial.plan, trial.observation
     first, second = subslots(plan, observation)
     if trial.bench.experiment.slot_aware:
         subspaces = keyed_subspaces(plan, second, secret_symbols(plan, KEY))

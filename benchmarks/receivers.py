@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
+from receiver_attacks import cost, families, relays, samples, steps, turns
 from receiver_confidence import confidence, stopping, weights
 from receiver_trials import KEY, Study, header, row
 from threadpoolctl import threadpool_limits
@@ -19,7 +20,7 @@ from threadpoolctl import threadpool_limits
 import hil
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
-from hil.receiver.detect.jammer import detect_jamming
+from hil.receiver.detect.jamming import detect_jamming
 from hil.sim.subcarriers import observe
 
 GAUSSIAN = {"case": 3, "jammer_symbols": "gaussian"}
@@ -171,6 +172,7 @@ def _aligned(study: Study, count: int, setting: dict, names: tuple[str, ...]) ->
 
 def main() -> None:
     tables = (targets, conditions, angles, keyed, confidence, stopping, silence, jamming, waveform)
+    tables += (steps, relays, turns, families, samples, cost)
     sections = {each.__name__: each for each in (*tables, weights)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))

@@ -10,15 +10,15 @@ import msgspec
 
 from hil.config.bench import Experiment
 from hil.config.effect import in_effect
-from hil.config.load import without_none
 from hil.config.schema import convert
 from hil.config.user_code import name_of
 from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
 from hil.phy.jammers import behaviour_of
+from hil.phy.jammers.emitters import emitters
 from hil.phy.plan import Plan
 from hil.receiver import registry
-from hil.receiver.detect.jammer import Jamming, detect_jamming
+from hil.receiver.detect.jamming import Jamming, detect_jamming
 from hil.receiver.detect.snr import measure_snr_db
 from hil.receiver.estimate import Estimate
 from hil.receiver.online import Receiver
@@ -90,7 +90,11 @@ class RunResult(Shown):
             "iq_sha256": self.iq_sha256,
             "truth": self.truth and {**asdict(self.truth), "source": self.truth_source},
             "results": {name: asdict(outcome) for name, outcome in self.results.items()},
-            "jammer": {**asdict(self.jammer), "jnr_db": rounded(self.jammer.jnr_db, 1)},
+            "jammer": {
+                **asdict(self.jammer),
+                "jnr_db": rounded(self.jammer.jnr_db, 1),
+                "aoa_deg": rounded(self.jammer.aoa_deg, 1),
+            },
             "sjr": self.sjr,
             "measured_snr_db": self.measured_snr_db,
             "keyed": self.keyed,
@@ -133,10 +137,14 @@ def conclude(
         breaks = ", ".join(str(segment.first_slot) for segment in segments[1:])
         doubts.append(f"The sweep was broken off and resumed before slot {breaks}.")
     jamming, experiment = detect_jamming(plan, observation, key), config.get("experiment")
-    imitated = sjr and _imitates(experiment)
+    settings = _settings(experiment) if sjr else None
+    behaviour = behaviour_of(settings) if settings else None
+    imitated = behaviour is not None and behaviour.imitates
     resistant = all(registry.lookup(name).resists_slot_aware for name in names)
     if (imitated or jamming.slot_aware) and not resistant:
         doubts.append("The jammer is slot-aware: trust no beam or confidence but that of `keyed`.")
+    if settings and any(x.passes_for_an_echo(plan.frame) for x in emitters(settings, plan.frame)):
+        doubts.append("The simulated relay is quick enough to pass for an echo: trust no beam.")
     doubts += observation.warnings
     doubts += [text for each in estimates.values() for text in each.warnings]
     if recording.partial:
@@ -174,13 +182,12 @@ def _digest(table: dict[str, Any] | None) -> str | None:
     return f"{zlib.crc32(msgspec.json.encode(table, order='sorted')):08x}" if table else None
 
 
-def _imitates(experiment: Any) -> bool:
-    """Whether the recorded settings, which may have been edited, name such a jammer."""
+def _settings(experiment: Any) -> Experiment | None:
+    """The recorded settings, unless an edit has spoilt them."""
     try:
-        behaviour = behaviour_of(convert(without_none(experiment), Experiment))
-    except (InputError, AttributeError):
-        return False
-    return behaviour is not None and behaviour.imitates
+        return convert(experiment, Experiment)
+    except InputError:
+        return None
 
 
 def _outcome(plan: Plan, estimate: Estimate, truth: Truth | None) -> Outcome:

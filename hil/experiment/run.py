@@ -12,6 +12,7 @@ from hil.config.calibration import Calibration
 from hil.config.schema import Table
 from hil.config.user_code import UserCode
 from hil.errors import InputError
+from hil.phy.jammers.emitters import emitters
 from hil.phy.keyed import NONCE_BYTES
 from hil.phy.schedule import Schedule
 from hil.phy.setup import Setup, resolve
@@ -86,6 +87,13 @@ class Run:
                 raise InputError(
                     "--until-confident: under a slot-aware jammer only `keyed` has a confidence "
                     "that holds. Give --key-file."
+                )
+            if any(
+                x.passes_for_an_echo(setup.frame) for x in emitters(setup.experiment, setup.frame)
+            ):
+                raise InputError(
+                    "--until-confident: so quick a relay passes for the base station, and no "
+                    "confidence holds. Leave it out, or raise --relay."
                 )
         if self.options.verify and setup.experiment.silent_bs:
             raise InputError("--verify measures the base station, so it cannot be silent.")

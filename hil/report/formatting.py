@@ -20,6 +20,14 @@ Rows = list[list[str]]
 
 NO_BEAM = "no beam found"
 _UNKNOWN = "-"
+_JAMMER_KINDS = {
+    "random": "It sends random symbols",
+    "copy": "It copies the known symbols",
+    "mixed": "It sends random symbols and a copy of the known ones",
+    "power_step": "Its power steps between the subslots",
+    "imitation": "It imitates the base station's subslots",
+    "relay": "It relays the base station, or is an echo later than the cyclic prefix",
+}
 _RATE_COLUMNS = ("aligned", "95 % interval", "within 1 dB", "loss dB")
 
 
@@ -67,6 +75,12 @@ def jamming(result: RunResult) -> str:
         strength = result.jammer.jnr_db
         over = "" if strength is None else f", {strength:.1f} dB over the noise"
         heard = f"Jammer detected{over}."
+        if result.jammer.kind:
+            heard += f" {_JAMMER_KINDS[result.jammer.kind]}."
+        if result.jammer.several:
+            heard += " There is more than one."
+        if result.jammer.aoa_deg is not None:
+            heard += f" Its strongest path arrives from {degrees(result.jammer.aoa_deg)}."
     snr = result.measured_snr_db
     levels = [_sjr(result.sjr)] if result.sjr else []
     levels += [] if snr is None else [f"SNR {snr:.1f} dB, measured on the sounding."]

@@ -25,6 +25,8 @@ from hil.phy.types import IQ, Complex, Real
 
 #: A step of this many decibels, up or down, silences the other subslot altogether.
 SILENCE_DB = 100.0
+#: At the default SNR a relay is seen once it overruns the prefix by this share of a symbol.
+_SEEN = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,10 @@ class Emitter:
     @property
     def relays(self) -> bool:
         return self.latency is not None
+
+    def passes_for_an_echo(self, frame: Frame) -> bool:
+        """Whether it is a relay too quick for a receiver to be sure of seeing."""
+        return self.latency is not None and self.latency < frame.cp_length + _SEEN * frame.fft_size
 
     @property
     def lag(self) -> int:

@@ -1,4 +1,4 @@
-"""Whether a jammer was heard, and how strongly.
+"""The tests for a jammer's power. `jamming` puts them together.
 
 Each test compares a power that the base station cannot cause with what noise and the base
 station's leakage allow, which is noise + LEAKAGE times the base station's power:
@@ -8,21 +8,20 @@ station's leakage allow, which is noise + LEAKAGE times the base station's power
     an imitation      a second direction in the second subslot, or power across the secret symbols
 
 A slot-aware jammer that copies gamma_B shows in the last alone, so one receive chain cannot detect
-it without the key. Powers are in the observation's units. The margins are tuned.
+it without the key. The noise is that of `noise_check`.
+Powers are in the observation's units. The margins are tuned.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from hil.phy import exact
 from hil.phy.plan import Plan
 from hil.phy.types import Real
-from hil.receiver.key_check import obstacle, secret_symbols
-from hil.receiver.observation import Observation
-from hil.receiver.pathfit.noise import DYNAMIC_RANGE, noise_floor
-from hil.receiver.pathfit.subspaces import Subslot, keyed_subspaces, subslots
+from hil.receiver.detect.power_step import excess_power
+from hil.receiver.key_check import secret_symbols
+from hil.receiver.pathfit.subspaces import Subslot, keyed_subspaces
 
 #: The share of the base station's power that may leak through a projection: -20 dB.
 LEAKAGE = 0.01
@@ -40,62 +39,39 @@ _LOUD_RARITY = 12
 _LOUD_SLOTS, _LOUD_SHARE = 3, 0.03
 #: A gain whose power is this many times its variance gets half its weight.
 _HALF_WEIGHT_SNR = 4
+#: Random power beyond this share of what the known symbols account for is not an imitator's.
+_UNMATCHED = 0.5
 
 
-@dataclass(frozen=True)
-class Jamming:
-    detected: bool
-    #: Mean jammer power on a probing subcarrier over the noise, at the UE. None if not detected,
-    #: and for a slot-aware jammer without the key, whose power cannot be told from the signal's.
-    jnr_db: float | None = None
-    #: Whether the jammer's random symbols begin with the second subslot. Use `keyed` then.
-    slot_aware: bool = False
-
-
-def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = None) -> Jamming:
-    """Look for random symbols, a copy of the known symbols, and an imitation of both subslots."""
-    if not observation.values.any():
-        return Jamming(False)
-    plan = plan.first(len(observation.values))
-    first, second = subslots(plan, observation)
-    noise = max(
-        observation.noise_power, DYNAMIC_RANGE * float(exact.power(observation.values).mean())
-    )
-    power = _random_power(first, noise)
-    slot_aware = False
-    if not power and key is not None and not obstacle(plan, key):
-        power = _unkeyed_power(plan, second, noise, key)
-        slot_aware = power > 0
-    elif imitated(first, second, noise):
-        return Jamming(True, None, slot_aware=True)
-    power += _copied_power(plan.gamma_b, first, second, noise)
-    if not power:
-        return Jamming(False)
-    floor = noise_floor(np.linalg.eigvalsh(first.covariance), first.dimensions, noise)
-    return Jamming(True, 10 * math.log10(power / floor), slot_aware)
-
-
-def imitated(first: Subslot, second: Subslot, noise: float) -> bool:
+def imitated(gamma: float, first: Subslot, second: Subslot, noise: float) -> bool:
     """Whether the second subslot holds two transmitters' random symbols, and the first none.
 
-    One transmitter has rank one across the beams, so the test is on all eigenvalues but the top.
+    A jammer that is merely silent at first does that too, but has no known symbols to match.
     """
-    beams = second.known.shape[1]
-    if min(beams, second.dimensions) < 2 or _random_power(first, noise):
+    excess, known = excess_power(gamma, first, second)
+    if excess > _UNMATCHED * known or random_power(first, noise):
         return False
-    levels = np.linalg.eigvalsh(second.covariance)
+    return has_second_direction(second, noise)
+
+
+def has_second_direction(subslot: Subslot, noise: float) -> bool:
+    """One transmitter has rank one across the beams, so the test is on the other eigenvalues."""
+    if min(subslot.known.shape[1], subslot.dimensions) < 2:
+        return False
+    levels = np.linalg.eigvalsh(subslot.covariance)
     allowed = noise + LEAKAGE * levels[:, -1]
-    return _above_allowance(levels[:, :-1].mean(axis=1) / allowed, second.dimensions, second.slots)
+    ratio = levels[:, :-1].mean(axis=1) / allowed
+    return _above_allowance(ratio, subslot.dimensions, subslot.slots)
 
 
-def _random_power(first: Subslot, noise: float) -> float:
+def random_power(first: Subslot, noise: float) -> float:
     """In the first subslot the base station sends known symbols only."""
     allowed = noise + LEAKAGE * exact.power(first.known)
     found = _above_allowance(first.power / allowed, first.dimensions, first.slots)
     return max(0.0, float(first.power.mean()) - noise) if found else 0.0
 
 
-def _unkeyed_power(plan: Plan, second: Subslot, noise: float, key: bytes) -> float:
+def unkeyed_power(plan: Plan, second: Subslot, noise: float, key: bytes) -> float:
     """What is left of the second subslot without its known and its secret symbols."""
     subspaces = keyed_subspaces(plan, second, secret_symbols(plan, key))
     rest, along = np.einsum("ktaa->kta", subspaces.covariance).real
@@ -136,7 +112,7 @@ def known_surplus(
     return float(np.vdot(weight, surplus)) / total, spread / total
 
 
-def _copied_power(gamma: float, first: Subslot, second: Subslot, noise: float) -> float:
+def copied_power(gamma: float, first: Subslot, second: Subslot, noise: float) -> float:
     """The copy's power abs(c)^2: on average abs(m_1)^2 - (1 - gamma_B) abs(m_0)^2 over gamma_B."""
     share, error = known_surplus(gamma, first, second, noise)
     if gamma == 0 or share <= GAIN_MARGIN + _SURPLUS_ERRORS * error:

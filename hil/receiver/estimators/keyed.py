@@ -7,13 +7,12 @@ used, so a jammer gains nothing by behaving differently there. See `pathfit.subs
 
 from hil.phy.plan import Plan
 from hil.receiver.detect.base_station import detected_in_subspaces
+from hil.receiver.detect.checked_beam import checked_beam
+from hil.receiver.detect.relay import keyed_reference
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.key_check import secret_symbols
 from hil.receiver.observation import Observation
-from hil.receiver.pathfit.decision import choose_beam
-from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import eigenbeams
-from hil.receiver.pathfit.pursuit import fit_paths
 from hil.receiver.pathfit.subspaces import keyed_subspaces, subslots
 
 
@@ -23,4 +22,4 @@ def estimate(plan: Plan, observation: Observation, key: bytes) -> Estimate:
     beams = eigenbeams(keyed_subspaces(plan, second, secret), observation.noise_power)
     if not detected_in_subspaces(plan, beams):
         return no_beam(plan)
-    return choose_beam(plan, fit_paths(beams, PathDictionary(plan, beams.rotation)))
+    return checked_beam(plan, beams, keyed_reference(plan, observation, secret))

@@ -1,22 +1,26 @@
 """The robust receiver: null the jammer tone by tone, and fit paths at continuous angles.
 
-It rests on one assumption: the jammer behaves alike in both subslots, and the base station does
-not. What differs between them measures the base station's channel. `pathfit` has the signal model
-and the steps. The power map is in the observation's units.
+A jammer that behaves alike in both subslots cancels in what differs between them, which measures
+the base station's channel. If the jammer is seen to change at the split, the first subslot is used
+alone, and a path must then also agree with the second. `pathfit` has the signal model and the
+steps. The power map is in the observation's units.
 """
 
 from dataclasses import replace
+from functools import partial
 
 from hil.phy.plan import Plan
-from hil.receiver.detect.base_station import detected_in_subslots
+from hil.receiver.detect.agreement import disagrees
+from hil.receiver.detect.base_station import detected_in_subslots, detected_in_subspaces
+from hil.receiver.detect.checked_beam import checked_beam
 from hil.receiver.detect.jammer import imitated
+from hil.receiver.detect.noise_check import checked_noise
+from hil.receiver.detect.power_step import steps_at_the_split
+from hil.receiver.detect.relay import known_reference
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.observation import Observation
-from hil.receiver.pathfit.decision import choose_beam
-from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import eigenbeams
-from hil.receiver.pathfit.pursuit import fit_paths
-from hil.receiver.pathfit.subspaces import public_subspaces, subslots
+from hil.receiver.pathfit.subspaces import first_subspaces, public_subspaces, subslots
 
 
 def estimate(plan: Plan, observation: Observation) -> Estimate:
@@ -24,9 +28,18 @@ def estimate(plan: Plan, observation: Observation) -> Estimate:
         return no_beam(plan)
     first, second = subslots(plan, observation)
     beams = eigenbeams(public_subspaces(plan, first, second), observation.noise_power)
-    if not detected_in_subslots(plan, first, second, beams):
+    stepped = steps_at_the_split(plan, first, second, beams)
+    if stepped:
+        beams = eigenbeams(first_subspaces(first), observation.noise_power)
+        present = detected_in_subspaces(plan, beams)
+    else:
+        present = detected_in_subslots(plan, first, second, beams)
+    if not present:
         return no_beam(plan)
-    found = choose_beam(plan, fit_paths(beams, PathDictionary(plan, beams.rotation)))
-    noise = max(observation.noise_power, beams.noise_power)
-    # The beam may then be the jammer's, and nothing here can say how likely that is.
-    return replace(found, confidence=None) if imitated(first, second, noise) else found
+    copied = partial(disagrees, plan.gamma_b, first, second, stepped)
+    found = checked_beam(plan, beams, known_reference(plan, observation), copied)
+    noise = max(checked_noise(first, observation.noise_power), beams.noise_power)
+    if imitated(plan.gamma_b, first, second, noise):
+        # The beam may then be the jammer's, and nothing here can say how likely that is.
+        return replace(found, confidence=None)
+    return found

@@ -9,9 +9,14 @@ import numpy as np
 from hil.phy.plan import Plan
 from hil.receiver.detect.base_station import detect_base_station
 from hil.receiver.detect.jammer import NOISE_MARGIN, POWER_ERRORS
+from hil.receiver.detect.noise_check import MOST_RAISED, checked_noise
 from hil.receiver.estimate import Estimate, strongest
 from hil.receiver.gridfit.fit import fit_grid
 from hil.receiver.observation import Observation
+from hil.receiver.pathfit.subspaces import subslots
+
+#: These slots are enough to check the noise on.
+_CHECKED_SLOTS = 16
 
 
 def estimate(plan: Plan, observation: Observation) -> Estimate:
@@ -20,6 +25,10 @@ def estimate(plan: Plan, observation: Observation) -> Estimate:
     total = np.vecdot(parts, parts) * (2 / parts.shape[-1])
     power = fit_grid(plan, total - observation.noise_power)
     # A jammer counts: this receiver cannot tell it from the base station.
-    loud = total.mean() > observation.noise_power * (NOISE_MARGIN + POWER_ERRORS / values.size**0.5)
+    level = total.mean() / (NOISE_MARGIN + POWER_ERRORS / values.size**0.5)
+    loud = level > observation.noise_power
+    if loud and level < MOST_RAISED * observation.noise_power:
+        sample = Observation(values[:_CHECKED_SLOTS], observation.noise_power)
+        loud = level > checked_noise(subslots(plan, sample)[0], observation.noise_power)
     present = loud or detect_base_station(plan, observation)
     return Estimate(power, strongest(power) if present else None)

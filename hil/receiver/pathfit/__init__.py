@@ -11,6 +11,8 @@ j is what the jammer sends. The fit measures H = h h^H, in which a path's phase 
     eigenbeams   turns the beams so that most null the jammer, and measures H with its variance
     dictionary   gives the H of one path at any pair of angles
     pursuit, fit add paths one at a time, and refine their powers and angles
+    motion       asks meanwhile whether a change of the channel would fit better
+    path_beam    listens to one path alone, for the checks in `detect`
     cells        turns the paths into the powers of grid cells, with their covariance
     decision     takes the strongest cell, and `confidence` says how likely that is right
 

@@ -57,6 +57,7 @@ def cell_posterior(fit: PathFit) -> CellPosterior:
     cells = np.argsort(-grid.ravel(), kind="stable")[:CANDIDATES]
     index, power = np.unravel_index(cells, grid.shape), grid.ravel()[cells]
     (tx, tx_slope), (rx, rx_slope) = map(_shares, grid.shape, fit.position, index)
+    tx, tx_slope = tx * fit.counted, tx_slope * fit.counted
     own = tx * rx * fit.power
     beats = np.maximum(power**2 - (own * own).sum(axis=1), 0)
     # The variance of missing paths, from a tone's units into one cell's.
@@ -65,10 +66,7 @@ def cell_posterior(fit: PathFit) -> CellPosterior:
         _PRIOR_WIDENING * (beats + spread) + fit.mismatch * power**2 + _PRIOR_FLOOR * power[0] ** 2
     )
 
-    # The model's error repeats on neighbouring tones, and whenever a small array repeats a beam.
-    # Repeats do not average out, so each counts that much less.
-    repeats = fit.dictionary.tones + fit.dictionary.slots * fit.model.shape[1] / grid.size
-    _, weight = fit.beams.residual(fit.model, fit.error * repeats)
+    _, weight = fit.beams.residual(fit.model, fit.error * fit.dictionary.repeats)
     on_grid = fit.dictionary.at(np.array(index, float))[0]
     information, pull = fit.normal_equations(weight, on_grid)
     information[-len(cells) :, -len(cells) :] += np.diag(1 / prior)

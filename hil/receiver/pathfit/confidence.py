@@ -5,6 +5,8 @@ explain the same few measurements. So it is one feature among several in a logis
 
     confidence = 1 / (1 + exp(-min(z, KNEE + SLOPE (z - KNEE)))),    z = WEIGHTS . features.
 
+That is for a channel that holds still. Signs of motion too weak for a warning take up to half off.
+
 The weights were fitted to simulated sweeps: `python benchmarks/receivers.py weights`. The other
 constants here are tuned, and a change to one that shapes a feature needs the weights fitted again.
 """
@@ -21,7 +23,7 @@ from hil.receiver.pathfit.dictionary import search_positions
 from hil.receiver.pathfit.fit import PathFit
 
 #: In the order of `features`.
-WEIGHTS = np.array([0.37, 0.54, -0.51, 0.07, -2.88, -0.13, 0.48, 0.67, -0.74, -0.2])
+WEIGHTS = np.array([-1.03, 0.68, -0.52, -0.09, -2.04, -0.01, 0.63, 0.72, -0.93, -0.21, -0.07])
 #: Errors die out more slowly than a logistic tail, so log odds above the knee count for less.
 KNEE, SLOPE = 2.0, 0.7
 # Bounds that keep one feature from ruling the sum. The lead is in standard deviations.
@@ -32,11 +34,14 @@ _ODDS_RANGE = (-6.0, 3.0)
 #: The fit's weights suit the fitted paths, and overstate the case against any other. So the log
 #: odds count for these shares: of a path in place of the chosen one, and of one beside it.
 _TRUST_INSTEAD, _TRUST_BESIDE = 0.5, 0.03
+#: Nine still channels in ten give less evidence of motion than this.
+_STILL = 0.3
 
 
-def confidence(features: Real) -> float:
+def confidence(features: Real, motion: float) -> float:
     odds = float(WEIGHTS @ features)
-    return 0.5 + 0.5 * math.tanh(min(odds, KNEE + SLOPE * (odds - KNEE)) / 2)
+    still = 0.5 + 0.5 * math.tanh(min(odds, KNEE + SLOPE * (odds - KNEE)) / 2)
+    return still * float(np.interp(motion, (_STILL, 1), (1, 0.5)))
 
 
 def features(plan: Plan, fit: PathFit, best: CellPosterior) -> Real:
@@ -47,6 +52,7 @@ def features(plan: Plan, fit: PathFit, best: CellPosterior) -> Real:
     hidden  the odds that an equal path elsewhere went unnoticed
     blind   the share of the grid that no pair of beams has probed
     share   its part of all fitted power
+    misfit  the logarithm of the model's squared relative error, as the fit has learnt it
 
     The others are the number of paths, and the pairs of beams that one slot measures.
     """
@@ -66,6 +72,7 @@ def features(plan: Plan, fit: PathFit, best: CellPosterior) -> Real:
             math.log(min(plan.chains * plan.frame.streams, _MAX_BEAM_PAIRS)),
             lead * blind,
             lead * rival,
+            math.log(fit.mismatch),
         ]
     )
 

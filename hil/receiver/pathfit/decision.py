@@ -5,7 +5,7 @@ import numpy as np
 from hil.phy.arrays import angle_deg
 from hil.phy.plan import Plan
 from hil.receiver.estimate import Estimate, no_beam
-from hil.receiver.pathfit.cells import cell_posterior
+from hil.receiver.pathfit.cells import CellPosterior
 from hil.receiver.pathfit.confidence import confidence, features
 from hil.receiver.pathfit.fit import PathFit
 
@@ -13,20 +13,18 @@ from hil.receiver.pathfit.fit import PathFit
 _BELOW_PEAK = 0.999
 
 
-def choose_beam(plan: Plan, fit: PathFit) -> Estimate:
+def choose_beam(plan: Plan, fit: PathFit, best: CellPosterior) -> Estimate:
     """The strongest cell, and the angles of the path that gives it the most."""
-    if not len(fit.power):
-        return no_beam(plan)
-    best = cell_posterior(fit)
     if best.power.max() <= 0:
         return no_beam(plan)
     power = np.minimum(fit.cells(), _BELOW_PEAK * best.power.max())
     power[best.cells] = np.maximum(best.power, 0)
     position = fit.position[:, fit.main_path(best.cell)]
-    aod, aoa = map(_degrees, position, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing))
-    sure = confidence(features(plan, fit, best))
+    aod, aoa = map(degrees, position, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing))
+    sure = confidence(features(plan, fit, best), fit.motion)
     return Estimate(power * fit.beams.noise_power, best.cell, sure, (aod, aoa))
 
 
-def _degrees(position: float, antennas: int, spacing: float) -> float | None:
+def degrees(position: float, antennas: int, spacing: float) -> float | None:
+    """The angle of a position in cells; None for a single antenna."""
     return angle_deg(position / antennas % 1 - 0.5, spacing) if antennas > 1 else None

@@ -57,6 +57,10 @@ class PathDictionary:
     def __init__(self, plan: Plan, rotation: Complex) -> None:
         self.shape = departures, arrivals = plan.grid_shape
         self._rotation, self.slots, self.tones = rotation, plan.slots, plan.frame.tones
+        self.arrival_spacing = plan.rx_spacing
+        #: The model's error repeats on neighbouring tones, and whenever a small array repeats a
+        #: beam. Repeats do not average out, so each measurement counts this many times less.
+        self.repeats = self.tones + plan.slots * plan.chains / (departures * arrivals)
         self._tx = plan.tx_weights.reshape(-1, departures).conj()
         self._rx = plan.rx_beams.reshape(-1, arrivals).conj()
         tx, rx = (
@@ -83,6 +87,13 @@ class PathDictionary:
             self._rotation, tx, rx.reshape(2, paths, self.slots, beams), out, scratch
         )
         return out
+
+    def arrival_gains(self, position: float) -> Complex:
+        """V^H b [tone, beam] at one arrival position."""
+        gains = (self._rx @ steering_at(self.shape[1], np.array([position]))).reshape(
+            self.slots, -1
+        )
+        return gains.repeat(len(self._rotation) // self.slots, axis=0)
 
     def position(self, index: int) -> Real:
         """The two positions of a flat index into the result of `search`."""

@@ -49,6 +49,11 @@ class PathFit:
         self.position: Real = np.zeros((2, 0))
         self.power: Real = np.zeros(0)
         self.diffuse, self.mismatch, self.unexplained = 0.0, _FIRST_MISMATCH, 0.0
+        #: Paths that were found not to be the base station's. They stay in the model, but no cell
+        #: gets their power.
+        self.set_aside: list[int] = []
+        #: The most evidence that the pursuit met of a changing channel: see `motion`.
+        self.motion = 0.0
         self._evaluate()
         # Starting from all power unexplained keeps the deepest nulls from ruling the first search.
         spread = _trace(dictionary.diffuse).mean()
@@ -110,16 +115,25 @@ class PathFit:
         pull[:paths] -= 1 / self.scale
         return information + np.diag(prior), pull
 
+    @property
+    def counted(self) -> Real:
+        """[path]: 0 for those set aside, and else 1."""
+        counted = np.ones(len(self.power))
+        counted[self.set_aside] = 0
+        return counted
+
     def cells(self) -> Real:
         """The model's power in each grid cell, [departure, arrival]."""
         departure, arrival = map(cell_shares, self.dictionary.shape, self.position)
-        power = (departure.T * self.power) @ arrival
+        power = (departure.T * (self.power * self.counted)) @ arrival
         return power + self.diffuse / power.size
 
     def main_path(self, cell: tuple[int, int]) -> int:
         """The path that gives `cell` the most power."""
         departure, arrival = map(cell_shares, self.dictionary.shape, self.position)
-        return int(np.argmax(self.power * departure[:, cell[0]] * arrival[:, cell[1]]))
+        return int(
+            np.argmax(self.power * self.counted * departure[:, cell[0]] * arrival[:, cell[1]])
+        )
 
     def _evaluate(self) -> None:
         """Bring the model, its error, the residual and the weights up to date."""

@@ -10,6 +10,7 @@ import numpy as np
 from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams
 from hil.receiver.pathfit.fit import PathFit
+from hil.receiver.pathfit.motion import motion
 
 #: Bounds the time. The diffuse term takes what a richer channel leaves.
 MAX_PATHS = 8
@@ -30,12 +31,15 @@ def fit_paths(beams: Eigenbeams, dictionary: PathDictionary) -> PathFit:
         match, energy = np.maximum(match - 1 / fit.scale, 0), energy + fit.scale**-2
         promise = match * match / energy
         best = int(promise.argmax())
+        if count:
+            fit.motion = max(fit.motion, motion(fit, promise.flat[best] + WORTH_TRYING))
         if promise.flat[best] <= (WORTH_TRYING if count else 0):
             break
         fit.add(dictionary.position(best), match.flat[best] / energy.flat[best])
         _refine(fit, *_COARSE)
     if len(fit.power):
         _refine(fit, *_FINE)
+        fit.motion = max(fit.motion, motion(fit, 2 * WORTH_TRYING))
     return fit
 
 

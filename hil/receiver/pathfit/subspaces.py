@@ -113,6 +113,21 @@ def known_subspaces(plan: Plan, first: Subslot, public: Subspaces) -> Subspaces:
     return Subspaces(covariance, public.dimensions, gain, jitter)
 
 
+def first_subspaces(first: Subslot) -> Subspaces:
+    """The first subslot alone, across the known symbols and along them.
+
+    Whatever a jammer's power does at the split, its random symbols fill the two alike. Its copy of
+    the known symbols passes for the base station, and `detect.agreement` must tell them apart.
+    """
+    s0 = first.dimensions + 1
+    return Subspaces(
+        covariance=np.stack([first.covariance, scatter(first.known[..., None]) * s0]),
+        dimensions=np.array([s0 - 1.0, 1.0]),
+        gain=np.repeat([[0.0], [s0]], len(first.known), axis=1),
+        jitter=np.zeros(2),
+    )
+
+
 def keyed_subspaces(plan: Plan, second: Subslot, secret: Complex) -> Subspaces:
     """The second subslot along the `secret` symbols [slot, stream, tone, symbol], and across.
 

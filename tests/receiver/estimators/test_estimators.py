@@ -8,7 +8,7 @@ from receiver_cases import KEY, STRONG, case, cases
 from hil.errors import InputError
 from hil.phy.arrays import grid_power
 from hil.receiver import registry
-from hil.receiver.detect.jammer import detect_jamming
+from hil.receiver.detect.jamming import detect_jamming
 from hil.receiver.estimate import strongest
 from hil.receiver.gridfit.projection import projected_powers
 from hil.receiver.observation import Observation

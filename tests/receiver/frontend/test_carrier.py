@@ -5,7 +5,7 @@ import pytest
 
 import hil
 from hil.receiver import registry
-from hil.receiver.detect.jammer import detect_jamming
+from hil.receiver.detect.jamming import detect_jamming
 from hil.receiver.frontend.carrier import CarrierFilter
 from hil.receiver.frontend.despreading import CarrierReading
 from hil.receiver.online import Receiver

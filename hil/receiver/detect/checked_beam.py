@@ -1,0 +1,71 @@
+"""From fitted paths to an answer that is right, or unsure, or comes with a warning.
+
+It is the common end of `robust` and `keyed`. The path behind the strongest cell is checked. If it
+is a jammer's or a relay's, all such paths are set aside and the best of the others is chosen. The
+confidence was not fitted to such sweeps, nor to a channel that moves, so it is then withheld.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hil.phy.plan import Plan
+from hil.receiver.detect.relay import Reference, is_late, lags_heard
+from hil.receiver.estimate import Estimate, no_beam
+from hil.receiver.pathfit.cells import cell_posterior
+from hil.receiver.pathfit.decision import choose_beam
+from hil.receiver.pathfit.dictionary import PathDictionary
+from hil.receiver.pathfit.eigenbeams import Eigenbeams
+from hil.receiver.pathfit.fit import PathFit
+from hil.receiver.pathfit.path_beam import path_beam
+from hil.receiver.pathfit.pursuit import fit_paths
+
+LATE = (
+    "The strongest path arrives after the cyclic prefix, as a relay's would. Earlier paths were "
+    "preferred where there are any, and no confidence is given."
+)
+EARLY = (
+    "The base station's symbols also arrive before the slots' timing, which may follow a relay. "
+    "The beam may be the relay's, and no confidence is given."
+)
+COPIED = (
+    "The strongest path is that of a jammer which copies the known symbols and changes its power "
+    "at the split. Other paths were preferred where there are any, and no confidence is given."
+)
+MOVED = (
+    "The channel moved during the sweep: an array turned, or a path came or went. The beam may be "
+    "out of date, and no confidence is given. Hold the bench still, or use fewer slots."
+)
+
+#: Whether a path of a fit is not the base station's.
+PathTest = Callable[[PathFit, int], bool]
+
+
+def checked_beam(
+    plan: Plan, beams: Eigenbeams, reference: Reference, copied: PathTest | None = None
+) -> Estimate:
+    """`copied` is the test for a jammer's path, if the subspaces can mistake one."""
+    fit = fit_paths(beams, PathDictionary(plan, beams.rotation))
+    if not len(fit.power):
+        return no_beam(plan)
+    subspaces = beams.subspaces
+    heard = np.tensordot(subspaces.dimensions / subspaces.dimensions.sum(), subspaces.covariance, 1)
+    tests: dict[str, PathTest] = {LATE: lambda it, n: is_late(reference, path_beam(it, n, heard))}
+    tests |= {COPIED: copied} if copied else {}
+    best, paths = cell_posterior(fit), range(len(fit.power))
+    doubts = [text for text, test in tests.items() if test(fit, fit.main_path(best.cell))]
+    if doubts:
+        failed = [n for n in paths if any(tests[text](fit, n) for text in doubts)]
+        if len(failed) < len(paths):
+            fit.set_aside = failed
+            best = cell_posterior(fit)
+    if lags_heard(reference, np.einsum("taa->t", beams.covariance[0]), -1):
+        doubts.append(EARLY)
+    # A foreign path misfits in ways of its own, which its warning covers.
+    if fit.motion > 1 and not doubts:
+        doubts.append(MOVED)
+    found = choose_beam(plan, fit, best)
+    if doubts and found.cell is not None:
+        return replace(found, confidence=None, warnings=tuple(doubts))
+    return found

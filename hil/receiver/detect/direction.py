@@ -1,0 +1,50 @@
+"""The direction from which a jammer arrives.
+
+The UE knows the jammer's symbols no more than its beams. But in each slot q the jammer's covariance
+R_q across the receive beams is a multiple of c c^H, with c = V^H b(g) for its arrival g. The
+multiple is taken for noise, and each R_q is scaled by the root of its size so that a few loud slots
+do not rule. The estimate is the g whose patterns correlate best with the R_q, once what power from
+all directions alike would give is taken out of both.
+"""
+
+import numpy as np
+
+from hil.phy import exact
+from hil.phy.plan import Plan
+from hil.phy.types import Complex, Real
+from hil.receiver.pathfit.decision import degrees
+from hil.receiver.pathfit.dictionary import steering_at
+
+#: Search points in a cell.
+_POINTS = 16
+#: The odd and the even slots must each give the direction this share of their own best match.
+_AGREEMENT = 0.5
+#: Longer sweeps are thinned to about this many slots, which are plenty.
+_SLOTS = 256
+
+
+def arrival_deg(plan: Plan, covariance: Complex) -> float | None:
+    """From the jammer's `covariance` [tone, beam, beam]. None where the UE cannot tell."""
+    antennas, kept = plan.grid_shape[1], slice(None, None, -(-plan.slots // _SLOTS))
+    if antennas == 1 or plan.slots < 2:
+        return None
+    slots, beams = (
+        covariance.reshape(plan.slots, -1, *covariance.shape[1:])[kept],
+        plan.rx_beams[kept],
+    )
+    heard = slots.mean(axis=1)
+    heard /= np.sqrt(np.linalg.norm(heard, axis=(1, 2), keepdims=True)) + 1e-300
+    positions = np.arange(antennas * _POINTS) / _POINTS
+    gains = beams.conj() @ steering_at(antennas, positions)
+    diffuse = np.vecdot(beams[:, :, None], beams[:, None])
+    heard -= diffuse * (np.vdot(diffuse, heard).real / np.vdot(diffuse, diffuse).real)
+    match, overlap = ((gains.conj() * (x @ gains)).real.sum(axis=1) for x in (heard, diffuse))
+    energy = (exact.power(gains).sum(axis=1) ** 2).sum(axis=0)
+    energy = energy - overlap.sum(axis=0) ** 2 / np.vdot(diffuse, diffuse).real
+    # A direction that the beams hardly see must not win by a small divisor.
+    score: Real = match / np.sqrt(np.maximum(energy, 0.1 * energy.mean()) + 1e-300)
+    best = int(score.sum(axis=0).argmax())
+    halves = (score[half::2].sum(axis=0) for half in (0, 1))
+    if not all(each[best] > _AGREEMENT * each.max() for each in halves):
+        return None
+    return degrees(positions[best], antennas, plan.rx_spacing)

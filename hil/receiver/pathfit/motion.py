@@ -1,0 +1,57 @@
+"""Whether the channel changed while the sweep went on.
+
+The fit holds every path still. For a change D of its model, slot q of Q has the score
+u_q = sum(weight residual D) and the information i_q = sum(weight D^2). With the time t = q / Q less
+its mean under i, an even change over the sweep has the size and gains the chi-square
+
+    sum(t u) / sum(t^2 i),    sum(t u)^2 / sum(t^2 i).
+
+The changes tried are a turn of the UE, which moves every arrival by the cosine of its angle, a move
+of the strongest path's departure, and each strong path's power.
+
+Further still paths would soon absorb a moving one. So the test is made before each path is added,
+and the gain is weighed against that path's promise, which shows how large chance gains are.
+"""
+
+import numpy as np
+
+from hil.receiver.pathfit.fit import PathFit
+
+#: Gain over the root of (promise times repeats) at which the channel counts as moved. Tuned, for
+#: under 1 % of still channels, as is all that follows.
+_THRESHOLD = 2.4
+#: The least change that counts over a sweep: in cells, and as a share of a path's power.
+_LEAST_MOVE, _LEAST_FADE = 0.1, 0.5
+#: There are many changes besides the turn, so their gains count for this share.
+_OTHERS = 0.4
+#: A path is strong if it has this share of the strongest one's power.
+_STRONG = 0.1
+#: A path at endfire may be at any angle near it, so its cosine is taken to be this at least.
+_LEAST_COSINE = 0.2
+
+
+def motion(fit: PathFit, promise: float) -> float:
+    """The evidence of a change, of which 1 is enough. `promise` is the next path's chi-square."""
+    dictionary, main = fit.dictionary, fit.power.argmax()
+    sines = (fit.position[1] / dictionary.shape[1] % 1 - 0.5) / dictionary.arrival_spacing
+    cosines = np.sqrt(np.maximum(1 - sines * sines, _LEAST_COSINE**2))
+    slopes = fit.slopes.reshape(3, len(fit.power), -1)
+    strong = fit.power >= _STRONG * fit.power[main]
+    changes = np.vstack(
+        [
+            (fit.power * cosines / cosines[main]) @ slopes[2],
+            fit.power[main] * slopes[1, main],
+            fit.power[strong, None] * slopes[0, strong],
+        ]
+    ).reshape(2 + strong.sum(), dictionary.slots, -1)
+    weighted = changes * fit.weight.reshape(dictionary.slots, -1)
+    score = np.vecdot(weighted, fit.residual.reshape(dictionary.slots, -1))
+    information = np.vecdot(weighted, changes) + 1e-200
+    time = np.arange(dictionary.slots) / dictionary.slots
+    time = time - (information @ time / information.sum(axis=1))[:, None]
+    trend = np.vecdot(time, score)
+    size = trend / (np.vecdot(time * time, information) + 1e-9 * information.sum(axis=1))
+    kind = np.arange(len(size))
+    counts = np.abs(size) > np.where(kind < 2, _LEAST_MOVE, _LEAST_FADE)
+    gain = size * trend * counts * np.where(kind, _OTHERS, 1)
+    return float(gain.max() / (promise * dictionary.repeats) ** 0.5 / _THRESHOLD)
