@@ -1,12 +1,18 @@
 """Adaptive probing against random beams of the best width: alignment, confidence and time.
 
 Usage: python benchmarks/probing.py [SECTION...] [--seed N] [--scale X] [--rays FOLDER]
-The sections are targets, conditions, confidence and speed. `robust` gives every answer, unless a
-row says `keyed`. The jammer is Gaussian, in Case 3 and at -5 dB, unless a row says otherwise.
+The sections are targets, conditions, confidence, speed and rounding. `robust` gives every answer,
+unless a row says `keyed`. The jammer is Gaussian, in Case 3 and at -5 dB, unless a row says
+otherwise.
 """
 
 import argparse
 import itertools
+import json
+import os
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,6 +32,11 @@ from hil.sim.subcarriers import observe
 JAMMED = {"case": 3, "jammer_symbols": "gaussian", "timing": "triggered"}
 #: The lobes of random beams that are tried, as shares of the antennas. The paper's is 1/8.
 WIDTHS = (1 / 8, 1 / 4, 3 / 8, 1 / 2)
+#: Another kernel of OpenBLAS, and NumPy without its wider instructions.
+OLD_PROCESSOR = {
+    "OPENBLAS_CORETYPE": "Nehalem",
+    "NPY_DISABLE_CPU_FEATURES": " ".join(np._core._multiarray_umath.__cpu_dispatch__),
+}
 CONDITIONS = {
     "Case 1, QPSK": {"case": 1, "jammer_symbols": "qpsk"},
     "SNR 15 dB": {"snr_db": 15},
@@ -149,7 +160,23 @@ def speed(study: Study) -> None:
         row(name, 1e3 * np.percentile(times, [50, 99]), digits=1)
 
 
-SECTIONS = {each.__name__: each for each in (targets, conditions, confidence, speed)}
+def rounding(study: Study) -> None:
+    """Sweeps on samples, in free timing, whose demodulation is in single precision."""
+    words = ["--bench", "stingray-phaser", "--probing", "adaptive", "--slots", "20", "--json"]
+    words += ["--trials", str(study.count(30)), "--seed", str(study.seed), "--receiver", "paper"]
+    digests = []
+    for changes in ({}, OLD_PROCESSOR):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-m", "hil", "sweep", *words, "--out", folder]
+            done = subprocess.run(
+                command, env=os.environ | changes, capture_output=True, check=True
+            )
+        digests.append([json.loads(line)["iq_sha256"] for line in done.stdout.splitlines()])
+    same = sum(map(str.__eq__, *digests))
+    print(f"\n{same} of {len(digests[0])} sweeps of 20 slots are the same with other arithmetic.")
+
+
+SECTIONS = {each.__name__: each for each in (targets, conditions, confidence, speed, rounding)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])

@@ -20,7 +20,7 @@ from hil.config.kits import FIRMWARE_CONFIGS
 from hil.config.probing import SCHEMES, is_codebook
 from hil.config.roles import ROLES
 from hil.config.schema import convert, normalise
-from hil.config.text import MAX_VALUES, read_text, suggest
+from hil.config.text import MAX_VALUES, plain, read_text, suggest
 from hil.config.toml_text import merge, parse_toml
 from hil.errors import InputError
 
@@ -182,8 +182,8 @@ def _check_probing(experiment: Any, folder: Path) -> None:
         return
     if is_codebook(name):
         experiment["probing"] = str(folder / Path(name.strip()).expanduser())
-    elif name.strip().lower() in SCHEMES:
-        experiment["probing"] = name.strip().lower()
+    elif (folded := plain(name).strip().lower()) in SCHEMES:
+        experiment["probing"] = folded
     else:
         raise InputError(
             f"experiment.probing: {name!r} is no built-in scheme, and no .npy, .npz or .mat file. "

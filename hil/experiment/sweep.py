@@ -14,6 +14,7 @@ from hil.errors import InputError
 from hil.experiment.replay import feed
 from hil.experiment.result import RunResult, conclude
 from hil.experiment.run import Prepared, Run
+from hil.phy.schedule import make_schedule
 from hil.phy.types import IQ
 from hil.receiver import registry
 from hil.receiver.key_check import check_key
@@ -30,7 +31,7 @@ from hil.testbed.live_bench import LiveBench
 from hil.testbed.rx_gain import choose_rx_gain
 from hil.testbed.sequencer import Sequencer
 from hil.testbed.slot_loop import run_slots
-from hil.testbed.sounding import synchronise
+from hil.testbed.sounding import SOUNDING_BEAMS, synchronise
 from hil.testbed.watcher import Noting, Watcher
 
 #: How often `until_confident` looks, in slots.
@@ -95,7 +96,9 @@ def _claim(
         schedule, loop = prepared.scheme.begin(setup, run.key, prepared.schedule.plan.nonce)
         prepared = replace(prepared, setup=setup, schedule=schedule, loop=loop)
     # Acquisition falls back on random beams, whatever the scheme: others may cover too little.
-    random = prepared.schedule if prepared.scheme.is_random else None
+    random = prepared.schedule
+    if not prepared.scheme.is_random:
+        random = make_schedule(setup.varied(slots=SOUNDING_BEAMS))
     return Sequencer(live, setup, radios, watcher, random), prepared
 
 

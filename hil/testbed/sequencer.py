@@ -41,7 +41,7 @@ class Sequencer:
         watcher: Watcher,
         sweep: Schedule | None = None,
     ) -> None:
-        """`sweep` is the run with random beams, if the caller has drawn it already."""
+        """`sweep` has the random beams for acquisition, if the caller has drawn them already."""
         self.live, self.setup, self.radios, self.watcher = live, setup, radios, watcher
         self.frame, self.formers = setup.frame, setup.formers
         self.full_scale = setup.stations["ue"].full_scale
