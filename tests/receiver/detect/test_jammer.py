@@ -123,7 +123,7 @@ def test_text_page_and_json_name_the_kind_and_the_direction():
     reported = run.to_json()["jammer"]
     assert (reported["kind"], reported["aoa_deg"]) == ("power_step", pytest.approx(20, abs=1))
     with hil.open_recording(run.recording) as recording:
-        page = recording_report(recording).html
+        page = recording_report(recording).html.decode()
     words = (
         f"steps between the subslots. Its strongest path arrives from +{reported['aoa_deg']} deg"
     )
