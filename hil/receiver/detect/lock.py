@@ -35,7 +35,7 @@ def lock_doubts(plan: Plan, timings: Sequence[SlotTiming], values: Complex) -> I
             f"Samples were lost inside {torn} or more of {len(timings)} captures. Lower "
             "waveform.sample_rate, or check the UE's buffers and its link."
         )
-    surprises = np.abs([each.surprise for each in timings])
+    surprises = np.array([each.surprise for each in timings])
     if (jumps := np.flatnonzero(surprises * frame.preamble_length > _DEAF_CYCLES)).size:
         yield (
             f"Carrier lock was lost: slot {jumps[0]} was found "

@@ -30,11 +30,13 @@ from hil.phy.plan import Plan
 from hil.phy.types import IQ, Complex, Real
 from hil.receiver.frontend.burst import block_length, find_burst
 from hil.receiver.frontend.despreading import CarrierReading, Despread, exceeded, spectra
-from hil.receiver.frontend.mixing import power
+from hil.receiver.frontend.mixing import phasors, power
 from hil.receiver.frontend.whitening import Whitened, quick_length
 
 #: The chance that noise passes for a preamble in one capture is below this.
 FALSE_ALARM = 1e-6
+#: A match whose frequency was chosen too must score this, to be as seldom noise.
+_RIVAL_SCORE = 1.15
 #: How many delays are checked for each other slot's preamble, of those at which their sum matches.
 _CANDIDATES = 24
 
@@ -89,13 +91,16 @@ class PreambleSearch:
         chips = self._chips(slot)
         return self._match(chips, int(self._everywhere(chips).argmax()))
 
-    def pursue(self, slot: int) -> PreambleMatch:
-        """As `find`, but quicker for a strong preamble, which is also found far off frequency."""
+    def pursue(self, slot: int, rivals: Iterable[float] = ()) -> PreambleMatch:
+        """As `find`, but quicker for a strong preamble, which is also found far off frequency.
+
+        A weak one is also looked for at the `rivals`, in cycles a sample from the undone offset.
+        """
         chips = self._chips(slot)
         burst = self.burst.position if self.burst else None
         hint = burst if self._latency is None else self._latency
         if hint is None:
-            return self.find(slot)
+            return self._or_rival(self.find(slot), chips, rivals)
         near = self._match(chips, self._near(chips, hint))
         if near.certain:
             return near
@@ -104,7 +109,8 @@ class PreambleSearch:
             if retuned.certain:
                 return retuned
         position = int(self._everywhere(chips).argmax())
-        return near if position == near.position else self._match(chips, position)
+        match = near if position == near.position else self._match(chips, position)
+        return self._or_rival(match, chips, rivals)
 
     def best_score(self, slots: Iterable[int]) -> float:
         """The highest score among the preambles of `slots`, for the price of about one search.
@@ -134,6 +140,16 @@ class PreambleSearch:
         score = top / self._threshold
         carrier = despread.reading() if score > 1 else None
         return PreambleMatch(position, score, top > self._certainty, carrier)
+
+    def _or_rival(
+        self, match: PreambleMatch, chips: Complex, rivals: Iterable[float]
+    ) -> PreambleMatch:
+        for rival in () if match.carrier else rivals:
+            turned = chips * phasors(rival, chips.shape[1], np.complex64)
+            found = self._match(chips, int(self._everywhere(turned).argmax()), retune=True)
+            if found.score > _RIVAL_SCORE:
+                return found
+        return match
 
     def _everywhere(self, chips: Complex) -> Real:
         """The statistic at every delay of a period."""

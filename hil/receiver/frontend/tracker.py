@@ -22,6 +22,10 @@ STALE_SLOTS = 4
 #: Another slot's preamble counts if it beats both the threshold and this slot's by this factor.
 #: The margin is for this slot's chips, which leak into every other match.
 _STALE_MARGIN = 2
+#: In cycles a preamble: an error that takes 1.3 dB off the match. Twice that is 16 kHz on the kits.
+_SEARCH_REACH = 0.3
+#: In so many unheard slots, a new ramp can take the carrier out of the search's reach.
+_LONG_SILENCE = 6
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class SlotTiming:
     clock: float = 0.0
     #: The preamble's score, in dB. Above 0 it was heard.
     marker_db: float = 0.0
-    #: How far the carrier was from its prediction, in cycles a sample.
+    #: How far the carrier was from where it was looked for, in cycles a sample.
     surprise: float = 0.0
     #: Whether the preambles are not where an unbroken run of samples would have them.
     torn: bool = False
@@ -75,6 +79,7 @@ class Tracker:
     def follow(self, slot: int, iq: IQ) -> SlotTiming:
         """Take the filter one slot on, and say how to demodulate that slot."""
         frame, expected = self.plan.frame, self._offset()
+        searched = [expected, *(expected + rival for rival in self._rivals())]
         search, match = self._search(slot, iq)
         if match.carrier:
             self._filter.update(self._elapsed, expected * frame.period, match.carrier)
@@ -88,7 +93,7 @@ class Tracker:
             offset=offset,
             clock=self._acquired.clock,
             marker_db=10 * math.log10(match.score + 1e-9),
-            surprise=offset - expected,
+            surprise=min(abs(offset - each) for each in searched),
             torn=bool(match.carrier and match.carrier.torn) or bool(self._slip(match)),
             unmatched=not match.carrier and bool(search.burst and search.burst.plain),
         )
@@ -97,6 +102,19 @@ class Tracker:
         """In cycles a sample."""
         frame, cycles = self.plan.frame, self._filter.predict(self._elapsed)
         return unless_shared(frame, cycles, self._filter.deviation) / frame.period
+
+    def _rivals(self) -> list[float]:
+        """Where else to look, from the prediction, in cycles a sample.
+
+        Two steps look like a ramp, whose prediction then runs away from a carrier that stands
+        still. And in a long silence a ramp may have begun: each direction is tried in turn.
+        """
+        frame, predict = self.plan.frame, self._filter.predict
+        reach = _SEARCH_REACH / frame.preamble_length
+        held = (predict(0) - predict(self._elapsed)) / frame.period
+        if abs(held) > reach:
+            return [held]
+        return [2 * reach * (-1) ** self._elapsed] if self._elapsed > _LONG_SILENCE else []
 
     def _slip(self, match: PreambleMatch) -> int:
         """How far a certain preamble is from the trigger, if the prefix cannot absorb that."""
@@ -111,5 +129,5 @@ class Tracker:
             search = PreambleSearch(
                 self.plan, iq, self._offset(), acquired.clock, latency, self._alone
             )
-            self._searched = (iq, slot, search, search.pursue(slot))
+            self._searched = (iq, slot, search, search.pursue(slot, self._rivals()))
         return self._searched[2:]

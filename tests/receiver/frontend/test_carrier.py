@@ -73,6 +73,19 @@ def test_ramps_and_steps_are_followed_across_unheard_slots(free, hertz):
     assert not detect_jamming(free.plan, observation).detected
 
 
+def test_a_ramp_that_ends_unheard_does_not_lead_the_search_away(free):
+    receiver, rng = Receiver(free.plan), np.random.default_rng(0)
+    receiver.acquire(free.sounding)
+    hertz = 2e3 * np.minimum(SLOT + 1, 11)  # Slots 8 and 10 are heard, and then none before 22.
+    for slot, iq in enumerate(map(free.shifted, free.slots, hertz)):
+        # The later slots are made too weak to show as a burst.
+        noise = rng.normal(0, 2 * iq.std() * (slot > 10), iq.shape)
+        timing = receiver.feed((iq + noise).astype(np.int16))
+        assert timing.heard or slot not in (8, 10, 23)
+    found_hz = timing.offset * free.plan.frame.sample_rate - free.offset_hz[-1]
+    assert found_hz == pytest.approx(22e3, abs=500) and not receiver.observation().warnings
+
+
 def test_a_far_jump_is_found_again_and_reported(free):
     observation, errors = free.replay(107e3 * (SLOT > 8))  # Where the preamble's match has a null.
     assert len(errors) > 5 and np.abs(errors).max() < 200
