@@ -18,7 +18,7 @@ from hil.phy.types import IQ, Complex
 _WINDOW = (0.35875, -0.48829, 0.14128, -0.01168)
 #: A longer window would cost more, and tell no more.
 _MOST_SAMPLES = 128
-#: Every so many samples are compared, which shows a gap from five times as many on.
+#: Every so many samples are compared, which shows a gap from about five times as many on.
 _STRIDE = 8
 #: How seldom noise may look like a gap, in one slot.
 _FALSE_ALARM = 1e-8
