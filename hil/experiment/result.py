@@ -10,6 +10,7 @@ import msgspec
 
 from hil.config.bench import Experiment
 from hil.config.effect import in_effect
+from hil.config.load import without_none
 from hil.config.schema import convert
 from hil.config.user_code import name_of
 from hil.errors import InputError
@@ -185,7 +186,7 @@ def _digest(table: dict[str, Any] | None) -> str | None:
 def _settings(experiment: Any) -> Experiment | None:
     """The recorded settings, unless an edit has spoilt them."""
     try:
-        return convert(experiment, Experiment)
+        return convert(without_none(experiment if isinstance(experiment, dict) else {}), Experiment)
     except InputError:
         return None
 

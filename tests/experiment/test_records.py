@@ -101,3 +101,11 @@ def test_python_calls_warn_of_idle_settings_too():
     settings = {"bench": small(slots=3), "sjr_db": 0, "trials": 1, "receivers": "paper"}
     assert idle in hil.simulate(**settings, no_jammer=True).warnings
     assert not hil.simulate(**settings, grid={"no_jammer": [True, False]}).warnings
+
+
+def test_a_slot_aware_jammer_on_hardware_is_warned_of_even_where_it_goes_undetected(libiio):
+    settings = {"timing": "triggered", "slot_aware": True, "sjr_db": 25, "slots": 2}
+    with emulated(**settings) as (_, bench):
+        result = hil.sweep(bench, receivers=["paper"])
+    assert not result.jammer.slot_aware
+    assert any("slot-aware" in warning for warning in result.warnings)
