@@ -105,37 +105,37 @@ def best_random(study: Study, count: int, setting: Setting, lengths: tuple[int, 
 
 def targets(study: Study) -> None:
     lengths = (5, 8, 10, 20)
-    header(f"Aligned, of {study.count(1000)}", "beams", *(f"{n} slots" for n in lengths))
+    header(f"Aligned, of {study.count(500)}", "beams", *(f"{n} slots" for n in lengths))
     for sjr_db in (-5, -20):
         setting = {"sjr_db": sjr_db}
-        random = [aligned(study, 1000, each, lengths) for each in widths(setting)]
+        random = [aligned(study, 500, each, lengths) for each in widths(setting)]
         row(f"{sjr_db} dB, random, 4 lobes", random[0])
         row(f"{sjr_db} dB, random, best width", np.max(random, axis=0))
         row(
             f"{sjr_db} dB, `adaptive`",
-            aligned(study, 1000, setting | {"probing": "adaptive"}, lengths),
+            aligned(study, 500, setting | {"probing": "adaptive"}, lengths),
         )
 
 
 def conditions(study: Study) -> None:
     lengths = (5, 10, 20)
-    title = f"Aligned, of {study.count(200)}: random beams of the best width / `adaptive`"
+    title = f"Aligned, of {study.count(100)}: random beams of the best width / `adaptive`"
     header(title, "condition", *(f"{n} slots" for n in lengths))
     for name, setting in study.possible(CONDITIONS).items():
-        random = best_random(study, 200, setting, lengths)
-        adaptive = aligned(study, 200, setting | {"probing": "adaptive"}, lengths)
+        random = best_random(study, 100, setting, lengths)
+        adaptive = aligned(study, 100, setting | {"probing": "adaptive"}, lengths)
         row(name, (f"{a:.2f} / {b:.2f}" for a, b in zip(random, adaptive, strict=True)))
 
 
 def confidence(study: Study) -> None:
     lengths, edges = (3, 5, 10, 20), (0.5, 0.9, 0.99)
-    title = f"{study.count(300)} sweeps after {lengths} slots: mean confidence / right (answers)"
+    title = f"{study.count(150)} sweeps after {lengths} slots: mean confidence / right (answers)"
     header(title, "setting", "below 0.5", "0.5 to 0.9", "0.9 to 0.99", "above 0.99")
     for name, setting in study.possible(CHECKED).items():
         answers = np.array(
             [
                 (found.confidence, found.cell == trial.truth.cell)
-                for trial in trials(study, 300, setting | {"probing": "adaptive", "slots": 20})
+                for trial in trials(study, 150, setting | {"probing": "adaptive", "slots": 20})
                 for found in (trial.estimate("robust", slots) for slots in lengths)
                 if found.confidence is not None
             ]
