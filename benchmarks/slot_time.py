@@ -112,7 +112,7 @@ def bare(bench: hil.Bench) -> float:
 
 
 def main() -> None:
-    print("Backend emulated, free timing. Milliseconds a slot; the target for the ratio is 1.3.")
+    print("Backend emulated, free timing. Milliseconds a slot; the target for the ratio is 1.2.")
     print(f"{'':16}" + "".join(f"{name:>11}" for name in (*STAGES, "hil", "bare", "ratio")))
     for name in sys.argv[1:] or ("phaser", "stingray-phaser", "fmcomms5", "adrv9009"):
         with (
