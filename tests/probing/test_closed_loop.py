@@ -7,7 +7,7 @@ import pytest
 from support import emulated, eventually, json_lines, run, saved, silent, small, started
 
 import hil
-from hil.config.user_code import UserCodeError
+from hil.errors import UserCodeError
 from hil.experiment.replay import feed
 from hil.phy.arrays import grid, grid_power
 from hil.phy.schedule import make_schedule, random_probing

@@ -8,7 +8,7 @@ import threading
 import traceback
 from collections.abc import Iterator
 
-from hil.config.user_sources import HIL
+from hil.config.user_code.sources import HIL
 from hil.errors import HilError, Stopped, UserCodeError
 
 

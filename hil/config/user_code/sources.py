@@ -16,13 +16,13 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from hil.config import user_copy
 from hil.config.text import read_bytes, read_text
+from hil.config.user_code import copies
 
 MAX_SOURCE_BYTES = 2**24
 #: Files of these kinds count as part of the code that names them in a string.
 DATA_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".csv", ".json", ".toml", ".pt", ".onnx", ".pkl")
-HIL = Path(__file__).parents[1]
+HIL = Path(__file__).parents[2]
 
 #: What `forget_stale` last saw of each file.
 _IMPORTED: dict[Path, bytes] = {}
@@ -54,7 +54,7 @@ def home_of(module: str, installed: bool = True) -> Path | None:
     """The folder from which Python would import `module`. Nothing is imported to find it."""
     top = module.partition(".")[0]
     try:
-        copied = user_copy.is_copy(sys.modules.get(top))
+        copied = copies.is_copy(sys.modules.get(top))
         spec = (
             importlib.machinery.PathFinder.find_spec(top)
             if copied
@@ -120,11 +120,11 @@ def forget_stale(sources: Mapping[Path, bytes]) -> None:
 
 def import_copy(root: Path, files: Mapping[str, bytes], module: str) -> ModuleType:
     """Import `module` from `files`, which are keyed by their paths from `root`."""
-    homes = (home_of(name) for name in user_copy.top_names(files))
+    homes = (home_of(name) for name in copies.top_names(files))
     hides = any(home and is_installed(home) and home != root for home in homes)
     if str(root) not in sys.path:
         sys.path.append(str(root))  # For what no import statement names, or is compiled.
-    return user_copy.Copy(root, files, hides).load(module)
+    return copies.Copy(root, files, hides).load(module)
 
 
 def _source(path: Path) -> bytes:
@@ -145,7 +145,7 @@ def _module_name(path: Path) -> str:
 
 def _holds(folder: Path, parts: Sequence[str]) -> bool:
     stem = folder.joinpath(*parts)
-    return (os.path.isdir(stem) or os.path.isfile(f"{stem}.py")) and not user_copy.is_library(
+    return (os.path.isdir(stem) or os.path.isfile(f"{stem}.py")) and not copies.is_library(
         stem.name
     )
 

@@ -1,30 +1,24 @@
-"""The one door through which users' code is loaded, called and sent to workers.
+"""From what a user typed or passed to a named callable with a digest."""
 
-Only what a user types or passes may come here. A name read from a recording, a series or a bench
-file must not: even a bare word can be an entry point, and looking it up imports it.
-"""
-
-import contextlib
 import functools
 import importlib
 import os
-import pickle
 import secrets
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from msgspec.structs import replace
 
-from hil.config import user_sources as sources
-from hil.config.schema import Table
 from hil.config.text import suggest
-from hil.config.user_copy import IMPORTING, is_library
-from hil.config.user_guard import guarded
-from hil.errors import InputError, UserCodeError
+from hil.config.user_code import sources
+from hil.config.user_code.copies import IMPORTING, is_library
+from hil.config.user_code.guard import guarded
+from hil.config.user_code.parcel import Parcel, UserCode, installed_digest, module_of
+from hil.errors import InputError
 
 MAX_NAME_LENGTH = 64
 
@@ -40,50 +34,6 @@ class Door:
     group: str
     #: In lower case. Users' code cannot take these names.
     built_in: tuple[str, ...]
-
-
-class Parcel(Table, frozen=True, kw_only=True):
-    """Users' code on its way to a worker. Unpacking runs it, so it is never stored."""
-
-    noun: str
-    name: str
-    digest: str
-    #: MODULE:NAME, from `files` if there are any and else installed. Empty for a pickle.
-    target: str = ""
-    root: str = ""
-    files: tuple[tuple[str, bytes], ...] = ()
-    pickled: bytes = b""
-    #: Digests of what does not travel, and must be the same on the worker: an installed target,
-    #: and by name the user's modules from other folders.
-    installed: str = ""
-    elsewhere: tuple[tuple[str, str], ...] = ()
-
-
-@dataclass(frozen=True)
-class UserCode:
-    """A user's callable. Calling this turns whatever it raises into a `UserCodeError`."""
-
-    noun: str
-    #: What results are keyed by.
-    name: str
-    #: Changes with its source, the user's modules that it imports, and the values it closes over.
-    digest: str
-    function: Callable[..., Any] = field(compare=False, repr=False)
-    #: None if it cannot leave this process; `obstacle` then says why.
-    parcel: Parcel | None = field(default=None, compare=False, repr=False)
-    obstacle: str = field(default="", compare=False, repr=False)
-
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        with self.guard():
-            return self.function(*arguments, **keywords)
-
-    def guard(self) -> contextlib.AbstractContextManager[None]:
-        """For a block that runs more of the user's code, such as a method of what it returned."""
-        return guarded(f"The {self.noun} {self.name} failed", UserCodeError)
-
-    def nonsense(self, fault: str) -> UserCodeError:
-        """The error for a bad result. `fault` goes on from its name: "returned None. ..."."""
-        return UserCodeError(f"The {self.noun} {self.name} {fault}")
 
 
 #: What a flag or an argument may hold.
@@ -137,22 +87,6 @@ def name_of(loaded: str | UserCode) -> str:
     return loaded if isinstance(loaded, str) else loaded.name
 
 
-@functools.lru_cache(maxsize=64)
-def unpack(parcel: Parcel) -> UserCode:
-    """On a worker: the code that `UserCode.parcel` holds."""
-    with IMPORTING, guarded(f"A worker cannot load the {parcel.noun} {parcel.name}", UserCodeError):
-        sources.forget_stale(sources.on_disk(parcel.elsewhere))
-        function = _open(parcel)
-        module = parcel.target.partition(":")[0]
-        same = not parcel.installed or parcel.installed == _installed_digest(module)
-        found = dict(sources.by_module(sources.on_disk(parcel.elsewhere)))
-        same &= all(found.get(name, digest) == digest for name, digest in parcel.elsewhere)
-    code = UserCode(parcel.noun, parcel.name, parcel.digest, function, parcel)
-    if not same:
-        raise code.nonsense("is another version on a worker. Install the same, and restart it.")
-    return code
-
-
 def _split(asked: Asked) -> list[Asked]:
     if not isinstance(asked, str) or os.path.isfile(asked.rpartition(":")[0]):
         return [asked]
@@ -183,7 +117,7 @@ def _from_text(typed: str, door: Door, name: str | None) -> UserCode:
     except InputError as error:
         raise InputError(f"{door.flag}: {error}") from None
     if module == place and (not texts or sources.is_installed(path)):
-        parcel = replace(parcel, installed=_installed_digest(module))
+        parcel = replace(parcel, installed=installed_digest(module))
     else:
         inside = (each for each in texts if each.is_relative_to(root))
         files = {each.relative_to(root).as_posix(): texts[each] for each in inside}
@@ -191,7 +125,7 @@ def _from_text(typed: str, door: Door, name: str | None) -> UserCode:
         parcel = replace(parcel, root=str(root), files=tuple(files.items()))
     sources.forget_stale(_elsewhere(texts, root))
     with guarded(f"{door.flag}: {place} cannot be loaded", InputError):
-        loaded = _module(parcel)
+        loaded = module_of(parcel)
         function: Any = loaded
         for part in attribute.split("."):
             function = getattr(function, part, None)
@@ -300,27 +234,6 @@ def _own_modules() -> Iterator[ModuleType]:
         written = isinstance(file, str) and file.endswith(".py") and module.__name__ == name
         if written and not sources.is_installed(Path(str(file))):
             yield module
-
-
-def _module(parcel: Parcel) -> ModuleType:
-    module = parcel.target.partition(":")[0]
-    if parcel.files:
-        return sources.import_copy(Path(parcel.root), dict(parcel.files), module)
-    return importlib.import_module(module)
-
-
-def _open(parcel: Parcel) -> Any:
-    if parcel.pickled:
-        return pickle.loads(parcel.pickled)
-    return functools.reduce(getattr, parcel.target.partition(":")[2].split("."), _module(parcel))
-
-
-@functools.cache
-def _installed_digest(module: str) -> str:
-    """As it was when this process first imported it."""
-    root = sources.home_of(module)
-    files = sources.module_files(root, module.split(".")) if root else []
-    return sources.digest_of(sources.reachable(files[-1], root).values() if root and files else ())
 
 
 def _imports_relatively(path: Path) -> bool:
