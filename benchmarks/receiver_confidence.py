@@ -103,7 +103,11 @@ def stopping(study: Study) -> None:
     levels = (0.9, 0.99)
     columns = [f"{what} at {x}" for x in levels for what in ("reached", "right", "slots saved")]
     header(f"{study.count(300)} sweeps; right: of those that reached X", "setting", *columns)
-    for name, (receiver, setting) in _checked(study)[:4]:
+    stepping = (
+        "Step of +4.8 dB, -10 dB",
+        ("robust", STRONG | {"sjr_db": -10, "jammer_step_db": 4.8}),
+    )
+    for name, (receiver, setting) in [*_checked(study)[:4], stepping]:
         stops = {level: [] for level in levels}
         for trial in study.trials(300, setting):
             waiting = list(levels)

@@ -21,6 +21,7 @@ import hil
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
 from hil.receiver.detect.jamming import detect_jamming
+from hil.receiver.observation import Observation
 from hil.sim.subcarriers import observe
 
 GAUSSIAN = {"case": 3, "jammer_symbols": "gaussian"}
@@ -118,14 +119,20 @@ def jamming(study: Study) -> None:
         "gamma_J 0, gamma_B 0.1": {"gamma_j": 0, "gamma_b": 0.1},
         "Slot-aware": IMITATED,
         "Slot-aware, -20 dB": IMITATED | {"sjr_db": -20},
+        "Step of +100 dB": {"jammer_step_db": 100},
     }
-    columns = ("detected", "with the key", "median JNR, dB", "median abs. error, dB")
+    columns = ("detected", "at 0.7 of the noise", "with the key", "median JNR, dB")
+    columns += ("median abs. error, dB", "direction given", "within a cell")
     header(f"{study.count(300)} sweeps", "setting", *columns)
     for name, setting in study.possible(settings).items():
-        found, levels = [], []
+        found, levels, directions = [], [], []
         for trial in study.trials(300, setting):
             both = [detect_jamming(trial.plan, trial.observation, key) for key in (None, KEY)]
-            found.append([each.detected for each in both])
+            low = Observation(trial.observation.values, 0.7 * trial.observation.noise_power)
+            found.append([x.detected for x in (both[0], detect_jamming(trial.plan, low), both[1])])
+            if both[1].aoa_deg is not None and "no_jammer" not in setting:
+                off = math.sin(math.radians(both[1].aoa_deg)) - trial.scene.links["jammer"].sines
+                directions.append(abs((off + 1) % 2 - 1).min() < 2 / trial.plan.grid_shape[1])
             if both[1].jnr_db is not None and "no_jammer" not in setting:
                 alone = replace(trial.bench.experiment, silent_bs=True, snr_db=300)
                 bench = replace(trial.bench, experiment=alone)
@@ -133,7 +140,7 @@ def jamming(study: Study) -> None:
                 true = 10 * math.log10(np.mean(abs(values) ** 2) / trial.observation.noise_power)
                 levels.append((true, abs(both[1].jnr_db - true)))
         medians = [f"{x:.2f}" for x in np.median(levels, 0)] if levels else ["", ""]
-        row(name, [*np.mean(found, 0), *medians])
+        row(name, [*np.mean(found, 0), *medians, len(directions), sum(directions)])
 
 
 def waveform(study: Study) -> None:

@@ -27,6 +27,12 @@ from hil.recording.reader import Recording
 from hil.recording.truth import Truth
 from hil.shown import Shown, ShownList
 
+#: The kinds of jammer that a receiver without a confidence has no way to doubt.
+_MISLEADING: dict[str | None, str] = {
+    "power_step": "The jammer's power steps between the subslots",
+    "relay": "A relay repeats the base station",
+}
+
 
 @dataclass(frozen=True)
 class Outcome(BeamPair):
@@ -146,6 +152,9 @@ def conclude(
         doubts.append("The jammer is slot-aware: trust no beam or confidence but that of `keyed`.")
     if settings and any(x.passes_for_an_echo(plan.frame) for x in emitters(settings, plan.frame)):
         doubts.append("The simulated relay is quick enough to pass for an echo: trust no beam.")
+    unguarded = [it.name for it in map(registry.lookup, names) if not it.gives_confidence]
+    if jamming.kind in _MISLEADING and unguarded:
+        doubts.append(f"{_MISLEADING[jamming.kind]}, which can mislead {' and '.join(unguarded)}.")
     doubts += observation.warnings
     doubts += [text for each in estimates.values() for text in each.warnings]
     if recording.partial:

@@ -21,16 +21,20 @@ from hil.receiver.pathfit.subspaces import Subslot, scatter
 #: How far the kept amplitude may be off, and the bounds of the random power over gamma_B A. Tuned.
 _KEPT_MARGIN, _LEAST_RANDOM, _MOST_RANDOM = 0.15, 0.75, 1.2
 _NEARLY_EVERY = 0.85
-#: By how many standard errors a median must be off, and a rise, which every sweep is tested for.
-_ERRORS, _RISE_ERRORS = 3.5, 4.5
+#: By how many standard errors a median must be off.
+_ERRORS = 3.5
+#: Every sweep is tested for a rise. It must lie this far from the base station's known symbols, and
+#: then this far from a steady copy, which seldom has a path of its own.
+_COPY_ERRORS, _RISE_ERRORS = 4.5, 1.5
 
 
-def rises(first: Subslot, second: Subslot, beam: PathBeam) -> bool:
+def rises(gamma: float, first: Subslot, second: Subslot, beam: PathBeam) -> bool:
     """Whether the known symbols grow at the split, as neither the base station's nor a steady
     copy do."""
     before, after = beam.amplitude(first.known), beam.amplitude(second.known)
     kept, error = median_and_error((after * before.conj()).real / (exact.power(before) + 1e-300))
-    return kept > 1 + max(_KEPT_MARGIN / 2, _RISE_ERRORS * error)
+    copied = kept > math.sqrt(1 - gamma) + _COPY_ERRORS * error
+    return copied and kept > 1 + max(_KEPT_MARGIN / 2, _RISE_ERRORS * error)
 
 
 def disagrees(
@@ -41,7 +45,7 @@ def disagrees(
     means = scatter(np.stack([first.known, second.known], axis=-1))
     beam = path_beam(fit, path, first.covariance + second.covariance + means)
     if not stepped:
-        return rises(first, second, beam)
+        return rises(gamma, first, second, beam)
     before, after = beam.amplitude(first.known), beam.amplitude(second.known)
     known = exact.power(before) + 1e-300
     quiet, loud = beam.power(first.covariance), beam.power(second.covariance)
@@ -53,5 +57,7 @@ def disagrees(
     random, error = median_and_error(loud / (gamma * known))
     if random < min(_LEAST_RANDOM * clean, clean - _ERRORS * error):
         return True
+    if second.power.mean() < gamma * exact.power(first.known).mean():
+        return False  # The jammer is the louder before the split.
     rise = (loud - np.maximum(quiet, fit.beams.noise_power)) / (gamma * known)
     return error < math.inf and bool(np.quantile(rise, 1 - _NEARLY_EVERY) > _MOST_RANDOM)

@@ -50,7 +50,9 @@ _STEADY_DIMENSIONS = 6
 
 def steps_at_the_split(plan: Plan, first: Subslot, second: Subslot, beams: Eigenbeams) -> bool:
     """`beams` are those of the public subspaces."""
-    return _contrasts_differ(plan, first, beams) or rises(first, second, loudest_beam(first))
+    return _contrasts_differ(plan, first, beams) or rises(
+        plan.gamma_b, first, second, loudest_beam(first)
+    )
 
 
 def _contrasts_differ(plan: Plan, first: Subslot, beams: Eigenbeams) -> bool:

@@ -34,14 +34,15 @@ _ODDS_RANGE = (-6.0, 3.0)
 #: The fit's weights suit the fitted paths, and overstate the case against any other. So the log
 #: odds count for these shares: of a path in place of the chosen one, and of one beside it.
 _TRUST_INSTEAD, _TRUST_BESIDE = 0.5, 0.03
-#: Nine still channels in ten give less evidence of motion than this.
-_STILL = 0.3
+#: Nine still channels in ten give less evidence of motion than the first, and 99 in 100 than
+#: the second.
+_STILL, _MOVING = 0.25, 0.85
 
 
 def confidence(features: Real, motion: float) -> float:
     odds = float(WEIGHTS @ features)
     still = 0.5 + 0.5 * math.tanh(min(odds, KNEE + SLOPE * (odds - KNEE)) / 2)
-    return still * float(np.interp(motion, (_STILL, 1), (1, 0.5)))
+    return still * float(np.interp(motion, (_STILL, _MOVING), (1, 0.5)))
 
 
 def features(plan: Plan, fit: PathFit, best: CellPosterior) -> Real:

@@ -19,7 +19,7 @@ from hil.receiver.pathfit.fit import PathFit
 
 #: Gain over the root of (promise times repeats) at which the channel counts as moved. Tuned, for
 #: under 1 % of still channels, as is all that follows.
-_THRESHOLD = 2.4
+_THRESHOLD = 2.8
 #: The least change that counts over a sweep: in cells, and as a share of a path's power.
 _LEAST_MOVE, _LEAST_FADE = 0.1, 0.5
 #: There are many changes besides the turn, so their gains count for this share.

@@ -129,3 +129,4 @@ def test_text_page_and_json_name_the_kind_and_the_direction():
     )
     assert words in jamming(run) and words in page
     assert hil.align(run.recording).jammer == run.jammer
+    assert "which can mislead unaware and paper" in " ".join(run.warnings)
