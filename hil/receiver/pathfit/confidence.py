@@ -105,10 +105,15 @@ def _odds_of_other_paths(fit: PathFit, cell: tuple[int, int]) -> tuple[float, fl
 
 
 def _blind_share(plan: Plan) -> float:
-    """The mean over the cells of exp(-hits): Poisson's chance that no two main lobes met there."""
+    """The mean over the cells of exp(-hits): Poisson's chance that no two main lobes met there.
+
+    Where beams change in width, the sweep's mean lobe as the unit of a hit overlooks wide beams,
+    and each slot's own overrates them. The mean of the two is tuned. At one width they agree.
+    """
     tx, rx = grid_power(plan.tx_weights), grid_power(plan.rx_beams)
-    hits = tx.sum(axis=1).T @ rx.sum(axis=1) / (tx.max(axis=-1).mean() * rx.max(axis=-1).mean())
-    return float(np.exp(-hits).mean())
+    tx_peak, rx_peak = (each.max(axis=-1).mean(axis=1) for each in (tx, rx))
+    units = tx_peak * rx_peak, tx_peak.mean() * rx_peak.mean()
+    return float(np.mean([np.exp(-(tx.sum(axis=1).T / x) @ rx.sum(axis=1)) for x in units]))
 
 
 def _log_sum(logs: Real) -> float:
