@@ -2,6 +2,7 @@
 
 from hil.config.roles import TITLES, Role
 from hil.errors import HilError
+from hil.phy.schedule import Schedule, make_schedule
 from hil.phy.types import IQ
 from hil.receiver.frontend.acquisition import HEARD_DB, Acquisition, acquire, good_quality_db
 from hil.testbed.sequencer import Sequencer
@@ -21,14 +22,23 @@ def sound(sequencer: Sequencer, role: Role) -> tuple[IQ, Acquisition] | None:
     """
     if not sequencer.frame.preamble_symbols:
         return None
-    wide, narrow = sequencer.wide, sequencer.sweep
-    attempts = [(wide, 0), *((narrow, n) for n in range(min(SOUNDING_BEAMS, narrow.plan.slots)))]
-    found = []
-    for schedule, slot in attempts:
-        iq = sequencer.capture(schedule, slot, [role], sounding=True)[0]
-        found.append((iq, acquire(wide.plan, iq)))
-        if found[-1][1].quality_db >= good_quality_db(sequencer.frame):
-            break
+    found: list[tuple[IQ, Acquisition]] = []
+
+    def try_beams(schedule: Schedule, slots: range) -> float:
+        """Until one is good. Returns the best quality so far, in dB."""
+        for slot in slots:
+            if found and found[-1][1].quality_db >= good_quality_db(sequencer.frame):
+                break
+            iq = sequencer.capture(schedule, slot, [role], sounding=True)[0]
+            found.append((iq, acquire(sequencer.wide.plan, iq)))
+        return max(each.quality_db for _, each in found)
+
+    own = min(SOUNDING_BEAMS, sequencer.sweep.plan.slots)
+    try_beams(sequencer.wide, range(1))
+    if try_beams(sequencer.sweep, range(own)) < HEARD_DB and role == "bs":
+        # Only to avoid the error: more captures would change the samples of a sweep that works.
+        longer = make_schedule(sequencer.setup.varied(slots=SOUNDING_BEAMS))
+        try_beams(longer, range(own, SOUNDING_BEAMS))
     best = max(found, key=lambda each: each[1].quality_db)
     if best[1].quality_db < HEARD_DB:
         trigger = "" if sequencer.frame.free else ", the trigger and the shared reference"
