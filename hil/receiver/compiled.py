@@ -24,8 +24,8 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-#: NumPy's bits for C order, Fortran order, aligned and writeable.
-_LAYOUT_FLAGS = 0x1 | 0x2 | 0x100 | 0x400
+#: NumPy's bits for C order, aligned and writeable; and for Fortran order.
+_LAYOUT_FLAGS, _FORTRAN = 0x1 | 0x100 | 0x400, 0x2
 #: Numba's statuses for a return with a value, and without.
 _RETURNED = (0, -2)
 _OWN_TEXT = b"".join(
@@ -71,7 +71,9 @@ def _flatten(values: tuple[Any, ...], words: list[Any]) -> tuple[object, ...]:
     kinds: list[object] = []
     for value in values:
         if isinstance(value, np.ndarray):
-            shape, flags = value.shape, value.flags.num & _LAYOUT_FLAGS
+            shape, flags = value.shape, value.flags.num
+            # To Numba, an array that is in both orders is in C order.
+            flags &= _LAYOUT_FLAGS if flags & 1 else _LAYOUT_FLAGS | _FORTRAN
             # The two zeros stand for the owners of the memory, which only Numba's runtime needs.
             words += 0, 0, value.size, value.itemsize, value.ctypes.data, *shape, *value.strides
             kinds.append((value.dtype, len(shape), flags))
