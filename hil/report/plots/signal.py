@@ -36,7 +36,7 @@ def spectrum(traces: Traces) -> Figure:
     ax = figure.add_subplot(xlabel=f"Baseband frequency ({name})", ylabel="Power per bin (dBFS)")
     frequencies = (np.arange(frame.fft_size) - frame.fft_size // 2) * spacing
     for chain, power in enumerate(decibels(traces.spectrum)):
-        ax.plot(frequencies, power, linewidth=0.7, label=f"chain {chain}")
+        ax.plot(frequencies, power, linewidth=0.7, label=f"chain {chain + 1}")
     offset = np.median([record.offset_hz for record in traces.records]) / unit
     tones = (frame.bins.ravel() * spacing + offset) * (-1 if plan.mirrored else 1)
     top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
