@@ -5,7 +5,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from support import small
+from support import ROOT, small
 
 import hil
 from hil.montecarlo import job as jobs
@@ -60,6 +60,8 @@ def test_dask_runs_it_and_passes_its_error_on():
             Path("helper.py").write_text(f"WEIGHT = {weight}")
             there = hil.simulate(**job, receivers="own.py:mine")
             assert there == hil.simulate(**JOB, receivers="own.py:mine")
+        scheme = {"probing": f"{ROOT}/examples/bisection.py:bisection", "receivers": "paper"}
+        assert hil.simulate(**job, **scheme) == hil.simulate(**JOB, **scheme)
         with pytest.raises(hil.UserCodeError, match=r"(?s)lambda failed.*ZeroDivisionError"):
             hil.simulate(**job, receivers=lambda plan, observation: 1 / 0)
 
