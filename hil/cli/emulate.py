@@ -10,6 +10,7 @@ from typer import Option
 
 from hil.cli import options as opt
 from hil.errors import InputError
+from hil.radio.linux import require_linux
 
 
 def emulate(
@@ -50,6 +51,7 @@ def emulate(
       hil emulate --bench phaser --out emulated.toml
       hil sweep --bench emulated.toml        (in another terminal)
     """
+    require_linux("`hil emulate`")
     from hil.config.instruments import INSTRUMENTS
     from hil.config.load import bench_toml, load_bench
     from hil.config.simulated import without_simulated

@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from hil.cli import options as opt
 from hil.config.roles import PORTS
+from hil.radio.linux import require_linux
 
 
 def node(
@@ -29,6 +30,7 @@ def node(
     Example:
       hil node ue --bench lab.toml
     """
+    require_linux("`hil node`")
     from hil.config.load import load_bench
     from hil.control.launch import serve_hardware
 

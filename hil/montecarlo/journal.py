@@ -5,7 +5,6 @@ edited or another job's is never counted: its task is simply run again.
 """
 
 import contextlib
-import fcntl
 import hashlib
 import json
 import os
@@ -13,6 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from hil import disk
 from hil.montecarlo.job import Counts
 
 _MAX_LINE_BYTES = 2**20
@@ -31,9 +31,14 @@ class Journal:
         try:
             self._path = journal_folder() / f"{digest}.jsonl"
             self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._file = self._path.open("a+b")
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            descriptor, locked = disk.open_alone(self._path, create=True)
+            self._file = os.fdopen(descriptor, "r+b")
+            if not locked:
+                warn(
+                    f"{self._path.parent} has no locks, so two runs of this job at once would "
+                    "share a journal. That can repeat trials, but counts none twice."
+                )
+        except disk.InUse:
             self._give_up("the same job is running elsewhere")
         except (OSError, RuntimeError) as error:
             self._give_up(f"{error}. Point XDG_CACHE_HOME at a folder that you can write to")
@@ -52,6 +57,7 @@ class Journal:
         if self._file:
             entry = json.dumps([index, counts], separators=(",", ":")).encode()
             try:
+                self._file.seek(0, os.SEEK_END)
                 # The line break comes first, to close a line that a kill has torn.
                 self._file.write(b"\n" + self._sign(entry) + b" " + entry)
                 self._file.flush()
@@ -63,6 +69,8 @@ class Journal:
         if file:
             with contextlib.suppress(OSError), file:
                 if finished or not file.seek(0, os.SEEK_END):
+                    if not disk.RENAMES_OPEN_FILES:
+                        file.close()
                     self._path.unlink()
 
     def _sign(self, entry: bytes) -> bytes:

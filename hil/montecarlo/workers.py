@@ -80,15 +80,17 @@ def _worker(job: Job, waiting: deque[int], replies: Replies) -> Generator[None, 
         stderr=subprocess.DEVNULL,
         env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
         # In a group of its own it misses Ctrl-C, which is for the parent to handle.
-        process_group=0,
+        process_group=0 if hasattr(os, "setpgid") else None,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
     feeder = threading.Thread(target=_feed, args=(process, job, waiting, replies), daemon=True)
-    with contextlib.suppress(BrokenPipeError), process:
-        try:
-            feeder.start()
-            yield
-        finally:
-            process.kill()
+    try:
+        feeder.start()
+        yield
+    finally:
+        process.kill()
+        # Closing flushes into a dead pipe, which is EPIPE, or EINVAL on Windows.
+        with contextlib.suppress(OSError), process:
             feeder.join()
 
 

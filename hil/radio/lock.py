@@ -1,7 +1,6 @@
 """One process on a host drives a radio at a time. Between hosts, a node's lease does that."""
 
 import contextlib
-import fcntl
 import hashlib
 import os
 from collections.abc import Iterator
@@ -27,6 +26,8 @@ def host_file(purpose: str, uri: str) -> str:
 @contextlib.contextmanager
 def exclusive(uri: str) -> Iterator[None]:
     """The lock dies with its process, so a killed node never leaves a radio locked."""
+    import fcntl  # Windows has none, and imports this module to run simulated nodes.
+
     path = host_file("radio", uri)
     with contextlib.suppress(FileExistsError):
         os.close(os.open(path, os.O_CREAT | os.O_EXCL, 0o444))

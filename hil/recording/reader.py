@@ -196,9 +196,11 @@ def open_recording(path: str | os.PathLike[str]) -> Recording:
     """Open a recording for reading, or say in an InputError why it cannot be used."""
     path = as_path(path, "Recording")
     damaged = f"Cannot use {path}: its HDF5 structure is damaged. {_MEND}"
-    size = os.path.getsize(path) if os.path.isfile(path) else 0
+    # A file that a cloud drive must first fetch arrives now, before any clock runs.
+    with _open_hdf5(path) as stream:
+        size = os.fstat(stream.fileno()).st_size
     # A long sweep has a large plan, which a slow machine needs time to unpack.
-    rehearse(lambda: _open(path), OPENING_SECONDS + size / 2e8, damaged)
+    rehearse(lambda: _open(path).close(), OPENING_SECONDS + size / 2e8, damaged)
     return _open(path)
 
 

@@ -17,7 +17,7 @@ from typing import Any, Self
 import numpy as np
 
 from hil import disk
-from hil.errors import InputError
+from hil.errors import HilError, InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.recording import limits
@@ -37,6 +37,12 @@ from hil.recording.untrusted_hdf5 import refusing
 #: Segments that a new file has room for. A resume that needs more rewrites the file.
 SEGMENT_ROOM = 4
 _RESUME = "The committed slots are safe: make room or mend the disk, then use `hil sweep --resume`."
+_NO_LOCKS = (
+    "The sweep could not lock its recording, as on some network file systems. Do not resume or "
+    "edit such a file while its sweep runs."
+)
+#: The last values written to these differ from those of any other sweep, even of the same seed.
+_WITNESSES = ("slots/time", "slots/committed")
 
 
 def recording_bytes(plan: Plan) -> int:
@@ -70,8 +76,11 @@ class Writer:
         self._datasets = mutable_datasets(header, room)
         self._first_slots: list[int] = []
         self._digest = hashlib.sha256()
-        self._published = True
         self._finished = False
+        #: None while it is a draft.
+        self._held: disk.HeldFile | None = None
+        #: Offsets and bytes that are read back, to notice another program's writing.
+        self._witnesses: dict[str, tuple[int, bytes]] = {}
 
     @classmethod
     def create(cls, path: str | os.PathLike[str], header: Header) -> Self:
@@ -89,45 +98,48 @@ class Writer:
         with _recordable():
             limits.check_size("it", room, limits.MAX_SEGMENTS, "segments")
             image = lay_out(header, room)
-        with disk.writing(path), disk.Draft(path) as draft, contextlib.ExitStack() as undo:
-            writer = cls(path, os.dup(draft.descriptor), header, room, image.offsets)
-            undo.callback(writer.close)
-            writer._published = False
-            disk.lock(draft.descriptor, path)
-            disk.reserve(draft.descriptor, image.size)
-            while image.writes:
-                disk.write_at(draft.descriptor, *image.writes.pop(0))
-            if header.truth is not None:
-                writer._put_truth(header.truth)
-            yield writer
-            draft.publish(replace)
-            writer._published = True
-            undo.pop_all()
+        with disk.writing(path), disk.Draft(path) as draft:
+            writer = cls(path, draft.descriptor, header, room, image.offsets)
+            try:
+                disk.reserve(draft.descriptor, image.size)
+                while image.writes:
+                    disk.write_at(draft.descriptor, *image.writes.pop(0))
+                if header.truth is not None:
+                    writer._put_truth(header.truth)
+                yield writer
+                writer._hold(disk.HeldFile.publish(draft, path, replace))
+            except BaseException:
+                writer.close()
+                raise
 
     @classmethod
     def reopen(cls, path: str | os.PathLike[str]) -> Self:
         """Go on after the committed slots, all of which are checked first."""
         path = Path(path)
-        with disk.held(path) as descriptor, open_recording(path) as recording:
-            recording.require_plan()
-            room = len(recording.file["segments/committed"])
-            firsts = [segment.first_slot for segment in recording.segments]
-            with refusing(path, "Copy it again from its source."):
-                offsets = offsets_in_place(recording, room, descriptor)
-            if offsets is None or sum(first < recording.slots for first in firsts) == room:
-                return cls._rewrite(recording, descriptor)
-            digest = hashlib.sha256()
-            for slot in range(recording.slots):
-                digest.update(recording.read(slot).data)
-            with disk.writing(path, _RESUME):
-                disk.reserve(descriptor, os.fstat(descriptor).st_size)
-                writer = cls(path, os.dup(descriptor), recording.header, room, offsets)
+        held = disk.HeldFile.open(path)
+        with contextlib.ExitStack() as undo:
+            undo.callback(held.close)
+            with open_recording(path) as recording:
+                recording.require_plan()
+                room = len(recording.file["segments/committed"])
+                firsts = [segment.first_slot for segment in recording.segments]
+                with refusing(path, "Copy it again from its source."):
+                    offsets = offsets_in_place(recording, room, held.descriptor)
+                if offsets is None or sum(first < recording.slots for first in firsts) == room:
+                    return cls._rewrite(recording, held)
+                writer = cls(path, held.descriptor, recording.header, room, offsets)
+                for slot in range(recording.slots):
+                    writer._digest.update(recording.read(slot).data)
             writer.slots, writer._finished = recording.slots, recording.finished
-            writer._first_slots, writer._digest = firsts, digest
+            writer._first_slots = firsts
+            with disk.writing(path, _RESUME):
+                disk.reserve(held.descriptor, os.fstat(held.descriptor).st_size)
+                writer._hold(held)
+            undo.pop_all()
             return writer
 
     @classmethod
-    def _rewrite(cls, old: Recording, descriptor: int) -> Self:
+    def _rewrite(cls, old: Recording, held: disk.HeldFile) -> Self:
         """Replace a file that was repacked, or has no room for a segment, by an equal one."""
         with refusing(old.path, "Resume a copy without it."):
             if added := additions(old):
@@ -135,9 +147,14 @@ class Writer:
         count = len(old.segments)
         room = max(min(2 * count, limits.MAX_SEGMENTS), count + 1, SEGMENT_ROOM)
         with cls.draft(old.path.resolve(), old.header, room, replace=True) as writer:
-            os.fchmod(writer._descriptor, stat.S_IMODE(os.fstat(descriptor).st_mode))
+            if hasattr(os, "fchmod"):
+                with contextlib.suppress(OSError):  # Not every file system has permissions.
+                    os.fchmod(writer._descriptor, stat.S_IMODE(os.fstat(held.descriptor).st_mode))
             slots = zip(map(old.read, range(old.slots)), old.records, strict=True)
             writer.fill(old.segments, slots, old.finished)
+            old.close()
+            if not disk.RENAMES_OPEN_FILES:
+                held.close()
         return writer
 
     def __enter__(self) -> Self:
@@ -147,12 +164,14 @@ class Writer:
         self.close()
 
     def close(self) -> None:
-        descriptor, self._descriptor = self._descriptor, -1
-        if descriptor >= 0:
-            # The last flag is worth a sync, but not worth hiding the error that led here.
-            with contextlib.suppress(OSError):
-                disk.sync(descriptor)
-            os.close(descriptor)
+        self._descriptor = -1
+        if self._held:
+            self._held.close()
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should know of the file."""
+        return [] if self._held is None or self._held.locked else [_NO_LOCKS]
 
     @property
     def iq_sha256(self) -> str:
@@ -169,7 +188,7 @@ class Writer:
         index = len(kept)
         if index == self._room:
             raise ValueError("no room for another segment: reopen the recording")
-        with disk.writing(self.path, _RESUME):
+        with self._changing():
             # A user who cleared some flags to redo slots may have left others set.
             self._put("slots/final_count", 0, 0)
             self._put("slots/committed", self.slots, [0] * (self.header.plan.slots - self.slots))
@@ -192,7 +211,7 @@ class Writer:
         if not self._first_slots or self._finished:
             raise ValueError("a slot needs a segment: call begin_segment first")
         samples = self._capture(iq)
-        with disk.writing(self.path, _RESUME):
+        with self._changing():
             self._put("iq", slot, samples)
             self._put("slots/crc32", slot, zlib.crc32(samples.data))
             for name in RECORD_TYPES:
@@ -210,12 +229,13 @@ class Writer:
         """Mark the sweep complete. `ended_early` says that it stopped on purpose."""
         if not self.slots or (self.slots < self.header.plan.slots and not ended_early):
             raise ValueError(f"only {self.slots} of {self.header.plan.slots} slots are committed")
-        with disk.writing(self.path, _RESUME):
+        with self._changing():
             if truth is not None:
                 self._put_truth(truth)
             self._sync()
             self._put("slots/final_count", 0, self.slots)
             self._sync()
+            self._check_file()
         self._finished = True
 
     def fill(
@@ -230,6 +250,43 @@ class Writer:
                 self.commit(self.slots, *slot)
         if finished:
             self.finish(ended_early=True)
+
+    def _hold(self, held: disk.HeldFile) -> None:
+        self._held, self._descriptor = held, held.descriptor
+        self._witnesses["signature"] = 0, disk.read_at(held.descriptor, 0, 8)
+        held.protect()
+
+    @contextlib.contextmanager
+    def _changing(self) -> Iterator[None]:
+        with disk.writing(self.path, _RESUME):
+            self._check_file()
+            yield
+
+    def _check_file(self) -> None:
+        """Stop if another program has taken the file, and save what can be saved."""
+        if self._held is None:
+            return
+        if not self._held.holds(self._witnesses.values()):
+            raise disk.Lost(
+                f"{self.path} was emptied or overwritten by another program during the sweep, so "
+                "the sweep was stopped and its slots are lost. Begin anew, and open a running "
+                "sweep's file for reading only."
+            )
+        if not (fate := self._held.displaced()):
+            return
+        cause = f"{self.path} was {fate} during the sweep, so the sweep was stopped."
+        if fate == "moved":
+            raise disk.Lost(f"{cause} Finish the moved file with `hil sweep --resume`.")
+        size = limits.slot_bytes(self.header.plan)
+        begin, end = (self._offsets["iq"] + n * size for n in (self.slots, self.header.plan.slots))
+        try:
+            copy = self._held.rescue(unused=range(begin, end))
+        except HilError as error:
+            raise disk.Lost(f"{cause} Its slots could not be saved. {error}") from None
+        raise disk.Lost(
+            f"{cause} Its {self.slots} slots were saved as {copy}: finish that with "
+            "`hil sweep --resume`."
+        )
 
     def _put_truth(self, truth: Truth) -> None:
         if truth.power.shape != self.header.plan.grid_shape:
@@ -256,10 +313,12 @@ class Writer:
         offset = self._offsets[name] + row * math.prod(shape[1:]) * np.dtype(kind).itemsize
         data = np.ascontiguousarray(values, kind).reshape(-1).view("u1")
         disk.write_at(self._descriptor, offset, data.data)
+        if name in _WITNESSES:
+            self._witnesses[name] = offset, data.tobytes()
 
     def _sync(self) -> None:
         # A draft is synced once, when it is published.
-        if self._published:
+        if self._held:
             disk.sync(self._descriptor)
 
 
