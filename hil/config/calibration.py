@@ -1,5 +1,6 @@
 """Calibration files: their schema, and reading and writing them."""
 
+import itertools
 import json
 import os
 from datetime import datetime
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec import Meta
+from msgspec import UNSET, Meta, UnsetType
 
 from hil.config.arguments import as_path
 from hil.config.kits import GainLaw, is_gain_law
@@ -20,9 +21,37 @@ from hil.shown import Shown
 
 MAX_CALIBRATION_BYTES = 2**20
 FORMAT = "hil-calibration"
+MAX_PATTERN_ANGLES = 181
 
 Gains = tuple[Annotated[float, Meta(ge=-40, le=40)], ...]
 Phases = tuple[Annotated[float, Meta(ge=-720, le=720)], ...]
+
+
+class Patterns(Table, frozen=True, kw_only=True):
+    """How each antenna departs, angle by angle, from its one gain and phase.
+
+    What all antennas share at an angle is left out: a receiver takes it for the path's own gain.
+    """
+
+    angles_deg: Annotated[
+        tuple[Annotated[float, Meta(ge=-90, le=90)], ...],
+        Meta(min_length=2, max_length=MAX_PATTERN_ANGLES),
+    ]
+    #: Both [angle, antenna].
+    gain_db: tuple[Gains, ...]
+    phase_deg: tuple[Phases, ...]
+
+    def __post_init__(self) -> None:
+        if any(b - a < 0.01 for a, b in itertools.pairwise(self.angles_deg)):
+            raise ValueError("angles_deg must rise")
+        if not len(self.gain_db) == len(self.phase_deg) == len(self.angles_deg):
+            raise ValueError("gain_db and phase_deg need a row for each angle")
+        if len({len(row) for row in (*self.gain_db, *self.phase_deg)}) > 1:
+            raise ValueError("every row of gain_db and phase_deg needs a value for each antenna")
+
+    @property
+    def antennas(self) -> int:
+        return len(self.gain_db[0])
 
 
 class ArrayCalibration(Table, frozen=True, kw_only=True):
@@ -47,6 +76,8 @@ class ArrayCalibration(Table, frozen=True, kw_only=True):
     residual_gain_db: float | None = None
     captures: int = 0
     angles_deg: tuple[float, ...] = ()
+    #: Unset, and so left out of the file, unless they were measured.
+    patterns: Patterns | UnsetType = UNSET
 
     def __post_init__(self) -> None:
         if self.gain_law is not None and not is_gain_law(self.gain_law):
@@ -55,12 +86,17 @@ class ArrayCalibration(Table, frozen=True, kw_only=True):
 
 class Calibration(Table, Shown, frozen=True, kw_only=True):
     format: Literal["hil-calibration"] = "hil-calibration"
-    format_version: Literal[1] = 1
+    #: 2 only with patterns, so that every other file still opens in a hil that has none.
+    format_version: Literal[1, 2] = 1
     #: Where the numbers came from: a backend, or "imported".
     backend: str
     created: Annotated[datetime, Meta(tz=True)]
     frequency_hz: Annotated[float, Meta(gt=0)]
     arrays: Annotated[dict[Role, ArrayCalibration], Meta(min_length=1)]
+
+    def __post_init__(self) -> None:
+        patterned = any(array.patterns for array in self.arrays.values())
+        msgspec.structs.force_setattr(self, "format_version", 2 if patterned else 1)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a new file, which a bench's `calibration` can then name."""
@@ -88,7 +124,7 @@ def parse_calibration(data: Any) -> Calibration:
     if str(fields.get("format")).lower() != FORMAT:
         raise InputError("this is not a hil calibration. `hil calibrate` makes one.")
     version = fields.get("format_version")
-    if isinstance(version, int) and version > 1:
+    if isinstance(version, int) and version > 2:
         raise InputError(f"calibration format {version} is newer than this hil reads. Upgrade hil.")
     return convert(data, Calibration)
 

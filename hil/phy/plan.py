@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hil.phy.draws import Draws
+from hil.phy.element_patterns import ElementPatterns
 from hil.phy.frame import Frame
 from hil.phy.types import Complex
 
@@ -36,6 +37,9 @@ class Plan:
     #: Both are empty unless the random symbols come from a key.
     nonce: bytes = b""
     key_tag: bytes = b""
+    #: Of arrays whose calibration has measured them.
+    tx_patterns: ElementPatterns | None = None
+    rx_patterns: ElementPatterns | None = None
 
     @property
     def slots(self) -> int:
