@@ -6,7 +6,7 @@ from typing import Any
 from hil.config.calibration import parse_calibration
 from hil.config.roles import Role
 from hil.errors import InputError
-from hil.phy.element_patterns import patterns_of
+from hil.phy.stored_patterns import patterns_of
 from hil.recording.header import Header
 
 
