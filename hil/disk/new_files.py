@@ -101,6 +101,7 @@ class Draft:
         except OSError:  # FAT and many network shares have no hard links.
             self._path.touch(exist_ok=False)
             os.replace(self._spare, self._path)
+        self._spare.unlink(missing_ok=True)  # Now: Windows would refuse once it is open again.
 
 
 @contextlib.contextmanager
