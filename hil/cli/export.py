@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from hil.config.bench import Bench
 
 _BASE = "Writes BASE.sigmf-meta and BASE.sigmf-data."
-_OF_THE_JAMMER = ("--gamma-j", "--case", "--jammer-symbols", "--slot-aware", "--no-jammer")
+_OF_THE_JAMMER = (
+    *("--gamma-j", "--case", "--jammer-symbols", "--slot-aware"),
+    *("--no-jammer", "--inject-jammer"),
+)
 
 Trial = Annotated[
     int | None, Option(metavar="N", help="Which trial of the seed. Default: the bench's, or 0.")
@@ -35,6 +38,7 @@ def export(
     Example:
       hil export recordings/example.h5 --out example
     """
+    from hil.config.effect import jammer_source
     from hil.recording.reader import open_recording
     from hil.recording.sigmf.export import export_sigmf
 
@@ -44,7 +48,9 @@ def export(
         meta, data = export_sigmf(recording, out)
     backend, slots = recording.backend, recording.slots
     partial = f"The recording is partial: {slots} of {recording.header.plan.slots} slots."
-    for text in [*recording.warnings, *[partial] * recording.partial]:
+    injected = jammer_source(recording.header.config) == "injected"
+    clean = "The samples are clean: the injected jammer is not in them."
+    for text in [*recording.warnings, *[partial] * recording.partial, *[clean] * injected]:
         print(f"Warning: {text}", file=sys.stderr)
     if json:
         print(dumps({"meta": str(meta), "data": str(data), "backend": backend, "slots": slots}))

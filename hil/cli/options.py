@@ -28,6 +28,10 @@ def _simulated(flag: str, metavar: str, help: str) -> Any:
     return _text(flag, metavar, f"{help} Simulation only.")
 
 
+def _modelled(flag: str, metavar: str, help: str) -> Any:
+    return _text(flag, metavar, f"{help} Simulated or injected only.")
+
+
 def _bench(default: str = "") -> Any:
     names = "paper, phaser, stingray-phaser, fmcomms5, adrv9009, or a TOML file."
     return Option("--bench", envvar="HIL_BENCH", metavar="NAME|FILE", help=names + default)
@@ -64,6 +68,9 @@ Receivers = Annotated[
 KeyFile = Annotated[
     Path | None, _text("--key-file", "FILE", "The key of keyed probing, from `hil keygen`.")
 ]
+JammerTrials = Annotated[
+    int, Option("--trials", metavar="N", help="Injected jammers to draw for each setting.")
+]
 Json = Annotated[bool, Option("--json", help="Print only JSON, one object a line.")]
 
 #: Each numeric option's key in a bench, and its unit.
@@ -94,7 +101,13 @@ _NUMERIC = {
     "lost_samples": ("lost_samples", ""),
 }
 _PLAIN = ("jammer_symbols", "channel", "link", "jammer_link", "sjr_reference")
-_SWITCHES = ("no_jammer", "slot_aware", "silent_bs")
+_SWITCHES = ("no_jammer", "inject_jammer", "slot_aware", "silent_bs")
+#: The options that shape an injected jammer, which `replay` and `report` take too.
+_INJECTABLE = (
+    *("inject_jammer", "no_jammer", "sjr", "sjr_reference", "gamma_j", "case", "jammer_symbols"),
+    *("slot_aware", "jammer_step", "jammer_step_spread", "jammers", "relay"),
+    *("seed", "channel", "jammer_link", "time_step"),
+)
 
 
 @dataclass(frozen=True)
@@ -123,6 +136,9 @@ class ExperimentOptions:
         _text("--case", "1|2|3", "Jammer's beams: random, wide, the base station's. Default: 1."),
     ] = None
     no_jammer: Annotated[bool, Option("--no-jammer", help="Leave the jammer off.")] = False
+    inject_jammer: Annotated[
+        bool, Option("--inject-jammer", help="Add a modelled jammer to the samples; radiate none.")
+    ] = False
     silent_bs: Annotated[bool, Option("--silent-bs", help="Leave the base station off.")] = False
     jammer_symbols: Annotated[
         str | None, _text("--jammer-symbols", "qpsk|gaussian", "Default: qpsk.")
@@ -161,7 +177,7 @@ class ExperimentOptions:
     ] = None
     jammer_step: Annotated[
         str | None,
-        _simulated(
+        _modelled(
             "--jammer-step",
             "DB",
             "The jammer's power in the second subslot over the first; +-100 silences one.",
@@ -169,17 +185,17 @@ class ExperimentOptions:
     ] = None
     jammer_step_spread: Annotated[
         str | None,
-        _simulated(
+        _modelled(
             "--jammer-step-spread", "DB", "That step varies by this either way, from slot to slot."
         ),
     ] = None
     jammers: Annotated[
         str | None,
-        _simulated("--jammers", "N", "Jammers that share the power, up to 8. Default: 1."),
+        _modelled("--jammers", "N", "Jammers that share the power, up to 8. Default: 1."),
     ] = None
     relay: Annotated[
         str | None,
-        _simulated(
+        _modelled(
             "--relay", "LATENCY", "The jammer repeats the base station this late, as in 500ns."
         ),
     ] = None
@@ -245,8 +261,15 @@ class ExperimentOptions:
     def resolve(self, **changes: Any) -> tuple["Bench", dict[str, list[Any]]]:
         """The bench with these flags and `changes` laid over it, and the lists of values."""
         from hil.config.load import load_bench
+
+        flags, grid = self.settings()
+        return load_bench(self.bench or "paper", **{**changes, **flags}), grid
+
+    def settings(self) -> tuple[dict[str, Any], dict[str, list[Any]]]:
+        """These flags as a bench's keys: the first value of each, and the lists."""
         from hil.config.text import parse_values
 
+        changes: dict[str, Any] = {}
         grid: dict[str, list[Any]] = {}
         if names := self.schemes[0]:
             changes["probing"] = names[0]
@@ -259,19 +282,30 @@ class ExperimentOptions:
                     grid[key] = values
         changes |= {name: getattr(self, name) for name in _PLAIN}
         changes |= {name: True for name in _SWITCHES if getattr(self, name)}
-        return load_bench(self.bench or "paper", **changes), grid
+        return changes, grid
 
 
 def with_experiment_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command every experiment option, gathered into its first argument."""
-    shared = inspect.signature(ExperimentOptions).parameters
+    return _with_options(command, inspect.signature(ExperimentOptions).parameters, leading=True)
+
+
+def with_jammer_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The same, for those of an injected jammer."""
+    every = inspect.signature(ExperimentOptions).parameters
+    return _with_options(command, {name: every[name] for name in _INJECTABLE}, leading=False)
+
+
+def _with_options(
+    command: Callable[..., None], shared: Mapping[str, inspect.Parameter], leading: bool
+) -> Callable[..., None]:
     own = list(inspect.signature(command).parameters.values())[1:]
 
     @functools.wraps(command)
     def gathering(**values: Any) -> None:
         command(ExperimentOptions(**{name: values.pop(name) for name in shared}), **values)
 
-    parameters = [*shared.values(), *own]
+    parameters = [*shared.values(), *own] if leading else [*own, *shared.values()]
     gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     gathering.__annotations__ = {each.name: each.annotation for each in parameters}
     return gathering

@@ -14,7 +14,9 @@ from hil.cli import options as opt
 from hil.errors import HilError, InputError
 
 
+@opt.with_jammer_options
 def report(
+    jammer: opt.ExperimentOptions,
     paths: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders of them.")
     ],
@@ -38,18 +40,20 @@ def report(
     slots: Annotated[
         int | None, Option(metavar="N", min=1, help="Use only the first N. Default: all.")
     ] = None,
+    trials: opt.JammerTrials = 1,
     json: opt.Json = False,
 ) -> None:
     """Write one self-contained HTML page for a recording or a series.
 
     In a series, a bad file is reported on the page and in the exit status, and the rest go on.
+    --inject-jammer and the options after it are those of `hil replay`.
 
     \b
     Example:
       hil report recordings/example.h5 --out example.html --figures plots --format pdf
     """
     from hil.disk import check_new, write_new
-    from hil.experiment.replay import align
+    from hil.experiment.replay import jammers_asked_for, replays
     from hil.recording.reader import find_recordings, open_recording
     from hil.report.html.recording import recording_report
     from hil.report.html.series import series_report
@@ -65,17 +69,18 @@ def report(
         out = _new_name(paths, files, out)
     else:
         check_new(out)
-    status = 0
-    if len(files) == 1:
+    status, jammers = 0, jammers_asked_for(*jammer.settings(), trials)
+    if len(files) * len(jammers) == 1:
         if against is not None:
             raise InputError("--against needs a series of recordings. Leave it out.")
         with open_recording(files[0]) as recording:
-            made = recording_report(recording, names, key, slots)
+            made = recording_report(recording, names, key, slots, jammers[0])
     else:
         results, problems = [], []
         for file in files:
             try:
-                results.append(align(file, names, key, slots).without_maps())
+                runs = replays(file, names, key, slots, jammers)
+                results += [each.result.without_maps() for each in runs]
             except HilError as error:
                 problems.append(str(error) if str(file) in str(error) else f"{file}: {error}")
                 print(f"Error: {problems[-1]}", file=sys.stderr)

@@ -38,11 +38,17 @@ class Experiment(Table, frozen=True, kw_only=True):
     slot_aware: bool = False
     #: See hil.config.probing.
     probing: str = "random"
-    # These four exist only in simulation: see hil.config.simulated.
+    #: The jammer is added to the captured samples, and no radio sends it.
+    inject_jammer: bool = False
+    # No radio ever sends these four: see hil.config.simulated.
     jammer_step_db: Annotated[float, Meta(ge=-100, le=100)] | None = None
     jammer_step_spread_db: Annotated[float, Meta(ge=0, le=100)] | None = None
     jammers: Annotated[int, Meta(ge=1, le=8)] = 1
     relay_latency_s: Annotated[float, Meta(ge=0, le=1)] | None = None
+
+    @property
+    def injects(self) -> bool:
+        return self.inject_jammer and not self.no_jammer
 
 
 class Waveform(Table, frozen=True, kw_only=True):
@@ -176,7 +182,8 @@ class Bench(Table, frozen=True, kw_only=True):
     @property
     def roles(self) -> tuple[Role, ...]:
         """The nodes that take part in a run."""
-        return ("bs", "ue") if self.experiment.no_jammer else ROLES
+        radiates = not (self.experiment.no_jammer or self.experiment.inject_jammer)
+        return ROLES if radiates else ("bs", "ue")
 
     @property
     def transmitters(self) -> tuple[Role, ...]:

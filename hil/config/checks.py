@@ -2,6 +2,7 @@
 
 from hil.config.bench import Bench
 from hil.config.faults import check_faults
+from hil.config.injection import modelled
 from hil.config.simulated import check_jammers
 from hil.config.station import Station, station
 from hil.errors import InputError
@@ -27,16 +28,18 @@ def check_bench(bench: Bench) -> None:
             "experiment.slots: slots x chains x subcarriers x symbols is over the limit of "
             f"{MAX_OBSERVED_VALUES:,}. Use fewer slots."
         )
-    jammer = stations.get("jammer")
+    jammer = None if experiment.no_jammer else station(modelled(bench), "jammer")
+    if jammer and experiment.injects:
+        _check_array(bench, jammer)
     if jammer and experiment.case == 3 and jammer.antennas != stations["bs"].antennas:
         raise InputError(
             "experiment.case: in Case 3 the jammer copies the base station's beams, but it has "
             f"{jammer.antennas} antennas against {stations['bs'].antennas}. Use Case 1 or 2."
         )
-    if jammer and experiment.slot_aware and bench.timing == "free":
+    if "jammer" in stations and experiment.slot_aware and bench.timing == "free":
         raise InputError(
             "experiment.slot_aware: the jammer cannot know where a slot begins in free timing. "
-            "Use --timing triggered."
+            "Use --timing triggered, or --inject-jammer."
         )
 
 

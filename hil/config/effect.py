@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hil.config.bench import Bench
+from hil.config.injection import OF_THE_JAMMER
 from hil.config.load import dotted, expand
 from hil.config.station import station
 
@@ -11,17 +12,25 @@ from hil.config.station import station
 _MEASURED = ("hardware", "imported")
 #: The keys and whole tables that only the simulated air reads.
 _SIMULATED = ("experiment.snr_db", "board_seed", "channel", "oscillators")
-_OF_THE_JAMMER = (
-    *("sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"),
-    "jammer_link",
-)
+#: Those of them that shape an injected jammer too.
+_INJECTED = ("channel", "oscillators")
+_OF_THE_JAMMER = (*OF_THE_JAMMER, "jammer_link", "inject_jammer")
 #: The settings on which the effect of others depends.
 _DECIDING = ("no_jammer", "silent_bs", "gamma_j")
 
 
-def is_simulated(key: str) -> bool:
+def is_simulated(key: str, injects: bool = False) -> bool:
     """Whether only the simulated air reads this dotted key."""
-    return any(key == name or key.startswith(f"{name}.") for name in _SIMULATED)
+    names = [name for name in _SIMULATED if not (injects and name in _INJECTED)]
+    return any(key == name or key.startswith(f"{name}.") for name in names)
+
+
+def jammer_source(config: Mapping[str, Any]) -> str | None:
+    """Where the jammer of a run with these settings came from: "radio", "injected" or None."""
+    experiment = config.get("experiment")
+    if not isinstance(experiment, dict) or experiment.get("no_jammer"):
+        return None
+    return "injected" if experiment.get("inject_jammer") else "radio"
 
 
 def in_effect(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -30,7 +39,7 @@ def in_effect(config: Mapping[str, Any]) -> dict[str, Any]:
     def blanked(value: Any, key: str) -> Any:
         if isinstance(value, dict):
             return {name: blanked(item, f"{key}.{name}") for name, item in value.items()}
-        return None if is_simulated(key) else value
+        return None if is_simulated(key, jammer_source(config) == "injected") else value
 
     measured = config.get("backend") in _MEASURED
     return {key: blanked(value, key) if measured else value for key, value in config.items()}
@@ -69,8 +78,11 @@ def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:
     `real` says whether the radios are, if the bench's backend does not.
     """
     experiment, name = bench.experiment, key.rpartition(".")[2]
-    if (bench.backend == "hardware" if real is None else real) and is_simulated(key):
+    real = bench.backend in _MEASURED if real is None else real
+    if real and is_simulated(key, experiment.injects):
         return "on hardware"
+    if real and experiment.injects and name == "sjr_reference":
+        return "on a jammer injected into measured samples, whose SJR always holds at the UE"
     if experiment.no_jammer and name in _OF_THE_JAMMER:
         return "without a jammer"
     if experiment.gamma_j == 0 and name in ("jammer_symbols", "slot_aware"):

@@ -74,12 +74,16 @@ def setting_of(bench: Bench, name: str) -> Any:
     return functools.reduce(getattr, dotted(name).split("."), bench)
 
 
-def expand(bench: Bench, grid: Mapping[str, Sequence[Any]]) -> list[Bench]:
-    """A validated bench for each combination of the values in `grid`, the last key fastest."""
+def grid_points(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Each combination of the values in `grid`, the last key fastest."""
     if math.prod(len(values) for values in grid.values()) > MAX_VALUES:
         raise InputError(f"The lists make more than {MAX_VALUES:,} settings. Shorten them.")
-    points = itertools.product(*grid.values())
-    return [load_bench(bench, **dict(zip(grid, point, strict=True))) for point in points]
+    return [dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())]
+
+
+def expand(bench: Bench, grid: Mapping[str, Sequence[Any]]) -> list[Bench]:
+    """A validated bench for each point of `grid`."""
+    return [load_bench(bench, **point) for point in grid_points(grid)]
 
 
 def bench_toml(bench: Bench) -> str:

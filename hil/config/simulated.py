@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from hil.config.bench import Bench, Experiment, Impairments
+from hil.config.injection import JAMMER_KEYS, on_air
 from hil.errors import InputError
 
-#: The keys of [experiment] that take a jammer beyond the paper's test signal.
-JAMMER_KEYS = ("jammer_step_db", "jammer_step_spread_db", "jammers", "relay_latency_s")
 #: The keys of [impairments] that act on samples, of which Monte Carlo has none.
 _ON_SAMPLES = ("iq_gain_db", "iq_phase_deg", "pa_backoff_db", "lna_backoff_db")
 _PLAIN = Experiment()
@@ -16,12 +15,13 @@ _PLAIN = Experiment()
 
 def refuse_simulated(bench: Bench, who: str) -> None:
     """For whatever leads to a real antenna. `who` names that."""
-    changed = [f"experiment.{key}" for key in _changed(bench.experiment, JAMMER_KEYS)]
+    changed = [f"experiment.{key}" for key in _changed(on_air(bench).experiment, JAMMER_KEYS)]
+    other = "add --inject-jammer, " if changed else ""
     changed += [f"impairments.{key}" for key in _set(bench, Impairments.__struct_fields__)]
     if changed:
         raise InputError(
             f"{changed[0]}: this exists only in simulation, and {who} refuses it. Leave it out, "
-            "or run `hil sweep` with --backend sim or emulated."
+            f"{other}or run `hil sweep` with --backend sim or emulated."
         )
 
 
@@ -34,8 +34,9 @@ def refuse_sample_effects(bench: Bench) -> None:
 
 
 def without_simulated(bench: Bench) -> Bench:
-    """What is left for the radios to do."""
-    plain = replace(bench.experiment, **{key: getattr(_PLAIN, key) for key in JAMMER_KEYS})
+    """What is left without the simulated air."""
+    keys = () if bench.experiment.injects else JAMMER_KEYS
+    plain = replace(bench.experiment, **{key: getattr(_PLAIN, key) for key in keys})
     return replace(bench, experiment=plain, impairments=Impairments())
 
 
@@ -45,12 +46,17 @@ def check_jammers(bench: Bench) -> None:
     if experiment.no_jammer:
         for key in _changed(experiment, JAMMER_KEYS):
             raise InputError(f"experiment.{key}: there is no jammer. Leave --no-jammer out.")
+    if experiment.injects and experiment.silent_bs:
+        raise InputError(
+            "experiment.silent_bs: an injected jammer's level is measured against the base "
+            "station. Leave one of the two out."
+        )
     relay = experiment.relay_latency_s is not None
-    if bench.timing == "free" and not relay:
+    if bench.timing == "free" and not (relay or experiment.injects):
         for key in _changed(experiment, ("jammer_step_db", "jammer_step_spread_db")):
             raise InputError(
                 f"experiment.{key}: the jammer cannot know where a slot begins in free timing. "
-                "Use --timing triggered."
+                "Use --timing triggered, or --inject-jammer."
             )
     if experiment.jammers > 1 and bench.channel.jammer_link:
         raise InputError(

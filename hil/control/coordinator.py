@@ -11,6 +11,7 @@ import zmq
 from numpy.typing import NDArray
 
 from hil.config.bench import Bench, Control
+from hil.config.injection import on_air
 from hil.config.roles import TITLES, Role
 from hil.config.simulated import without_simulated
 from hil.control import messages as m
@@ -87,6 +88,7 @@ class Coordinator:
 
     def claim(self, bench: Bench, roles: Sequence[Role]) -> dict[Role, RadioInfo]:
         """Lease the nodes and have them open their radios, muted."""
+        bench = on_air(bench)
         if bench.backend != "hardware":  # The simulated air does the rest.
             bench = without_simulated(bench)
         self._claims |= {role: m.Claim(role, bench) for role in roles}

@@ -15,7 +15,7 @@ from hil.config.key import checked_key
 from hil.config.load import load_bench
 from hil.config.user_code import UserCode
 from hil.errors import InputError
-from hil.experiment.replay import align
+from hil.experiment.replay import jammers_asked_for, replays
 from hil.experiment.result import Results, RunResult
 from hil.experiment.resume import runs_to_resume
 from hil.experiment.run import Options
@@ -122,12 +122,21 @@ def replay(
     receivers: registry.Receivers | None = None,
     key: bytes | None = None,
     slots: int | None = None,
+    *,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    trials: int = 1,
+    **jammer: Any,
 ) -> Results:
-    """`align` each of some recordings, of the folders that hold them, or of earlier results."""
+    """`align` each of some recordings, of the folders that hold them, or of earlier results.
+
+    With an injected jammer, each is replayed under `trials` jammers at each setting of `grid`.
+    """
     listed = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
     named = (it.recording if isinstance(it, RunResult) else as_path(it, "replay") for it in listed)
     chosen = registry.load(receivers)
-    return Results(align(file, chosen, key, slots) for file in find_recordings(named))
+    jammers = jammers_asked_for(jammer, as_grid(grid), whole(trials, "trials"))
+    runs = (replays(file, chosen, key, slots, jammers) for file in find_recordings(named))
+    return Results(one.result for each in runs for one in each)
 
 
 def resume(

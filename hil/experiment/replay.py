@@ -3,41 +3,130 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from hil.config.arguments import whole
 from hil.config.key import checked_key
+from hil.config.load import grid_points
 from hil.errors import InputError
+from hil.experiment.injection import (
+    BS_POWER,
+    Asked,
+    injection_for,
+    measure_bs_power,
+    without_jammer,
+)
 from hil.experiment.result import RunResult, conclude
 from hil.receiver import registry
 from hil.receiver.online import Receiver
 from hil.recording.reader import Recording, open_recording
+from hil.sim.injected_jammer import InjectedJammer
+
+MAX_INJECTIONS = 100_000
+Replayable = Recording | RunResult | str | os.PathLike[str]
 
 
-def feed(recording: Recording, slots: int | None = None) -> tuple[Receiver, str]:
-    """A receiver fed with the first `slots` committed slots, one at a time, and their digest."""
+def feed(
+    recording: Recording, slots: int | None = None, jammer: InjectedJammer | None = None
+) -> tuple[Receiver, str]:
+    """A receiver fed with the first `slots` committed slots, and the digest of those as stored."""
     receiver, digest = Receiver(recording.header.plan), hashlib.sha256()
     soundings = {segment.first_slot: segment.sounding for segment in recording.segments}
     for slot in range(recording.slots)[:slots]:
         receiver.acquire(soundings.get(slot))
         iq = recording.read(slot)
         digest.update(iq.data)
-        receiver.feed(iq)
+        receiver.feed(
+            jammer.added(receiver.plan, slot, iq, recording.records[slot]) if jammer else iq
+        )
     return receiver, digest.hexdigest()
 
 
+class Replayed(NamedTuple):
+    result: RunResult
+    receiver: Receiver
+    #: By which the samples were multiplied to make room for a jammer.
+    scale: float
+
+
+class Replay:
+    """An open recording, to be replayed once or under one jammer after another."""
+
+    def __init__(
+        self, recording: Recording, key: bytes | None, clean: Receiver | None = None
+    ) -> None:
+        """`clean` has been fed all its slots, if the caller has done that already."""
+        self._recording, self._key, self._clean = recording, key, clean
+
+    @cached_property
+    def _bs_power(self) -> tuple[float, list[str]]:
+        noted = self._recording.segments[0].notes.get(BS_POWER)
+        if isinstance(noted, float) and noted > 0:
+            return noted, []
+        return measure_bs_power(self._clean or feed(self._recording)[0])
+
+    def run(
+        self,
+        names: Sequence[registry.Chosen],
+        slots: int | None = None,
+        asked: Asked | None = None,
+        warnings: Sequence[str] = (),
+    ) -> Replayed:
+        recording, key = self._recording, self._key
+        injection = injection_for(recording.header, asked or Asked(), key)
+        jammer, config, sjr = None, without_jammer(recording.header.config), None
+        if injection:
+            jammer, config, sjr = (
+                injection.jammer(self._bs_power[0]),
+                injection.config,
+                injection.sjr,
+            )
+            warnings = [*warnings, *injection.notices, *self._bs_power[1]]
+        if recording.header.closed_loop and asked and (asked.changes or asked.trial):
+            warnings = [*warnings, "The beams were chosen in a closed loop, under another jammer."]
+        receiver, digest = feed(recording, slots, jammer)
+        result = conclude(recording, receiver, digest, names, key, warnings, config, sjr)
+        return Replayed(result, receiver, jammer.scale if jammer else 1.0)
+
+
+def jammers_asked_for(
+    changes: Mapping[str, Any], grid: Mapping[str, Sequence[Any]], trials: int
+) -> list[Asked]:
+    """Each point of the grid, `trials` times."""
+    points = grid_points(grid)
+    if not 1 <= trials <= MAX_INJECTIONS // len(points):
+        raise InputError(f"--trials: give 1 or more, and at most {MAX_INJECTIONS:,} runs in all.")
+    given = {key: value for key, value in changes.items() if value is not None}
+    return [Asked({**given, **point}, trial) for point in points for trial in range(trials)]
+
+
 def align(
-    recording: Recording | RunResult | str | os.PathLike[str],
+    recording: Replayable,
     receivers: registry.Receivers | None = None,
     key: bytes | None = None,
     slots: int | None = None,
+    **jammer: Any,
 ) -> RunResult:
     """Replay a recording, open or by its path. Timing is redone from the raw samples.
 
     `receivers` defaults to those that the sweep was asked for, or else all that apply; one of
     your own runs only if it is given here. `key` is that of a keyed sweep, and `slots` limits the
-    replay to the first so many.
+    replay to the first so many. `jammer` injects one: `inject_jammer=True, sjr_db=-20`.
     """
+    (only,) = replays(recording, receivers, key, slots, jammers_asked_for(jammer, {}, 1))
+    return only.result
+
+
+def replays(
+    recording: Replayable,
+    receivers: registry.Receivers | None,
+    key: bytes | None,
+    slots: int | None,
+    jammers: Sequence[Asked],
+) -> Iterator[Replayed]:
+    """`align` under each of the `jammers`."""
     chosen: Sequence[registry.Chosen] | None = registry.load(receivers)
     key, slots = checked_key(key), None if slots is None else whole(slots, "slots")
     if slots is not None and slots < 1:
@@ -61,8 +150,12 @@ def align(
             warnings.append("--key-file has no effect: this sweep was sent without a key.")
         if slots is not None and slots > recording.slots:
             warnings.append(f"--slots {slots} has no effect: there are only {recording.slots}.")
-        names = registry.choose(chosen, plan, key)
-        return conclude(recording, *feed(recording, slots), names, key, warnings)
+        names, replay = registry.choose(chosen, plan, key), Replay(recording, key)
+        for asked in jammers:  # A bad point is refused before any is worked on.
+            if asked.trial < 2:
+                injection_for(recording.header, asked, key)
+        for asked in jammers:
+            yield replay.run(names, slots, asked, warnings)
 
 
 def _receivers_asked_for(

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from hil.config.bench import Experiment
-from hil.config.effect import in_effect
+from hil.config.effect import in_effect, jammer_source
 from hil.config.load import without_none
 from hil.config.schema import convert
 from hil.config.user_code import name_of
@@ -83,6 +83,16 @@ class RunResult(Shown):
     true_map: Truth | None = field(default=None, repr=False, compare=False)
     spacings: tuple[float, float] = field(default=(0.5, 0.5), repr=False, compare=False)
 
+    @property
+    def jammer_source(self) -> str | None:
+        """Either "radio" or "injected"; None without a jammer."""
+        return jammer_source(self.config)
+
+    @property
+    def origin(self) -> str:
+        """The backend, for people: with a word of any injected jammer."""
+        return self.backend + (", jammer injected" if self.jammer_source == "injected" else "")
+
     def without_maps(self) -> "RunResult":
         """For keeping the results of a long series."""
         return replace(self, estimates={}, true_map=None)
@@ -101,7 +111,9 @@ class RunResult(Shown):
                 **asdict(self.jammer),
                 "jnr_db": rounded(self.jammer.jnr_db, 1),
                 "aoa_deg": rounded(self.jammer.aoa_deg, 1),
+                "source": self.jammer_source,
             },
+            "injection": self.config.get("injection"),
             "sjr": self.sjr,
             "measured_snr_db": self.measured_snr_db,
             "keyed": self.keyed,
@@ -129,13 +141,19 @@ def conclude(
     names: Sequence[registry.Chosen],
     key: bytes | None = None,
     warnings: Sequence[str] = (),
+    config: Mapping[str, Any] | None = None,
+    sjr: Any = None,
 ) -> RunResult:
-    """Run the receivers in `names` on what `receiver` was fed, and only then look at the truth."""
+    """Run the receivers in `names` on what `receiver` was fed, and only then look at the truth.
+
+    `config` and `sjr` stand in for the recorded ones where a jammer was injected.
+    """
     plan, observation, truth = receiver.plan, receiver.observation(), recording.header.truth
     estimates = {name_of(it): registry.estimate(it, plan, observation, key) for it in names}
-    config, records = in_effect(recording.header.config), recording.records[: receiver.slots]
+    config = in_effect(config or recording.header.config)
+    records = recording.records[: receiver.slots]
     segments = [each for each in recording.segments if each.first_slot < receiver.slots]
-    sjr = segments[-1].notes.get("sjr")
+    sjr = sjr or segments[-1].notes.get("sjr")
     clipped = sum(record.clipped > 0 for record in records)
     doubts = [*warnings, *recording.doubts(receiver.slots)]
     if clipped:

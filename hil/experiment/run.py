@@ -9,9 +9,11 @@ import msgspec
 
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
+from hil.config.injection import modelled
 from hil.config.schema import Table
 from hil.config.user_code import UserCode
 from hil.errors import InputError
+from hil.phy.jammers import behaviour_of
 from hil.phy.jammers.emitters import emitters
 from hil.phy.keyed import NONCE_BYTES
 from hil.phy.schedule import Schedule
@@ -83,13 +85,15 @@ class Run:
                     "--until-confident needs a confidence from a built-in receiver. Add robust to "
                     "--receiver."
                 )
-            if setup.jammer and setup.jammer.imitates and not judge.resists_slot_aware:
+            jammer = behaviour_of(self.bench.experiment)
+            if jammer and jammer.imitates and not judge.resists_slot_aware:
                 raise InputError(
                     "--until-confident: under a slot-aware jammer only `keyed` has a confidence "
                     "that holds. Give --key-file."
                 )
             if any(
-                x.passes_for_an_echo(setup.frame) for x in emitters(setup.experiment, setup.frame)
+                x.passes_for_an_echo(setup.frame)
+                for x in emitters(self.bench.experiment, setup.frame)
             ):
                 raise InputError(
                     "--until-confident: so quick a relay passes for the base station, and no "
@@ -98,5 +102,7 @@ class Run:
         if self.options.verify and setup.experiment.silent_bs:
             raise InputError("--verify measures the base station, so it cannot be silent.")
         scene = None if on_air else draw_scene(setup)
+        if self.bench.experiment.injects:
+            draw_scene(resolve(modelled(self.bench)), ("jammer",))
         nominal_gains_db(setup)
         return Prepared(setup, schedule, scene, names, scheme, loop)

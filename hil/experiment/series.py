@@ -33,7 +33,7 @@ MANIFEST = "series.json"
 MAX_RUNS = 100_000
 DEFAULT_FOLDER = Path("recordings")
 _SWEEPABLE = re.compile(
-    r"seed|trial|(experiment|channel|oscillators|impairments)\.(?!no_jammer)[a-z0-9_]+"
+    r"seed|trial|(experiment|channel|oscillators|impairments)\.(?!no_jammer|inject_jammer)[a-z0-9_]+"
     r"|(bs|jammer|ue)\.lobes|bs\.gain_db"
 )
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from hil.calibration.validity import vet_calibration, vet_gains, vet_radios
 from hil.config.effect import in_effect
-from hil.errors import InputError
-from hil.experiment.replay import feed
+from hil.errors import HilError, InputError
+from hil.experiment.injection import BS_POWER, Asked, Injection, JammedReceiver
+from hil.experiment.replay import Replay, feed
 from hil.experiment.result import RunResult, conclude
 from hil.experiment.run import Prepared, Run
 from hil.phy.schedule import make_schedule
@@ -25,6 +26,7 @@ from hil.recording.reader import open_recording
 from hil.recording.settings import plan_checksum
 from hil.recording.truth import Truth
 from hil.recording.writer import Writer, check_destination
+from hil.sim.injected_jammer import InjectedJammer
 from hil.testbed.beam_survey import survey
 from hil.testbed.levelling import level
 from hil.testbed.live_bench import LiveBench
@@ -42,7 +44,7 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
     """Make the recording `run.path`, or with `resume` finish it."""
     noting = Noting(watcher)
     with contextlib.ExitStack() as stack:
-        writer, receiver, earlier = None, None, None
+        writer, receiver, earlier, jammed = None, None, None, None
         if resume:
             writer = stack.enter_context(Writer.reopen(run.path))
             if writer.header.plan.nonce:
@@ -51,6 +53,9 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
             with open_recording(run.path) as recording:
                 receiver = feed(recording)[0]
                 earlier = recording.segments[0].notes if recording.slots else None
+                if earlier and BS_POWER in earlier:
+                    jammer = _jammer(run, recording.header, earlier)
+                    jammed = JammedReceiver(jammer, feed(recording, jammer=jammer)[0])
         else:
             prepared = run.prepare()
             check_destination(run.path, prepared.schedule.plan)
@@ -61,27 +66,40 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
         sequencer, prepared = _claim(live, run, prepared, noting)
         schedule, plan, names = prepared.schedule, prepared.schedule.plan, prepared.receivers
         if writer and receiver:
-            _take_up(prepared, writer, receiver)
+            _take_up(prepared, writer, jammed.receiver if jammed else receiver)
+            receiver.plan = plan
         if shortfall := prepared.scheme.shortfall(prepared.setup):
             noting.warn(shortfall)
         sounding, notes = _level_and_acquire(sequencer, earlier)
         if writer is None or receiver is None:
             header = _header(run, sequencer, prepared)
             writer, receiver = stack.enter_context(Writer.create(run.path, header)), Receiver(plan)
-        if receiver.slots < plan.slots and not _confident(run, receiver, names):
+        if run.bench.experiment.injects and (prepared.loop or run.options.until_confident):
+            # These act on the jammed slots as they come, so the level cannot wait for them all.
+            notes[BS_POWER] = earlier[BS_POWER] if earlier else _bs_power(sequencer)
+            jammed = jammed or JammedReceiver(_jammer(run, writer.header, notes), Receiver(plan))
+        heard = jammed.receiver if jammed else receiver
+        if heard.slots < plan.slots and not _confident(run, heard, names):
             writer.begin_segment(sounding, {**notes, "warnings": noting.warnings.copy()})
-            receiver.acquire(sounding)
-            live.skip(receiver.slots)
-            roles, choose = schedule.symbols, prepared.loop.choose if prepared.loop else None
-            for _ in run_slots(sequencer, schedule, roles, receiver, writer.commit, choose):
-                watcher.slot(receiver)
-                if receiver.slots < plan.slots and _confident(run, receiver, names):
+            for each in {receiver, heard}:
+                each.acquire(sounding)
+            live.skip(heard.slots)
+            keep, choose = writer.commit, prepared.loop.choose if prepared.loop else None
+            if jammed:
+                keep, choose = partial(jammed.keep, keep), choose and partial(jammed.choose, choose)
+            for _ in run_slots(sequencer, schedule, schedule.symbols, receiver, keep, choose):
+                watcher.slot(heard)
+                if heard.slots < plan.slots and _confident(run, heard, names):
                     break
         truth = _verify(sequencer) if run.options.verify else None
         sequencer.mute()
         writer.finish(truth, ended_early=receiver.slots < plan.slots)
         watcher.stage("Estimating")
         with open_recording(run.path) as recording:
+            if run.bench.experiment.injects:
+                return (
+                    Replay(recording, run.key, receiver).run(names, warnings=noting.warnings).result
+                )
             return conclude(recording, receiver, writer.iq_sha256, names, run.key, noting.warnings)
 
 
@@ -160,6 +178,20 @@ def _level_and_acquire(
         "radios": msgspec.to_builtins(dict(sequencer.radios)),
         "instruments": rack.identities(),
     }
+
+
+def _jammer(run: Run, header: Header, notes: dict[str, Any]) -> InjectedJammer:
+    return Injection(header, Asked(), run.key).jammer(float(notes[BS_POWER]))
+
+
+def _bs_power(sequencer: Sequencer) -> float:
+    power, noise = survey(sequencer, "bs")
+    if power.max() < noise or power.sum() <= 0:
+        raise HilError(
+            "The base station is too weak to set an SJR against. Raise bs.gain_db (in simulation, "
+            "--snr)."
+        )
+    return float(f"{power.sum():.4g}")
 
 
 def _confident(run: Run, receiver: Receiver, names: tuple[registry.Chosen, ...]) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 from hil.config.arguments import whole
 from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices
+from hil.config.injection import modelled
 from hil.config.key import checked_key
 from hil.config.load import expand, load_bench
 from hil.config.user_code import UserCode
@@ -76,9 +77,11 @@ def simulated(
 ) -> Iterator[list[Rate]]:
     """The rates, for a block that saves them: if it fails, the next run need not compute again."""
     watcher, keyed = watcher or Watcher(), key is not None
-    settings = expand(bench, grid)
+    settings = [modelled(each) for each in expand(bench, grid)]
     if any(each.board_seed is not None or each.calibration for each in settings):
         watcher.warn("Boards are ideal here: board_seed and calibration count only in `hil sweep`.")
+    if bench.experiment.injects:
+        watcher.warn("Injection makes no difference here: Monte Carlo models every jammer.")
     if bench.backend != "sim":
         watcher.warn(f"The bench names the backend {bench.backend}, but these runs are simulated.")
     given, settings = settings, [ideal(each) for each in settings]

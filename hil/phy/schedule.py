@@ -38,13 +38,9 @@ def make_schedule(
     shape = (len(beams["ue"].weights), frame.streams, frame.tones, frame.symbols_per_slot)
     known = setup.draws("known").qpsk(*shape)
     symbols: dict[Role, Complex] = {}
-    if key is None:
-        nonce, random = b"", setup.draws("bs", "symbols").qpsk(*shape)
-    else:
-        nonce = nonce or setup.draws("nonce").words("u1", NONCE_BYTES).tobytes()
-        random = keyed_symbols(key, nonce, shape[0], shape[1:])
+    nonce = b"" if key is None else nonce or setup.draws("nonce").words("u1", NONCE_BYTES).tobytes()
     if not experiment.silent_bs:
-        symbols["bs"] = mix(known, random, experiment.gamma_b, frame.s0)
+        symbols["bs"] = bs_symbols(setup, known, key, nonce)
     if (jamming := jammer_symbols(setup, known)) is not None:
         symbols["jammer"] = jamming
     plan = Plan(
@@ -62,6 +58,15 @@ def make_schedule(
         key_tag=b"" if key is None else key_tag(key, nonce),
     )
     return Schedule(plan, beams, symbols)
+
+
+def bs_symbols(setup: Setup, known: Complex, key: bytes | None, nonce: bytes) -> Complex:
+    """What the base station makes of the `known` symbols."""
+    if key is None:
+        random = setup.draws("bs", "symbols").qpsk(*known.shape)
+    else:
+        random = keyed_symbols(key, nonce, len(known), known.shape[1:])
+    return mix(known, random, setup.experiment.gamma_b, setup.frame.s0)
 
 
 def jammer_symbols(setup: Setup, known: Complex) -> Complex | None:

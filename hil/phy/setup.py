@@ -7,6 +7,7 @@ from typing import Any
 
 from hil.config.bench import Bench, Experiment
 from hil.config.calibration import Calibration
+from hil.config.injection import on_air
 from hil.config.load import load_bench
 from hil.config.roles import Role
 from hil.config.station import Station, station
@@ -21,7 +22,7 @@ from hil.phy.jammers.beams import is_wide
 class Setup:
     """What `resolve` works out. Nothing further down looks a kit up again."""
 
-    #: The settings as they were given.
+    #: The settings as they were given, less any injected jammer.
     bench: Bench
     #: Of the roles that take part.
     stations: Mapping[Role, Station]
@@ -58,6 +59,7 @@ class Setup:
 
 
 def resolve(bench: Bench, calibration: Calibration | None = None) -> Setup:
+    bench = on_air(bench)
     stations = {role: station(bench, role) for role in bench.roles}
     ideal = all(it.transceiver.family == "ideal" for it in stations.values())
     waveform, free = bench.waveform, bench.timing == "free"

@@ -152,6 +152,10 @@ def fixed_settings(rates: Sequence[Rate]) -> str:
 
 
 def _sjr(sjr: Mapping[str, Any]) -> str:
+    if sjr.get("method") == "injection":
+        where = "at the UE" if sjr.get("reference") == "ue" else "at the transmitters"
+        how = f"{where}: the jammer was injected into the samples"
+        return f"SJR {sjr.get('requested_db')} dB {how}."
     if sjr.get("measured_db") is None:
         how = "set from the kits' nominal figures"
     else:

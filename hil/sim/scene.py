@@ -69,9 +69,9 @@ class Scene:
         return Truth(exact.power((departure * response) @ arrival).mean(axis=0))
 
 
-def draw_scene(setup: Setup) -> Scene:
-    """The bench's channel for its seed and trial."""
-    scene = Scene({role: _link(setup, role) for role in setup.bench.transmitters})
+def draw_scene(setup: Setup, roles: tuple[Role, ...] = ()) -> Scene:
+    """The bench's channel for its seed and trial: of some `roles`, or of every transmitter."""
+    scene = Scene({role: _link(setup, role) for role in roles or setup.bench.transmitters})
     for emitter in emitters(setup.experiment, setup.frame)[:1]:
         emitter_link(setup, scene, emitter)  # Refuses too long a latency before anything starts.
     return scene

@@ -61,5 +61,5 @@ def survey(sequencer: Sequencer, role: Role) -> tuple[Real, float]:
     sizes = exact.power(schedule.plan.rx_beams).sum(axis=2)
     sizes *= exact.power(beams[role].weights[:, :1]).sum(axis=2)
     sizes *= exact.power(schedule.symbols[role]).mean(axis=(1, 2, 3))[:, None]
-    power = (power / sizes)[:, :at_once].reshape(len(departures), -1)[:, : ue.antennas]
+    power = (power[:, :at_once] / sizes[:, :at_once]).reshape(len(departures), -1)[:, : ue.antennas]
     return power, observation.noise_power

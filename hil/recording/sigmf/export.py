@@ -14,6 +14,7 @@ import numpy as np
 from msgspec import Raw
 
 from hil import disk
+from hil.config.effect import jammer_source
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
@@ -34,6 +35,8 @@ def export_sigmf(recording: Recording, base: str | os.PathLike[str]) -> tuple[Pa
     recording.require_plan()
     plan = recording.header.plan
     description = f"Beam alignment, backend {recording.backend}: {recording.slots} slots at the UE"
+    if jammer_source(recording.header.config) == "injected":
+        description += ", without the jammer that was injected"
     about = describe(plan, plan.chains, description)
     about.hil_recording = _recording_keys(recording)
     if recording.header.closed_loop:

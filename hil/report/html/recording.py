@@ -1,5 +1,6 @@
 """The report of one recording."""
 
+from hil.experiment.injection import Asked
 from hil.receiver.registry import Receivers
 from hil.recording.reader import Recording
 from hil.report.formatting import jamming, outcome_rows
@@ -22,15 +23,16 @@ def recording_report(
     receivers: Receivers | None = None,
     key: bytes | None = None,
     slots: int | None = None,
+    jammer: Asked | None = None,
 ) -> Report:
     """The page and its figures. The arguments are those of a replay."""
-    traces = trace(recording, receivers, key, slots)
+    traces = trace(recording, receivers, key, slots, jammer)
     result, plots = traces.result, _plots(traces)
     figures = {name: page.figure(*plot) for name, plot in plots.items()}
     used = f"{result.slots} of {result.planned_slots} slots"
     unscored = "" if result.truth else " The truth is unknown, so no choice is scored."
     parts = [
-        page.paragraph(f"Backend {result.backend}, {used}. {_BACKENDS.get(result.backend, '')}"),
+        page.paragraph(f"Backend {result.origin}, {used}. {_BACKENDS.get(result.backend, '')}"),
         *map(page.warning, result.warnings),
         page.heading("Result"),
         page.table(outcome_rows(result)),
@@ -54,6 +56,7 @@ def recording_report(
 
 
 def _plots(traces: Traces) -> Plots:
+    clean = ", without the injected jammer" * (traces.result.jammer_source == "injected")
     return {
         "maps": (
             beams.power_maps(traces.result),
@@ -72,13 +75,13 @@ def _plots(traces: Traces) -> Plots:
         ),
         "spectrum": (
             signal.spectrum(traces),
-            "The spectrum as captured. It is averaged over all probing symbols, with a Hann "
-            "window; a complex tone at full scale reads 0 dBFS.",
+            f"The spectrum as captured{clean}. It is averaged over all probing symbols, with a "
+            "Hann window; a complex tone at full scale reads 0 dBFS.",
         ),
         "slots": (
             signal.health(traces),
-            "Timing, carrier offset and peak level of each capture. Ideal triggered radios have "
-            "neither a delay nor an offset. A slot whose preamble is not heard still counts, as a "
-            "power near zero.",
+            f"Timing, carrier offset and peak level of each capture{clean}. Ideal triggered radios "
+            "have neither a delay nor an offset. A slot whose preamble is not heard still counts, "
+            "as a power near zero.",
         ),
     }

@@ -19,7 +19,7 @@ def series_report(
     counted, left_out = countable(results)
     summaries = summarise(counted)
     against = series_plots.swept(summaries, against)
-    backends = list(dict.fromkeys(result.backend for result in results))
+    backends = list(dict.fromkeys(result.origin for result in results))
     panels = series_plots.panels(summaries, against)
     notes = [*left_out, *dict.fromkeys(w for run in counted for w in run.warnings)]
     if len(panels) > MAX_PANELS:
@@ -52,7 +52,7 @@ def series_report(
         page.settings("Settings that all runs share", shared),
     ]
     html = page.document(f"Beam alignment: {len(results)} recordings", parts)
-    return Report(html, plots, ", ".join(backends), notes)
+    return Report(html, plots, ", ".join(dict.fromkeys(it.backend for it in results)), notes)
 
 
 def _runs(results: Sequence[RunResult]) -> page.Html:
@@ -61,7 +61,7 @@ def _runs(results: Sequence[RunResult]) -> page.Html:
         [
             index,
             result.recording,
-            result.backend,
+            result.origin,
             result.slots,
             *(verdict(result.results.get(name)) for name in receivers),
             result.iq_sha256[:12],

@@ -41,7 +41,7 @@ def power_maps(result: RunResult) -> Figure:
     rows = -(-len(panels) // columns)
     side = min(2.5, (PAGE - 0.8) / columns)
     height = side if shape[0] > 1 else 1.3
-    figure = canvas([result.backend], rows * height + 0.5, columns * side + 0.8)
+    figure = canvas([result.origin], rows * height + 0.5, columns * side + 0.8)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(panels))]
     for index, (name, (power, cell)) in enumerate(panels.items()):
         ax = axes[index]
@@ -71,7 +71,7 @@ def power_maps(result: RunResult) -> Figure:
 def settling(traces: Traces) -> Figure:
     plan, truth = traces.header.plan, traces.header.truth
     sides = [side for side in (0, 1) if plan.grid_shape[side] > 1] or [1]
-    figure = canvas([traces.result.backend], 2.4)
+    figure = canvas([traces.result.origin], 2.4)
     axes = figure.subplots(1, len(sides) + (truth is not None), sharex=True, squeeze=False)[0]
     for ax, side in zip(axes, sides, strict=False):
         ax.set_ylabel(f"{('Departure', 'Arrival')[side]} (deg)")

@@ -96,7 +96,7 @@ def _rates(
 
 @styled()
 def angles(results: Sequence[RunResult]) -> Figure:
-    figure = canvas((result.backend for result in results), 2.6)
+    figure = canvas((result.origin for result in results), 2.6)
     receivers = list(dict.fromkeys(name for result in results for name in result.results))
     steered = any(o.aod_deg is not None for result in results for o in result.results.values())
     sides = {**({"aod_deg": "Departure"} if steered else {}), "aoa_deg": "Arrival"}

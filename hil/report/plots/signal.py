@@ -15,7 +15,7 @@ _BLUE, _RED, _GREY = "#0072B2", "#D55E00", "#888888"
 
 @styled()
 def subslots(traces: Traces) -> Figure:
-    figure = canvas([traces.result.backend], 2.4)
+    figure = canvas([traces.result.origin], 2.4)
     ax = figure.add_subplot(ylabel="Power per subcarrier (dBFS)")
     first, second = decibels(traces.subslots)
     ax.plot(first, ".-", color=_RED, linewidth=0.8, label="first subslot, $P_0$")
@@ -32,7 +32,7 @@ def spectrum(traces: Traces) -> Figure:
     plan, frame = traces.header.plan, traces.header.plan.frame
     unit, name = (1e6, "MHz") if frame.sample_rate >= 2e6 else (1e3, "kHz")
     spacing = frame.sample_rate / frame.fft_size / unit
-    figure = canvas([traces.result.backend], 2.4)
+    figure = canvas([traces.result.origin], 2.4)
     ax = figure.add_subplot(xlabel=f"Baseband frequency ({name})", ylabel="Power per bin (dBFS)")
     frequencies = (np.arange(frame.fft_size) - frame.fft_size // 2) * spacing
     for chain, power in enumerate(decibels(traces.spectrum)):
@@ -55,7 +55,7 @@ def health(traces: Traces) -> Figure:
     }
     if frame.preamble_symbols:
         curves["Preamble (dB)"] = [each.marker_db for each in records]
-    figure = canvas([traces.result.backend], 0.95 * (len(curves) + 1) + 0.7)
+    figure = canvas([traces.result.origin], 0.95 * (len(curves) + 1) + 0.7)
     axes = figure.subplots(len(curves) + 1, sharex=True)
     slots = np.arange(len(records))
     guessed = np.array([frame.preamble_symbols > 0 and not each.heard for each in records])

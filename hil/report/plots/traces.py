@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.config.user_code import name_of
-from hil.experiment.replay import align, feed
+from hil.experiment.injection import Asked
+from hil.experiment.replay import replays
 from hil.experiment.result import RunResult
 from hil.phy.types import Real
 from hil.receiver import registry
@@ -46,12 +47,12 @@ def trace(
     receivers: registry.Receivers | None = None,
     key: bytes | None = None,
     slots: int | None = None,
+    jammer: Asked | None = None,
 ) -> Traces:
     """The arguments are those of a replay, whose result the report shows."""
     chosen = registry.load(receivers)
     by_name = {name_of(each): each for each in chosen or ()}
-    result = align(recording, chosen, key, slots)
-    receiver = feed(recording, result.slots)[0]
+    ((result, receiver, scale),) = replays(recording, chosen, key, slots, [jammer or Asked()])
     plan, observation = receiver.plan, receiver.observation()
     step = -(-result.slots // SETTLING_POINTS)
     counts = [*range(step, result.slots, step), result.slots]
@@ -66,7 +67,7 @@ def trace(
         for name, estimate in result.estimates.items()
     }
     # Demodulation is unitary, so it gives a tone fft_size times its power in time.
-    reference = plan.frame.fft_size * recording.header.full_scale**2
+    reference = plan.frame.fft_size * (scale * recording.header.full_scale) ** 2
     spectrum, peaks = _spectrum_and_peaks(recording, result.slots)
     return Traces(
         header=recording.header,

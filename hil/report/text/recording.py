@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from hil.config.effect import in_effect
+from hil.config.effect import in_effect, jammer_source
 from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
 from hil.recording.reader import DamagedSlot, Recording
 from hil.report.formatting import angles, settings_line
@@ -43,6 +43,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "bench": header.config.get("name"),
         **{key: header.config.get(key) for key in ("timing", "seed", "trial")},
         "settings": in_effect(header.config).get("experiment", {}),
+        "jammer": {"source": jammer_source(header.config)},
         "keyed": bool(plan.nonce),
         "calibrated": header.calibration is not None,
         "chains": plan.chains,
@@ -70,6 +71,8 @@ def facts(about: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if breaks := [str(segment["first_slot"]) for segment in about["segments"][1:]]:
         yield "Resumed", f"before slot {', '.join(breaks)}"
     yield "Experiment", settings_line(about["settings"]) + (", keyed" if about["keyed"] else "")
+    if about["jammer"]["source"] == "injected":
+        yield "Jammer", "injected on replay; the stored samples are clean"
     yield (
         "Waveform",
         f"{about['carrier_hz'] / 1e9:g} GHz, {about['sample_rate'] / 1e6:g} MS/s, "

@@ -48,7 +48,7 @@ class Printer:
             self.warn(text)
         summaries = summarise(counted)
         rates = table(series_rows(summaries, digits=2), left=len(summaries[0].setting) + 1)
-        backends = ", ".join(dict.fromkeys(result.backend for result in counted))
+        backends = ", ".join(dict.fromkeys(result.origin for result in counted))
         text = f"\nSummary, backend {backends}\n{rates}"
         print(text, file=sys.stderr if self._json else sys.stdout)
 
@@ -56,7 +56,7 @@ class Printer:
 def result_title(result: RunResult) -> str:
     config = result.config
     return (
-        f"Backend {result.backend}, bench {config.get('name')}, {config.get('timing')} timing, "
+        f"Backend {result.origin}, bench {config.get('name')}, {config.get('timing')} timing, "
         f"{result.slots} of {result.planned_slots} slots{' (partial)' if result.partial else ''}"
     )
 
@@ -84,6 +84,9 @@ def _in_full(result: RunResult) -> str:
 
 def _one_line(result: RunResult) -> str:
     choices = ", ".join(f"{name} {verdict(each)}" for name, each in result.results.items())
-    return (
-        f"{result.recording} ({result.backend}{', partial' if result.partial else ''}): {choices}"
+    sjr = (
+        f" at {result.sjr['requested_db']:g} dB"
+        if result.sjr and "injection" in result.config
+        else ""
     )
+    return f"{result.recording} ({result.origin}{sjr}{', partial' * result.partial}): {choices}"

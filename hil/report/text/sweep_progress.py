@@ -38,6 +38,7 @@ class PlainWatcher(Watcher):
         self._begun += 1
         count = f"Run {self._begun} of {self._runs}" if self._runs > 1 else "Starting"
         self._title = f"{count}: backend {bench.backend}, bench {bench.name}"
+        self._title += ", jammer injected" * bench.experiment.injects
         self._status.show(self._title)
 
     def stage(self, name: str, done: int = 0, total: int = 0) -> None:

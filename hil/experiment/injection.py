@@ -1,0 +1,156 @@
+"""Decide what jammer to add to a recording's samples, and measure the level to set it against."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import msgspec
+
+from hil.config.bench import Bench
+from hil.config.effect import given, idle_notices, jammer_source
+from hil.config.injection import OF_THE_JAMMER, modelled
+from hil.config.load import dotted, load_bench, without_none
+from hil.config.schema import convert
+from hil.errors import InputError
+from hil.phy.draws import Draws
+from hil.phy.schedule import bs_symbols, jammer_symbols
+from hil.phy.setup import resolve
+from hil.phy.types import IQ
+from hil.receiver import registry
+from hil.receiver.key_check import check_key
+from hil.receiver.observation import Observation
+from hil.receiver.online import Receiver
+from hil.recording.header import Header, SlotRecord
+from hil.sim.injected_jammer import InjectedJammer, Level
+
+#: The note under which a sweep that had to know the level beforehand keeps it.
+BS_POWER = "bs_power"
+#: What a replay may change: all else was settled when the samples were taken.
+_CHANGEABLE = (
+    *(f"experiment.{key}" for key in (*OF_THE_JAMMER, "inject_jammer", "no_jammer")),
+    *("seed", "channel."),
+)
+#: A fit that is less sure than this of the strongest cell may have missed much of the power.
+_SURE = 0.2
+
+
+@dataclass(frozen=True)
+class Asked:
+    """What a replay wants of the jammer. With nothing, it is the one that was recorded."""
+
+    #: As in `load_bench`. A `seed` is the jammer's.
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    #: Counts the jammers that are drawn for one capture. The first is the sweep's own.
+    trial: int = 0
+
+
+class Injection:
+    """One jammer for one sweep."""
+
+    def __init__(self, header: Header, asked: Asked, key: bytes | None) -> None:
+        self._header, self._key = header, key
+        self._recorded = _recorded_bench(header)
+        changes = {**asked.changes, "inject_jammer": True, "no_jammer": False}
+        self.bench = load_bench(self._recorded, **changes)
+        self.notices = idle_notices(self.bench, given(asked.changes, {}), {})
+        trial = self.bench.trial
+        self._trial = Draws(trial, "injection", asked.trial).seed() if asked.trial else trial
+        truth = header.truth if header.truth and header.truth.source == "model" else None
+        at_source = truth and self.bench.experiment.sjr_reference == "transmit"
+        self._bs_channel = float(truth.power.sum()) if truth and at_source else None
+        reference = "transmit" if at_source else "ue"
+        experiment = msgspec.structs.replace(self.bench.experiment, sjr_reference=reference)
+        #: The recording's settings, with those of this jammer.
+        self.config: dict[str, Any] = {
+            **header.config,
+            "experiment": msgspec.to_builtins(experiment),
+            "channel": msgspec.to_builtins(self.bench.channel),
+            "injection": {"seed": self.bench.seed, "trial": asked.trial},
+        }
+        self.sjr = {
+            "requested_db": experiment.sjr_db,
+            "measured_db": None,
+            "reference": reference,
+            "method": "injection",
+        }
+
+    def jammer(self, bs_power: float) -> InjectedJammer:
+        plan = self._header.plan
+        bench = msgspec.structs.replace(modelled(self.bench), trial=self._trial)
+        setup = replace(resolve(bench), frame=plan.frame)
+        if (setup.stations["bs"].antennas, setup.stations["ue"].antennas) != plan.grid_shape:
+            raise InputError("its settings do not describe its arrays, so no jammer can be added.")
+        symbols = jammer_symbols(setup, plan.known_symbols)
+        if symbols is None or bench.experiment.relay_latency_s is not None:
+            if plan.nonce:
+                check_key(plan, self._key)
+            key = self._key if plan.nonce else None
+            symbols = bs_symbols(resolve(self._recorded), plan.known_symbols, key, plan.nonce)
+        level = Level(bs_power, self._bs_channel, self._header.full_scale)
+        return InjectedJammer(setup, plan, symbols, level)
+
+
+@dataclass(frozen=True)
+class JammedReceiver:
+    """Hears a running sweep with the jammer, beside the receiver that checks the clean slots."""
+
+    jammer: InjectedJammer
+    receiver: Receiver
+
+    def keep(
+        self, commit: Callable[[int, IQ, SlotRecord], None], slot: int, iq: IQ, record: SlotRecord
+    ) -> None:
+        commit(slot, iq, record)
+        self.receiver.feed(self.jammer.added(self.receiver.plan, slot, iq, record))
+
+    def choose(self, choose: Callable[[Observation], None], _clean: Observation) -> None:
+        choose(self.receiver.observation(doubts=False))
+
+
+def injection_for(header: Header, asked: Asked, key: bytes | None) -> Injection | None:
+    """None if the samples are to be taken as they are."""
+    changes = {dotted(name): value for name, value in asked.changes.items() if value is not None}
+    for name in changes:
+        if not name.startswith(_CHANGEABLE):
+            raise InputError(f"{name}: a replay can change only the injected jammer. Leave it out.")
+    source, wanted = jammer_source(header.config), changes.get("experiment.inject_jammer")
+    clean = changes.pop("experiment.no_jammer", False) or wanted is False
+    if source == "radio" and (wanted or clean):
+        raise InputError(
+            "a jammer was on the air, so these samples are not clean. Record with --no-jammer or "
+            "--inject-jammer."
+        )
+    if (wanted or source == "injected") and not clean:
+        return Injection(header, replace(asked, changes=changes), key)
+    if asked.trial or (set(changes) - {"experiment.inject_jammer"}):
+        mend = "Leave --no-jammer out" if clean else "Add --inject-jammer"
+        raise InputError(f"the jammer's options and --trials need an injected jammer. {mend}.")
+    return None
+
+
+def without_jammer(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings of a recording whose injected jammer is left out."""
+    if jammer_source(config) != "injected":
+        return dict(config)
+    experiment = {**config["experiment"], "inject_jammer": False, "no_jammer": True}
+    return {**config, "experiment": experiment}
+
+
+def measure_bs_power(clean: Receiver) -> tuple[float, list[str]]:
+    """The sum of the paths that `robust` finds in the clean slots, and any doubt of it."""
+    estimate = registry.estimate("robust", clean.plan, clean.observation(), None)
+    power = float(estimate.power.sum())
+    if estimate.cell is None or not 0 < power < math.inf:
+        raise InputError(
+            "the base station is not heard in the clean samples, so no SJR can be set against it. "
+            "Use more slots, or raise bs.gain_db (in simulation, --snr)."
+        )
+    doubt = "The clean slots say little of the base station's power: the SJR may be several dB off."
+    # Rounded, so that another computer's last bit adds the same jammer.
+    return float(f"{power:.4g}"), [doubt] * ((estimate.confidence or 0.0) < _SURE)
+
+
+def _recorded_bench(header: Header) -> Bench:
+    config = {key: value for key, value in header.config.items() if key in Bench.__struct_fields__}
+    return convert(without_none(config), Bench)

@@ -1,0 +1,112 @@
+"""A modelled jammer, added to captured samples.
+
+Its waveform, beams, channel and clocks are those that the simulated air gives a jammer's radio. It
+reaches chain c of a slot through the UE's realised weights v_c, so that a probing tone gains
+
+    k v_c^H H_J u d.
+
+One k serves the whole sweep. It follows from the SJR and the base station's measured power P_B,
+summed over all grid cells:
+
+    at the UE:           k^2 mean|H_J|^2 = P_B / (cells SJR)
+    at the transmitters: k^2 = P_B / (|H_B|^2 SJR), which needs a simulated H_B.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.phy import exact
+from hil.phy.jammers.beams import is_wide, jammer_beams
+from hil.phy.jammers.emitters import emitters
+from hil.phy.levels import BACKOFF_DB, DAC_FULL_SCALE
+from hil.phy.ofdm import Burst, synthesise
+from hil.phy.plan import Plan
+from hil.phy.setup import Setup
+from hil.phy.types import IQ, Complex
+from hil.recording.header import SlotRecord
+from hil.sim.oscillators import Offsets
+from hil.sim.propagation import Propagation
+from hil.sim.pulse import BULK_DELAY
+from hil.sim.scene import draw_scene, emitter_link
+
+
+@dataclass(frozen=True)
+class Level:
+    """What the SJR is set against."""
+
+    #: P_B, in demodulated counts squared.
+    bs_power: float
+    #: |H_B|^2 if the SJR holds at the transmitters; None if at the UE.
+    bs_channel: float | None
+    #: The largest count that the clean samples can hold.
+    full_scale: int
+
+
+class InjectedJammer:
+    def __init__(self, setup: Setup, plan: Plan, symbols: Complex, level: Level) -> None:
+        """`setup` has the jammer as a node, and `symbols` are what it sends or relays."""
+        self._setup, self._symbols, frame = setup, symbols, plan.frame
+        experiment, stand_ins = setup.experiment, emitters(setup.experiment, frame)
+        scene = draw_scene(setup, ("jammer",))
+        self._propagation, self._offsets = Propagation(setup, scene), Offsets(setup, "jammer")
+        self._weights = None
+        if experiment.case != 3:
+            it, draws = setup.stations["jammer"], setup.draws("jammer", "beams")
+            wanted = jammer_beams(experiment.case, it, plan.tx_weights, draws)
+            self._weights = setup.formers["jammer"].steer(wanted).weights
+        self._relays = any(each.relays for each in stand_ins)
+        steps = any(each.step_db or each.spread_db for each in stand_ins)
+        #: Whether it has the base station's timing, which a radio has only on a shared trigger.
+        self._in_step = (
+            self._relays or steps or bool(setup.jammer and setup.jammer.knows_the_split)
+        ) or not frame.free
+        self._shift: int | None = None
+
+        links = [emitter_link(setup, scene, each) for each in stand_ins] or [scene.links["jammer"]]
+        channel = np.mean([exact.power(link.matrix(frame)) for link in links], axis=0)
+        power = level.bs_power * 10 ** (-experiment.sjr_db / 10)
+        if level.bs_channel is None:
+            heard = channel[:, 0] if is_wide("jammer", experiment) else channel
+            power /= math.prod(plan.grid_shape) * float(heard.mean())
+        else:
+            power /= level.bs_channel
+        # A demodulated tone has sqrt(fft_size) times its amplitude in time.
+        tone = math.sqrt(power / frame.fft_size)
+        self._amplitude = DAC_FULL_SCALE * 10 ** (-BACKOFF_DB / 20) / math.sqrt(frame.tones)
+        self._gain = tone / self._amplitude
+        rms = tone * math.sqrt(frame.streams * frame.tones * channel.sum(axis=(1, 2)).max())
+        busiest = frame.symbols_per_slot / min(frame.s0, frame.symbols_per_slot - frame.s0)
+        peak = rms * 10 ** (BACKOFF_DB / 20) * (math.sqrt(busiest) if steps else 1.0)
+        #: Fits the sum into 16 bits, as if the gain were lower and nothing overloaded.
+        self.scale = DAC_FULL_SCALE / (level.full_scale + peak)
+
+    def added(self, plan: Plan, slot: int, iq: IQ, clean: SlotRecord) -> IQ:
+        """The samples of `slot` with the jammer. `clean` says where the base station's slot lies.
+
+        Slots come in order, from the first.
+        """
+        frame, count = plan.frame, iq.shape[1]
+        draws = self._setup.draws("injection", slot)
+        if self._shift is None:  # Onto the base station's tones, as a jammer's radio is moved.
+            offset_hz = 0.0 if self._in_step else clean.offset_hz - self._offsets.at(0)[0]
+            self._shift = round(offset_hz / frame.sample_rate * frame.period)
+        marker = plan.marker(slot) if self._relays else None
+        burst = Burst(self._symbols[slot], marker, self._amplitude, shift=self._shift)
+        weights = (plan.tx_weights if self._weights is None else self._weights)[slot]
+        emission = synthesise(frame, burst), weights * self._gain
+        hearing = plan.rx_weights[slot].conj()
+        period = self._propagation.period("jammer", {"jammer": emission}, hearing, slot)
+        if not self._in_step:
+            jamming = self._offsets.sample(period, count, slot, draws)
+        elif not frame.preamble_symbols:
+            jamming = period
+        else:
+            begin = clean.start + frame.cp_length // 2 - frame.preamble_length - BULK_DELAY
+            jamming = period.take(np.arange(count) - begin, axis=1, mode="wrap")
+            if frame.free:
+                turns = draws.uniform(1) + np.arange(count) * (clean.offset_hz / frame.sample_rate)
+                jamming = exact.multiply(jamming, exact.cis(turns))
+        total = exact.as_complex(iq) + (jamming.conj() if plan.mirrored else jamming)
+        return exact.quantise(total * self.scale)

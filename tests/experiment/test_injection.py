@@ -1,0 +1,152 @@
+"""A jammer that is added to the samples, in a sweep and on replay."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, emulated, json_lines, run, silent, small
+
+import hil
+from hil import InputError
+from hil.experiment.injection import Asked
+from hil.experiment.replay import replays
+from hil.phy import exact
+
+BEHAVIOURS = [
+    {},
+    {"case": 2, "sjr_reference": "ue"},
+    {"case": 3, "gamma_j": 0.5, "jammer_symbols": "gaussian"},
+    {"case": 3, "slot_aware": True},
+    {"jammers": 3, "sjr_reference": "ue"},
+    {"jammer_step_db": 100},
+    {"case": 3, "relay_latency_s": 100e-9},
+]
+
+
+def heard(result, **jammer):
+    """The demodulated values, in the counts of the recording."""
+    (each,) = replays(result, ["paper"], None, None, [Asked(jammer)])
+    return each.receiver.observation().values / each.scale
+
+
+def power(values):
+    return exact.power(values).mean()
+
+
+@pytest.mark.parametrize("jammer", BEHAVIOURS, ids=lambda each: ",".join(each))
+def test_it_is_the_radiated_jammer_value_for_value(jammer):
+    bench = small(snr_db=60, slots=40, seed=2)
+    clean = hil.sweep(bench, no_jammer=True, receivers=["paper"])
+    injected = heard(clean, inject_jammer=True, sjr_db=-10, **jammer)
+    radiated = heard(hil.sweep(bench, sjr_db=-10, receivers=["paper"], **jammer))
+    radiated = radiated * np.vdot(radiated, injected) / np.vdot(radiated, radiated)  # Another gain.
+    assert power(injected - radiated) < 0.01 * power(injected)
+    assert power(injected - heard(clean)) > 0.5 * power(injected)
+
+
+@pytest.mark.parametrize("name", ["phaser", "fmcomms5"])
+def test_the_sjr_at_the_ue_holds_in_free_timing(name):
+    settings = {"channel": "los", "slots": 40, "snr_db": 40}
+    clean = hil.sweep(name, no_jammer=True, receivers=["paper"], **settings)
+    jammed = heard(clean, inject_jammer=True, sjr_db=-20, case=3, sjr_reference="ue")
+    assert 10 * np.log10(power(jammed) / power(heard(clean))) == pytest.approx(20, abs=1)
+
+
+def test_a_sweep_records_clean_samples_and_replays_to_the_same_result():
+    words = ("sweep", "--bench", "stingray-phaser", "--slots", 24)
+    (clean,) = json_lines(*words, "--no-jammer", "--out", "clean.h5")
+    (swept,) = json_lines(*words, "--inject-jammer", "--sjr", -20, "--out", "jammed.h5")
+    assert swept["iq_sha256"] == clean["iq_sha256"] and swept["jammer"]["detected"]
+    assert (clean["jammer"]["source"], swept["jammer"]["source"]) == (None, "injected")
+    assert json_lines("replay", "jammed.h5") == [swept]
+    (later,) = json_lines("replay", "clean.h5", "--inject-jammer", "--sjr", -20)
+    assert {**later, "recording": "jammed.h5"} == swept
+    (undone,) = json_lines("replay", "jammed.h5", "--no-jammer")
+    assert undone["results"] == clean["results"] and undone["jammer"] == clean["jammer"]
+
+
+def test_one_capture_gives_a_curve_and_every_output_names_the_injection():
+    hil.sweep(small(), no_jammer=True, out="clean.h5")
+    flags = ("--inject-jammer", "--sjr", "-30:10:40", "--trials", 3)
+    lines = json_lines("replay", "clean.h5", *flags)
+    assert [line["sjr"]["requested_db"] for line in lines] == [-30] * 3 + [10] * 3
+    assert len({line["jammer"]["jnr_db"] for line in lines[:3]}) == 3
+    curve = hil.replay("clean.h5", inject_jammer=True, grid={"sjr_db": [-30, 10]}, trials=3)
+    assert [each.to_json() for each in curve] == lines
+    assert "Summary, backend sim, jammer injected" in run("replay", "clean.h5", *flags).stdout
+    for more in (flags, flags[:1]):
+        out = f"{len(more)}"
+        run("report", "clean.h5", *more, "--out", f"{out}.html", "--figures", out, "--format", "svg")
+        for path in (Path(f"{out}.html"), *Path(out).iterdir()):
+            assert "jammer injected" in path.read_text("utf-8"), path
+    hil.sweep(small(), inject_jammer=True, out="jammed.h5")
+    assert "injected on replay" in run("inspect", "jammed.h5").stdout
+    assert "injected jammer is not in them" in run("export", "jammed.h5").stderr
+    run("import", "jammed.sigmf-meta", "--out", "back.h5")
+    assert hil.align("back.h5").results == hil.align("jammed.h5").results
+
+
+def test_a_closed_loop_hears_the_jammer_and_resumes_bit_for_bit():
+    class Interrupter(hil.Watcher):
+        def slot(self, receiver):
+            if receiver.slots == 4:
+                raise KeyboardInterrupt
+
+    bench = small(slots=8, probing="adaptive", case=3, sjr_db=-15, inject_jammer=True)
+    whole = hil.sweep(bench)
+    assert whole.iq_sha256 != hil.sweep(bench, no_jammer=True).iq_sha256
+    with pytest.raises(KeyboardInterrupt):
+        hil.sweep(bench, out="broken.h5", watcher=Interrupter())
+    (resumed,) = hil.resume("broken.h5")
+    assert (resumed.iq_sha256, resumed.results) == (whole.iq_sha256, whole.results)
+    assert any("under another jammer" in text for text in hil.align(whole, sjr_db=0).warnings)
+
+
+def test_stopping_early_judges_the_jammed_slots():
+    bench = small(slots=60, snr_db=40, inject_jammer=True, case=3, jammer_symbols="gaussian")
+    weak, strong = (hil.sweep(bench, until_confident=0.9, sjr_db=sjr) for sjr in (20, -70))
+    assert weak.slots < strong.slots
+
+
+def test_on_hardware_no_jammer_radiates_and_the_sjr_holds_at_the_ue(libiio):
+    class Watching(hil.Watcher):
+        def slot(self, receiver):
+            radiated.append(emulator.radiated_mw())
+
+    radiated = []
+    with emulated(slots=6) as (emulator, bench):
+        jammer = {"inject_jammer": True, "jammer_step_db": 10, "sjr_reference": "transmit"}
+        result = hil.sweep(bench, watcher=Watching(), channel="cdl-d", **jammer)
+        assert silent(emulator) and len(radiated) == 6
+    assert all(each["bs"] and not each["jammer"] for each in radiated)
+    assert result.sjr["reference"] == "ue" and result.jammer.detected
+    assert result.config["channel"]["model"] == "cdl-d"
+    assert any("sjr_reference has no effect" in text for text in result.warnings)
+    assert hil.align(result).results == result.results
+
+
+def test_what_cannot_be_injected_is_refused():
+    shutil.copy(ROOT / "recordings" / "example.h5", "radiated.h5")
+    assert hil.align("radiated.h5").jammer_source == "radio"
+    assert "not clean" in run("replay", "radiated.h5", "--inject-jammer", status=2).stderr
+    clean = hil.sweep(small(), no_jammer=True, key=bytes(range(32)), out="clean.h5")
+    for flags in (("--sjr", -5), ("--trials", 2)):
+        assert "Add --inject-jammer" in run("replay", "clean.h5", *flags, status=2).stderr
+    for changes, message in [
+        ({"snr_db": 0}, "only the injected jammer"),
+        ({"case": 3, "relay_latency_s": 1e-7}, "key"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            hil.align(clean, inject_jammer=True, **changes)
+    with pytest.raises(InputError, match="measured against the base station"):
+        hil.sweep(small(), inject_jammer=True, silent_bs=True)
+    with pytest.raises(InputError, match="not heard in the clean samples"):
+        hil.sweep(small(), inject_jammer=True, snr_db=-45)
+
+
+def test_monte_carlo_models_it_like_any_jammer():
+    settings = {"trials": 5, "workers": 1, "receivers": ["paper"], "sjr_db": -20}
+    injected = hil.simulate(small(), inject_jammer=True, **settings)
+    assert injected[0].mean_loss_db == hil.simulate(small(), **settings)[0].mean_loss_db
+    assert "Monte Carlo models every jammer" in injected.warnings[0]
