@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import options as opt
+from hil.radio.linux import require_linux
 
 if TYPE_CHECKING:
     from hil.doctor.passive import Finding
@@ -38,6 +39,7 @@ def doctor(
       hil doctor --bench phaser --backend emulated --transmit
     """
     began = time.monotonic()
+    require_linux("`hil doctor`")
     from hil.config.load import load_bench
     from hil.doctor.on_air import examine_on_air
     from hil.doctor.passive import examine

@@ -4,6 +4,7 @@ import json as jsonlib
 
 from hil.cli import options as opt
 from hil.errors import HilError
+from hil.radio.linux import require_linux
 
 
 def stop(bench: opt.BenchName = "paper", json: opt.Json = False) -> None:
@@ -16,6 +17,7 @@ def stop(bench: opt.BenchName = "paper", json: opt.Json = False) -> None:
     Example:
       hil stop --bench lab.toml
     """
+    require_linux("`hil stop`")
     from hil.config.load import load_bench
     from hil.control.stop import stop_bench
 

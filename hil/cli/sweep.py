@@ -1,7 +1,9 @@
 """hil sweep"""
 
 import contextlib
+import os
 import shlex
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -59,6 +61,7 @@ def sweep(
     """
     began = time.monotonic()
     from hil.config.load import load_bench
+    from hil.disk import Lost
     from hil.experiment.resume import runs_to_resume
     from hil.experiment.run import Options
     from hil.experiment.series import perform_runs, plan_runs
@@ -92,7 +95,7 @@ def sweep(
             for result in results:
                 printer.result(result)
     except (KeyboardInterrupt, HilError) as error:
-        if target.exists() and not isinstance(error, InputError):
+        if target.exists() and not isinstance(error, InputError | Lost):
             words = ["hil", "sweep", "--resume", str(target)]
             if experiment.bench and runs[0].bench.backend == "hardware":
                 words += ["--bench", experiment.bench]
@@ -101,6 +104,7 @@ def sweep(
                 words += ["--receiver", str(experiment.receiver)]
             if experiment.probing and runs[0].schemes:
                 words += ["--probing", experiment.probing]
-            print(f"To finish: {shlex.join(words)}", file=sys.stderr)
+            quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
+            print(f"To finish: {quoted(words)}", file=sys.stderr)
         raise
     printer.summary()

@@ -23,6 +23,7 @@ from hil.experiment.run import Options, Run
 from hil.experiment.series import MANIFEST, Manifest, listed_runs
 from hil.phy.setup import resolve
 from hil.probing.schemes import load_schemes, scheme_named
+from hil.radio.linux import check_backend
 from hil.receiver import registry
 from hil.recording.reader import open_recording
 from hil.testbed.levelling import nominal_gains_db
@@ -51,6 +52,8 @@ def runs_to_resume(
     runs = [replace(run, receivers=receivers) for run in runs]
     runs = _with_probing(runs, path, probing)
     recorded = runs[0].bench
+    if recorded.backend != "sim" and not all(run.finished() for run in runs):
+        check_backend(recorded.backend)
     if recorded.backend != "hardware":
         if present:
             warn(f"{path} is of backend {recorded.backend}, so the bench {present.name} is unused.")

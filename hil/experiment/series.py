@@ -23,6 +23,7 @@ from hil.experiment.replay import align
 from hil.experiment.result import RunResult
 from hil.experiment.run import Options, Run
 from hil.experiment.sweep import perform
+from hil.radio.linux import check_backend
 from hil.receiver.registry import Chosen
 from hil.recording.reader import SUFFIXES
 from hil.recording.writer import check_destination
@@ -62,6 +63,7 @@ def plan_runs(
     schemes: tuple[UserCode, ...] = (),
 ) -> list[Run]:
     """Check a job and name its recordings: `out` itself for one run, or files in that folder."""
+    check_backend(bench.backend)
     if trials < 1:
         raise InputError(f"--trials: {trials} runs give nothing. Use 1 or more.")
     if receivers:

@@ -74,6 +74,8 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
         if writer is None or receiver is None:
             header = _header(run, sequencer, prepared)
             writer, receiver = stack.enter_context(Writer.create(run.path, header)), Receiver(plan)
+        for text in writer.warnings:
+            noting.warn(text)
         if run.bench.experiment.injects and (prepared.loop or run.options.until_confident):
             # These act on the jammed slots as they come, so the level cannot wait for them all.
             notes[BS_POWER] = earlier[BS_POWER] if earlier else _bs_power(sequencer)

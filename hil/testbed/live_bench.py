@@ -20,6 +20,7 @@ from hil.errors import InputError
 from hil.phy.setup import Setup
 from hil.radio import libiio
 from hil.radio.instruments import Rack
+from hil.radio.linux import check_backend
 from hil.radio.protocol import RadioInfo
 from hil.sim.air import Air
 from hil.sim.radios import Simulator
@@ -52,6 +53,7 @@ class LiveBench:
     def start(self, setup: Setup, scene: Scene | None = None) -> Bench:
         """Start or reach the nodes, once. Returns the bench as it is wired."""
         if self._wired is None:
+            check_backend(setup.bench.backend)
             self._wired = self._start(setup, scene)
         return self._wired
 
@@ -113,6 +115,7 @@ def check_addresses(bench: Bench) -> None:
 
 def check_hardware(bench: Bench) -> None:
     """Refuse a bench that lacks an address or a safety declaration, before touching anything."""
+    check_backend("hardware")
     refuse_simulated(bench, "the backend hardware")
     check_addresses(bench)
     for role in bench.transmitters:
