@@ -27,11 +27,15 @@ def main() -> None:
         bench = hil.load_bench(name, seed=SEED, trial=trial, slots=int(slots))
         with tempfile.TemporaryDirectory() as folder:
             try:
-                clean = hil.sweep(bench, no_jammer=True, receivers=["paper"], out=Path(folder, "c.h5"))
+                clean = hil.sweep(
+                    bench, no_jammer=True, receivers=["paper"], out=Path(folder, "c.h5")
+                )
                 for reference, sjr_db in POINTS:
                     jammer = {**JAMMER, "sjr_reference": reference, "sjr_db": sjr_db}
                     radiated = hil.sweep(bench, out=folder, **jammer)
-                    injected = hil.align(clean, list(radiated.results), inject_jammer=True, **jammer)
+                    injected = hil.align(
+                        clean, list(radiated.results), inject_jammer=True, **jammer
+                    )
                     for receiver in radiated.results:
                         pair = [each.results[receiver].aligned for each in (radiated, injected)]
                         aligned[reference, sjr_db, receiver].append(pair)
@@ -43,8 +47,8 @@ def main() -> None:
         radiated, injected = (statistics.mean(each) for each in zip(*pairs, strict=True))
         error = statistics.stdev(b - a for a, b in pairs) / len(pairs) ** 0.5
         print(
-            f"{reference:9} {sjr_db:5}  {receiver:8} {len(pairs):7} {radiated:9.3f} {injected:9.3f} "
-            f"{injected - radiated:+11.3f} +- {error:.3f}"
+            f"{reference:9} {sjr_db:5}  {receiver:8} {len(pairs):7} {radiated:9.3f} "
+            f"{injected:9.3f} {injected - radiated:+11.3f} +- {error:.3f}"
         )
 
 

@@ -47,10 +47,15 @@ def test_it_is_the_radiated_jammer_value_for_value(jammer):
 
 @pytest.mark.parametrize("name", ["phaser", "fmcomms5"])
 def test_the_sjr_at_the_ue_holds_in_free_timing(name):
-    settings = {"channel": "los", "slots": 40, "snr_db": 40}
+    settings = {"channel": "los", "slots": 40, "snr_db": 20}
     clean = hil.sweep(name, no_jammer=True, receivers=["paper"], **settings)
-    jammed = heard(clean, inject_jammer=True, sjr_db=-20, case=3, sjr_reference="ue")
-    assert 10 * np.log10(power(jammed) / power(heard(clean))) == pytest.approx(20, abs=1)
+    jammer = {"sjr_db": -20, "case": 3, "sjr_reference": "ue"}
+    # One that is out of step loses some of its power to other subcarriers, as its radio would.
+    in_step = heard(clean, inject_jammer=True, slot_aware=True, **jammer)
+    assert 10 * np.log10(power(in_step) / power(heard(clean))) == pytest.approx(20, abs=0.5)
+    injected = hil.align(clean, inject_jammer=True, **jammer)
+    radiated = hil.sweep(name, receivers=["paper"], **settings, **jammer)
+    assert injected.jammer.jnr_db == pytest.approx(radiated.jammer.jnr_db, abs=1.5)
 
 
 def test_a_sweep_records_clean_samples_and_replays_to_the_same_result():
@@ -77,7 +82,9 @@ def test_one_capture_gives_a_curve_and_every_output_names_the_injection():
     assert "Summary, backend sim, jammer injected" in run("replay", "clean.h5", *flags).stdout
     for more in (flags, flags[:1]):
         out = f"{len(more)}"
-        run("report", "clean.h5", *more, "--out", f"{out}.html", "--figures", out, "--format", "svg")
+        run(
+            "report", "clean.h5", *more, "--out", f"{out}.html", "--figures", out, "--format", "svg"
+        )
         for path in (Path(f"{out}.html"), *Path(out).iterdir()):
             assert "jammer injected" in path.read_text("utf-8"), path
     hil.sweep(small(), inject_jammer=True, out="jammed.h5")
