@@ -47,7 +47,7 @@ def test_it_is_the_radiated_jammer_value_for_value(jammer):
 
 @pytest.mark.parametrize("name", ["phaser", "fmcomms5"])
 def test_the_sjr_at_the_ue_holds_in_free_timing(name):
-    settings = {"channel": "los", "slots": 40, "snr_db": 20}
+    settings = {"channel": "los", "slots": 40, "snr_db": 40}
     clean = hil.sweep(name, no_jammer=True, receivers=["paper"], **settings)
     jammer = {"sjr_db": -20, "case": 3, "sjr_reference": "ue"}
     # One that is out of step loses some of its power to other subcarriers, as its radio would.
