@@ -29,8 +29,10 @@ def inputs_digest(bench: Bench) -> str:
     trace = trace_of(bench)
     if trace is None:
         return code_digest()
-    path = read_trace(trace).path
-    return code_digest() + _file_digest(path, path.stat().st_mtime_ns)
+    # The text form has its link in its name.
+    files = (it for it in read_trace(trace).files() if it.is_file())
+    named = ascii([(it.name, _file_digest(it, it.stat().st_mtime_ns)) for it in files])
+    return code_digest() + hashlib.sha256(named.encode()).hexdigest()
 
 
 def codebooks_digest(benches: Iterable[Bench]) -> str:
@@ -39,7 +41,7 @@ def codebooks_digest(benches: Iterable[Bench]) -> str:
     return "".join(_file_digest(it, it.stat().st_mtime_ns) for it in paths if it.is_file())
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4096)
 def _file_digest(path: Path, _modified: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
