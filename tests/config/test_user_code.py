@@ -34,6 +34,12 @@ def test_built_in_names_fold_their_case_and_paths_keep_theirs(tmp_path):
     assert (stock, code.name, code(4)) == ("stock", "Mine", 8)
 
 
+def test_a_built_in_name_may_follow_a_file(tmp_path):
+    folder = write(tmp_path / "My, Lab", own=USES_HELPER, helper="K = 2")
+    code, stock = load_all(f"{folder}/own.py:Mine,stock", DOOR)
+    assert (code(4), stock) == (8, "stock")
+
+
 def test_an_edited_helper_is_read_anew_and_changes_the_digest(tmp_path):
     write(tmp_path, own=USES_HELPER, helper="K = 2", unrelated="")
     first = load("own.py:Mine", DOOR)

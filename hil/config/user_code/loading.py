@@ -88,9 +88,14 @@ def name_of(loaded: str | UserCode) -> str:
 
 
 def _split(asked: Asked) -> list[Asked]:
-    if not isinstance(asked, str) or os.path.isfile(asked.rpartition(":")[0]):
+    if not isinstance(asked, str):
         return [asked]
-    return [part for part in asked.split(",") if part.strip()]
+    place, colon, names = asked.rpartition(":")
+    parts = asked.split(",")
+    if os.path.isfile(place):  # Its name may have commas of its own.
+        first, *others = names.split(",")
+        parts = [place + colon + first, *others]
+    return [part for part in parts if part.strip()]
 
 
 def _from_text(typed: str, door: Door, name: str | None) -> UserCode:
