@@ -21,6 +21,8 @@ _NEUTRAL = {
     "gain_cal_val.pkl": [1.0] * 8,
     "phase_cal_val.pkl": [0.0] * 8,
 }
+#: That of the source with which the others were measured.
+_FREQUENCY = "hb100_freq_val.pkl"
 
 
 def import_phaser_pickles(
@@ -38,7 +40,8 @@ def import_phaser_pickles(
         raise InputError(f"--import: there is no folder {folder}. Check the path.")
     present = {path.name.lower(): path for path in folder.iterdir()}
     paths = [present[name] for name in _NEUTRAL if name in present]
-    if not paths:
+    source = present.get(_FREQUENCY)
+    if not (paths or source):
         raise InputError(f"--import: {folder} holds none of {', '.join(_NEUTRAL)}. Check the path.")
     channel_db, scales, degrees = (
         np.array(read_numbers(present[name], len(neutral)) if name in present else neutral)
@@ -56,12 +59,13 @@ def import_phaser_pickles(
     sign: Literal[-1, 1] = -1 if steering_sign == -1 else 1
     response = np.exp(-1j * sign * np.radians(degrees)) / applied
     frequency_hz = bench.waveform.carrier_hz
-    if source := present.get("hb100_freq_val.pkl"):
+    if source:
+        paths = paths or [source]
         (frequency_hz,) = read_numbers(source, 1)
         if not 1e9 < frequency_hz < 1e11:
             raise InputError(f"{source} holds {frequency_hz:g}, which is no frequency in hertz.")
     else:
-        warn(f"There is no hb100_freq_val.pkl, so {frequency_hz / 1e9:g} GHz is assumed.")
+        warn(f"There is no {_FREQUENCY}, so {frequency_hz / 1e9:g} GHz is assumed.")
     if steering_sign is None:
         warn(
             "ADI's files do not hold the steering sign, so 1 is assumed. Check it with a source "

@@ -128,3 +128,23 @@ def test_a_missing_file_is_neutral_and_warned_of():
     array = import_phaser_pickles(Path(), bench, warnings.append).arrays["ue"]
     assert not any(array.element_phase_deg) and array.element_gain_db[1] == -6.021
     assert "channel_cal_val" in warnings[0] and "phase_cal_val" in warnings[1]
+
+
+@pytest.mark.parametrize("kept", range(1, 16))
+def test_any_files_may_be_missing_as_for_adis_loader(kept):
+    neutral = {"channel_cal": [0, 0], "gain_cal": [1] * 8, "phase_cal": [0] * 8}
+    neutral["hb100_freq"] = 10.25e9
+    measured = ([3.2, 0], np.linspace(0.7, 1, 8), np.arange(8) * 30, 10.4e9)
+    missing = [name for bit, name in enumerate(neutral) if not kept >> bit & 1]
+    for folder in map(Path, ("some", "all")):
+        folder.mkdir()
+    for name, values in zip(neutral, measured, strict=True):
+        data = pickle.dumps(neutral[name] if name in missing else values)
+        for folder in ("all",) if name in missing else ("all", "some"):
+            Path(folder, f"{name}_val.pkl").write_bytes(data)
+    bench, warnings = load_bench("phaser"), []
+    some, whole = (
+        import_phaser_pickles(Path(it), bench, warnings.append, 1) for it in ("some", "all")
+    )
+    assert (some.arrays, some.frequency_hz) == (whole.arrays, whole.frequency_hz)
+    assert [text.split()[3] for text in warnings] == [f"{name}_val.pkl," for name in missing]
