@@ -15,9 +15,16 @@ from hil.errors import InputError
 @opt.with_experiment_options
 def import_(
     experiment: opt.ExperimentOptions,
-    meta: Annotated[Path | None, Argument(metavar="META", help="A .sigmf-meta file.")] = None,
+    meta: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="META...",
+            help="A .sigmf-meta file, or one for each chain in order; or a .sigmf-collection, an "
+            "archive (.sigmf, .sigmf.gz, .sigmf.xz, .sigmf.zip) or a folder.",
+        ),
+    ] = None,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="The recording. Default: META as .h5.")
+        Path | None, Option(metavar="FILE", help="The recording. Default: the first META as .h5.")
     ] = None,
     trial: Trial = None,
     timing: opt.Timing = None,
@@ -37,40 +44,48 @@ def import_(
 ) -> None:
     """Turn SigMF into a recording.
 
-    An export of hil needs no options. For a capture from other tools (ci16, cf32 or cf64), give
+    An export of hil needs no options. For a capture from other tools, of any complex type, give
     the bench, seed and other options with which `hil waveform` made the waveform.
 
     \b
     Examples:
       hil import example.sigmf-meta --out example.h5
       hil import capture.sigmf-meta --bench paper --seed 7 --out capture.h5
+      hil import rx0.sigmf-meta rx1.sigmf-meta --bench phaser --out capture.h5
     """
     from hil.recording.reader import open_recording
-    from hil.recording.sigmf.dataset import open_dataset
+    from hil.recording.sigmf.containers import default_recording, open_chains
     from hil.recording.sigmf.restore import restore
 
-    if meta is None:
+    if not meta:
         raise InputError("There is nothing to import. Name a .sigmf-meta file.")
     if waveform and not experiment.key_file:
         raise InputError("--waveform gives the nonce of a keyed capture. Give --key-file too.")
-    dataset = open_dataset(meta)
-    out = out or dataset.meta.with_suffix(".h5")
     changes = {"trial": trial, "timing": timing, "calibration": calibration}
-    # HIL_BENCH alone must not make an export of hil count as a foreign capture.
-    flags = [f for f in opt.given(experiment) if f != "--bench" or not dataset.about.hil_recording]
-    if flags or unchecked or any(value is not None for value in changes.values()):
-        from hil.experiment.capture_import import import_capture
+    warnings = []
+    with open_chains(meta) as chains:
+        out, first = out or default_recording(chains), chains.datasets[0]
+        exported = first.about.hil_recording is not None
+        # HIL_BENCH alone must not make an export of hil count as a foreign capture.
+        flags = [flag for flag in opt.given(experiment) if flag != "--bench" or not exported]
+        if flags or unchecked or any(value is not None for value in changes.values()):
+            from hil.experiment.capture_import import import_capture
 
-        bench, key = one_bench(experiment, **changes), opt.key_from(experiment.key_file)
-        opt.warn_idle(bench, flags, real=True)
-        import_capture(dataset, bench, out, key, not unchecked, waveform)
-    else:
-        restore(dataset, out)
+            bench, key = one_bench(experiment, **changes), opt.key_from(experiment.key_file)
+            opt.warn_idle(bench, flags, real=True)
+            warnings = import_capture(chains, bench, out, key, not unchecked, waveform)
+        elif exported and len(chains.datasets) > 1:
+            raise InputError(f"{chains} is several recordings. Import one .sigmf-meta at a time.")
+        else:
+            restore(first, out)
     with open_recording(out) as recording:
         backend, slots, digest = recording.backend, recording.slots, recording.iq_sha256()
     if recording.partial:
-        planned = recording.header.plan.slots
-        print(f"Warning: The recording is partial: {slots} of {planned} slots.", file=sys.stderr)
+        warnings.append(
+            f"The recording is partial: {slots} of {recording.header.plan.slots} slots."
+        )
+    for text in warnings:
+        print(f"Warning: {text}", file=sys.stderr)
     if json:
         print(
             dumps({"recording": str(out), "backend": backend, "slots": slots, "iq_sha256": digest})

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 import msgspec
-import numpy as np
 
 from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
@@ -25,71 +24,104 @@ from hil.receiver.frontend.acquisition import HEARD_DB, acquire
 from hil.receiver.observation import Observation
 from hil.receiver.online import Receiver
 from hil.recording.header import Header, Segment, SlotRecord
-from hil.recording.sigmf.dataset import Dataset, Extent
+from hil.recording.sigmf.chains import Chains, Stretch
+from hil.recording.sigmf.levels import choose_conversion, find_full_scale
 from hil.recording.slot_record import slot_record
 from hil.recording.writer import Writer, check_destination
 
 BACKEND = "imported"
 #: How far above chance the known symbols must stand, in standard deviations.
 MATCH_SIGMAS = 5.0
-_LARGEST = 2**15 - 1
+_UNCHECKED = "This capture was imported without checking that it matches its plan."
 _MISMATCH = "Check --bench, --seed, --trial and ue.mirrored, or give --unchecked."
 
 
 def import_capture(
-    dataset: Dataset,
+    chains: Chains,
     bench: Bench,
     out: str | os.PathLike[str],
     key: bytes | None = None,
     checked: bool = True,
     waveform: Path | None = None,
-) -> None:
+) -> list[str]:
     """Write `out`. If `checked`, it appears only if the bench's waveform is in the samples.
 
-    `waveform` is the export that was played, which holds the nonce of a keyed one.
+    `waveform` is the export that was played, which holds the nonce of a keyed one. Returns
+    warnings about the capture, which the recording keeps too.
     """
     calibration = load_calibration(bench)
     setup = resolve(bench, calibration)
     plan = fixed_schedule(setup, key).plan
     check_destination(out, plan)
-    extents = _extents(dataset, plan)
-    dataset.verify()
-    scale = _scale(dataset, extents)
-    sounding, slots = None, extents
+    stretches, spare = _stretches(chains, plan)
+    for dataset in chains.datasets:
+        dataset.verify()
+    convert = choose_conversion(lambda: map(chains.read, stretches), chains)
+
+    def captures(which: list[Stretch]) -> Iterator[IQ]:
+        return (convert(chains.read(stretch)) for stretch in which)
+
+    sounding, slots = None, stretches
     if plan.frame.preamble_symbols:
-        sounding, slots = _converted(dataset.read(extents[0]), scale), extents[1:]
+        sounding, slots = next(captures(stretches)), stretches[1:]
     if checked and sounding is not None and acquire(plan, sounding).quality_db < HEARD_DB:
-        raise InputError(f"The first capture of {dataset.meta} holds no sounding. {_MISMATCH}")
-
-    def captures() -> Iterator[IQ]:
-        return (_converted(dataset.read(extent), scale) for extent in slots)
-
+        raise InputError(f"The first capture of {chains} holds no sounding. {_MISMATCH}")
+    first = chains.datasets[0]
+    in_counts = math.log2(convert.scale).is_integer()
+    nominal = setup.stations["ue"].full_scale if in_counts else None
+    full_scale = find_full_scale(captures(stretches), nominal, 8 * first.dtype.itemsize)
     receiver = Receiver(plan)
     receiver.acquire(sounding)
-    # Floats have no rails to count, and are scaled to stay inside these.
-    full_scale = setup.stations["ue"].full_scale if dataset.dtype.kind == "i" else _LARGEST + 1
-    records = [_record(iq, receiver, full_scale) for iq in captures()]
-    observation, s0 = receiver.observation(), plan.frame.s0
-    known = plan.known_symbols[: len(slots), ..., :s0]
-    if checked and above_chance(observation.values[..., :s0], known, s0) < MATCH_SIGMAS:
+    records = [_record(iq, receiver, full_scale) for iq in captures(slots)]
+    observation = receiver.observation()
+    sigmas = _match(plan, observation)
+    if checked and spare >= len(stretches):
+        # The spare samples may instead belong to slots that are each longer than the bench's.
+        more = spare // len(stretches)
+        spread = [replace(it, first=it.first + n * more) for n, it in enumerate(stretches)]
+        if _match(plan, _observe(plan, sounding, captures(spread[-len(slots) :]))) > sigmas + 1:
+            raise InputError(_uneven(chains, plan))
+    if checked and sigmas < MATCH_SIGMAS:
         raise InputError(
-            f"{dataset.meta} does not hold the known symbols of bench {bench.name} with seed "
+            f"{chains} does not hold the known symbols of bench {bench.name} with seed "
             f"{bench.seed}, so any beam found in it would be chance. {_MISMATCH}"
         )
     if key is not None:
-        plan = _keyed(dataset, plan, observation, key, waveform, checked)
-    warnings = ["This capture was imported without checking that it matches its plan."]
+        plan = _keyed(chains, plan, observation, key, waveform, checked)
+    warnings = [*chains.warnings, *_length_warnings(chains, spare)]
     config = in_effect({**msgspec.to_builtins(bench), "backend": BACKEND})
     header = Header(config, plan, full_scale, None, msgspec.to_builtins(calibration))
-    source = {"file": dataset.meta.name, "datatype": dataset.about.datatype, "scale": scale}
-    segment = Segment(0, sounding, {"imported": source, "warnings": [] if checked else warnings})
+    source = {
+        "file": chains.source.name,
+        "recordings": [dataset.meta.name for dataset in chains.datasets],
+        "datatype": first.about.datatype,
+        "zero": convert.zero,
+        "scale": convert.scale,
+    }
+    notes = {"imported": source, "warnings": warnings if checked else [*warnings, _UNCHECKED]}
     with Writer.draft(Path(out), header) as writer:
-        writer.fill([segment], zip(captures(), records, strict=True), len(slots) == plan.slots)
+        recorded = zip(captures(slots), records, strict=True)
+        writer.fill([Segment(0, sounding, notes)], recorded, len(slots) == plan.slots)
     writer.close()
+    return warnings
+
+
+def _observe(plan: Plan, sounding: IQ | None, slots: Iterator[IQ]) -> Observation:
+    receiver = Receiver(plan)
+    receiver.acquire(sounding)
+    for iq in slots:
+        receiver.feed(iq)
+    return receiver.observation()
+
+
+def _match(plan: Plan, observation: Observation) -> float:
+    """How far above chance the plan's known symbols stand, in standard deviations."""
+    values, s0 = observation.values, plan.frame.s0
+    return above_chance(values[..., :s0], plan.known_symbols[: len(values), ..., :s0], s0)
 
 
 def _keyed(
-    dataset: Dataset,
+    chains: Chains,
     plan: Plan,
     observation: Observation,
     key: bytes,
@@ -97,11 +129,11 @@ def _keyed(
     checked: bool,
 ) -> Plan:
     """`plan` with the nonce that the capture was sent with."""
-    nonces = partial(candidate_nonces, dataset, plan, waveform)
+    nonces = partial(candidate_nonces, chains, plan, waveform)
     nonce = find_nonce(nonces(), key, plan, observation, MATCH_SIGMAS)
     if nonce is None and checked and not key_check.obstacle(plan, key):
         raise InputError(
-            f"{dataset.meta} does not hold the secret symbols of this key and any nonce that was "
+            f"{chains} does not hold the secret symbols of this key and any nonce that was "
             "found. Name the export that was played with --waveform, check --key-file, or give "
             "--unchecked."
         )
@@ -109,61 +141,56 @@ def _keyed(
     return replace(plan, nonce=nonce, key_tag=key_tag(key, nonce))
 
 
-def _extents(dataset: Dataset, plan: Plan) -> list[Extent]:
-    """The samples of the sounding, if the frame has one, and of each slot."""
-    about, frame, extents = dataset.about, plan.frame, dataset.extents
-    if about.num_channels != plan.chains:
+def _stretches(chains: Chains, plan: Plan) -> tuple[list[Stretch], int]:
+    """The sounding, if the frame has one, and each slot; and the samples left after a last slot."""
+    frame, rate = plan.frame, chains.sample_rate
+    if chains.channels != plan.chains:
+        fewer = "Name a file for each chain, in order, or their collection; or check"
         raise InputError(
-            f"{dataset.meta} has {about.num_channels} channels, and the bench's UE has "
-            f"{plan.chains} chains. Check --bench."
+            f"{chains} has {chains.channels} channels, and the bench's UE has {plan.chains} "
+            f"chains. {fewer if chains.channels < plan.chains else 'Check'} --bench."
         )
-    if about.sample_rate and not math.isclose(about.sample_rate, frame.sample_rate, rel_tol=1e-6):
+    if rate and not math.isclose(rate, frame.sample_rate, rel_tol=1e-6):
         raise InputError(
-            f"{dataset.meta} is sampled at {about.sample_rate:g} Hz, and the bench at "
-            f"{frame.sample_rate:g} Hz. Resample it, or set waveform.sample_rate."
+            f"{chains} is sampled at {rate:g} Hz, and the bench at {frame.sample_rate:g} Hz. "
+            "Resample it, or set waveform.sample_rate."
         )
     length, soundings = frame.capture_length, int(frame.preamble_symbols > 0)
-    count = len(extents)
-    if count == 1 and extents[0].samples >= 2 * length:
-        count, rest = divmod(extents[0].samples, length)
-        if rest:
-            raise InputError(
-                f"{dataset.meta} has one capture of {extents[0].samples:,} samples, which is no "
-                f"whole number of slots of {length:,}. Give it a capture for each slot."
-            )
+    lengths = list(map(min, chains.lengths()))
+    count, spare = len(lengths), 0
+    if count == 1 and lengths[0] >= 2 * length:
+        count, spare = divmod(lengths[0], length)
+        if spare and count < plan.slots + soundings:
+            raise InputError(_uneven(chains, plan))
     if not soundings < count <= plan.slots + soundings:
         wanted = f"{'a sounding and ' * soundings}1 to {plan.slots} slots"
-        raise InputError(f"{dataset.meta} holds {count} captures, not {wanted}. Check --slots.")
-    if count > len(extents):
-        first, step = extents[0].offset, length * dataset.stride
-        return [Extent(first + index * step, length) for index in range(count)]
-    for index, extent in enumerate(extents):
-        if extent.samples < length:
+        raise InputError(f"{chains} holds {count} captures, not {wanted}. Check --slots.")
+    if count > len(lengths):
+        return [Stretch(0, index * length, length) for index in range(count)], spare
+    for index, samples in enumerate(lengths):
+        if samples < length:
             raise InputError(
-                f"{dataset.meta}: capture {index} has {extent.samples:,} samples, and a slot "
-                f"needs {length:,}. Capture more, or check --bench and --timing."
+                f"{chains}: capture {index} has {samples:,} samples, and a slot needs "
+                f"{length:,}. Capture more, or check --bench and --timing."
             )
-    return [Extent(extent.offset, length) for extent in extents]
+    return [Stretch(index, 0, length) for index in range(count)], 0
 
 
-def _scale(dataset: Dataset, extents: list[Extent]) -> float:
-    """One factor for all slots: 1 or 32768 where that loses nothing, else what fills int16."""
-    if dataset.dtype.kind == "i":
-        return 1.0
-    peak, lossless = 0.0, [1.0, 32768.0]
-    for index, extent in enumerate(extents):
-        samples = dataset.read(extent)
-        if not np.isfinite(samples).all():
-            raise InputError(f"{dataset.data}: capture {index} holds NaN or infinity. Mend it.")
-        low, high = float(samples.min()), float(samples.max())
-        peak = max(peak, -low, high)
-        fitting = (s for s in lossless if low * s >= -_LARGEST - 1 and high * s <= _LARGEST)
-        lossless = [s for s in fitting if not (samples * s % 1).any()]
-    return lossless[0] if lossless else _LARGEST / max(peak, 1e-300)
+def _uneven(chains: Chains, plan: Plan) -> str:
+    return (
+        f"{chains} has one capture of {min(chains.lengths()[0]):,} samples, which is no whole "
+        f"number of slots of {plan.frame.capture_length:,}. Give it a capture for each slot."
+    )
 
 
-def _converted(samples: np.ndarray, scale: float) -> IQ:
-    return np.rint(samples.astype(float) * scale).astype(np.int16)
+def _length_warnings(chains: Chains, spare: int) -> Iterator[str]:
+    if spare:
+        yield f"The {spare:,} samples after the capture's last slot were left out."
+    if apart := max(max(lengths) - min(lengths) for lengths in chains.lengths()):
+        yield (
+            f"The chains' files differ in length by up to {apart:,} samples. They are taken to "
+            "begin together, and to have lost none on the way."
+        )
 
 
 def _record(iq: IQ, receiver: Receiver, full_scale: int) -> SlotRecord:

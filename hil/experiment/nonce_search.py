@@ -15,13 +15,14 @@ from hil.phy.types import Complex
 from hil.receiver.observation import Observation
 from hil.recording.settings import decode
 from hil.recording.sigmf import schema
-from hil.recording.sigmf.dataset import META, Dataset, read_metadata
+from hil.recording.sigmf.chains import Chains
+from hil.recording.sigmf.dataset import META, read_metadata
 
 #: How many other SigMF files are looked through for the waveform, the newest first.
 MAX_NEIGHBOURS = 200
 
 
-def candidate_nonces(dataset: Dataset, plan: Plan, waveform: Path | None) -> Iterator[bytes]:
+def candidate_nonces(chains: Chains, plan: Plan, waveform: Path | None) -> Iterator[bytes]:
     """That of `waveform` if it is given. Otherwise that in the capture's own metadata, the seed's
     (which `plan` has, and the first release's exports too), and those of waveforms nearby."""
     if waveform is not None:
@@ -30,8 +31,10 @@ def candidate_nonces(dataset: Dataset, plan: Plan, waveform: Path | None) -> Ite
             raise InputError(f"--waveform: {waveform} is no keyed export of `hil waveform`.")
         yield nonce
         return
-    yield from filter(None, [_nonce(dataset.about), plan.nonce])
-    folders = {dataset.meta.parent.resolve(), Path.cwd()}
+    yield from filter(None, [*(_nonce(it.about) for it in chains.datasets), plan.nonce])
+    folders = {it.parent.resolve() for it in (chains.source, chains.datasets[0].meta)} | {
+        Path.cwd()
+    }
     nearby = [path for folder in folders for path in folder.glob(f"*{META}") if path.is_file()]
     nearby.sort(key=lambda path: -path.stat().st_mtime)
     for path in itertools.islice(nearby, MAX_NEIGHBOURS):

@@ -225,7 +225,7 @@ def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     for path in map(Path, paths):
         files = [path]
         if os.path.isdir(path):
-            files = sorted(filter(_is_recording, path.rglob("*")), key=_natural_order)
+            files = sorted(filter(_is_recording, path.rglob("*")), key=natural_order)
             if not files:
                 raise InputError(f"There is no .h5 or .hdf5 file in {path}. Check the path.")
         for file in files:
@@ -238,7 +238,8 @@ def _is_recording(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES and not path.name.startswith("._") and not path.is_dir()
 
 
-def _natural_order(path: Path) -> list[int | str]:
+def natural_order(path: Path) -> list[int | str]:
+    """A key by which run-2 comes before run-10."""
     parts = re.split(r"([0-9]+)", str(path))
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
@@ -253,7 +254,7 @@ def _open_hdf5(path: Path) -> BinaryIO:
         if empty:
             raise InputError(f"{path} is empty. {_MEND}")
         if not h5py.is_hdf5(path):
-            sigmf = path.suffix.lower().startswith(".sigmf")
+            sigmf = ".sigmf" in path.name.lower()
             mend = "Convert it with `hil import`." if sigmf else "Check the path."
             raise InputError(f"{path} is not an HDF5 file, so not a hil recording. {mend}")
         return path.open("rb", buffering=0)

@@ -1,7 +1,9 @@
 """Read a SigMF pair, whoever wrote it: checked metadata, and samples a capture at a time."""
 
+import contextlib
 import hashlib
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,11 +16,8 @@ from hil.recording.limits import MAX_SLOTS
 from hil.recording.sigmf import schema
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-_DATATYPES = {
-    f"c{name}_{order}": np.dtype(mark + code)
-    for name, code in (("i16", "i2"), ("f32", "f4"), ("f64", "f8"))
-    for order, mark in (("le", "<"), ("be", ">"))
-}
+#: The specification gives bytes no order, and all others one. Its schema allows both either way.
+_COMPLEX = re.compile(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?")
 #: JSON objects in the metadata. Each becomes a Python object, far larger than its text.
 _MAX_OBJECTS = 5 * MAX_SLOTS
 
@@ -85,25 +84,22 @@ class Dataset:
 
 def open_dataset(path: str | os.PathLike[str]) -> Dataset:
     path = Path(path)
-    if path.suffix.lower() == ".sigmf":
-        raise InputError(
-            f"{path} is a SigMF archive. Unpack it with `tar xf`, and name its {META}."
-        )
     meta, data = map(_any_case, pair(path))
     if os.path.isfile(path) and not os.path.exists(meta) and path.suffix.lower() != DATA:
-        raise InputError(f"{path} is not SigMF metadata. Name a {META} file.")
+        raise InputError(
+            f"{path} is not SigMF. Name a {META}, a .sigmf-collection or a .sigmf archive."
+        )
+    if not any(map(os.path.lexists, (path, meta, data))):
+        raise InputError(f"There is no SigMF file {path}. Check the path.")
     parsed = _parse(meta)
     about, captures = parsed.about, parsed.captures or [schema.Capture(0)]
-    dtype = _DATATYPES.get(about.datatype.lower())
-    if dtype is None:
-        raise InputError(
-            f"{meta}: core:datatype {about.datatype!r:.40} is not supported. "
-            f"Convert the samples to one of {', '.join(_DATATYPES)}."
-        )
+    dtype = _part_type(about.datatype, meta)
     if about.dataset is not None:
         if Path(about.dataset).name != about.dataset or "\0" in about.dataset:
             raise InputError(f"{meta}: core:dataset must name a file in the same folder. Mend it.")
         data = meta.parent / about.dataset
+    if about.metadata_only and not os.path.isfile(data):
+        raise InputError(f"{meta} is metadata only, and has no samples. Name a capture.")
     if not os.path.isfile(data):
         raise InputError(f"The samples {data} are missing. Put them beside {meta.name}.")
     dataset = Dataset(meta, data, about, captures, [], dtype)
@@ -114,6 +110,17 @@ def open_dataset(path: str | os.PathLike[str]) -> Dataset:
 def read_metadata(path: Path) -> schema.Metadata:
     """Of the pair that `path` names. Its samples need not be there."""
     return _parse(_any_case(pair(path)[0]))
+
+
+def _part_type(datatype: str, meta: Path) -> np.dtype:
+    match = _COMPLEX.fullmatch(datatype.strip().lower())
+    if not match:
+        raise InputError(
+            f"{meta}: core:datatype {datatype!r:.40} is not supported. The samples must be "
+            "complex: cf32, cf64, ci32, ci16, cu32 or cu16 with _le or _be, or ci8 or cu8."
+        )
+    kind, bits = match[1][0], int(match[1][1:])
+    return np.dtype(f"{'>' if match[2] == '_be' else '<'}{kind}{bits // 8}")
 
 
 def _any_case(path: Path) -> Path:
@@ -128,7 +135,19 @@ def _parse(meta: Path) -> schema.Metadata:
     try:
         return msgspec.json.decode(text, type=schema.Metadata, strict=False)
     except (msgspec.DecodeError, RecursionError) as error:
+        with contextlib.suppress(msgspec.DecodeError, RecursionError):
+            return _parse_dialect(text)
         raise InputError(f"{meta} is not valid SigMF metadata: {error}. Mend it.") from None
+
+
+def _parse_dialect(text: str) -> schema.Metadata:
+    """As GNU Radio's sinks may write it: NaN for a number that is not set, or a draft's keys."""
+    text = re.sub(r'(?<=[^\\]")\s*:\s*NaN\b', ":null", text)
+    with contextlib.suppress(msgspec.ValidationError):
+        return msgspec.json.decode(text, type=schema.Metadata, strict=False)
+    early = msgspec.json.decode(text, type=schema.EarlyMetadata, strict=False)
+    keys = {**msgspec.structs.asdict(early.about), "extensions": []}
+    return schema.Metadata(schema.Global(**keys), early.captures)
 
 
 def _extents(dataset: Dataset) -> list[Extent]:

@@ -12,6 +12,8 @@ from hil.recording.limits import MAX_SEGMENTS
 
 SIGMF_VERSION = "1.2.5"
 MAX_META_BYTES = 128 * 2**20
+#: In one collection, archive or folder.
+MAX_RECORDINGS = 64
 
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 
@@ -124,6 +126,7 @@ class Global(_Keys, rename=_namespaced):
     description: str | None = None
     recorder: str | None = None
     dataset: str | None = None
+    metadata_only: bool = False
     offset: Count = 0
     trailing_bytes: Count = 0
     extensions: list[Extension] = field(default_factory=list)
@@ -138,3 +141,28 @@ class Metadata(_Keys):
 
     about: Global = field(name="global")
     captures: list[Capture] = field(default_factory=list)
+
+
+class EarlyGlobal(Global, rename=_namespaced):
+    """Before version 1, which gr-sigmf follows, the extensions were one object."""
+
+    extensions: dict[str, Raw] = field(default_factory=dict)  # type: ignore[assignment]
+
+
+class EarlyMetadata(Metadata):
+    about: EarlyGlobal = field(name="global")
+
+
+class Stream(_Keys):
+    """A recording of a collection: its base name, and the SHA-512 of its metadata."""
+
+    name: str
+    hash: str = ""
+
+
+class Streams(_Keys, rename=_namespaced):
+    streams: Annotated[list[Stream | list[str]], Meta(min_length=1, max_length=MAX_RECORDINGS)]
+
+
+class Collection(_Keys):
+    collection: Streams
