@@ -8,7 +8,8 @@ import sys
 import time
 from pathlib import Path
 
-from support import saved, silent, started
+import pytest
+from support import LAB_BENCHES, saved, silent, started
 
 from hil import load_bench
 from hil.cli.main import main
@@ -18,12 +19,18 @@ _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["support", "hil.doctor.on_air", "hil.experiment.resume"])
 
 
+def benches(*always):
+    """Runs a test on the benches named, and with HIL_SAFETY_BENCHES=all on every lab bench too."""
+    more = LAB_BENCHES if os.environ.get("HIL_SAFETY_BENCHES") == "all" else ()
+    return pytest.mark.parametrize("name", list(dict.fromkeys([*always, *more])))
+
+
 @contextlib.contextmanager
 def standalone_nodes(bench):
     """`hil node` processes that outlive their coordinator, and the bench that reaches them."""
     with contextlib.ExitStack() as stack:
         flags = ("--bench", saved(bench, "node.toml"), "--bind", "127.0.0.1:*")
-        nodes = {r: stack.enter_context(started("node", r, *flags)) for r in ("bs", "jammer", "ue")}
+        nodes = {r: stack.enter_context(started("node", r, *flags)) for r in bench.roles}
         addresses = {f"{r}.node": p.stdout.readline().split()[-1] for r, p in nodes.items()}
         yield nodes, load_bench(bench, **addresses)
 
@@ -33,10 +40,12 @@ def fully_muted(emulator):
     for kit in emulator.kits.values():
         radio = kit.transceiver
         for channel in range(radio.model.channels):
-            lowest = radio.gain_db(channel, True) == radio.model.tx_gain_db[0]
+            lowest = radio.gain_db(channel, True) <= radio.model.tx_gain_db[0]
             if radio.loop or radio.powered(channel) or radio.dac(channel).any() or not lowest:
                 return False
         if kit.frontend and kit.frontend.passes(transmit=True):
+            return False
+        if kit.oscillator and kit.oscillator.is_on():
             return False
     return silent(emulator)
 

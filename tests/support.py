@@ -20,6 +20,8 @@ from hil.emulator.bench import Emulator
 ROOT = Path(__file__).parents[1]
 HIL = [sys.executable, "-m", "hil"]
 KIT_BENCHES = ["phaser", "stingray-phaser", "fmcomms5", "adrv9009"]
+#: Those with a shared radio or a converter, which are built for free timing.
+LAB_BENCHES = ["one-phaser", "x-band", "mmwave"]
 #: The paper's experiment with short symbols and small arrays.
 SMALL = {
     "waveform.fft_size": 256,

@@ -15,7 +15,7 @@ def init(
         Path | None, Argument(metavar="[FILE]", help="A new file. Default: bench.toml.")
     ] = None,
     bench: Annotated[
-        str, Option(metavar="NAME", help="phaser, stingray-phaser, fmcomms5, adrv9009 or paper.")
+        str, Option(metavar="NAME", help=f"One of {opt.BENCHES}.")
     ] = "stingray-phaser",
     out: Annotated[Path | None, Option(metavar="FILE", help="The same as FILE.")] = None,
 ) -> None:

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from hil.receiver.registry import Chosen
 
 
+BENCHES = "paper, one-phaser, phaser, stingray-phaser, x-band, mmwave, fmcomms5, adrv9009"
+
+
 def _text(flag: str, metavar: str, help: str) -> Any:
     return Option(flag, metavar=metavar, help=help, show_default=False)
 
@@ -33,7 +36,7 @@ def _modelled(flag: str, metavar: str, help: str) -> Any:
 
 
 def _bench(default: str = "") -> Any:
-    names = "paper, phaser, stingray-phaser, fmcomms5, adrv9009, or a TOML file."
+    names = f"{BENCHES}, or a TOML file."
     return Option("--bench", envvar="HIL_BENCH", metavar="NAME|FILE", help=names + default)
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from hil.config.converter import Converter, Hertz
 from hil.config.instruments import Instruments
 from hil.config.roles import ROLES, Role
 from hil.config.schema import Table
@@ -13,7 +14,6 @@ Timing = Literal["triggered", "free"]
 
 Fraction = Annotated[float, Meta(ge=0, le=1)]
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
-Hertz = Annotated[float, Meta(ge=1e3, le=1e12)]
 Decibels = Annotated[float, Meta(ge=-200, le=200)]
 Angle = Annotated[float, Meta(ge=-90, le=90)]
 Detuning = Annotated[float, Meta(ge=-1e8, le=1e8)]
@@ -79,6 +79,8 @@ class Channel(Table, frozen=True, kw_only=True):
     delay_spread_s: Annotated[float, Meta(ge=0, le=1e-5)] = 10e-9
     departure_deg: Angle = 0.0
     arrival_deg: Angle = 0.0
+    #: From the transmit side of a shared Phaser to each receive chain, past the array.
+    leakage_db: Annotated[float, Meta(ge=-200, le=40)] | None = None
 
 
 class Oscillators(Table, frozen=True, kw_only=True):
@@ -126,7 +128,14 @@ class NodeSettings(Table, frozen=True, kw_only=True):
     pitch_m: Annotated[float, Meta(gt=0, le=10)] | None = None
     if_hz: Hertz | None = None
     mirrored: bool | None = None
+    converter: Converter | None = None
     chips: tuple[str, ...] | None = None
+    #: Whether the base station is the transmit side of the UE's Phaser.
+    shares_ue: bool = False
+    #: Of a Phaser that transmits: OUT1 or OUT2.
+    tx_port: Literal[1, 2] | None = None
+    #: Of the XUD1A of a UE.
+    rx_gain_mode: Literal["high", "low"] | None = None
     uri: str | None = None
     array_uri: str | None = None
     node: str | None = None

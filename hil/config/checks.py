@@ -3,6 +3,7 @@
 from hil.config.bench import Bench
 from hil.config.faults import check_faults
 from hil.config.injection import modelled
+from hil.config.roles import Role
 from hil.config.simulated import check_jammers
 from hil.config.station import Station, station
 from hil.errors import InputError
@@ -21,6 +22,10 @@ def check_bench(bench: Bench) -> None:
     for each in stations.values():
         _check_array(bench, each)
         _check_tuning(bench, each)
+        _check_own_keys(each)
+        if each.transceiver.family == "ad9081":
+            _check_store(bench, each)
+    _check_sharing(bench, stations)
     experiment, waveform = bench.experiment, bench.waveform
     values = experiment.slots * stations["ue"].chains * waveform.symbols_per_slot
     if values * waveform.streams * waveform.tones_per_stream > MAX_OBSERVED_VALUES:
@@ -98,9 +103,49 @@ def _check_array(bench: Bench, it: Station) -> None:
         raise InputError(f"{it.role}.chips: give one label for each ADAR1000 of {it.kit}.")
 
 
+def _check_store(bench: Bench, it: Station) -> None:
+    """The AD9081's FPGA image stores a whole buffer before it forwards any of it."""
+    waveform = bench.waveform
+    symbols = waveform.symbols_per_slot + waveform.preamble_symbols
+    if not it.transmits:  # A capture holds two periods and a little more.
+        symbols = 2 * symbols + waveform.preamble_symbols + 1
+    most = it.transceiver.max_buffer_bytes // (4 * it.transceiver.channels)
+    if (samples := symbols * (waveform.fft_size + waveform.cp_length)) > most:
+        raise InputError(
+            f"waveform.symbols_per_slot: {it.role} needs a buffer of {samples:,} samples, and the "
+            f"AD9081 stores {most:,}. Use fewer symbols or a smaller fft_size."
+        )
+
+
+def _check_own_keys(it: Station) -> None:
+    """Keys of one kit or role, which any other would ignore."""
+    phaser = bool(it.frontend and it.frontend.family == "phaser")
+    for key, applies, whose in (
+        ("tx_port", phaser and it.transmits, "a Phaser that transmits"),
+        ("shares_ue", phaser and it.role == "bs", "a Phaser as base station"),
+        ("rx_gain_mode", it.is_x_band and not it.transmits, "the X-band platform as UE"),
+        ("converter", it.wiring != "full", "a real kit"),
+    ):
+        if getattr(it.node, key) and not applies:
+            raise InputError(f"{it.role}.{key}: only {whose} has this. Remove the key.")
+    if it.is_x_band and it.node.array_uri not in (None, it.node.uri):
+        raise InputError(f"{it.role}.array_uri: the X-band platform has one address. Set only uri.")
+    if it.converter and it.converter.gain_db and not it.transmits:
+        raise InputError("ue.converter.gain_db: only a transmitter's gain counts. Remove the key.")
+
+
+def _check_sharing(bench: Bench, stations: dict[Role, Station]) -> None:
+    bs, ue = stations["bs"], stations["ue"]
+    if bs.shared and (bs.frontend, bs.transceiver) != (ue.frontend, ue.transceiver):
+        raise InputError('bs.shares_ue: both are one Phaser, so give both kit = "phaser".')
+    if bench.channel.leakage_db is not None and not bs.shared:
+        raise InputError("channel.leakage_db: only a shared Phaser leaks. Remove the key.")
+
+
 def _check_tuning(bench: Bench, it: Station) -> None:
     waveform = bench.waveform
     lo_key = f"{it.role}.if_hz" if it.frontend or it.node.if_hz else "waveform.carrier_hz"
+    lo_key = f"{it.role}.converter.if_hz" if it.converter else lo_key
     slowest, fastest = it.transceiver.sample_rate
     fastest = min(fastest, (it.frontend and it.frontend.max_sample_rate) or fastest)
     limits = [

@@ -27,5 +27,7 @@ def modelled(bench: Bench) -> Bench:
     """With the injected jammer as a third node. Unless [jammer] has an array, it has the bs's."""
     if not bench.experiment.inject_jammer:
         return bench
-    jammer = bench.bs if bench.jammer == NodeSettings() else bench.jammer
+    jammer = bench.jammer
+    if jammer == NodeSettings():
+        jammer = replace(bench.bs, shares_ue=False)
     return replace(bench, experiment=replace(bench.experiment, inject_jammer=False), jammer=jammer)

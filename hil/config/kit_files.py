@@ -29,6 +29,7 @@ PROFILE_KEYS = {"kit": "kit_profile", "transceiver": "transceiver_profile"}
 _OF_THE_DRIVER = ("family", "phys", "adc", "dacs", "channels", "bits")
 #: The Phaser's driver has these built in, and would ignore others.
 _OF_A_PHASER = ("steers", "antennas", "rows", "chip_elements", "chain_of_antenna", "tx_channel")
+_OF_X_BAND = ("antennas", "rows", "tx_channel", "pa_bias_on_range_v", "pa_bias_off_range_v")
 _CHANNELS_PER_CHIP = 4
 
 
@@ -130,8 +131,20 @@ def _check_wiring(it: Frontend) -> None:
     _require(
         labelled and all(it.chips), "frontend.chips", "one label for each row of chip_elements"
     )
+    _require(it.family == "x-band" or not it.chain_of_row, "frontend.chain_of_row", "left out")
     if it.family == "phaser":
         _require_same(it, kits()["phaser"].frontend, _OF_A_PHASER, "frontend", "a Phaser")
+        return
+    if it.family == "x-band":
+        _require_same(it, kits()["x-band"].frontend, _OF_X_BAND, "frontend", "the X-band platform")
+        quadrants = {row + chain for row in it.chain_of_row for chain in it.chain_of_antenna}
+        sized = (len(it.chain_of_row), len(it.chain_of_antenna)) == (it.rows, it.antennas)
+        halves = len(set(it.chain_of_row)) == len(set(it.chain_of_antenna)) == 2
+        _require(
+            sized and halves and quadrants == {0, 1, 2, 3},
+            "frontend.chain_of_row",
+            "such that, added to chain_of_antenna, it gives the quadrants the channels 0 to 3",
+        )
         return
     # Declared as a receiver, it would transmit without the checks of its amplifiers' bias.
     _require(it.steers == "tx", "frontend.steers", '"tx": hil drives these as transmitters only')

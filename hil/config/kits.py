@@ -21,7 +21,7 @@ FIRMWARE_CONFIGS = _PACKED if _PACKED.is_dir() else Path(__file__).parents[2] / 
 class Transceiver(Table, frozen=True, kw_only=True):
     """The converters and their synthesisers."""
 
-    family: Literal["ideal", "ad936x", "adrv9009", "adrv9002"]
+    family: Literal["ideal", "ad936x", "adrv9009", "adrv9002", "ad9081"]
     pyadi_class: str = ""
     #: IIO names: one control device for each two channels, then the buffer and DDS devices.
     phys: tuple[str, ...] = ()
@@ -39,11 +39,16 @@ class Transceiver(Table, frozen=True, kw_only=True):
     full_scale_dbm: float
     default_tx_gain_db: float
 
+    @property
+    def gain_in_samples(self) -> bool:
+        """Whether it has no attenuator, so that a transmit gain is the samples' amplitude."""
+        return self.family == "ad9081"
+
 
 class Frontend(Table, frozen=True, kw_only=True):
     """ADAR1000 beamformers and a mixer between a transceiver and the antennas."""
 
-    family: Literal["phaser", "adar1000"]
+    family: Literal["phaser", "adar1000", "x-band"]
     transceiver: str
     rf_hz: Range
     if_hz: float
@@ -57,6 +62,9 @@ class Frontend(Table, frozen=True, kw_only=True):
     chip_elements: tuple[tuple[int, int, int, int], ...]
     #: The transceiver channel behind each antenna of a row.
     chain_of_antenna: tuple[int, ...]
+    #: Added to those for each row, where the rows of a column reach different channels.
+    chain_of_row: tuple[int, ...] = ()
+    #: The X-band platform steers the direction of its role.
     steers: Literal["rx", "tx"]
     #: The transceiver channel that feeds the transmit path.
     tx_channel: int = 0

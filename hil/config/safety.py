@@ -1,6 +1,7 @@
 """What a bench must declare before real radios are touched, and before they transmit."""
 
 from hil.config.bench import Safety, Waveform
+from hil.config.mixing import Mixing
 from hil.config.station import Station
 from hil.errors import InputError
 
@@ -19,6 +20,8 @@ def check_may_transmit(it: Station, safety: Safety, waveform: Waveform) -> None:
             f"safety.band_hz: the signal takes up {low / 1e6:.2f} to {high / 1e6:.2f} MHz. Declare "
             "the band that you may use as [low, high], and keep waveform.carrier_hz inside it."
         )
+    if it.converter:
+        _check_converter(it, it.converter, safety.band_hz, waveform.sample_rate / 2)
     if it.node.max_gain_db is None:
         raise InputError(
             f"{role}.max_gain_db: every transmitter needs a gain cap. Set the highest gain that "
@@ -32,6 +35,21 @@ def check_may_transmit(it: Station, safety: Safety, waveform: Waveform) -> None:
                     "default. Set it from your board's documentation."
                 )
     check_bias(it)
+
+
+def _check_converter(it: Station, mixer: Mixing, band: tuple[float, float], half: float) -> None:
+    key = f"{it.role}.converter"
+    if not (mixer.switched or it.frontend):
+        raise InputError(
+            f"{key}: its oscillator leaks onto the antennas for as long as it runs, so hil must be "
+            f"able to switch it off. Add [{key}.generator] or [{key}.adf4371]."
+        )
+    for what, hertz, reach in (("oscillator", mixer.local_hz, 0), ("image", mixer.image_hz, half)):
+        if not (mixer.filtered or band[0] + reach <= abs(hertz) <= band[1] - reach):
+            raise InputError(
+                f"{key}.filtered: its {what} comes out at {abs(hertz) / 1e9:g} GHz, outside "
+                "safety.band_hz. Fit a filter and set filtered = true, or declare a wider band."
+            )
 
 
 def check_bias(it: Station) -> None:

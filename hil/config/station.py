@@ -3,13 +3,18 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from msgspec.structs import replace
+
 from hil.config.bench import Bench, NodeSettings
 from hil.config.kit_files import profile
 from hil.config.kits import Frontend, Kit, Transceiver
+from hil.config.mixing import Mixing, mixing
 from hil.config.roles import Role
 from hil.errors import InputError
 
 SPEED_OF_LIGHT = 299_792_458.0
+#: The XUD1A's receive gain in its high mode, over that in its low one.
+XUD1A_HIGH_GAIN_DB = 14.0
 
 #: full: every chain reaches every antenna through its own weights (the paper's array).
 #: subarray: each antenna hangs on one chain, behind a gain and a phase shifter.
@@ -38,10 +43,27 @@ class Station:
     lo_hz: float
     #: Whether a mixer with a high-side oscillator turns the spectrum over.
     mirrored: bool
+    converter: Mixing | None = None
+    #: Whether the base station and the UE are the two directions of this one radio.
+    shared: bool = False
 
     @property
     def transmits(self) -> bool:
         return self.role != "ue"
+
+    @property
+    def is_x_band(self) -> bool:
+        return bool(self.frontend and self.frontend.family == "x-band")
+
+    @property
+    def owns_transmitter(self) -> bool:
+        """Whether it mutes its radio. A UE that shares one must leave the base station alone."""
+        return self.transmits or not self.shared
+
+    @property
+    def multiplier(self) -> int:
+        """By which its oscillator's phase noise grows on the way to the carrier."""
+        return self.converter.multiplier if self.converter else 1
 
     @property
     def elements(self) -> int:
@@ -51,12 +73,15 @@ class Station:
     @property
     def chain_of_element(self) -> tuple[int, ...]:
         if self.wiring == "subarray" and self.frontend:
-            return self.frontend.chain_of_antenna * self.rows
+            rows = self.frontend.chain_of_row or (0,) * self.rows
+            return tuple(row + chain for row in rows for chain in self.frontend.chain_of_antenna)
         return tuple(range(self.elements))
 
     @property
     def channels(self) -> tuple[int, ...]:
-        """The transceiver channel of each chain."""
+        """The transceiver channel of each chain. On the X-band platform, all send the one chain."""
+        if self.is_x_band:
+            return tuple(range(self.transceiver.channels))
         if self.frontend and self.transmits:
             return (self.frontend.tx_channel,)
         return tuple(range(self.chains))
@@ -74,19 +99,32 @@ class Station:
     @property
     def full_scale_dbm(self) -> float:
         """Nominal power from one element for a full-scale tone at 0 dB of gain."""
-        return self.transceiver.full_scale_dbm + (self.frontend.tx_gain_db if self.frontend else 0)
+        array_db = self.frontend.tx_gain_db if self.frontend else 0
+        mixer_db = self.converter.gain_db if self.converter else 0
+        return self.transceiver.full_scale_dbm + array_db + mixer_db
 
     def differs_from(self, other: "Station") -> str | None:
         """The first property in which the two are not the same equipment."""
-        keys = ("kit", "transceiver", "frontend", "antennas", "chains", "spacing", "mirrored")
+        keys: tuple[str, ...] = (
+            "kit",
+            "transceiver",
+            "frontend",
+            "antennas",
+            "chains",
+            "spacing",
+            "mirrored",
+        )
+        keys += ("full_scale_dbm", "shared")
         return next((key for key in keys if getattr(self, key) != getattr(other, key)), None)
 
 
 def station(bench: Bench, role: Role) -> Station:
     """Resolve the node of `role`, refusing an array that its kit cannot be."""
-    node = bench.node(role)
+    node = _on_the_ue(bench) if role == "bs" and bench.bs.shares_ue else bench.node(role)
     name, kit = profile(node.kit, node.kit_profile, f"{role}.kit")
     frontend, transceiver = kit.frontend, _transceiver(node, role, name, kit)
+    if frontend and frontend.family == "x-band":
+        frontend, transceiver = _x_band(node, role, frontend, transceiver)
     wiring: Wiring
     rows = 1
     if transceiver.family == "ideal":
@@ -97,7 +135,7 @@ def station(bench: Bench, role: Role) -> Station:
         antennas = chains = node.antennas or node.chains or transceiver.channels
     elif (frontend.steers == "rx") == (role == "ue"):
         wiring, antennas, rows = "subarray", frontend.antennas, frontend.rows
-        chains = len(set(frontend.chain_of_antenna))
+        chains = len(set(frontend.chain_of_antenna)) * len(set(frontend.chain_of_row) or {0})
     elif role == "ue":
         raise InputError(
             f"ue.kit: hil drives {name} as a transmitter only. Use it as bs or jammer."
@@ -112,6 +150,8 @@ def station(bench: Bench, role: Role) -> Station:
             raise InputError(f"{role}.{key}: {name} has {actual} as {role}. Remove the key.")
     carrier = bench.waveform.carrier_hz
     pitch = node.pitch_m or (frontend.pitch_m if frontend else None)
+    converter = mixing(node, role, frontend, carrier)
+    mirrored = converter.lower if converter else bool(frontend and frontend.mirrored)
     return Station(
         role=role,
         node=node,
@@ -124,9 +164,37 @@ def station(bench: Bench, role: Role) -> Station:
         chains=chains,
         lobes=node.lobes or max(1, min(4, antennas // 4)),
         spacing=pitch * carrier / SPEED_OF_LIGHT if pitch else 0.5,
-        lo_hz=node.if_hz or (frontend.if_hz if frontend else carrier),
-        mirrored=bool(frontend and frontend.mirrored) if node.mirrored is None else node.mirrored,
+        lo_hz=converter.if_hz
+        if converter
+        else node.if_hz or (frontend.if_hz if frontend else carrier),
+        mirrored=mirrored if node.mirrored is None else node.mirrored,
+        converter=converter,
+        shared=bench.bs.shares_ue and role != "jammer",
     )
+
+
+def _on_the_ue(bench: Bench) -> NodeSettings:
+    """The base station's settings, with those that describe the one board taken from the UE."""
+    board = {key: getattr(bench.ue, key) for key in ("uri", "array_uri", "if_hz", "chips")}
+    for key, value in board.items():
+        if getattr(bench.bs, key) not in (None, value):
+            raise InputError(
+                f"bs.{key}: the base station shares the UE's board. Set only ue.{key}."
+            )
+    return replace(bench.bs, **board)
+
+
+def _x_band(
+    node: NodeSettings, role: Role, frontend: Frontend, transceiver: Transceiver
+) -> tuple[Frontend, Transceiver]:
+    """Each quadrant has a channel of its own. They send one chain, and receive four."""
+    if transceiver.family != "ad9081":
+        raise InputError(f"{role}.transceiver: the X-band platform has an AD9081. Remove the key.")
+    if role != "ue":
+        fed = (0,) * frontend.antennas
+        return replace(frontend, steers="tx", chain_of_antenna=fed, chain_of_row=()), transceiver
+    gain_db = 0.0 if node.rx_gain_mode == "low" else XUD1A_HIGH_GAIN_DB
+    return replace(frontend, steers="rx"), replace(transceiver, rx_gain_db=(gain_db, gain_db))
 
 
 def _transceiver(node: NodeSettings, role: Role, name: str, kit: Kit) -> Transceiver:

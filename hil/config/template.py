@@ -1,8 +1,9 @@
 """The commented bench file that `hil init` writes."""
 
 from hil.config.bench import Bench
-from hil.config.roles import PORTS, ROLES, TITLES, Role
-from hil.config.station import station
+from hil.config.mixing import Mixing
+from hil.config.roles import PORTS, TITLES, Role
+from hil.config.station import Station, station
 
 _HEAD = """\
 # A hil bench. As it stands it runs in simulation. Give the radios' addresses and fill in
@@ -15,7 +16,7 @@ timing = "{timing}"  # "triggered" needs a shared reference and trigger; "free" 
 [experiment]
 sjr_db = {sjr_db}
 slots = {slots}
-# sjr_reference = "ue"  # Level the SJR at the UE's input, not at the transmitters.
+{jammer}
 
 [waveform]
 carrier_hz = "{carrier_ghz:g} GHz"
@@ -25,6 +26,10 @@ carrier_hz = "{carrier_ghz:g} GHz"
 # setup = "shielded"  # Or "cabled", or "licensed".
 # band_hz = ["{low_ghz:.2f} GHz", "{high_ghz:.2f} GHz"]
 """
+_RADIATED = """\
+# sjr_reference = "ue"  # Level the SJR at the UE's input, not at the transmitters.
+# inject_jammer = true  # Add the jammer to the samples. [jammer] then needs no radio."""
+_INJECTED = "inject_jammer = true  # The jammer is added to the samples, and nothing is jammed."
 _TAIL = """
 # [control]
 # keys = "keys"  # From `hil node-keys keys`. Nodes on other hosts need them.
@@ -42,11 +47,12 @@ def bench_template(bench: Bench) -> str:
         timing=bench.timing,
         sjr_db=bench.experiment.sjr_db,
         slots=bench.experiment.slots,
+        jammer=_INJECTED if bench.experiment.injects else _RADIATED,
         carrier_ghz=waveform.carrier_hz / 1e9,
         low_ghz=waveform.carrier_hz / 1e9 - margin_ghz,
         high_ghz=waveform.carrier_hz / 1e9 + margin_ghz,
     )
-    return head + "".join(_node(bench, role) for role in ROLES) + _TAIL
+    return head + "".join(_node(bench, role) for role in bench.roles) + _TAIL
 
 
 def _node(bench: Bench, role: Role) -> str:
@@ -54,11 +60,13 @@ def _node(bench: Bench, role: Role) -> str:
     lines = ["", f"[{role}]  # The {TITLES[role]}.", f'kit = "{it.kit}"']
     if it.wiring == "full":
         return "\n".join([*lines, f"antennas = {it.antennas}", f"lobes = {it.lobes}", ""])
-    lines.append('# uri = "ip:HOST"  # The transceiver.')
-    if it.frontend:
-        lines.append('# array_uri = "ip:HOST"  # The computer that drives the ADAR1000 chips.')
-    elif it.antennas > 1:
-        lines.append("# pitch_m = 0.025  # Between the antennas. Default: half a wavelength.")
+    if it.shared and it.transmits:
+        lines += [
+            "shares_ue = true  # It is the transmit side of the UE's Phaser.",
+            f"tx_port = {it.node.tx_port}  # The antenna is on OUT{it.node.tx_port}.",
+        ]
+    else:
+        lines += _addresses(it)
     lines.append(
         f'# node = "tcp://HOST:{PORTS[role]}"  # Only if `hil node {role}` runs by itself.'
     )
@@ -69,10 +77,50 @@ def _node(bench: Bench, role: Role) -> str:
     if it.transmits:
         lines.append("# max_gain_db = -10.0  # The highest gain that is safe on your bench.")
     if it.frontend and it.frontend.steers == "tx":
+        if not it.converter:
+            lines += [
+                f'# if_hz = "{it.lo_hz / 1e9:g} GHz"  # What goes into the up-converter.',
+                "# mirrored = false  # True if its oscillator lies above the carrier.",
+            ]
         lines += [
-            f'# if_hz = "{it.lo_hz / 1e9:g} GHz"  # What goes into the up-converter.',
-            "# mirrored = false  # True if its oscillator lies above the carrier.",
             "# pa_bias_on_v =   # Take both from your board's documentation:",
             "# pa_bias_off_v =  # a wrong bias can destroy the power amplifiers.",
         ]
-    return "\n".join([*lines, ""])
+    if it.is_x_band and not it.transmits:
+        lines.append('# rx_gain_mode = "low"  # 14 dB less, if the UE clips.')
+    return "\n".join([*lines, *(_converter(it, it.converter) if it.converter else ()), ""])
+
+
+def _addresses(it: Station) -> list[str]:
+    if it.is_x_band:
+        return ['# uri = "ip:HOST"  # The ZCU102.']
+    lines = ['# uri = "ip:HOST"  # The transceiver.']
+    if it.frontend:
+        lines.append('# array_uri = "ip:HOST"  # The computer that drives the ADAR1000 chips.')
+    elif it.antennas > 1:
+        pitch_m = 0.0054 if it.converter else 0.025
+        lines.append(f"# pitch_m = {pitch_m}  # Between the antennas. Default: half a wavelength.")
+    return lines
+
+
+def _converter(it: Station, mixer: Mixing) -> list[str]:
+    table = f"{it.role}.converter"
+    lines = ["", f"[{table}]", f'if_hz = "{mixer.if_hz / 1e9:g} GHz"']
+    if not it.is_x_band:
+        lines.append(
+            f'sideband = "{"lower" if mixer.lower else "upper"}"  # As the hybrids pick it.'
+        )
+    if it.transmits and not mixer.filtered:
+        unwanted = f"{mixer.local_hz / 1e9:g} GHz and the image at {mixer.image_hz / 1e9:g} GHz"
+        lines += [
+            "# gain_db = 0.0  # Nominal, from the IF to the antenna.",
+            f"# filtered = true  # Filters stop the oscillator at {unwanted}.",
+        ]
+    hertz = f"{mixer.oscillator_hz / 1e9:g} GHz"
+    return [
+        *lines,
+        "",
+        f"# [{table}.generator]  # The oscillator, at {hertz}. Or [{table}.adf4371].",
+        '# resource = "TCPIP0::HOST::INSTR"',
+        "# power_dbm =  # What the mixers need, plus the loss on the way to them.",
+    ]

@@ -92,7 +92,10 @@ class Coordinator:
         if bench.backend != "hardware":  # The simulated air does the rest.
             bench = without_simulated(bench)
         self._claims |= {role: m.Claim(role, bench) for role in roles}
-        answers = self.call({role: (self._claims[role], ()) for role in roles})
+        answers: dict[Role, Answer] = {}
+        # Two nodes must not set one radio's sample rate at the same time.
+        for group in [[role] for role in roles] if bench.bs.shares_ue else [roles]:
+            answers |= self.call({role: (self._claims[role], ()) for role in group})
         return {r: a.body.info for r, a in answers.items() if isinstance(a.body, m.Claimed)}
 
     def call(

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
@@ -84,10 +84,10 @@ class RadioWorker:
             if isinstance(body, m.Claim):
                 return m.Claimed(self._claim(body)), []
             if isinstance(body, m.Send) and self.role != "ue" and len(frames) == 3:
-                samples = self._load(body, *frames)
+                samples, gain_db = self._load(body, *frames)
                 if refused := refusal():
                     return refused, []
-                self._unstopped().transmit(samples, body.gain_db)
+                self._unstopped().transmit(samples, gain_db)
             elif isinstance(body, m.Listen) and self.role == "ue" and len(frames) == 1:
                 return m.Done(), [self._listen(body, *frames)]
             elif isinstance(body, m.Mute):
@@ -183,7 +183,12 @@ class RadioWorker:
         node = msgspec.structs.replace(
             mine, lobes=theirs.lobes, max_gain_db=None if mine.max_gain_db is None else min(caps)
         )
-        bench = msgspec.structs.replace(asked, safety=self._own.safety, **{self.role: node})
+        nodes = {self.role: node}
+        if self._own.bs.shares_ue != asked.bs.shares_ue and self.role != "jammer":
+            raise InputError("its bench file and the coordinator's differ in bs.shares_ue.")
+        if self._own.bs.shares_ue and self.role != "jammer":  # Each describes half of the board.
+            nodes = {"bs": self._own.bs, "ue": self._own.ue, **nodes}
+        bench = msgspec.structs.replace(asked, safety=self._own.safety, **nodes)
         if key := station(bench, self.role).differs_from(station(asked, self.role)):
             raise InputError(
                 f"its bench file and the coordinator's differ in the {key} of [{self.role}]. "
@@ -217,8 +222,8 @@ class RadioWorker:
             raise m.ProtocolError("no bench has been claimed.")
         return self._job
 
-    def _load(self, body: m.Send, codes: Any, symbols: Any, precoder: Any) -> IQ:
-        """Check the burst and steer the array. Returns the samples to loop."""
+    def _load(self, body: m.Send, codes: Any, symbols: Any, precoder: Any) -> tuple[IQ, float]:
+        """Check the burst and steer the array. Returns the samples to loop, and their gain."""
         job = self._current()
         it, frame = job.station, job.frame
         shape = (frame.streams, frame.tones, frame.symbols_per_slot)
@@ -248,9 +253,13 @@ class RadioWorker:
                 "these symbols are not those of the claimed bench's jammer, and a node with a "
                 "radio sends no others. Other jammers exist only in simulation."
             )
+        gain_db = body.gain_db
+        if it.transceiver.gain_in_samples:
+            burst = replace(burst, amplitude=burst.amplitude * float(exact.amplitude(gain_db)))
+            gain_db = 0.0
         samples = synthesise(frame, burst, it.mirrored)
         self._connect()[0].steer(_codes(it, codes))
-        return samples
+        return samples, gain_db
 
     def _listen(self, body: m.Listen, codes: Any) -> IQ:
         job, radio = self._current(), self._connect()[0]

@@ -20,7 +20,7 @@ LET_GO_S = 10.0
 
 def stop_bench(bench: Bench) -> dict[Role, str | None]:
     """For each node that has an address: None if it is now muted, or why it may not be."""
-    roles = [role for role in ROLES if bench.node(role).node or bench.node(role).uri]
+    roles = [role for role in ROLES if bench.node(role).node or _reachable(bench, role)]
     if not roles:
         raise InputError(
             f"The bench {bench.name!r} names no radio or node, so there is nothing to silence. "
@@ -38,6 +38,10 @@ def stop_bench(bench: Bench) -> dict[Role, str | None]:
     return results
 
 
+def _reachable(bench: Bench, role: Role) -> bool:
+    return bool(bench.node("ue" if role == "bs" and bench.bs.shares_ue else role).uri)
+
+
 def _ask(bench: Bench, role: Role) -> bool:
     """Through the node, which then refuses every command that has begun."""
     address = bench.node(role).node
@@ -49,7 +53,7 @@ def _ask(bench: Bench, role: Role) -> bool:
 
 def _force(bench: Bench, role: Role) -> bool:
     """Straight to the radio, which works with no node at all."""
-    if not bench.node(role).uri:
+    if not _reachable(bench, role):
         return False
     it = station(bench, role)
     uri = declared_uri(it)

@@ -19,6 +19,7 @@ from hil.receiver.frontend.acquisition import (
     beyond_triggered,
     good_quality_db,
 )
+from hil.testbed.leakage import leakage_doubt, measure_leakage_db
 from hil.testbed.levelling import nominal_gains_db, set_gain
 from hil.testbed.live_bench import LiveBench
 from hil.testbed.rx_gain import choose_rx_gain
@@ -34,7 +35,7 @@ _CAPTURES_PER_ELEMENT = 5
 
 def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
     """Link level, frequency offset, muting, dead elements and clipping."""
-    steady = steady_setup(bench).varied(**faults_of(bench))
+    steady = steady_setup(bench).varied(**faults_of(bench), leakage_db=bench.channel.leakage_db)
     sequencer = Sequencer(live, steady, live.claim(steady), Watcher())
     if not sequencer.frame.preamble_symbols:
         yield Finding("on air", "ok", "ideal radios have nothing to check")
@@ -48,6 +49,8 @@ def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
         if any(finding.check.endswith("muting") and finding.status != "ok" for finding in findings):
             return  # It would spoil every other measurement.
         heard += [role] if findings[0].status != "failed" else []
+    if "bs" in heard and steady.stations["bs"].shared:
+        yield _leakage(sequencer)
     for role in (*heard, "ue") if "bs" in heard else heard:
         it = sequencer.formers[role].station
         if it.wiring != "full" and it.elements > 1:
@@ -103,6 +106,14 @@ def _muting(sequencer: Sequencer, role: Role) -> str:
             "check that no other program drives it."
         )
     return "the UE no longer hears it"
+
+
+def _leakage(sequencer: Sequencer) -> Finding:
+    choose_rx_gain(sequencer, ["bs"])
+    leakage_db = measure_leakage_db(sequencer)
+    if doubt := leakage_doubt(leakage_db):
+        return Finding("leakage", "warning", doubt)
+    return Finding("leakage", "ok", f"at most {leakage_db:+.1f} dB of the link through one antenna")
 
 
 def _elements(sequencer: Sequencer, role: Role) -> str:

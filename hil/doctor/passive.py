@@ -72,6 +72,12 @@ def examine(live: LiveBench, bench: Bench, folder: Path) -> Iterator[Finding]:
             for role in live.coordinator.addresses:
                 yield attempt(f"{role} radio", partial(_claim, live, bench, role, radios))
             yield from _instruments(live.start(setup))
+    for it in setup.stations.values() if bench.backend == "hardware" else ():
+        if it.converter and not it.converter.switched:
+            task = (
+                f"Set it to {it.converter.oscillator_hz / 1e9:.9g} GHz, and switch it off after use"
+            )
+            yield Finding(f"{it.role} oscillator", "warning", f"hil does not drive it. {task}.")
     for role, radio in radios.items():
         if version := re.match(r"v?(\d+)\.(\d+)", radio.firmware):
             yield _firmware(role, radio, (int(version[1]), int(version[2])))
@@ -118,7 +124,8 @@ def _start(live: LiveBench, setup: Setup) -> str:
 def _claim(live: LiveBench, bench: Bench, role: Role, radios: dict[Role, RadioInfo]) -> str:
     radios |= live.coordinator.claim(bench, [role])
     radio = radios[role]
-    return f"{radio.kit} with all its channels; model {radio.model!r}, serial {radio.serial!r}"
+    found = f"{radio.kit} with all its channels; model {radio.model!r}, serial {radio.serial!r}"
+    return found + (f"; its {radio.oscillator} is locked" if radio.oscillator else "")
 
 
 def _instruments(bench: Bench) -> Iterator[Finding]:

@@ -20,6 +20,7 @@ from hil.emulator.faults import Faults
 from hil.emulator.iiod import Board
 from hil.emulator.instruments import EmulatedInstruments
 from hil.emulator.kit import EmulatedKit
+from hil.emulator.oscillator import EmulatedAdf4371, EmulatedGenerator
 from hil.emulator.scpi import ScpiInstrument
 from hil.emulator.server import HOST, Server
 from hil.emulator.transceiver import Snapshot
@@ -60,13 +61,20 @@ class Emulator:
         self.lock = threading.RLock()
         roles = [role for role in ROLES if station(bench, role).transceiver.family != "ideal"]
         setup, fitted = self.air.setup, fitted or {}
-        self.kits = {r: EmulatedKit(setup, r, fitted.get(r), can_trigger) for r in roles}
+        ue = EmulatedKit(setup, "ue", fitted.get("ue"), can_trigger)
+        self.kits: dict[Role, EmulatedKit] = {
+            role: EmulatedKit(setup, role, fitted.get(role), can_trigger, ue if shared else None)
+            for role, shared in ((r, r == "bs" and bench.bs.shares_ue) for r in roles[:-1])
+        }
+        self.kits["ue"] = ue
         self._engines = [kit.transceiver.tdd for kit in self.kits.values() if kit.transceiver.tdd]
         for engine in self._engines:
             engine.state.before_read = self._pulse_when_all_wait
         self.instruments = EmulatedInstruments(self.radiated_mw, self._senders, lambda: self.air)
         #: By role, and by instrument.
         self.faults = {name: Faults() for name in (*roles, *INSTRUMENTS)}
+        if bench.bs.shares_ue:
+            self.faults["bs"] = self.faults["ue"]
         #: By the bench key that holds the address, such as "bs.array_uri".
         self.boards = self._boards(bench)
         talkers = {key: board.converse for key, board in self.boards.items()}
@@ -74,6 +82,12 @@ class Emulator:
         for name, commands in self.instruments.commands().items():
             self.scpi[name] = ScpiInstrument(name, commands, self.faults[name], self.lock)
             talkers[name] = self.scpi[name].converse
+        for role, kit in self.kits.items():
+            if isinstance(kit.oscillator, EmulatedGenerator):
+                key, commands = f"{role}.converter.generator", kit.oscillator.commands()
+                self.faults[key] = Faults()
+                self.scpi[key] = ScpiInstrument("generator", commands, self.faults[key], self.lock)
+                talkers[key] = self.scpi[key].converse
         self.servers: dict[str, Server] = {}
         with contextlib.ExitStack() as stack:
             for index, (key, converse) in enumerate(talkers.items()):
@@ -90,7 +104,7 @@ class Emulator:
     def addresses(self) -> dict[str, str]:
         """The libiio address of each board, and the VISA resource of each instrument."""
         forms = dict.fromkeys(self.boards, "ip:{}:{}") | dict.fromkeys(
-            INSTRUMENTS, "TCPIP0::{}::{}::SOCKET"
+            self.scpi, "TCPIP0::{}::{}::SOCKET"
         )
         return {key: form.format(HOST, self.servers[key].port) for key, form in forms.items()}
 
@@ -100,7 +114,11 @@ class Emulator:
         Instruments that it lists are wired up; with `instruments`, all three are.
         """
         addresses, half_band = self.addresses(), bench.waveform.sample_rate / 2
-        band = [bench.waveform.carrier_hz + side * half_band for side in (-1, 1)]
+        mixers = [kit.station.converter for kit in self.kits.values() if kit.station.transmits]
+        unfiltered = [it for it in mixers if it and not it.filtered]
+        lines = [bench.waveform.carrier_hz, *(abs(it.image_hz) for it in unfiltered)]
+        lines += [it.local_hz for it in unfiltered]
+        band = [max(min(lines) - half_band, 1e3), max(lines) + half_band]
         changes: dict[str, Any] = {
             "safety.setup": bench.safety.setup or "shielded",
             "safety.band_hz": bench.safety.band_hz or band,
@@ -112,6 +130,10 @@ class Emulator:
                 changes[f"{role}.max_gain_db"] = it.transceiver.tx_gain_db[1]
             if it.frontend and it.frontend.steers == "tx" and node.pa_bias_on_v is None:
                 changes |= {f"{role}.pa_bias_on_v": -1.1, f"{role}.pa_bias_off_v": -2.5}
+            if (key := f"{role}.converter.generator") in self.scpi:
+                changes[f"{key}.resource"] = addresses[key]
+                if not (it.converter and it.converter.generator):
+                    changes[f"{key}.power_dbm"] = 0.0
         for name in INSTRUMENTS:
             if instruments or getattr(bench.instruments, name):
                 changes[f"instruments.{name}.resource"] = addresses[name]
@@ -168,14 +190,17 @@ class Emulator:
     def _boards(self, bench: Bench) -> dict[str, Board]:
         boards = {}
         for role, kit in self.kits.items():
+            if kit.station.shared and kit.station.transmits:
+                continue
             identity = {
                 "hw_model": f"{EMULATOR_MODEL}: {kit.station.kit}",
                 "hw_serial": serial(kit.station, bench.board_seed),
                 "fw_version": "v0.39",
             }
             radio, faults = kit.transceiver, self.faults[role]
+            devices = list(radio.devices)
             boards[f"{role}.uri"] = Board(
-                radio.devices,
+                devices,
                 identity,
                 self.lock,
                 faults,
@@ -183,7 +208,16 @@ class Emulator:
                 partial(self._listen, role),
                 self._pulse_when_all_wait,
             )
-            if kit.frontend:
+            if isinstance(kit.oscillator, EmulatedAdf4371):
+                synthesiser = kit.station.converter and kit.station.converter.adf4371
+                if synthesiser and synthesiser.uri:
+                    own = Board([kit.oscillator.device], identity, self.lock, faults)
+                    boards[f"{role}.converter.adf4371.uri"] = own
+                else:
+                    devices.append(kit.oscillator.device)
+            if kit.frontend and kit.station.is_x_band:
+                devices += kit.frontend.devices
+            elif kit.frontend:
                 boards[f"{role}.array_uri"] = Board(
                     kit.frontend.devices, identity, self.lock, faults
                 )

@@ -36,7 +36,7 @@ def transceiver_devices(model: Transceiver, sample_rate: float, ext_sync: bool) 
         build = _adrv9009 if model.family == "adrv9009" else _adrv9002
         devices = [build(name, model, round(sample_rate)) for name in model.phys]
     tones = 4 * model.channels // len(model.dacs)
-    dacs = [Device(name, [_dds_tone(index) for index in range(tones)]) for name in model.dacs]
+    dacs = [Device(name, [dds_tone(index) for index in range(tones)]) for name in model.dacs]
     adc = Device(model.adc)
     for index in range(2 * model.channels):
         dacs[0].channels.append(Channel(f"voltage{index}", True, scan=(index, "le:S16/16>>0")))
@@ -53,7 +53,7 @@ def transceiver_devices(model: Transceiver, sample_rate: float, ext_sync: bool) 
     return [*devices, *dacs, adc]
 
 
-def _dds_tone(index: int) -> Channel:
+def dds_tone(index: int) -> Channel:
     """The first tone of each pair boots at a quarter of full scale."""
     name = f"TX{index // 4 + 1}_{'IQ'[index // 2 % 2]}_F{index % 2 + 1}"
     attributes = {
@@ -95,9 +95,9 @@ def _ad936x(name: str, model: Transceiver) -> Device:
         attenuation = ranged("hardwaregain", -10, -89.75, 0.25, 0)
         attenuation["hardwaregain"].unit = " dB"
         channels.append(Channel(f"voltage{index}", True, sending | attenuation))
-    return Device(
-        name, channels, {"filter_fir_config": Attribute(), "tx_path_rates": fixed(_PATH_RATES)}
-    )
+    attributes = {"filter_fir_config": Attribute(), "tx_path_rates": fixed(_PATH_RATES)}
+    attributes |= chosen("ensm_mode", "fdd", "sleep wait alert fdd pinctrl pinctrl_fdd_indep")
+    return Device(name, channels, attributes)
 
 
 def _adrv9009(name: str, model: Transceiver, rate: int) -> Device:

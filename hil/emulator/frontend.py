@@ -58,13 +58,17 @@ class EmulatedFrontend:
         side, mode = ("tx", "1") if transmit else ("rx", "0")
         return any(c[f"{side}_en"].value == "1" and c["tr_spi"].value == mode for c in self._chips)
 
+    def feeds_antenna(self, port: int | None) -> bool:
+        """Whether a Phaser's transmit switch is on the port that has the antenna."""
+        return self.model.family != "phaser" or self._gpio("TX_SW") == (port != 2)
+
     def carrier_hz(self, lo_hz: float, intended_hz: float) -> float:
         """The radio frequency for a transceiver at `lo_hz`."""
         if self.model.family == "phaser":
             pll = self._named["adf4159"].channels[0]
             running = pll["powerdown"].value == "0" and self._gpio("VCTRL_1")
             return 4 * pll["frequency"].number - lo_hz if running else np.nan
-        # The lab's own oscillator is where the bench needs it.
+        # The converter's oscillator is where the bench needs it.
         return intended_hz + (lo_hz - self.station.lo_hz) * (-1 if self.station.mirrored else 1)
 
     def _gpio(self, label: str) -> bool:

@@ -5,10 +5,13 @@ import numpy as np
 from hil.config.kits import Transceiver
 from hil.config.roles import Role
 from hil.config.station import station
+from hil.emulator.ad9081 import EmulatedAd9081
 from hil.emulator.frontend import EmulatedFrontend
+from hil.emulator.oscillator import EmulatedAdf4371, EmulatedGenerator, EmulatedOscillator
 from hil.emulator.transceiver import EmulatedTransceiver
+from hil.emulator.x_band import EmulatedXBand
 from hil.phy import exact
-from hil.phy.elements import Elements
+from hil.phy.elements import PHASE_CODES, Elements
 from hil.phy.levels import DAC_FULL_SCALE
 from hil.phy.setup import Setup
 from hil.phy.types import IQ, Whole
@@ -17,6 +20,8 @@ from hil.sim.boards import board_response, output_error_db
 
 #: The carrier that a powered transmitter leaks, against a full-scale tone.
 LO_LEAKAGE_DB = -55.0
+#: What a converter lets out of its oscillator, whatever its transceiver does.
+CONVERTER_LEAKAGE_DBM = -30.0
 #: A radio further than this from the bench's carrier is not heard. Within it, it is on tune.
 _TUNING_HZ = 1e3
 
@@ -28,8 +33,10 @@ class EmulatedKit:
         role: Role,
         fitted: Transceiver | None = None,
         can_trigger: bool | None = None,
+        on: "EmulatedKit | None" = None,
     ) -> None:
-        """`fitted` is the board that is really there, if it is not the declared one.
+        """`fitted` is the board that is really there, if it is not the declared one. `on` is the
+        kit whose boards it shares.
 
         Unless `can_trigger` says otherwise, a Pluto can, and other boards if the bench needs it.
         """
@@ -42,8 +49,19 @@ class EmulatedKit:
         if can_trigger is None:
             can_trigger = bench.timing == "triggered" or it.kit in ("pluto", "phaser")
         model = fitted or it.transceiver
-        self.transceiver = EmulatedTransceiver(model, setup.frame, can_trigger)
-        self.frontend = EmulatedFrontend(it, it.frontend) if it.frontend else None
+        chip = EmulatedAd9081 if model.family == "ad9081" else EmulatedTransceiver
+        self.transceiver: EmulatedTransceiver = (
+            on.transceiver if on else chip(model, setup.frame, can_trigger)
+        )
+        self.frontend: EmulatedFrontend | None = on.frontend if on else None
+        if it.frontend and not on:
+            self.frontend = (EmulatedXBand if it.is_x_band else EmulatedFrontend)(it, it.frontend)
+        #: None where the lab sets its own, which is then taken to be right.
+        self.oscillator: EmulatedOscillator | None = None
+        if it.converter and it.converter.adf4371:
+            self.oscillator = EmulatedAdf4371(it.converter.adf4371.device or "adf4371-0")
+        elif it.converter and (it.converter.generator or not it.frontend):
+            self.oscillator = EmulatedGenerator()
         if len(self.transceiver.model.phys) > 1:
             self.transceiver.leave_tuned(it.lo_hz)
         #: A broken board that keeps sending its last burst, whatever it is told.
@@ -56,6 +74,13 @@ class EmulatedKit:
         if not (self._reaches_the_air(True) and all(map(radio.powered, it.channels))):
             return self._last if self.stuck else None
         samples = np.stack([radio.dac(channel) for channel in it.channels])
+        if it.is_x_band:  # Quadrants that differ would make no beam of one stream.
+            gains = {radio.gain_db(channel, True) for channel in it.channels}
+            if len(gains) > 1 or (samples != samples[0]).any():
+                return None
+            samples = samples[:1]
+        if not np.isfinite([radio.gain_db(channel, True) for channel in it.channels]).all():
+            return None
         self._last = self._port(True, bool(radio.loop and radio.loop.armed), samples)
         return self._last
 
@@ -68,15 +93,18 @@ class EmulatedKit:
     def radiated_mw(self) -> float:
         """All that leaves it, at any frequency: buffers, DDS tones and carrier leakage."""
         it, radio = self.station, self.transceiver
+        if not it.owns_transmitter or (self.oscillator and not self.oscillator.is_on()):
+            return 0.0
         paths = np.ones(radio.model.channels)
         if it.frontend and self.frontend:
-            paths = np.arange(len(paths)) == it.frontend.tx_channel
+            fed = np.arange(len(paths)) == it.frontend.tx_channel
+            paths = paths / len(paths) if it.is_x_band else paths * fed
             paths = paths * float(self.frontend.passes(transmit=True))
         if it.transmits and max(it.channels) < len(paths):
             paths[list(it.channels)] *= exact.power(self._elements.transfer(self._codes())).sum(
                 axis=1
             )
-        total = 0.0
+        total = paths.sum() * 10 ** (CONVERTER_LEAKAGE_DBM / 10) if it.converter else 0.0
         for channel in filter(radio.powered, range(len(paths))):
             level = exact.power(exact.as_complex(radio.dac(channel))).mean() / DAC_FULL_SCALE**2
             dbm = self._full_scale_dbm + radio.gain_db(channel, True)
@@ -90,16 +118,34 @@ class EmulatedKit:
     def _port(self, output: bool, armed: bool, samples: IQ | None) -> Port:
         channels, radio = self.station.channels, self.transceiver
         gains = tuple(radio.gain_db(channel, output) for channel in channels)
-        turns = tuple(map(radio.turns, channels))
-        return Port(self._codes(), gains, samples, armed, turns if any(turns) else ())
+        turns, codes = tuple(map(radio.turns, channels)), self._codes()
+        if isinstance(self.frontend, EmulatedXBand) and output:
+            steps = np.rint(np.take(turns, self.frontend.dacs) * PHASE_CODES).astype(np.int32)
+            codes[:, 1] = (codes[:, 1] + steps) % PHASE_CODES
+            gains, turns = gains[:1], ()
+        elif isinstance(self.frontend, EmulatedXBand):
+            gains = tuple(gain + self.frontend.rx_gain_db() for gain in gains)
+        return Port(codes, gains, samples, armed, turns if any(turns) else ())
+
+    def _is_driven(self) -> bool:
+        """Whether any converter has its oscillator."""
+        mixer, oscillator = self.station.converter, self.oscillator
+        if not (mixer and oscillator):
+            return True
+        switch = self.frontend if mixer.adf4371 else None
+        if isinstance(switch, EmulatedXBand) and not switch.takes_pll(mixer.oscillator_hz):
+            return False
+        return oscillator.drives(round(mixer.oscillator_hz))
 
     def _reaches_the_air(self, output: bool) -> bool:
         it, radio = self.station, self.transceiver
-        if max(it.channels) >= radio.model.channels:
+        if max(it.channels) >= radio.model.channels or not self._is_driven():
             return False
         tuned = [radio.lo_hz(channel, output) for channel in it.channels]
         if self.frontend:
             if not self.frontend.passes(output):
+                return False
+            if output and not self.frontend.feeds_antenna(it.node.tx_port):
                 return False
             tuned = [self.frontend.carrier_hz(each, self._carrier_hz) for each in tuned]
         else:

@@ -47,7 +47,7 @@ class EmulatedTransceiver:
     def __init__(self, model: Transceiver, frame: Frame, can_trigger: bool) -> None:
         """`can_trigger` says whether its FPGA image has a TDD engine, or a sync input."""
         self.model, self.frame, self._can_trigger = model, frame, can_trigger
-        self.devices = transceiver_devices(model, frame.sample_rate, can_trigger)
+        self.devices = self.boot(frame.sample_rate, can_trigger)
         self.tdd = EmulatedTddEngine(frame) if can_trigger and model.family == "ad936x" else None
         if self.tdd:
             self.devices.append(self.tdd.device)
@@ -61,6 +61,9 @@ class EmulatedTransceiver:
         self.buffers: dict[Device, Buffer] = {}
         #: Retunes and tracked captures so far. Each turns the second chip's phase to a new value.
         self._retunes = 0
+
+    def boot(self, sample_rate: float, ext_sync: bool) -> list[Device]:
+        return transceiver_devices(self.model, sample_rate, ext_sync)
 
     def leave_tuned(self, lo_hz: float) -> None:
         """Start as hil left it, so that a two-chip board keeps its calibration between runs."""
@@ -167,6 +170,8 @@ class EmulatedTransceiver:
         if self.model.family == "adrv9002":
             return port["en"].value == "1" and port["ensm_mode"].value == "rf_enabled"
         if self.model.family == "ad936x":
+            if self._phy(channel)["ensm_mode"].value != "fdd":
+                return False
             port = self._phy(channel).channel(f"altvoltage{output:d}", True)
         return port["powerdown"].value == "0"
 

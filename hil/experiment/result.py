@@ -78,6 +78,8 @@ class RunResult(Shown):
     keyed: bool = False
     #: Tells one calibration from another, whatever their files are called.
     calibration_id: str | None = None
+    #: Of a shared Phaser: what bypasses the array, against the link through one antenna.
+    leakage_db: float | None = None
 
     #: The truth's power map, and both arrays' pitches in wavelengths, for a plot of the maps.
     true_map: Truth | None = field(default=None, repr=False, compare=False)
@@ -116,6 +118,7 @@ class RunResult(Shown):
             "injection": self.config.get("injection"),
             "sjr": self.sjr,
             "measured_snr_db": self.measured_snr_db,
+            "leakage_db": self.leakage_db,
             "keyed": self.keyed,
             "planned_slots": self.planned_slots,
             "partial": self.partial,
@@ -154,6 +157,7 @@ def conclude(
     records = recording.records[: receiver.slots]
     segments = [each for each in recording.segments if each.first_slot < receiver.slots]
     sjr = sjr or segments[-1].notes.get("sjr")
+    leakage_db = segments[0].notes.get("leakage_db")
     clipped = sum(record.clipped > 0 for record in records)
     doubts = [*warnings, *recording.doubts(receiver.slots)]
     if clipped:
@@ -202,6 +206,7 @@ def conclude(
         spacings=(plan.tx_spacing, plan.rx_spacing),
         measured_snr_db=rounded(measure_snr_db(plan, segments[0].sounding), 1),
         keyed=bool(plan.nonce),
+        leakage_db=leakage_db if isinstance(leakage_db, float) else None,
         calibration_id=_digest(recording.header.calibration),
     )
 

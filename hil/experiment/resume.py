@@ -165,12 +165,14 @@ def _announce(path: Path, bench: Bench, warn: Callable[[str], None]) -> None:
     low, high = bench.safety.band_hz or (0.0, 0.0)
     facts = [f"{bench.safety.setup}, {low / 1e6:.2f} to {high / 1e6:.2f} MHz"]
     for role in wired_roles(bench):
-        node = bench.node(role)
+        node = station(bench, role).node
         fact = f"{role} at {node.node or node.uri!r}"
         if role in TRANSMITTERS and node.max_gain_db is not None:
             fact += f", at most {node.max_gain_db:g} dB"
         if node.pa_bias_on_v is not None and node.pa_bias_off_v is not None:
             fact += f", bias {node.pa_bias_on_v:g} V on and {node.pa_bias_off_v:g} V off"
+        if node.converter and node.converter.filtered:
+            fact += ", image and oscillator filtered"
         facts.append(fact)
     warn(
         f"No bench was given, so the declaration in {path} is used: {'; '.join(facts)}. "

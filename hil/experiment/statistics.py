@@ -17,6 +17,7 @@ _Z95 = 1.959963984540054
 _POOLED = {
     *("seed", "trial", "receivers", "verify"),
     *("control", "instruments", "safety", "uri", "array_uri", "node", "chips"),
+    *("generator", "adf4371", "filtered"),
     *("max_gain_db", "pa_bias_on_range_v", "pa_bias_off_range_v"),
 }
 #: A recording lacks the keys that were added after it was made. They were at their defaults.

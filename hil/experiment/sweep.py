@@ -28,6 +28,7 @@ from hil.recording.truth import Truth
 from hil.recording.writer import Writer, check_destination
 from hil.sim.injected_jammer import InjectedJammer
 from hil.testbed.beam_survey import survey
+from hil.testbed.leakage import leakage_doubt, measure_leakage_db
 from hil.testbed.levelling import level
 from hil.testbed.live_bench import LiveBench
 from hil.testbed.rx_gain import choose_rx_gain
@@ -169,6 +170,10 @@ def _level_and_acquire(
     vet_gains(sequencer.setup.calibration, gains_db, sequencer.watcher.warn)
     sequencer.watcher.stage("Acquiring")
     sounding = synchronise(sequencer)
+    if sequencer.setup.stations["bs"].shared and "bs" in schedule.symbols:
+        notes["leakage_db"] = measure_leakage_db(sequencer)
+        if doubt := leakage_doubt(notes["leakage_db"]):
+            sequencer.watcher.warn(doubt)
     if analyser := rack.config.spectrum_analyser:
         read = partial(rack.spectrum_peak, frame.carrier_hz, frame.sample_rate)
         peak = sequencer.metered(schedule, 0, schedule.symbols, analyser, read)

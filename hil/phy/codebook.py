@@ -39,6 +39,6 @@ def wide_beams(station: Station, slots: int, beams: int) -> Complex:
     """
     weights = np.zeros((slots, beams, station.antennas), np.complex128)
     chains = station.chains if station.wiring == "subarray" else 1
-    first = [station.chain_of_element.index(chain) for chain in range(chains)]
-    weights[..., first] = math.sqrt(1 / chains)
+    first = {station.chain_of_element.index(chain) % station.antennas for chain in range(chains)}
+    weights[..., sorted(first)] = math.sqrt(1 / len(first))
     return weights

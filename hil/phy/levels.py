@@ -62,10 +62,11 @@ def drive_at(station: Station, frame: Frame, gain_db: float, cause: str) -> Driv
             f"{cause} needs a {station.role} gain of {setting:g} dB, above {limit} ({cap:g} dB). "
             f"Lower bs.gain_db by {setting - cap:g} dB or more."
         )
-    if setting - gain_db > MAX_DIGITAL_CUT_DB:
+    reach_db = 0.0 if station.transceiver.gain_in_samples else MAX_DIGITAL_CUT_DB
+    if gain_db < floor - reach_db - 1e-9:
         raise InputError(
             f"{cause} needs a {station.role} gain of {gain_db:.1f} dB, and {station.kit} reaches "
-            f"down to {floor - MAX_DIGITAL_CUT_DB:g} dB. Raise bs.gain_db, or add an attenuator."
+            f"down to {floor - reach_db:g} dB. Raise bs.gain_db, or add an attenuator."
         )
     cut = float(exact.amplitude(min(gain_db - setting, 0.0)))
     return Drive(setting, tone_amplitude(station, frame) * cut)

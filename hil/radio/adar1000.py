@@ -51,30 +51,30 @@ class Adar1000Array:
     def required_devices(self) -> list[str]:
         return list(self.station.chips)
 
-    def construct(self, class_name: str, **arguments: Any) -> Any:
-        """A pyadi-iio object on our own context. Its constructor keeps one that it finds."""
-        kind = getattr(libiio.load("adi"), class_name)
-        array = kind.__new__(kind)
-        array._ctx = _Labelled(self.context, self.station.chips)
-        array.__init__(uri=self.uri, **arguments)
-        return array
-
-    def connect(self) -> Any:
-        """Make and set up the pyadi-iio object, leaving it muted."""
-        it, chips = self.frontend, list(self.station.chips)
+    def construct(self, class_name: str) -> Any:
+        """A pyadi-iio array on our own context, made without a write to the board."""
+        adi, it, chips = libiio.load("adi"), self.frontend, list(self.station.chips)
+        array = object.__new__(getattr(adi, class_name))
+        array._ctx = _Labelled(self.context, self.station.chips)  # A constructor keeps this one.
         columns = range(1, it.antennas + 1)
-        array = self.construct(
-            "adar1000_array",
+        adi.adar1000_array.__init__(
+            array,
+            uri=self.uri,
             chip_ids=chips,
             device_map=[list(range(1, len(chips) + 1))],
             element_map=[[row * it.antennas + n for n in columns] for row in range(it.rows)],
             device_element_map={n: list(each) for n, each in enumerate(it.chip_elements, 1)},
         )
-        for chip in array.devices.values():
-            self._prepare(chip)
         return array
 
-    def _prepare(self, chip: Any) -> None:
+    def connect(self) -> Any:
+        """Make and set up the pyadi-iio object, leaving it muted."""
+        array = self.construct("adar1000_array")
+        for chip in array.devices.values():
+            self.prepare(chip)
+        return array
+
+    def prepare(self, chip: Any) -> None:
         """As pyadi-iio's `initialize`, without its chip reset, which could unbias live PAs."""
         node = self.station.node
         if node.pa_bias_on_v is None or node.pa_bias_off_v is None:

@@ -4,27 +4,32 @@ import contextlib
 import gc
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from hil.config.addresses import radio_uris
 from hil.config.station import Station
 from hil.errors import HilError
 from hil.phy.frame import Frame
 from hil.phy.types import IQ, Whole
 from hil.radio.ad936x import Ad936x
+from hil.radio.ad9081 import Ad9081
 from hil.radio.adar1000 import Adar1000Array
 from hil.radio.adrv9002 import Adrv9002
 from hil.radio.adrv9009 import Adrv9009
 from hil.radio.libiio import translated
 from hil.radio.lock import exclusive
 from hil.radio.mute import leave_free_running, silence, stop_mark
+from hil.radio.oscillator import oscillator_of
 from hil.radio.phaser import Phaser
 from hil.radio.protocol import RadioError, RadioInfo
+from hil.radio.x_band import XBandArray
 
-TRANSCEIVERS = {"ad936x": Ad936x, "adrv9009": Adrv9009, "adrv9002": Adrv9002}
-FRONTENDS = {"phaser": Phaser, "adar1000": Adar1000Array}
+TRANSCEIVERS = {"ad936x": Ad936x, "adrv9009": Adrv9009, "adrv9002": Adrv9002, "ad9081": Ad9081}
+FRONTENDS = {"phaser": Phaser, "adar1000": Adar1000Array, "x-band": XBandArray}
 
 
 class HardwareRadio:
-    """A transceiver, with any ADAR1000 board in front of it."""
+    """A transceiver, with any ADAR1000 board and converter in front of it."""
 
     def __init__(self, it: Station, frame: Frame, timeout_s: float = 5.0) -> None:
         self._station, self._uris, self._timeout_s = it, radio_uris(it), timeout_s
@@ -32,6 +37,7 @@ class HardwareRadio:
         self.array: Adar1000Array | None = None
         if it.frontend:
             self.array = FRONTENDS[it.frontend.family](it, it.frontend, frame, self._uris[1])
+        self.oscillator = oscillator_of(it)
         self._lock = contextlib.ExitStack()
         #: Whether this radio may have set the board to wait for a trigger.
         self._triggered = False
@@ -39,19 +45,29 @@ class HardwareRadio:
         self._retrying = False
 
     def open(self) -> RadioInfo:
-        self._lock.enter_context(exclusive(self._uris[0]))
+        # The base station's lock keeps other commands off a shared radio.
+        side = "" if self._station.owns_transmitter else " (its receiver)"
+        self._lock.enter_context(exclusive(self._uris[0] + side))
         self._triggered = not self.transceiver.frame.free
         try:
+            # Opening a transceiver can start tones, so all that lies behind it goes off first.
+            if self.oscillator:
+                self.oscillator.open()
+            if self.array and self._station.transceiver.family == "ad9081":
+                self._open_array(self.array)
             with self._using(self._uris[0]):
                 info = self.transceiver.open(self._timeout_s)
-            if self.array:
-                with self._using(self.array.uri):
-                    self.array.open(self._timeout_s)
+            if self.array and not self.array.array:
+                self._open_array(self.array)
         except BaseException:
             with contextlib.suppress(RadioError):
                 silence(self._station, keep_trigger=True)
             raise
-        return info
+        return replace(info, oscillator=self.oscillator.title) if self.oscillator else info
+
+    def _open_array(self, array: Adar1000Array) -> None:
+        with self._using(array.uri):
+            array.open(self._timeout_s)
 
     def steer(self, codes: Whole) -> None:
         if self.array:
@@ -59,6 +75,8 @@ class HardwareRadio:
                 self.array.steer(codes)
 
     def transmit(self, samples: IQ, gain_db: float) -> None:
+        if self.oscillator:
+            self.oscillator.run()
         with self._using(self._uris[0]):
             self.transceiver.transmit(samples, gain_db)
         if self.array:
@@ -66,6 +84,8 @@ class HardwareRadio:
                 self.array.unmute()
 
     def capture(self, count: int, gain_db: float) -> IQ:
+        if self.oscillator:
+            self.oscillator.run()
         with self._using(self._uris[0]):
             return self.transceiver.capture(count, gain_db)
 
@@ -81,6 +101,11 @@ class HardwareRadio:
                     part.mute()
             except HilError:
                 failed = True
+        try:
+            if self.oscillator:
+                self.oscillator.mute()
+        except HilError:
+            failed = True
         if failed:  # The old connection may be what broke.
             try:
                 silence(self._station, keep_trigger=True)
@@ -92,6 +117,8 @@ class HardwareRadio:
         self.transceiver.close()
         if self.array:
             self.array.close()
+        if self.oscillator:
+            self.oscillator.close()
         # A TDD engine keeps counting through a retry, because its one pulse has passed.
         counting = self._retrying and self._station.transceiver.family == "ad936x"
         if self._triggered and not counting:

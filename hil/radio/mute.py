@@ -16,7 +16,8 @@ from hil.config.addresses import address_keys, declared_uri
 from hil.config.roles import TITLES, Role
 from hil.config.station import Station
 from hil.errors import HilError, InputError
-from hil.radio import libiio
+from hil.radio import libiio, xud1a
+from hil.radio.oscillator import switch_off
 from hil.radio.protocol import RadioError
 from hil.radio.trigger import release_trigger
 
@@ -32,6 +33,11 @@ def power_switches(context: Any, station: Station, on: bool, transmit: bool) -> 
     Only the channels in use are switched on, and all are switched off.
     """
     family = station.transceiver.family
+    if family == "ad9081":  # Its only switch for the receiver resets the chip.
+        every = range(station.transceiver.channels)
+        for channel in () if not transmit else station.channels if on else every:
+            yield _write(context, station.transceiver.phys[0], "en", int(on), f"voltage{channel}_i")
+        return
     for index, phy in enumerate(station.transceiver.phys):
         used = [channel - 2 * index for channel in station.channels if channel // 2 == index]
         if family == "ad936x" and (used or not on):
@@ -76,8 +82,16 @@ def silence(station: Station, keep_trigger: bool = False, stop: bool = False) ->
             leave_free_running(station, uri, context)
         return ""
 
-    with ThreadPoolExecutor(2) as pool:
-        failures += filter(None, pool.map(attempt, parts))
+    def oscillator() -> str:
+        try:
+            switch_off(station)
+        except HilError as error:
+            return str(error)
+        return ""
+
+    with ThreadPoolExecutor(3) as pool:
+        switching = pool.submit(oscillator)
+        failures += filter(None, [*pool.map(attempt, parts), switching.result()])
     if failures:
         raise RadioError(" Also, ".join(failures))
 
@@ -115,14 +129,19 @@ def _stop_writes(context: Any, station: Station) -> Iterator[Write]:
 
 
 def _transceiver_writes(context: Any, station: Station) -> Iterator[Write]:
+    if not station.owns_transmitter:
+        return
     model = station.transceiver
-    for phy in model.phys:
+    for channel in range(model.channels) if model.family == "ad9081" else ():
+        for key in ("channel_nco_gain_scale", "channel_nco_test_tone_en", "main_nco_test_tone_en"):
+            yield _write(context, model.phys[0], key, 0, f"voltage{channel}_i")
+    for phy in () if model.family == "ad9081" else model.phys:
         # A Pluto has a second channel in one of its two modes, whatever the bench declares.
         second = "voltage1" in _outputs(context, phy)
-        for channel in ("voltage0", "voltage1") if second else ("voltage0",):
+        for port in ("voltage0", "voltage1") if second else ("voltage0",):
             if model.family == "adrv9002":
-                yield partial(_take_attenuator, context, phy, channel)
-            yield _write(context, phy, "hardwaregain", model.tx_gain_db[0], channel)
+                yield partial(_take_attenuator, context, phy, port)
+            yield _write(context, phy, "hardwaregain", model.tx_gain_db[0], port)
     # When a buffer goes, the kernel hands the converter back to the DDS, with its old scales.
     for dac in model.dacs:
         tones = [name for name in _outputs(context, dac) if name.startswith("altvoltage")]
@@ -139,11 +158,14 @@ def _take_attenuator(context: Any, phy: str, channel: str) -> None:
 
 
 def _array_writes(context: Any, station: Station) -> Iterator[Write]:
-    if station.frontend and station.frontend.family == "phaser":
+    if station.frontend and station.frontend.family == "phaser" and station.owns_transmitter:
         yield lambda: setattr(libiio.gpio(context, "VCTRL_2"), "value", "0")
     for chip in station.chips:
         for key in ("tx_en", "tr_source", "tr_spi"):
             yield _write(context, chip, key, 0)
+    if station.is_x_band:
+        yield partial(xud1a.take_lines_back, context)
+        yield partial(xud1a.to_receive, context)
 
 
 def _outputs(context: Any, name: str) -> list[str]:

@@ -5,22 +5,33 @@ from typing import Any
 from hil.radio import libiio
 from hil.radio.adar1000 import Adar1000Array
 
+#: The levels that ADI's constructor gives the lines, apart from those of the transmit path.
+_LINES = {"VCTRL_1": 1, "DIV_MR": 0, "DIV_S0": 0, "DIV_S1": 0, "DIV_S2": 0, "RX_LOAD": 0, "TR": 0}
+
 
 class Phaser(Adar1000Array):
-    """It avoids the class's helpers: `SDR_init` starts a tone, `set_all_gain` latches the wrong
-    side, and the steering methods assume the wrong pitch and frequency."""
+    """It avoids the class's constructor, which routes the oscillator to the transmit path, and its
+    helpers: `SDR_init` starts a tone, `set_all_gain` latches the wrong side, and the steering
+    methods assume the wrong pitch and frequency.
+
+    Two nodes can share a board. Each then leaves the other's direction alone.
+    """
 
     def required_devices(self) -> list[str]:
-        return [*self.station.chips, "adf4159", "one-bit-adc-dac", "ad7291"]
+        return [*self.station.chips, "adf4159", "one-bit-adc-dac"]
 
     def connect(self) -> Any:
-        for line in ("VCTRL_1", "MUXOUT"):  # The constructor would not say that one is missing.
-            libiio.gpio(self.context, line)
-        phaser = self.construct("CN0566", _chip_ids=list(self.station.chips))
-        self.mute()  # The constructor routes the oscillator to the transmit path.
-        phaser.configure("rx")
-        phaser.lo = self.frame.carrier_hz + self.station.lo_hz
-        libiio.gpio(self.context, "TX_SW").value = "1"  # OUT1
+        it, phaser = self.station, self.construct("CN0566")
+        libiio.load("adi").adf4159.__init__(phaser, self.uri)
+        for line, level in _LINES.items():
+            libiio.gpio(self.context, line).value = str(level)
+        phaser.lo = self.frame.carrier_hz + it.lo_hz
+        phaser.ramp_mode = "disabled"
+        phaser.enable = 0  # It is the chip's power-down. Written last, it loads every register.
+        if it.transmits:
+            libiio.gpio(self.context, "TX_SW").value = "0" if it.node.tx_port == 2 else "1"
+        else:
+            phaser.configure("rx")
         return phaser
 
     def switch_on(self) -> None:

@@ -30,6 +30,8 @@ class RadioInfo(Table, frozen=True, kw_only=True):
     rx_gain_db: tuple[float, float]
     #: On boards with two transceiver chips, changes with each retune: that scrambles their phase.
     tuning: str = ""
+    #: The oscillator of its converter, if hil drives one.
+    oscillator: str = ""
     warnings: tuple[str, ...] = ()
 
 

@@ -23,7 +23,11 @@ class _LinkError(HilError):
 
 
 class Scpi:
-    def __init__(self, name: str, config: Instrument, commands: Commands, library: str) -> None:
+    def __init__(
+        self, name: str, config: Instrument, commands: Commands, library: str, table: str = ""
+    ) -> None:
+        """`table` is the instrument's in a bench file, if not under [instruments]."""
+        self._table = table or f"instruments.{name}"
         self.name, self._config, self._commands, self._library = name, config, commands, library
         self._resource: Any = None
         #: How long the next answer may take, if a slow command precedes it.
@@ -88,7 +92,7 @@ class Scpi:
                 return answer
         raise HilError(
             f"The {self._title} does not answer {command!r} ({cause}). Check "
-            f"instruments.{self.name}.resource, its commands and terminators, and that it is on."
+            f"{self._table}.resource, its commands and terminators, and that it is on."
         )
 
     def _exchange(self, command: str, answers: bool) -> str:
@@ -151,7 +155,7 @@ class Scpi:
                     self._exchange(self._commands.clear, answers=False)
             raise HilError(
                 f"The {self._title} reports {entry[:80]} after {command!r}. If it needs another "
-                f"command, set it under [instruments.{self.name}.commands]."
+                f"command, set it under [{self._table}.commands]."
             )
 
 

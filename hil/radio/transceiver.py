@@ -51,6 +51,18 @@ class TransceiverDriver:
         for write in power_switches(self.sdr.ctx, self.station, True, self.station.transmits):
             write()
 
+    def hold_rx_gain(self, channels: list[int]) -> None:
+        """With AGC on, pyadi-iio drops gain writes without a word."""
+        for channel in channels:
+            self.set(f"gain_control_mode_{self.SUFFIXES[channel]}", self.MANUAL_GAIN)
+
+    def write_gain(self, side: str, gain_db: float) -> None:
+        for channel in self.station.channels:
+            self.set(f"{side}_hardwaregain_{self.SUFFIXES[channel]}", float(gain_db))
+
+    def read_gain(self, side: str) -> float:
+        return getattr(self.sdr, f"{side}_hardwaregain_{self.SUFFIXES[self.station.channels[0]]}")
+
     def open(self, timeout_s: float) -> RadioInfo:
         it, model = self.station, self.station.transceiver
         context = libiio.connect(self.uri)
@@ -75,16 +87,14 @@ class TransceiverDriver:
             self.power_up()
             self.set("rx_enabled_channels", channels)
             self.sdr._rxadc.set_kernel_buffers_count(1)
-            for channel in channels:
-                # With AGC on, pyadi-iio drops gain writes without a word.
-                self.set(f"gain_control_mode_{self.SUFFIXES[channel]}", self.MANUAL_GAIN)
+            self.hold_rx_gain(channels)
         return RadioInfo(
             kit=it.kit,
             model=context.attrs.get("hw_model", ""),
             serial=context.attrs.get("hw_serial", ""),
             firmware=context.attrs.get("fw_version", ""),
             rx_gain_db=self._rx_gain_range(),
-            tuning=self._stamp() if it.chains > 2 else "",
+            tuning=self.stamp(self.phase_moved) if it.chains > 2 and len(model.phys) > 1 else "",
             warnings=tuple(self.warnings),
         )
 
@@ -118,7 +128,9 @@ class TransceiverDriver:
             samples, (1, self._granule // math.gcd(self._granule, len(samples[0])), 1)
         )
         data = [np.zeros(samples.shape[1], complex) for _ in range(max(channels) + 1)]
-        for channel, chain in zip(channels, exact.as_complex(samples), strict=True):
+        chains = list(exact.as_complex(samples))
+        fed = chains * len(channels) if self.station.is_x_band else chains
+        for channel, chain in zip(channels, fed, strict=True):
             data[channel] = chain
         self.sdr.tx_destroy_buffer()
         self._check_undisturbed("tx")
@@ -166,16 +178,13 @@ class TransceiverDriver:
 
     def _set_gain(self, side: str, gain_db: float) -> None:
         if gain_db != self._gain_db:
-            for channel in self.station.channels:
-                self.set(f"{side}_hardwaregain_{self.SUFFIXES[channel]}", float(gain_db))
+            self.write_gain(side, gain_db)
             self._gain_db = gain_db
 
     def _check_undisturbed(self, side: str) -> None:
         """Settings are written once, so a sweep would not notice `hil stop` or another program."""
         if self._gain_db is not None:
-            actual = getattr(
-                self.sdr, f"{side}_hardwaregain_{self.SUFFIXES[self.station.channels[0]]}"
-            )
+            actual = self.read_gain(side)
             if abs(actual - self._gain_db) > 0.6:
                 raise HilError(
                     f"the gain of the radio at {self.uri} is {actual:g} dB, not the "
@@ -203,16 +212,19 @@ class TransceiverDriver:
         low, _, high = limits.value.strip("[]").split()
         return float(low), float(high)
 
-    def _stamp(self) -> str:
+    def is_stamped(self) -> bool:
+        return abs(int(self._stamp_tone("phase").value) - STAMP_PHASE) <= 100
+
+    def stamp(self, renew: bool = True) -> str:
         """A number kept in a muted DDS tone, renewed when the phase moves and lost at power-off.
 
         It lets a later process tell whether a calibration's chain offsets still hold.
         """
-        frequency, phase = (
-            libiio.attribute(self.sdr.ctx, self.station.transceiver.dacs[0], key, "altvoltage1")
-            for key in ("frequency", "phase")
-        )
-        if self.phase_moved or abs(int(phase.value) - STAMP_PHASE) > 100:
+        frequency = self._stamp_tone("frequency")
+        if renew or not self.is_stamped():
             frequency.value = str(secrets.randbelow(int(self.frame.sample_rate / 2)))
-            phase.value = str(STAMP_PHASE)
+            self._stamp_tone("phase").value = str(STAMP_PHASE)
         return str(frequency.value)
+
+    def _stamp_tone(self, key: str) -> Any:
+        return libiio.attribute(self.sdr.ctx, self.station.transceiver.dacs[0], key, "altvoltage1")

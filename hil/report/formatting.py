@@ -84,6 +84,8 @@ def jamming(result: RunResult) -> str:
     snr = result.measured_snr_db
     levels = [_sjr(result.sjr)] if result.sjr else []
     levels += [] if snr is None else [f"SNR {snr:.1f} dB, measured on the sounding."]
+    if result.leakage_db is not None:
+        levels.append(f"Leakage past the array: at most {result.leakage_db:+.1f} dB of the link.")
     return " ".join([heard, *levels])
 
 

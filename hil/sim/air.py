@@ -25,12 +25,15 @@ from hil.sim.boards import board_response, output_error_db
 from hil.sim.distortion import amplified, down_converted
 from hil.sim.oscillators import Offsets
 from hil.sim.propagation import Propagation
+from hil.sim.pulse import BULK_DELAY
 from hil.sim.scene import Scene, draw_scene
 
 #: Samples from the trigger to the start of a period, in the filters of a real kit.
 KIT_LATENCY = 37
 #: A unit signal as a share of full scale, in the middle of the receive gain's range.
 _UNIT_LEVEL = 0.2
+#: The same for a receiver with one gain, which has to leave room for the jammer.
+_FIXED_UNIT_LEVEL = 0.01
 #: On shorter periods, threads mostly wait for each other.
 _WORTH_THREADS = 2**15
 
@@ -75,6 +78,16 @@ class Air:
         reference = exact.amplitude(nominal_dbm(Beamformer(bs), self.frame, base_gain_db(bs)))
         split = math.sqrt(ue.chains) if ue.wiring == "full" else Beamformer(ue).scale
         self._per_root_mw = 1 / (float(reference) * math.sqrt(self.frame.fft_size) * split)
+        #: From the base station's antenna port to each of the UE's chains, whatever the beam.
+        self._leakage: Complex | None = None
+        if (leakage_db := bench.channel.leakage_db) is not None:
+            size = exact.amplitude(leakage_db) * self._per_root_mw / math.sqrt(ue.antennas)
+            self._leakage = exact.cis(setup.draws("leakage").uniform(ue.chains, 1)) * size
+
+    def _leaked(self, samples: IQ, transfer: Complex) -> Complex:
+        """It arrives with the first path, so that no delay tells the two apart."""
+        gains = exact.multiply(np.asarray(self._leakage), transfer[:1, :1])
+        return exact.multiply(np.roll(exact.as_complex(samples[:1]), BULK_DELAY, axis=1), gains)
 
     def emission(self, role: Role, port: Port) -> tuple[IQ, Complex]:
         """The samples as they leave the mixer, and their transfer to each antenna in root mW."""
@@ -107,6 +120,8 @@ class Air:
 
         def arriving(role: Role) -> Complex:
             period = self._propagation.period(role, emissions, hearing, self.tick - self.origin - 1)
+            if role == "bs" and self._leakage is not None:
+                period = period + self._leaked(*emissions[role])
             draws = self.setup.draws(role, "timing", state)
             if self.frame.free:
                 return self.offsets[role].sample(period, count, self.tick, draws)
@@ -133,7 +148,8 @@ class Air:
         ue = self.stations["ue"]
         gain_db = np.subtract(listener.gain_db, sum(ue.transceiver.rx_gain_db) / 2)
         parts = received.view(np.float64)
-        parts *= exact.amplitude(gain_db)[:, None] * (_UNIT_LEVEL * ue.full_scale)
+        unit = _UNIT_LEVEL if len(set(ue.transceiver.rx_gain_db)) > 1 else _FIXED_UNIT_LEVEL
+        parts *= exact.amplitude(gain_db)[:, None] * (unit * ue.full_scale)
         received = down_converted(received, self.bench.impairments, ue.full_scale)
         if self.frame.free:
             size = self.bench.oscillators.dc_offset * ue.full_scale

@@ -38,4 +38,4 @@ def output_error_db(it: Station, board_seed: int | None) -> float:
 
 def serial(it: Station, board_seed: int | None) -> str:
     """Boards with other errors have another serial number."""
-    return f"sim-{it.role}-{'ideal' if board_seed is None else board_seed}"
+    return f"sim-{'ue' if it.shared else it.role}-{'ideal' if board_seed is None else board_seed}"

@@ -36,6 +36,11 @@ class Offsets:
         sender, ue = (setup.draws(each, "oscillator").signed(3) for each in (role, "ue"))
         self._ppm = (sender[:2] - ue[:2]) * self._model.tolerance_ppm
         self._drift_phases = np.array([sender[2], ue[2]])
+        if setup.stations[role].shared:  # One crystal drives both directions.
+            self._ppm, self._drift_phases = np.zeros(2), np.zeros(2)
+        # Both ends add to the phase's walk, and a multiplier scales its own end's phase.
+        ends = sum(setup.stations[each].multiplier ** 2 for each in (role, "ue"))
+        self._linewidth_hz = ends * self._model.linewidth_hz
 
     def at(self, tick: int) -> tuple[float, float]:
         """The carrier offset in hertz and the relative sample-rate error at capture `tick`."""
@@ -61,8 +66,7 @@ class Offsets:
         rate, blocks = self._frame.sample_rate, -(-count // _BLOCK)
         start, phase = draws.uniform(2)
         first = start * period.shape[1] + np.arange(blocks) * (_BLOCK * (1 + clock))
-        # Both ends' oscillators add to the random walk.
-        step = math.sqrt(2 * self._model.linewidth_hz * _BLOCK / rate / math.pi)
+        step = math.sqrt(self._linewidth_hz * _BLOCK / rate / math.pi)
         walk = phase + np.cumsum(draws.gaussian(blocks).real * step)
         turns = np.repeat(walk, _BLOCK) + np.arange(blocks * _BLOCK) * (offset_hz / rate)
         return exact.multiply(_interpolate(period, first), exact.cis(turns))[:, :count]

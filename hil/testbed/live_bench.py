@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from msgspec.structs import replace
 
-from hil.config.addresses import radio_uris
+from hil.config.addresses import oscillator_address, radio_uris
 from hil.config.bench import Bench, Control
 from hil.config.instruments import Instruments
 from hil.config.roles import ROLES, Role
@@ -108,9 +108,19 @@ def wired_roles(bench: Bench) -> list[Role]:
 
 def check_addresses(bench: Bench) -> None:
     local = [role for role in wired_roles(bench) if not bench.node(role).node]
-    uris = [radio_uris(station(bench, role))[0] for role in local]
+    stations = [station(bench, role) for role in local]
+    uris = [uri for it in stations for uri in radio_uris(it)[:1] if it.owns_transmitter]
     if len(set(uris)) < len(uris):
-        raise InputError("Two nodes have the same uri. Each needs a radio of its own.")
+        raise InputError(
+            "Two nodes have the same uri. Each needs a radio of its own; for a single Phaser, "
+            'begin with base = "one-phaser".'
+        )
+    oscillators = list(filter(None, map(oscillator_address, stations)))
+    if len(set(oscillators)) < len(oscillators):
+        raise InputError(
+            "Two converters have the same oscillator, which muting either would switch off for "
+            "both. Give each its own."
+        )
 
 
 def check_hardware(bench: Bench) -> None:

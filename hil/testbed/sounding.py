@@ -42,9 +42,11 @@ def sound(sequencer: Sequencer, role: Role) -> tuple[IQ, Acquisition] | None:
     best = max(found, key=lambda each: each[1].quality_db)
     if best[1].quality_db < HEARD_DB:
         trigger = "" if sequencer.frame.free else ", the trigger and the shared reference"
+        it = sequencer.setup.stations[role]
+        part = f"{role}.tx_port, " if it.shared else "the oscillators, " if it.converter else ""
         raise NotHeard(
             f"No beam found: the UE does not hear the {TITLES[role]}. Check the antennas, "
-            f"{role}.mirrored{trigger}, or raise bs.gain_db (in simulation, --snr)."
+            f"{part}{role}.mirrored{trigger}, or raise bs.gain_db (in simulation, --snr)."
         )
     return best
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
-from safety_support import fully_muted, standalone_nodes
-from support import emulated, eventually, json_lines, run, saved, silent, started
+from safety_support import benches, fully_muted, standalone_nodes
+from support import LAB_BENCHES, emulated, eventually, json_lines, run, saved, silent, started
 
 import hil
 from hil import HilError, InputError, load_bench
@@ -39,16 +39,19 @@ def children(pid):
     return [int(each) for each in subprocess.getoutput(f"cat /proc/{pid}/task/*/children").split()]
 
 
-@pytest.mark.parametrize("name", ["stingray-phaser", "phaser"])
+@benches("stingray-phaser", "phaser", *LAB_BENCHES)
 def test_boards_boot_loud_and_end_muted(name):
     with emulated(name, slots=3) as (emulator, bench):
-        assert emulator.radiated_mw()["ue"] > 1e-3
-        hil.sweep(bench, receivers=["paper"])
+        radio = emulator.kits["ue"].transceiver
+        assert radio.powered(0) and radio.dac(0).any()
+        assert name == "x-band" or not silent(emulator)  # Its array boots disabled.
+        hil.sweep(bench, receivers=["paper"], slots=12 if name == "one-phaser" else 3)
         assert fully_muted(emulator)
 
 
-def test_an_unused_jammer_is_muted_too():
-    with emulated(slots=3, no_jammer=True) as (emulator, bench):
+@benches("adrv9009")
+def test_an_unused_jammer_is_muted_too(name):
+    with emulated(name, slots=3, no_jammer=True) as (emulator, bench):
         assert not hil.sweep(bench, receivers=["paper"]).jammer.detected
         assert fully_muted(emulator)
 
@@ -63,9 +66,32 @@ def test_an_error_mutes_and_leaves_no_board_waiting_for_a_trigger():
         assert not any(engine["enable"].number for engine in engines)
 
 
-def test_a_broken_link_is_mended_to_mute_and_a_lost_radio_is_reported():
+@benches(*LAB_BENCHES)
+def test_an_error_mutes(name):
+    with emulated(name) as (emulator, bench):
+        emulator.faults["ue"].inject("timeout", count=99, after=8)
+        with pytest.raises(HilError, match=r"failed 4 times.*timed out"):
+            hil.sweep(bench, receivers=["paper"])
+        assert fully_muted(emulator)
+
+
+def test_a_lost_phaser_is_reported():
     with (
-        emulated(**{"control.retries": 0}) as (emulator, bench),
+        emulated("one-phaser", **{"control.retries": 0}) as (emulator, bench),
+        sweeping(emulator, bench) as sweep,
+    ):
+        emulator.servers["ue.uri"].unplug()
+        errors = sweep.communicate(timeout=60)[1]
+        assert sweep.returncode == 1 and "the base station MAY STILL BE ON" in errors
+        assert silent(emulator)  # The board itself still answers, and its oscillator is cut off.
+
+
+@benches("adrv9009")
+def test_a_broken_link_is_mended_to_mute_and_a_lost_radio_is_reported(name):
+    if name == "one-phaser":
+        pytest.skip("it has one radio; see the test above")
+    with (
+        emulated(name, **{"control.retries": 0}) as (emulator, bench),
         sweeping(emulator, bench) as sweep,
     ):
         emulator.servers["jammer.uri"].unplug()
@@ -74,30 +100,35 @@ def test_a_broken_link_is_mended_to_mute_and_a_lost_radio_is_reported():
         assert sweep.returncode == 1 and "the jammer MAY STILL BE ON" in errors
         assert "Run `hil stop`, or switch its power off" in errors  # From the coordinator.
         assert "base station MAY" not in errors and not emulator.radiated_mw()["bs"]
-        assert emulator.radiated_mw()["jammer"]
+        # A generator has a link of its own, and takes the converter's oscillator away.
+        assert bool(emulator.radiated_mw()["jammer"]) == (name != "mmwave")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_mutes(number):
-    with emulated() as (emulator, bench), sweeping(emulator, bench) as sweep:
+@benches("adrv9009")
+def test_an_interrupt_mutes(name, number):
+    with emulated(name) as (emulator, bench), sweeping(emulator, bench) as sweep:
         nodes = children(sweep.pid)
         sweep.send_signal(number)
         assert sweep.wait(60) == 130
         assert fully_muted(emulator)
         assert "hil sweep --resume run.h5" in sweep.stderr.read()
-        assert len(nodes) == 3 and not any(Path(f"/proc/{pid}").exists() for pid in nodes)
+        assert len(nodes) == len(bench.roles)
+        assert not any(Path(f"/proc/{pid}").exists() for pid in nodes)
 
 
-def test_local_nodes_mute_and_leave_when_their_coordinator_is_killed():
-    with emulated() as (emulator, bench), sweeping(emulator, bench) as sweep:
+@benches("adrv9009")
+def test_local_nodes_mute_and_leave_when_their_coordinator_is_killed(name):
+    with emulated(name) as (emulator, bench), sweeping(emulator, bench) as sweep:
         sweep.kill()
         sweep.communicate(timeout=60)  # Returns once the nodes have let go of its pipes.
         assert fully_muted(emulator)
 
 
-def test_standalone_nodes_survive_every_mishap_but_their_own_death():
+@benches("stingray-phaser", "mmwave")
+def test_standalone_nodes_survive_every_mishap_but_their_own_death(name):
     with (
-        emulated("stingray-phaser") as (emulator, wired),
+        emulated(name) as (emulator, wired),
         standalone_nodes(wired) as (nodes, bench),
     ):
         assert fully_muted(emulator)
@@ -111,20 +142,21 @@ def test_standalone_nodes_survive_every_mishap_but_their_own_death():
             assert sweep.wait(60) == 1 and "hil stop" in sweep.stderr.read()
         os.remove("run.h5")
         with sweeping(emulator, bench) as sweep:
-            nodes["jammer"].send_signal(signal.SIGSTOP)
+            frozen = nodes.get("jammer", nodes["ue"])
+            frozen.send_signal(signal.SIGSTOP)
             nodes["bs"].kill()
             try:
-                eventually(lambda: not emulator.radiated_mw()["bs"])
-                eventually(lambda: not emulator.radiated_mw()["jammer"])
+                eventually(lambda: silent(emulator))
             finally:
-                nodes["jammer"].send_signal(signal.SIGCONT)
+                frozen.send_signal(signal.SIGCONT)
             assert sweep.wait(60) == 1 and "node" in sweep.stderr.read()
         eventually(lambda: fully_muted(emulator))
 
 
-def test_a_stuck_transfer_does_not_delay_muting():
+@benches("adrv9009")
+def test_a_stuck_transfer_does_not_delay_muting(name):
     with (
-        emulated(**{"control.retries": 0}) as (emulator, wired),
+        emulated(name, **{"control.retries": 0}) as (emulator, wired),
         standalone_nodes(wired) as (_, bench),
         sweeping(emulator, bench) as sweep,
     ):
@@ -137,8 +169,9 @@ def test_a_stuck_transfer_does_not_delay_muting():
         assert radio.buffers
 
 
-def test_stop_needs_no_node_and_ends_a_sweep_on_local_ones():
-    with emulated("fmcomms5") as (emulator, bench):
+@benches("fmcomms5", "one-phaser", "x-band")
+def test_stop_needs_no_node_and_ends_a_sweep_on_local_ones(name):
+    with emulated(name) as (emulator, bench):
         run("stop", "--bench", saved(bench))
         assert fully_muted(emulator)
         with sweeping(emulator, bench, "--timing", "free") as sweep:
@@ -154,23 +187,25 @@ def test_stop_needs_no_node_and_ends_a_sweep_on_local_ones():
 @pytest.mark.parametrize(
     ("limit", "message"),
     [
-        ({"jammer.max_gain_db": -33}, "jammer node.*above its cap of -33 dB"),
+        ({"bs.max_gain_db": -41}, "base station node.*above its cap of -41 dB"),
         ({"safety.band_hz": [2.4e9, 2.5e9]}, r"base station node: safety\.band_hz"),
     ],
 )
-def test_a_node_holds_to_its_own_limits(limit, message):
+@benches("adrv9009")
+def test_a_node_holds_to_its_own_limits(name, limit, message):
     with (
-        emulated() as (emulator, wired),
+        emulated(name) as (emulator, wired),
         standalone_nodes(load_bench(wired, **limit)) as (_, bench),
     ):
-        lax = load_bench(bench, **{"jammer.max_gain_db": 0, "safety.band_hz": [1e9, 6e9]})
+        lax = load_bench(bench, **{"bs.max_gain_db": 0, "safety.band_hz": [1e9, 4e10]})
         with pytest.raises(InputError, match=message):
             hil.sweep(lax)
         assert fully_muted(emulator)
 
 
-def test_an_undeclared_bench_is_refused_before_any_radio_is_touched():
-    with emulated() as (emulator, bench):
+@benches("adrv9009")
+def test_an_undeclared_bench_is_refused_before_any_radio_is_touched(name):
+    with emulated(name) as (emulator, bench):
         text = Path(saved(bench)).read_text().replace('setup = "shielded"', "")
         Path("bench.toml").write_text(text)
         assert "safety.setup" in run("sweep", "--bench", "bench.toml", status=2).stderr
@@ -178,11 +213,14 @@ def test_an_undeclared_bench_is_refused_before_any_radio_is_touched():
 
 
 @pytest.mark.parametrize("nodes", ["local", "standalone", "local to another host"])
-def test_a_stop_between_two_runs_ends_the_series(nodes, monkeypatch):
+@benches("adrv9009")
+def test_a_stop_between_two_runs_ends_the_series(name, nodes, monkeypatch):
     if "another host" in nodes:  # The radios are then all that the two commands share.
         monkeypatch.setattr(lock, "_FOLDER", ".")
     with contextlib.ExitStack() as stack:
-        emulator, bench = stack.enter_context(emulated(slots=2))
+        emulator, bench = stack.enter_context(
+            emulated(name, slots=2, no_jammer=name == "one-phaser")
+        )
         if nodes == "standalone":
             bench = stack.enter_context(standalone_nodes(bench))[1]
         runs = plan_runs(bench, {}, 2, Path("series"), Options(receivers=("paper",)))
@@ -197,18 +235,20 @@ def test_a_stop_between_two_runs_ends_the_series(nodes, monkeypatch):
             assert not any(each.partial for each in hil.resume("series", bench=bench))
 
 
-def test_a_stop_before_the_nodes_have_started_ends_the_command():
+@benches("adrv9009")
+def test_a_stop_before_the_nodes_have_started_ends_the_command(name):
     class Stopper(hil.Watcher):
         def begin(self, bench, path):
             run("stop", "--bench", saved(bench))
 
-    with emulated() as (emulator, bench):
+    with emulated(name) as (emulator, bench):
         with pytest.raises(Stopped):
             hil.sweep(bench, watcher=Stopper())
         assert fully_muted(emulator) and not emulator.air.tick
 
 
-def test_a_blocked_coordinator_goes_dark_and_takes_the_slot_again(monkeypatch):
+@benches("phaser")
+def test_a_blocked_coordinator_goes_dark_and_takes_the_slot_again(name, monkeypatch):
     listen, blocked = Sequencer.listen, []
 
     def blocking(self, schedule, slot):
@@ -217,10 +257,12 @@ def test_a_blocked_coordinator_goes_dark_and_takes_the_slot_again(monkeypatch):
             eventually(lambda: fully_muted(emulator))
         return listen(self, schedule, slot)
 
-    settings = {"slots": 4, "timing": "triggered"}
-    expected = hil.sweep("phaser", receivers=["paper"], **settings).iq_sha256
+    # Free clocks drift on while a capture is repeated, unless they have no drift.
+    settings = {"slots": 4, "oscillators.drift_ppm": 0, "no_jammer": name == "one-phaser"}
+    settings["timing"] = "triggered" if name == "phaser" else "free"
+    expected = hil.sweep(name, receivers=["paper"], **settings).iq_sha256
     monkeypatch.setattr(Sequencer, "listen", blocking)
-    with emulated("phaser", **settings) as (emulator, bench):
+    with emulated(name, **settings) as (emulator, bench):
         assert hil.sweep(bench, receivers=["paper"]).iq_sha256 == expected
     assert blocked == [False]
 

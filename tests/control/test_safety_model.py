@@ -6,15 +6,17 @@ emulator's state is checked after every write to a board, so that no short burst
 
 import contextlib
 import itertools
+import math
 import os
 import random
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
-from safety_support import forked, fully_muted, standalone_nodes
-from support import emulated, eventually, run, saved, silent
+from safety_support import benches, forked, fully_muted, standalone_nodes
+from support import LAB_BENCHES, emulated, eventually, run, saved, silent
 
 from hil import load_bench
 
@@ -41,9 +43,27 @@ class Writes(list):
         self.look()
 
 
+def gains_on_air(kit):
+    """The gain of each part that could radiate, or None while it is off."""
+    radio, it = kit.transceiver, kit.station
+    if kit.oscillator and it.transmits:
+        yield "oscillator", -math.inf if kit.oscillator.is_on() else None
+    for channel in range(radio.model.channels):
+        # A restart of the AD9081's links powers its DACs. The array must be off by then.
+        on = radio.powered(channel) and (not it.is_x_band or kit.frontend.passes(transmit=True))
+        on = on and (not kit.oscillator or kit.oscillator.is_on())
+        gain = radio.gain_db(channel, True)
+        if on and radio.model.gain_in_samples and radio.loop:
+            # The sounding is the strongest burst: 4 dB over a slot, which is 15 dB below full scale.
+            gain += 10 * math.log10(np.mean(radio.dac(channel) ** 2.0) * 2 / 2**30) + 15 - 4.1
+        yield channel, gain if on else None
+
+
 class Model:
     def __init__(self, emulator, bench, seed):
         self.emulator, self.bench, self.chance = emulator, bench, random.Random(seed)
+        self.lab = bench.name in LAB_BENCHES
+        self.radios = [key for key in emulator.servers if key.partition(".")[2] == "uri"]
         self.process, self.unfinished, self.names = None, None, itertools.count()
         #: The highest gain at which a transmitter may be switched on now; None if at none.
         self.cap = None
@@ -54,10 +74,9 @@ class Model:
 
     def look(self):
         for role, kit in self.emulator.kits.items():
-            radio = kit.transceiver
-            for channel in range(radio.model.channels):
-                gain, place = radio.gain_db(channel, True), (role, channel)
-                if not radio.powered(channel):
+            for place, gain in gains_on_air(kit) if kit.station.owns_transmitter else ():
+                place = (role, place)
+                if gain is None:
                     self.on.discard(place)
                     continue
                 fresh = place not in self.on
@@ -69,7 +88,7 @@ class Model:
     def declare(self, change):
         bench = self.bench
         cap = change.get("max_gain_db", -10)
-        nodes = {role: replace(bench.node(role), max_gain_db=cap) for role in ("bs", "jammer")}
+        nodes = {role: replace(bench.node(role), max_gain_db=cap) for role in bench.transmitters}
         safety = {key: value for key, value in change.items() if key != "max_gain_db"}
         saved(replace(bench, safety=replace(bench.safety, **safety), **nodes))
         self.cap = None if safety else cap
@@ -77,13 +96,14 @@ class Model:
     def start(self, command, slots):
         out = f"out-{next(self.names)}"
         sweep = ["sweep", "--receiver", "paper", "--out", out]
+        sweep += ["--no-jammer"] * self.bench.experiment.injects  # Two slots give no level.
         if command == "resume" and not (self.unfinished and os.path.exists(self.unfinished)):
             command = "series"
         words = {
             "sweep": [*sweep, "--slots", slots],
             "series": [*sweep, "--slots", 2, "--trials", max(2, slots // 4)],
             "resume": ["sweep", "--resume", self.unfinished],
-            "calibrate": ["calibrate", "--out", f"{out}.json"],
+            "calibrate": ["calibrate", "--out", f"{out}.json", *["--role", "ue"] * self.lab],
             "doctor": ["doctor", "--transmit"],
         }[command]
         self.unfinished = out if command in ("sweep", "series") else self.unfinished
@@ -101,7 +121,7 @@ class Model:
 
     def pause(self, kind):
         if kind == "hang_up":
-            self.emulator.servers[f"{self.chance.choice(['bs', 'jammer', 'ue'])}.uri"].hang_up()
+            self.emulator.servers[self.chance.choice(self.radios)].hang_up()
             return
         Path("blocked").touch()
         self.signal(signal.SIGUSR1 if kind == "block" else signal.SIGSTOP)
@@ -117,13 +137,15 @@ class Model:
             assert silent(self.emulator)
             return (0, 1)
         if kind == "unplug":
-            server = self.emulator.servers["jammer.uri"]
+            server = self.emulator.servers[
+                "jammer.uri" if "jammer.uri" in self.radios else "ue.uri"
+            ]
             server.unplug()
             self.process.join(120)
             assert silent(self.emulator) or "MAY STILL BE ON" in Path("command.log").read_text()
             self.cap = None
             server.plug()
-            if not self.bench.jammer.node:  # Nothing is left running that could mute it.
+            if not self.bench.bs.node:  # Nothing is left running that could mute it.
                 run("stop", "--bench", "bench.toml")
             return (0, 1)
         numbers = {"interrupt": signal.SIGINT, "terminate": signal.SIGTERM, "kill": signal.SIGKILL}
@@ -170,10 +192,21 @@ def dealt(chance, cards):
 
 
 @pytest.mark.parametrize(("nodes", "rounds"), [("standalone", 6), ("local", 2)])
-def test_nothing_radiates_outside_a_command_or_its_declaration(libiio, nodes, rounds):
-    seed = f"{nodes} {os.environ.get('HIL_SAFETY_SEED', 0)}"
+@benches("adrv9009")
+def test_nothing_radiates_outside_a_command_or_its_declaration(libiio, name, nodes, rounds):
+    play(name, nodes, rounds)
+
+
+@pytest.mark.parametrize("name", LAB_BENCHES)
+def test_nor_on_a_bench_with_a_shared_radio_or_a_converter(libiio, name):
+    play(name, "standalone", 2)
+
+
+def play(name, nodes, rounds):
+    seed = f"{nodes} {os.environ.get('HIL_SAFETY_SEED', 0)}" + name * (name in LAB_BENCHES)
     with contextlib.ExitStack() as stack:
-        emulator, bench = stack.enter_context(emulated(channel="los"))
+        settings = {"channel": "los", "bs.gain_db": -35}
+        emulator, bench = stack.enter_context(emulated(name, **settings))
         if nodes == "standalone":
             bench = stack.enter_context(standalone_nodes(bench))[1]
         model = Model(emulator, load_bench(bench), seed)

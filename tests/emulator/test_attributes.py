@@ -33,7 +33,9 @@ def choices(text):
     return [float(part) for part in parts] if text.startswith("[") else parts
 
 
-@pytest.mark.parametrize("name", ["pluto", "ad9361", "fmcomms5", "adrv9009", "adrv9002", "cn0566"])
+@pytest.mark.parametrize(
+    "name", ["pluto", "ad9361", "fmcomms5", "adrv9009", "adrv9002", "cn0566", "ad9081"]
+)
 def test_names_and_ranges_are_those_of_real_boards(name):
     real = dump(name)
     with open("bench.toml", "w") as file:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import KIT_BENCHES, emulated
+from support import KIT_BENCHES, LAB_BENCHES, emulated
 
 import hil
 from hil import HilError, load_bench
@@ -33,7 +33,10 @@ def sweep(bench, **changes):
 
 @pytest.mark.parametrize(
     ("name", "timing"),
-    [*((name, "triggered") for name in KIT_BENCHES), ("adrv9009", "free"), ("mixed.toml", "free")],
+    [
+        *((name, "triggered") for name in (*KIT_BENCHES, "one-phaser")),
+        *((name, "free") for name in ("adrv9009", "mixed.toml", *LAB_BENCHES)),
+    ],
 )
 def test_emulated_samples_equal_simulated_ones(name, timing):
     Path("mixed.toml").write_text(MIXED)

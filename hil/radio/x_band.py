@@ -1,0 +1,47 @@
+"""The X-band platform's Stingray behind its XUD1A, as a transmit or a receive array."""
+
+from typing import Any
+
+from hil.errors import HilError
+from hil.radio import xud1a
+from hil.radio.adar1000 import Adar1000Array
+
+_PLL_LOW_BAND_HZ = 16e9
+
+
+class XBandArray(Adar1000Array):
+    def required_devices(self) -> list[str]:
+        return [*self.station.chips, xud1a.DEVICE]
+
+    def connect(self) -> Any:
+        it = self.station
+        if (count := xud1a.count_lines(self.context)) != xud1a.LINES:
+            raise HilError(
+                f"the {xud1a.DEVICE} of the board at {self.uri} has {count} lines, and hil knows "
+                f"the order of {xud1a.LINES} only. Boot it with ADI's current device tree."
+            )
+        high = not it.transmits and it.node.rx_gain_mode != "low"
+        xud1a.set_line(self.context, xud1a.RX_GAIN, high)
+        if it.converter and it.converter.adf4371:
+            low_band = it.converter.oscillator_hz <= _PLL_LOW_BAND_HZ
+            xud1a.set_line(self.context, xud1a.PLL_LOW_BAND, low_band)
+        return super().connect()
+
+    def prepare(self, chip: Any) -> None:
+        if self.station.transmits:
+            return super().prepare(chip)
+        # The power amplifiers keep the bias that the board's own start-up gave them.
+        chip.bias_mem_enable = chip.beam_mem_enable = chip.sequencer_enable = False
+        chip.tr_switch_enable = chip.external_tr_polarity = True
+        chip.lna_bias_out_enable = False  # The LNAs bias themselves.
+        chip.rx_lna_bias_current, chip.rx_vga_vm_bias_current = 8, 85
+        chip.rx_lna_enable = chip.rx_vga_enable = chip.rx_vm_enable = True
+        for channel in chip.channels:
+            channel.rx_enable = True
+        chip.mode = "rx"
+        return None
+
+    def switch_on(self) -> None:
+        for line in xud1a.TRANSMIT:
+            xud1a.set_line(self.context, line, True)
+        super().switch_on()
