@@ -54,7 +54,7 @@ def gains_on_air(kit):
         on = on and (not kit.oscillator or kit.oscillator.is_on())
         gain = radio.gain_db(channel, True)
         if on and radio.model.gain_in_samples and radio.loop:
-            # The sounding is the strongest burst: 4 dB over a slot, which is 15 dB below full scale.
+            # A slot is 15 dB below full scale, and the sounding 4 dB above a slot.
             gain += 10 * math.log10(np.mean(radio.dac(channel) ** 2.0) * 2 / 2**30) + 15 - 4.1
         yield channel, gain if on else None
 

@@ -62,7 +62,7 @@ def test_two_addresses_and_a_declaration_make_the_template_a_bench(libiio):
     run("init", "lab.toml", "--bench", "one-phaser")
     text = Path("lab.toml").read_text()
     assert text.count("uri =") == 2 and "[jammer]" not in text
-    with emulated("one-phaser", channel="los") as (emulator, bench):
+    with emulated("one-phaser", channel="los") as (_, bench):
         for key in ("uri", "array_uri"):
             text = text.replace(f'# {key} = "ip:HOST"', f'{key} = "{getattr(bench.ue, key)}"')
         for key in ("setup", "band_hz", "max_gain_db"):
