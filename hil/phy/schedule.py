@@ -10,6 +10,7 @@ from hil.phy.jammers.beams import jammer_beams
 from hil.phy.keyed import NONCE_BYTES, key_tag, keyed_symbols
 from hil.phy.plan import Plan
 from hil.phy.setup import Setup
+from hil.phy.stored_patterns import patterns_of
 from hil.phy.symbols import mix
 from hil.phy.types import Complex
 
@@ -56,6 +57,8 @@ def make_schedule(
         mirrored=formers["ue"].station.mirrored,
         nonce=nonce,
         key_tag=b"" if key is None else key_tag(key, nonce),
+        tx_patterns=patterns_of(setup.calibration, "bs"),
+        rx_patterns=patterns_of(setup.calibration, "ue"),
     )
     return Schedule(plan, beams, symbols)
 

@@ -18,6 +18,7 @@ from hil.recording.limits import (
     PLAN_ARRAYS,
     check_size,
 )
+from hil.recording.patterns import with_patterns
 from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
 from hil.recording.truth import Truth
 from hil.recording.untrusted_hdf5 import array, attribute, check_stored, dataset, find
@@ -57,7 +58,7 @@ def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:
         provenance=decode(provenance, "the attribute provenance") if provenance else {},
         closed_loop=closed_loop,
     )
-    return header, flags
+    return with_patterns(header), flags
 
 
 def checked_config(config: dict[str, Any]) -> dict[str, Any]:
