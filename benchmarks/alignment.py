@@ -2,6 +2,8 @@
 
 python benchmarks/alignment.py timing [TRIALS]
 python benchmarks/alignment.py calibration [BOARDS [TRIALS_A_BOARD]]
+python benchmarks/alignment.py labs [BOARDS [TRIALS_A_BOARD]]
+python benchmarks/alignment.py leakage [TRIALS]
 
 All columns of a table share their channels, beams and symbols. Backend sim, SJR -5 dB, SNR 30 dB.
 """
@@ -105,8 +107,28 @@ def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -
                 report(pool, f"  {label}", column)
 
 
+def labs(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -> None:
+    """Calibrated imperfect boards in free timing. The target is 0.95 within 1 dB for `robust`."""
+    for name in ("one-phaser", "x-band", "mmwave"):
+        benches = [hil.load_bench(name, board_seed=SEED + n, seed=SEED + n) for n in range(boards)]
+        with tempfile.TemporaryDirectory() as folder:
+            runs = []
+            for bench, each in zip(benches, pool.map(calibrate, benches), strict=True):
+                each.save(path := Path(folder, f"{bench.board_seed}.json"))
+                runs += [hil.load_bench(bench, trial=n, calibration=path) for n in range(trials)]
+            report(pool, name, runs)
+
+
+def leakage(pool: ProcessPoolExecutor, trials: int = 100) -> None:
+    for level_db in (-200, -20, -10, -5, 0):
+        bench = hil.load_bench("one-phaser", seed=SEED, slots=40, leakage_db=level_db)
+        runs = [hil.load_bench(bench, trial=n) for n in range(trials)]
+        report(pool, f"one-phaser, leakage {level_db} dB", runs)
+
+
 if __name__ == "__main__":
-    study = {"timing": timing, "calibration": calibration}.get("".join(sys.argv[1:2]))
+    studies = {each.__name__: each for each in (timing, calibration, labs, leakage)}
+    study = studies.get("".join(sys.argv[1:2]))
     if study is None:
         sys.exit(__doc__)
     with ProcessPoolExecutor() as workers:

@@ -1,6 +1,6 @@
 """How soon the emulated transmitters go dark after each way in which a sweep can end.
 
-python benchmarks/muting.py
+python benchmarks/muting.py [BENCH]
 """
 
 import contextlib
@@ -14,9 +14,9 @@ from pathlib import Path
 from processes import HIL, background
 
 from hil.config.load import bench_toml, load_bench
-from hil.config.roles import ROLES
 from hil.emulator.bench import Emulator
 
+BENCH = "".join(sys.argv[1:2]) or "stingray-phaser"
 REPEATS = 3
 #: Seconds; a blocked coordinator is allowed more, so that a slow disk does not break a sweep up.
 LIMIT_S, BLOCKED_LIMIT_S = 2.0, 5.0
@@ -32,14 +32,14 @@ EVENTS = {
     "coordinator frozen": ("coordinator", signal.SIGSTOP),
     "coordinator blocked": ("coordinator", signal.SIGUSR1),
     "hil stop, from its start": ("coordinator", 0),
-    "SIGTERM to a node": ("jammer", signal.SIGTERM),
-    "node killed": ("jammer", signal.SIGKILL),
-    "node frozen": ("jammer", signal.SIGSTOP),
+    "SIGTERM to a node": ("bs", signal.SIGTERM),
+    "node killed": ("bs", signal.SIGKILL),
+    "node frozen": ("bs", signal.SIGSTOP),
 }
 
 
 def delay(victim: str, number: int) -> float:
-    bench = load_bench("stingray-phaser", slots=2000)
+    bench = load_bench(BENCH, slots=2000)
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         emulator = stack.enter_context(Emulator(bench))
@@ -47,7 +47,8 @@ def delay(victim: str, number: int) -> float:
         path.write_text(bench_toml(bench))
         command = "node {} --bench b.toml --bind 127.0.0.1:*"
         running = {
-            role: stack.enter_context(background(command.format(role), folder)) for role in ROLES
+            role: stack.enter_context(background(command.format(role), folder))
+            for role in bench.roles
         }
         addresses = {f"{role}.node": node.first_line.split()[-1] for role, node in running.items()}
         path.write_text(bench_toml(load_bench(bench, **addresses)))
@@ -73,7 +74,7 @@ def delay(victim: str, number: int) -> float:
 
 
 def main() -> None:
-    print(f"Backend emulated, stingray-phaser, standalone nodes; the worst of {REPEATS}")
+    print(f"Backend emulated, {BENCH}, standalone nodes; the worst of {REPEATS}")
     worst = 0.0
     for name, event in EVENTS.items():
         seconds = max(delay(*event) for _ in range(REPEATS))

@@ -35,6 +35,7 @@ from hil.recording.writer import Writer
 from hil.testbed.levelling import nominal_gains_db, setting_for
 from hil.testbed.sequencer import Sequencer
 
+BENCHES = ("phaser", "stingray-phaser", "fmcomms5", "adrv9009", "one-phaser", "x-band", "mmwave")
 SLOTS, ROUNDS = 100, 3
 STAGES = {
     "load": (Sequencer, "send"),
@@ -77,7 +78,7 @@ def ours(bench: hil.Bench, folder: str) -> dict[str, float]:
 
 def bare(bench: hil.Bench) -> float:
     schedule, radios, waveforms = make_schedule(resolve(bench)), {}, {}
-    frame = schedule.plan.frame
+    frame, ue_gains = schedule.plan.frame, station(bench, "ue").transceiver.rx_gain_db
     with contextlib.ExitStack() as stack:
         for role in bench.roles:  # The drivers only set the radios up.
             radio = radios[role] = stack.enter_context(
@@ -95,7 +96,7 @@ def bare(bench: hil.Bench) -> float:
                 data[list(it.channels)] = exact.as_complex(samples)
                 waveforms[role].append(list(data) if len(data) > 1 else data[0])
             radios[role].transmit(samples, drive.gain_db)
-        radios["ue"].capture(frame.capture_length, 20.0)
+        radios["ue"].capture(frame.capture_length, min(20.0, ue_gains[1]))
         began = time.perf_counter()
         for slot in range(SLOTS):
             for role, radio in radios.items():
@@ -114,7 +115,7 @@ def bare(bench: hil.Bench) -> float:
 def main() -> None:
     print("Backend emulated, free timing. Milliseconds a slot; the target for the ratio is 1.2.")
     print(f"{'':16}" + "".join(f"{name:>11}" for name in (*STAGES, "hil", "bare", "ratio")))
-    for name in sys.argv[1:] or ("phaser", "stingray-phaser", "fmcomms5", "adrv9009"):
+    for name in sys.argv[1:] or BENCHES:
         with (
             tempfile.TemporaryDirectory() as folder,
             background(f"emulate --bench {name} --out b.toml", folder),
