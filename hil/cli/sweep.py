@@ -49,7 +49,7 @@ def sweep(
     ] = None,
     json: opt.Json = False,
 ) -> None:
-    """Run beam alignment on three nodes, record it, and process it online.
+    """Run beam alignment on a bench, record it, and process it online.
 
     Numbers take a value, a list (-10,-5,0) or an inclusive range (-20:10:5). Defaults come from
     the bench; those shown are the paper's.

@@ -158,6 +158,6 @@ def _check_tuning(bench: Bench, it: Station) -> None:
         if not low <= value <= high:
             raise InputError(
                 f"{key}: {value / 1e6:g} M{unit} is outside what {it.role} ({it.kit}) covers, "
-                f"{low / 1e6:g} to {high / 1e6:g} M{unit}. Choose a value that all three kits "
+                f"{low / 1e6:g} to {high / 1e6:g} M{unit}. Choose a value that all kits "
                 "reach, or kits whose bands meet."
             )

@@ -1,4 +1,4 @@
-"""A whole emulated bench on loopback: three kits and the instruments, on one model of the air."""
+"""A whole emulated bench on loopback: the kits and the instruments, on one model of the air."""
 
 import contextlib
 import dataclasses

@@ -35,12 +35,14 @@ def bench_with(text, role="bs"):
 def test_a_copy_of_each_built_in_profile_is_accepted(name):
     changes = {"bs.kit": SHIPPED / f"{name}.toml"}
     if kits()[name].frontend:
-        bench = hil.load_bench("phaser", **changes)
-        assert station(bench, "bs").frontend == kits()[name].frontend
+        base = "x-band" if name == "x-band" else "phaser"
+        copied, shipped = (hil.load_bench(base, **it) for it in (changes, {"bs.kit": name}))
+        assert station(copied, "bs").frontend == station(shipped, "bs").frontend
     else:
-        rate = kits()[name].waveform.get("sample_rate")
+        tuning = ("sample_rate", "carrier_hz")
+        changes |= {f"waveform.{key}": kits()[name].waveform.get(key) for key in tuning}
         changes |= {"ue.kit": name, "jammer.kit": name, "waveform.streams": 1}
-        bench = hil.load_bench("adrv9009", **changes, **{"waveform.sample_rate": rate})
+        bench = hil.load_bench("adrv9009", **changes)
         assert station(bench, "bs").transceiver == kits()[name].transceiver
 
 

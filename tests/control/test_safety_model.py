@@ -53,9 +53,11 @@ def gains_on_air(kit):
         on = radio.powered(channel) and (not it.is_x_band or kit.frontend.passes(transmit=True))
         on = on and (not kit.oscillator or kit.oscillator.is_on())
         gain = radio.gain_db(channel, True)
-        if on and radio.model.gain_in_samples and radio.loop:
+        if on and radio.model.gain_in_samples:
             # A slot is 15 dB below full scale, and the sounding 4 dB above a slot.
-            gain += 10 * math.log10(np.mean(radio.dac(channel) ** 2.0) * 2 / 2**30) + 15 - 4.1
+            gain += (
+                10 * math.log10(np.mean(radio.dac(channel) ** 2.0) * 2 / 2**30 + 1e-30) + 15 - 4.1
+            )
         yield channel, gain if on else None
 
 

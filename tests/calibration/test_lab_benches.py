@@ -1,0 +1,34 @@
+"""The benches with a shared radio or a converter, from `hil init` to a calibrated sweep."""
+
+import pytest
+from support import LAB_BENCHES, emulated, json_lines, run, saved
+
+import hil
+
+
+@pytest.mark.parametrize("name", LAB_BENCHES)
+def test_the_template_calibrates_and_its_ue_then_finds_the_angle(name):
+    run("init", "lab.toml", "--bench", name)
+    board = ("--bench", "lab.toml", "--board-seed", 4)
+    run("calibrate", *board, "--role", "ue", "--out", "cal.json")
+    settings = {"channel": "los", "arrival_deg": -25, "no_jammer": True, "slots": 30}
+    errors = [
+        abs(result.results["robust"].aoa_fine_deg + 25)
+        for calibration in ("cal.json", None)
+        for result in [hil.sweep("lab.toml", board_seed=4, calibration=calibration, **settings)]
+    ]
+    assert errors[0] < 1 < errors[1]
+
+
+def test_the_doctor_finds_a_dead_element_and_an_unlocked_oscillator(libiio):
+    with emulated("x-band", inject_jammer=True, channel="los") as (emulator, bench):
+        emulator.kits["ue"].frontend.dead.add(20)
+        found = json_lines("doctor", "--bench", saved(bench), "--transmit", status=1)
+    said = {each["check"]: each["detail"] for each in found if each["status"] != "ok"}
+    assert "Dead elements: 21." in said["ue elements"] and "bs elements" not in said
+    assert "Set it to 14.5 GHz" in said["bs oscillator"]
+    with emulated("mmwave", inject_jammer=True) as (emulator, bench):
+        emulator.kits["ue"].oscillator.has_reference = False
+        found = json_lines("doctor", "--bench", saved(bench), status=1)
+    said = {each["check"]: each["detail"] for each in found}
+    assert "is locked" in said["bs radio"] and "is not locked" in said["ue radio"]
