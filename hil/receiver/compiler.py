@@ -5,6 +5,7 @@ all again inside each caller. Here it only translates to LLVM's language, and LL
 """
 
 import ctypes
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,9 @@ from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
 from hil.receiver.machine_code import RESULTS, MachineCode, target_machine
+
+#: Where `sqrt` and the like are. On Windows, Python's own library does not lead to them.
+_C_LIBRARY = ctypes.CDLL("ucrtbase") if os.name == "nt" else ctypes.pythonapi
 
 
 class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
@@ -87,6 +91,6 @@ def build(
     if taken != given or result not in RESULTS:
         raise TypeError(f"Numba {numba.__version__} gave {function.__name__} an unknown signature.")
     for needed in (x.name for x in module.functions if x.is_declaration):
-        if not needed.startswith("llvm.") and not hasattr(ctypes.pythonapi, needed):
+        if not needed.startswith("llvm.") and not hasattr(_C_LIBRARY, needed):
             raise TypeError(f"{function.__name__} cannot run without Numba: it calls {needed}.")
     return MachineCode(symbol, result, machine.emit_object(module))
