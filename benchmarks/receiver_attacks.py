@@ -16,7 +16,7 @@ from hil.receiver.estimate import Estimate
 from hil.receiver.pathfit import pursuit
 from hil.receiver.pathfit.cells import cell_posterior
 from hil.receiver.pathfit.decision import choose_beam
-from hil.receiver.pathfit.dictionary import PathDictionary
+from hil.receiver.pathfit.dictionary import sweep_dictionary
 from hil.receiver.pathfit.eigenbeams import eigenbeams
 from hil.receiver.pathfit.subspaces import public_subspaces, subslots
 from hil.recording.truth import Truth
@@ -143,7 +143,7 @@ def _unchecked(trial: Trial) -> None:
     first, second = subslots(plan, trial.observation)
     beams = eigenbeams(public_subspaces(plan, first, second), noise)
     if detected_in_subslots(plan, first, second, beams):
-        fit = pursuit.fit_paths(beams, PathDictionary(plan, beams.rotation))
+        fit = pursuit.fit_paths(beams, sweep_dictionary(plan, beams.rotation))
         choose_beam(plan, fit, cell_posterior(fit))
         imitated(plan.gamma_b, first, second, noise)
 

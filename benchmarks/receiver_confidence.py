@@ -7,7 +7,7 @@ from hil.receiver.detect.base_station import detected_in_subspaces
 from hil.receiver.key_check import secret_symbols
 from hil.receiver.pathfit.cells import cell_posterior
 from hil.receiver.pathfit.confidence import features
-from hil.receiver.pathfit.dictionary import PathDictionary
+from hil.receiver.pathfit.dictionary import sweep_dictionary
 from hil.receiver.pathfit.eigenbeams import eigenbeams
 from hil.receiver.pathfit.pursuit import fit_paths
 from hil.receiver.pathfit.subspaces import keyed_subspaces, public_subspaces, subslots
@@ -72,7 +72,7 @@ def _example(trial: Trial) -> tuple[np.ndarray, bool] | None:
     beams = eigenbeams(subspaces, observation.noise_power)
     if not detected_in_subspaces(plan, beams):
         return None
-    fit = fit_paths(beams, PathDictionary(plan, beams.rotation))
+    fit = fit_paths(beams, sweep_dictionary(plan, beams.rotation))
     if not len(fit.power):
         return None
     best = cell_posterior(fit)

@@ -20,7 +20,7 @@ from hil.phy.plan import Plan
 from hil.phy.types import Real
 from hil.receiver.detect.jammer import known_surplus
 from hil.receiver.observation import Observation
-from hil.receiver.pathfit.dictionary import PathDictionary
+from hil.receiver.pathfit.dictionary import PathDictionary, sweep_dictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams, eigenbeams
 from hil.receiver.pathfit.subspaces import (
     Subslot,
@@ -76,10 +76,10 @@ def detected_in_subslots(plan: Plan, first: Subslot, second: Subslot, beams: Eig
     if surplus > _COPY_ERRORS * error:
         return False
     keen = eigenbeams(known_subspaces(plan, first, beams.subspaces), beams.noise_power)
-    seen = _likeliest_hypothesis(keen, PathDictionary(plan, keen.rotation))
+    seen = _likeliest_hypothesis(keen, sweep_dictionary(plan, keen.rotation))
     if seen.margin <= 0:
         return False
-    shares, level = _shares_and_level(beams, PathDictionary(plan, beams.rotation), seen.position)
+    shares, level = _shares_and_level(beams, sweep_dictionary(plan, beams.rotation), seen.position)
     return bool(
         _log_ratios(beams.subspaces, shares, level * seen.power / beams.noise_power).sum() > REFUTED
     )
@@ -89,7 +89,7 @@ def detected_in_subspaces(plan: Plan, beams: Eigenbeams) -> bool:
     """Whether the subspaces differ as a base station would make them."""
     if _fills_eigenbeams(beams, plan.frame.tones):
         return True
-    return _likeliest_hypothesis(beams, PathDictionary(plan, beams.rotation)).margin > 0
+    return _likeliest_hypothesis(beams, sweep_dictionary(plan, beams.rotation)).margin > 0
 
 
 def _fills_eigenbeams(beams: Eigenbeams, tones: int) -> bool:

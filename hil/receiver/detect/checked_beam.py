@@ -14,12 +14,14 @@ from hil.phy.plan import Plan
 from hil.receiver.detect.relay import Reference, is_late, lags_heard
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.pathfit.cells import cell_posterior
-from hil.receiver.pathfit.decision import choose_beam
-from hil.receiver.pathfit.dictionary import PathDictionary
+from hil.receiver.pathfit.decision import choose_among_rivals, choose_beam
+from hil.receiver.pathfit.dictionary import sweep_dictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams
 from hil.receiver.pathfit.fit import PathFit
 from hil.receiver.pathfit.path_beam import path_beam
 from hil.receiver.pathfit.pursuit import fit_paths
+from hil.receiver.pathfit.readings import sweep_readings
+from hil.receiver.pathfit.rivals import CLEAR, has_few_probes, weigh_rivals
 
 LATE = (
     "The strongest path arrives after the cyclic prefix, as a relay's would. Earlier paths were "
@@ -46,26 +48,36 @@ def checked_beam(
     plan: Plan, beams: Eigenbeams, reference: Reference, copied: PathTest | None = None
 ) -> Estimate:
     """`copied` is the test for a jammer's path, if the subspaces can mistake one."""
-    fit = fit_paths(beams, PathDictionary(plan, beams.rotation))
+    fit = fit_paths(beams, sweep_dictionary(plan, beams.rotation))
     if not len(fit.power):
         return no_beam(plan)
     subspaces = beams.subspaces
     heard = np.tensordot(subspaces.dimensions / subspaces.dimensions.sum(), subspaces.covariance, 1)
     tests: dict[str, PathTest] = {LATE: lambda it, n: is_late(reference, path_beam(it, n, heard))}
     tests |= {COPIED: copied} if copied else {}
-    best, paths = cell_posterior(fit), range(len(fit.power))
-    doubts = [text for text, test in tests.items() if test(fit, fit.main_path(best.cell))]
+    best, found, paths = None, _among_rivals(plan, fit), range(len(fit.power))
+    cell = (found and found.cell) or (best := cell_posterior(fit)).cell
+    doubts = [text for text, test in tests.items() if test(fit, fit.main_path(cell))]
     if doubts:
         failed = [n for n in paths if any(tests[text](fit, n) for text in doubts)]
         if len(failed) < len(paths):
             fit.set_aside = failed
-            best = cell_posterior(fit)
+            best = found = None
     if lags_heard(reference, np.einsum("taa->t", beams.covariance[0]), -1):
         doubts.append(EARLY)
     # A foreign path misfits in ways of its own, which its warning covers.
     if fit.motion > 1 and not doubts:
         doubts.append(MOVED)
-    found = choose_beam(plan, fit, best)
+    found = found or choose_beam(plan, fit, best or cell_posterior(fit))
     if doubts and found.cell is not None:
         return replace(found, confidence=None, warnings=tuple(doubts))
     return found
+
+
+def _among_rivals(plan: Plan, fit: PathFit) -> Estimate | None:
+    """The answer from few powers. None where the fit's own is as good."""
+    if not has_few_probes(it := fit.dictionary):
+        return None
+    readings = sweep_readings(fit.beams, it.probes)
+    rivals = weigh_rivals(readings, it.axes[it.array_side], it.power_gains(), fit)
+    return choose_among_rivals(plan, fit, rivals) if rivals.clarity > CLEAR else None

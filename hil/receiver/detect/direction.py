@@ -12,8 +12,8 @@ import numpy as np
 from hil.phy import exact
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
+from hil.receiver.pathfit.axis import ArrayAxis
 from hil.receiver.pathfit.decision import degrees
-from hil.receiver.pathfit.dictionary import steering_at
 
 #: Search points in a cell.
 _POINTS = 16
@@ -35,7 +35,7 @@ def arrival_deg(plan: Plan, covariance: Complex) -> float | None:
     heard = slots.mean(axis=1)
     heard /= np.sqrt(np.linalg.norm(heard, axis=(1, 2), keepdims=True)) + 1e-300
     positions = np.arange(antennas * _POINTS) / _POINTS
-    gains = beams.conj() @ steering_at(antennas, positions)
+    gains = beams.conj() @ ArrayAxis(beams, plan.rx_spacing, plan.rx_patterns).response(positions)
     diffuse = np.vecdot(beams[:, :, None], beams[:, None])
     heard -= diffuse * (np.vdot(diffuse, heard).real / np.vdot(diffuse, diffuse).real)
     match, overlap = ((gains.conj() * (x @ gains)).real.sum(axis=1) for x in (heard, diffuse))

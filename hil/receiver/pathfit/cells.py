@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.phy.types import Real, Whole
-from hil.receiver.pathfit.dictionary import cell_shares
+from hil.receiver.pathfit.axis import STEP, Axis
 from hil.receiver.pathfit.fit import PathFit, solve
 
 #: How many of the strongest cells are corrected. Tuned.
@@ -24,8 +24,6 @@ CANDIDATES = 16
 _PRIOR_WIDENING = 2
 #: Its least value, over the strongest cell's squared power, so that its inverse is finite.
 _PRIOR_FLOOR = 1e-6
-#: The step of a numerical derivative, in cells.
-_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +54,7 @@ def cell_posterior(fit: PathFit) -> CellPosterior:
     grid = fit.cells()
     cells = np.argsort(-grid.ravel(), kind="stable")[:CANDIDATES]
     index, power = np.unravel_index(cells, grid.shape), grid.ravel()[cells]
-    (tx, tx_slope), (rx, rx_slope) = map(_shares, grid.shape, fit.position, index)
+    (tx, tx_slope), (rx, rx_slope) = map(_shares, fit.dictionary.axes, fit.position, index)
     tx, tx_slope = tx * fit.counted, tx_slope * fit.counted
     own = tx * rx * fit.power
     beats = np.maximum(power**2 - (own * own).sum(axis=1), 0)
@@ -76,7 +74,7 @@ def cell_posterior(fit: PathFit) -> CellPosterior:
     return CellPosterior(index, power + pull @ gain, effect @ gain)
 
 
-def _shares(antennas: int, position: Real, cells: Whole) -> tuple[Real, Real]:
+def _shares(axis: Axis, position: Real, cells: Whole) -> tuple[Real, Real]:
     """Each path's share in `cells`, and its derivative along the axis, [cell, path]."""
-    below, at, above = cell_shares(antennas, np.add.outer([-_STEP, 0, _STEP], position))[..., cells]
-    return at.T, (above - below).T / (2 * _STEP)
+    below, at, above = axis.shares(np.add.outer([-STEP, 0, STEP], position))[..., cells]
+    return at.T, (above - below).T / (2 * STEP)

@@ -19,7 +19,6 @@ from hil.phy.arrays import grid_power
 from hil.phy.plan import Plan
 from hil.phy.types import Real
 from hil.receiver.pathfit.cells import CellPosterior
-from hil.receiver.pathfit.dictionary import search_positions
 from hil.receiver.pathfit.fit import PathFit
 
 #: In the order of `features`.
@@ -42,7 +41,12 @@ _STILL, _MOVING = 0.25, 0.85
 def confidence(features: Real, motion: float) -> float:
     odds = float(WEIGHTS @ features)
     still = 0.5 + 0.5 * math.tanh(min(odds, KNEE + SLOPE * (odds - KNEE)) / 2)
-    return still * float(np.interp(motion, (_STILL, _MOVING), (1, 0.5)))
+    return still * stillness(motion)
+
+
+def stillness(motion: float) -> float:
+    """What signs of motion leave of a confidence."""
+    return float(np.interp(motion, (_STILL, _MOVING), (1, 0.5)))
 
 
 def features(plan: Plan, fit: PathFit, best: CellPosterior) -> Real:
@@ -87,8 +91,8 @@ def _odds_of_other_paths(fit: PathFit, cell: tuple[int, int]) -> tuple[float, fl
     would cost energy P^2: those ratios are averaged. Both are compressed by arcsinh.
     """
     rows, columns = (
-        np.rint(search_positions(size)) % size != index
-        for size, index in zip(fit.dictionary.shape, cell, strict=True)
+        np.rint(axis.points) % axis.cells != index
+        for axis, index in zip(fit.dictionary.axes, cell, strict=True)
     )
     elsewhere = rows[:, None] | columns
     if not elsewhere.any():

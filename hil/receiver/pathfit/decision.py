@@ -6,8 +6,9 @@ from hil.phy.arrays import angle_deg
 from hil.phy.plan import Plan
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.pathfit.cells import CellPosterior
-from hil.receiver.pathfit.confidence import confidence, features
+from hil.receiver.pathfit.confidence import confidence, features, stillness
 from hil.receiver.pathfit.fit import PathFit
+from hil.receiver.pathfit.rivals import Rivals
 
 #: Cells without a correction are held below the chosen one, so that the map peaks there.
 _BELOW_PEAK = 0.999
@@ -23,6 +24,24 @@ def choose_beam(plan: Plan, fit: PathFit, best: CellPosterior) -> Estimate:
     aod, aoa = map(degrees, position, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing))
     sure = confidence(features(plan, fit, best), fit.motion)
     return Estimate(power * fit.beams.noise_power, best.cell, sure, (aod, aoa))
+
+
+def choose_among_rivals(plan: Plan, fit: PathFit, rivals: Rivals) -> Estimate:
+    """The cell likeliest to be the best. The map is the rivals' mean, at the fit's level."""
+    chance, power = rivals.chance_best(), rivals.probability @ rivals.cells
+    best = int(chance.argmax())
+    power = np.minimum(power / power[best], _BELOW_PEAK)
+    power[best] = 1
+    power *= fit.cells().max() * fit.beams.noise_power
+    # The median of the rivals that favour this cell, weighted.
+    order = np.argsort(rivals.position, kind="stable")
+    support = np.cumsum((rivals.probability * (rivals.cells.argmax(axis=1) == best))[order])
+    position = rivals.position[order[np.searchsorted(support, support[-1] / 2)]]
+    position = position if support[-1] else best
+    aod, aoa = map(degrees, [position] * 2, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing))
+    cell = (0, best) if fit.dictionary.array_side else (best, 0)
+    sure = float(chance[best]) * stillness(fit.motion)
+    return Estimate(power.reshape(plan.grid_shape), cell, sure, (aod, aoa))
 
 
 def degrees(position: float, antennas: int, spacing: float) -> float | None:

@@ -17,7 +17,7 @@ h_p h_q^H. Their phases differ from tone to tone, so they are not fitted but cou
 import numpy as np
 
 from hil.phy.types import Real
-from hil.receiver.pathfit.dictionary import PathDictionary, cell_shares
+from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams
 
 #: A path stays while it explains this much chi-square: two standard deviations.
@@ -124,13 +124,13 @@ class PathFit:
 
     def cells(self) -> Real:
         """The model's power in each grid cell, [departure, arrival]."""
-        departure, arrival = map(cell_shares, self.dictionary.shape, self.position)
+        departure, arrival = self.dictionary.shares(self.position)
         power = (departure.T * (self.power * self.counted)) @ arrival
         return power + self.diffuse / power.size
 
     def main_path(self, cell: tuple[int, int]) -> int:
         """The path that gives `cell` the most power."""
-        departure, arrival = map(cell_shares, self.dictionary.shape, self.position)
+        departure, arrival = self.dictionary.shares(self.position)
         return int(
             np.argmax(self.power * self.counted * departure[:, cell[0]] * arrival[:, cell[1]])
         )

@@ -11,9 +11,12 @@ from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams
 from hil.receiver.pathfit.fit import PathFit
 from hil.receiver.pathfit.motion import motion
+from hil.receiver.pathfit.rivals import has_few_probes
 
 #: Bounds the time. The diffuse term takes what a richer channel leaves.
 MAX_PATHS = 8
+#: More would only fit the errors of a few probes.
+MAX_PATHS_OF_FEW = 3
 #: The chi-square that a further path must promise. Tuned: somewhere on the grid noise alone can
 #: promise as much, and `fit.KEEP` drops a path that does not keep its promise.
 WORTH_TRYING = 10.0
@@ -25,7 +28,7 @@ _COARSE, _FINE = (3, 4.0), (4, 0.3)
 def fit_paths(beams: Eigenbeams, dictionary: PathDictionary) -> PathFit:
     """The fitted paths. There are none if no direction holds any power."""
     fit = PathFit(beams, dictionary)
-    for count in range(MAX_PATHS):
+    for count in range(MAX_PATHS_OF_FEW if has_few_probes(dictionary) else MAX_PATHS):
         match, energy = dictionary.search(fit.residual, fit.weight)
         # The prior keeps a faint sidelobe from passing for a huge path where no beam has pointed.
         match, energy = np.maximum(match - 1 / fit.scale, 0), energy + fit.scale**-2

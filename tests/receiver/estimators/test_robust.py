@@ -6,7 +6,7 @@ from receiver_cases import STRONG, aligned, case, cases
 
 from hil.receiver import registry
 from hil.receiver.observation import Observation
-from hil.receiver.pathfit.dictionary import PathDictionary
+from hil.receiver.pathfit.dictionary import sweep_dictionary
 from hil.receiver.pathfit.eigenbeams import eigenbeams
 from hil.receiver.pathfit.subspaces import public_subspaces, subslots
 
@@ -88,7 +88,7 @@ def test_search_and_slopes_agree_with_the_patterns():
     beams = eigenbeams(
         public_subspaces(plan, *subslots(plan, observation)), observation.noise_power
     )
-    patterns = PathDictionary(plan, beams.rotation)
+    patterns = sweep_dictionary(plan, beams.rotation)
     residual, weight = beams.residual(0 * patterns.diffuse, np.zeros(len(patterns.diffuse)))
     position = patterns.position(437)[:, None]
     pattern, *slopes = patterns.at(position)[:, 0]

@@ -1,0 +1,150 @@
+"""One side of a link: what its beams and its cells hear of a path at any position.
+
+Positions are counted in beamwidths. On an array's own grid those are its cells: cell m of M is at
+the spatial frequency f = m / M - 1/2.
+"""
+
+import math
+from functools import cache, cached_property
+from typing import Protocol
+
+import numpy as np
+
+from hil.phy.arrays import grid
+from hil.phy.element_patterns import ElementPatterns
+from hil.phy.types import Complex, Real
+
+#: Sidelobes repeat every cell, so the search needs several points in each. Its cost grows with
+#: their square, so an array of more than _LARGE_ARRAY antennas gets fewer.
+_POINTS_PER_CELL, _POINTS_PER_CELL_IF_LARGE, _LARGE_ARRAY = 4, 2, 64
+#: The step of a numerical derivative, in beamwidths.
+STEP = 1e-4
+
+
+class Axis(Protocol):
+    """A `beam` runs over the slots, and then over the beams of one slot."""
+
+    cells: int
+    #: Where a new path is looked for, rising.
+    points: Real
+    #: Whether the gains come from measured patterns.
+    measured: bool
+
+    @property
+    def table(self) -> Complex:
+        """The gains at the points, [beam, point]."""
+
+    @property
+    def diffuse(self) -> Complex:
+        """The mean of c c^H over all directions, for a slot's gains c: [slot, beam, beam]."""
+
+    @property
+    def point_shares(self) -> Real:
+        """`shares` at the points."""
+
+    def gains(self, position: Real) -> Complex:
+        """The gains and their derivatives, [2, path, beam]."""
+
+    def shares(self, position: Real) -> Real:
+        """How the power of paths at `position` [...] falls on the cells, [..., cell]."""
+
+
+class ArrayAxis:
+    """A line of antennas with known weights [slot, beam, antenna], and its grid."""
+
+    def __init__(
+        self, weights: Complex, spacing: float, patterns: ElementPatterns | None = None
+    ) -> None:
+        self.cells, self.measured = weights.shape[2], patterns is not None
+        self._weights = weights.reshape(-1, self.cells).conj()
+        self._spacing, self._patterns = spacing, patterns
+        self.points = search_positions(self.cells)
+        self.table: Complex = self._weights @ self.response(self.points)
+        self.diffuse = np.vecdot(weights[:, :, None], weights[:, None]) / self.cells
+
+    @property
+    def point_shares(self) -> Real:
+        return self.shares(self.points)
+
+    def response(self, position: Real) -> Complex:
+        """[antenna, path]."""
+        ideal = steering_at(self.cells, position)
+        if self._patterns is None:
+            return ideal
+        return ideal * self._patterns.at((position / self.cells % 1 - 0.5) / self._spacing).T
+
+    def gains(self, position: Real) -> Complex:
+        if self.cells == 1 and self._patterns is None:  # A lone antenna hears every path alike.
+            gains = np.zeros((2, len(position), len(self._weights)), np.complex128)
+            gains[0] = self._weights[:, 0]
+            return gains
+        vectors = self.response(position).T
+        if self._patterns is None:
+            slopes = vectors * _phase_slope(self.cells)
+        else:
+            slopes = (self.response(position + STEP).T - vectors) / STEP
+        both = np.concatenate([vectors, slopes]) @ self._weights.T
+        return both.reshape(2, len(position), len(self._weights))
+
+    def shares(self, position: Real) -> Real:
+        """Of ideal antennas, a cell d cells away gets (sin(pi d) / (M sin(pi d / M)))^2."""
+        cells = self.cells
+        if self._patterns is None:
+            offset = (position[..., None] - np.arange(cells) + cells / 2) % cells - cells / 2
+            return (np.sinc(offset) / np.sinc(offset / cells)) ** 2
+        gains = self.response(position.ravel()).T @ grid(cells).conj().T
+        return (np.abs(gains) ** 2).reshape(*position.shape, cells)
+
+
+class TabulatedAxis:
+    """Beams and cells that are known only by their power gains at some `points`.
+
+    That leaves out the phase, so it serves a single chain: one beam in each slot.
+    """
+
+    def __init__(self, points: Real, beams: Real, cells: Real, measured: bool) -> None:
+        """`beams` is [beam, point], and `cells` [point, cell]. There are two points or more."""
+        self.points, self.cells, self.measured = points, cells.shape[1], measured
+        self.beams, self.point_shares = beams, cells
+
+    @cached_property
+    def table(self) -> Complex:
+        return np.sqrt(self.beams) + 0j
+
+    @cached_property
+    def diffuse(self) -> Complex:
+        return self.beams.mean(axis=1)[:, None, None] + 0j
+
+    def gains(self, position: Real) -> Complex:
+        return np.array(self._between(self.table.real.T, position), np.complex128)
+
+    def shares(self, position: Real) -> Real:
+        return self._between(self.point_shares, position)[0]
+
+    def _between(self, values: Real, position: Real) -> tuple[Real, Real]:
+        """Straight lines between the points, and their slopes. The ends are held."""
+        points = self.points
+        above = np.searchsorted(points[1:-1], position) + 1
+        width = (points[above] - points[above - 1])[..., None]
+        slope = (values[above] - values[above - 1]) / width
+        held = np.minimum(np.maximum(position, points[0]), points[-1])
+        value = values[above] + slope * (held - points[above])[..., None]
+        return np.maximum(value, 0), slope * (held == position)[..., None]
+
+
+def steering_at(antennas: int, position: Real) -> Complex:
+    """[antenna, path], with the phase centre in the middle of the array."""
+    return np.exp(np.outer(_phase_slope(antennas), position - antennas / 2)) / math.sqrt(antennas)
+
+
+@cache
+def search_positions(antennas: int) -> Real:
+    if antennas == 1:
+        return np.zeros(1)
+    per_cell = _POINTS_PER_CELL if antennas <= _LARGE_ARRAY else _POINTS_PER_CELL_IF_LARGE
+    return np.arange(antennas * per_cell) / per_cell
+
+
+@cache
+def _phase_slope(antennas: int) -> Complex:
+    return -2j * np.pi / antennas * (np.arange(antennas) - (antennas - 1) / 2)
