@@ -38,6 +38,9 @@ if TYPE_CHECKING:
     from hil.recording.reader import open_recording as open_recording
     from hil.report.notebook.plots import plot as plot
     from hil.report.notebook.tables import to_pandas as to_pandas
+    from hil.tables.api import fit as fit
+    from hil.tables.results import Fit as Fit
+    from hil.tables.results import Fits as Fits
     from hil.testbed.watcher import Watcher as Watcher
 
 __version__ = "0.1.0"
@@ -47,6 +50,8 @@ _HOMES = {
     "Bench": "config.bench",
     "Calibration": "config.calibration",
     "Estimate": "receiver.estimate",
+    "Fit": "tables.results",
+    "Fits": "tables.results",
     "HilError": "errors",
     "InputError": "errors",
     "NextSlot": "probing.next_slot",
@@ -62,6 +67,7 @@ _HOMES = {
     "align": "experiment.replay",
     "beam_gains": "receiver.toolbox",
     "calibrate": "calibration.api",
+    "fit": "tables.api",
     "fit_grid": "receiver.toolbox",
     "load_bench": "config.load",
     "nnls": "receiver.toolbox",

@@ -18,6 +18,7 @@ from hil.cli import (
     doctor,
     emulate,
     export,
+    fit,
     import_,
     init,
     inspect,
@@ -52,7 +53,8 @@ TASKS = {
         Command("report", report.report, "Plot a recording or a series on an HTML page."),
         Command("inspect", inspect.inspect, "Summarise recordings, and check them for damage."),
     ],
-    "Exchange samples with other tools": [
+    "Work with other tools' data": [
+        Command("fit", fit.fit, "Choose beams from tables of measured powers."),
         Command("export", export.export, "Write a recording as SigMF."),
         Command("import", import_.import_, "Turn SigMF into a recording."),
         Command("waveform", export.waveform, "Write a transmitter's samples and beams as SigMF."),

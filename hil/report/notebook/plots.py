@@ -13,9 +13,10 @@ from hil.experiment.statistics import countable, summarise
 from hil.montecarlo.rate import Rates
 from hil.recording.reader import Recording
 from hil.report.notebook.kinds import showable
-from hil.report.plots import beams, series
+from hil.report.plots import beams, fits, series
 from hil.report.plots.calibration import element_responses
 from hil.report.plots.rates import rates_figure
+from hil.tables.results import Fits
 
 
 def plot(thing: Any, against: str | None = None) -> Figure:
@@ -24,7 +25,7 @@ def plot(thing: Any, against: str | None = None) -> Figure:
     Of a list, `against` names the setting on the x axis: by default, the one with most values.
     """
     shown = showable(thing)
-    if not isinstance(shown, list) and against is not None:
+    if (isinstance(shown, Fits) or not isinstance(shown, list)) and against is not None:
         raise InputError("against: it needs a list of rates or of results. Leave it out.")
     match shown:
         case RunResult():
@@ -35,6 +36,8 @@ def plot(thing: Any, against: str | None = None) -> Figure:
             return element_responses(shown)
         case []:
             raise InputError("The list is empty, so there is nothing to plot.")
+        case Fits():
+            return fits.shares_figure(shown.shares) if shown.shares else fits.beams_figure(shown)
         case Rates():
             return rates_figure(shown, against)
     return _series(shown, against)

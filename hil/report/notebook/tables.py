@@ -13,12 +13,13 @@ from hil.montecarlo.rate import Rates
 from hil.recording.reader import Recording
 from hil.report.notebook.kinds import showable
 from hil.report.text.rates import csv_row
+from hil.tables.results import Fits
 
 Row = dict[str, Any]
 
 
 def to_pandas(thing: Any) -> Any:
-    """A DataFrame with a row for each rate, run and receiver, slot, or element of an array."""
+    """A DataFrame with a row for each rate, run and receiver, slot, sweep or array element."""
     try:
         pandas = importlib.import_module("pandas")
     except ImportError:
@@ -29,6 +30,8 @@ def to_pandas(thing: Any) -> Any:
             rows = [{"slot": n, **asdict(it), "backend": shown.backend} for n, it in records]
         case Calibration():
             rows = list(_elements(shown))
+        case Fits():
+            rows = [each.to_json() for each in shown]
         case Rates():
             rows = list(map(csv_row, shown))
         case _:

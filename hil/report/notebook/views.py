@@ -12,10 +12,12 @@ from hil.report import formatting
 from hil.report.formatting import Rows
 from hil.report.html import page
 from hil.report.notebook.kinds import showable
+from hil.report.text import fits
 from hil.report.text.calibration import calibration_rows, calibration_title
 from hil.report.text.rates import rates_notes, rates_title
 from hil.report.text.recording import describe, facts
 from hil.report.text.results import result_title
+from hil.tables.results import Fits
 
 MAX_ROWS = 200
 
@@ -37,6 +39,14 @@ def as_html(thing: Any) -> str:
             parts = [page.paragraph(calibration_title(shown)), page.table(calibration_rows(shown))]
         case []:
             parts = [page.paragraph("No results.")]
+        case Fits():
+            parts = [page.paragraph(fits.TITLE)]
+            if shown.shares:
+                parts += (
+                    page.paragraph(fits.SHARES_TITLE),
+                    page.table(fits.share_rows(shown.shares)),
+                )
+            parts += _table([fits.HEADINGS, *map(fits.fit_cells, shown)])
         case Rates():
             parts = [
                 *map(page.paragraph, rates_title(shown)),

@@ -1,0 +1,1 @@
+"""Alignment from tables of measured powers: `hil fit`."""

@@ -1,0 +1,81 @@
+"""The directions in which a source may lie: those of the candidate beams, and between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.phy.types import Complex, Real
+
+#: Directions in a beamwidth, and the most that are added in all.
+_DENSITY, _MAX_POINTS = 7, 1024
+#: Candidates are those of a line of antennas if each has this share of a steering vector's
+#: amplitude gain. Phases of two bits leave 0.9.
+_LINE = 0.85
+#: A gap of more beamwidths than this is one that the candidates leave out on purpose.
+_WIDEST_GAP = 2.1
+#: The distance, in beamwidths, that stands for unrelated directions.
+_FAR = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    #: Rising, in beamwidths: [point].
+    points: Real
+    #: Of unit norm, [point, antenna].
+    vectors: Complex
+
+    def gains(self, weights: Complex) -> Real:
+        """abs(sum(w conj(f)))^2 of `weights` [beam, antenna], as [beam, point]."""
+        return np.abs(weights @ self.vectors.conj().T) ** 2
+
+
+def unit(beams: Complex) -> Complex:
+    return beams / np.linalg.norm(beams, axis=1, keepdims=True)
+
+
+def directions_of(beams: Complex) -> Directions:
+    """`beams` [candidate, antenna] may come in any order.
+
+    Only on a line of antennas is it known what lies between two of them.
+    """
+    beams, antennas = unit(beams), beams.shape[1]
+    frequency, fit = _frequencies(beams)
+    order = np.argsort(frequency, kind="stable")
+    gaps = np.diff(frequency[order], append=frequency.min() + 1)
+    distinct = gaps * antennas > 1e-3
+    if fit.min() < _LINE or distinct.sum() < 2:
+        return Directions(_FAR * np.arange(len(beams)), beams)
+    # The axis is a circle. It is cut open at its widest gap.
+    order, gaps = order[distinct], gaps[distinct]
+    start = int(gaps.argmax()) + 1
+    order, gaps = np.roll(order, -start), np.roll(gaps, -start)
+    typical = float(np.median(gaps)) * antennas
+    steps = int(np.clip(np.ceil(typical * _DENSITY), 1, max(_MAX_POINTS // len(order), 1)))
+    points, vectors, place = [], [], 0.0
+    for first, second, gap in zip(order, np.roll(order, -1), gaps, strict=True):
+        bridged = gap * antennas <= max(_WIDEST_GAP, 1.5 * typical)
+        shares = np.arange(steps if bridged else 1) / steps
+        points.append(place + shares * gap * antennas)
+        vectors.append(_between(beams[first], beams[second], gap, shares))
+        place += gap * antennas
+    return Directions(np.concatenate(points), unit(np.concatenate(vectors)))
+
+
+def _frequencies(beams: Complex) -> tuple[Real, Real]:
+    """Each beam's turn of phase from one antenna to the next, in cycles, and how well it fits."""
+    antennas = beams.shape[1]
+    index = np.arange(antennas) - (antennas - 1) / 2
+    frequency = np.abs(np.fft.fft(beams, 4 * antennas)).argmax(axis=1) / (4 * antennas)
+    for _ in range(3):
+        level = beams * np.exp(-2j * np.pi * np.outer(frequency, index))
+        left = np.angle(level * level.sum(axis=1, keepdims=True).conj()) * np.abs(beams)
+        frequency += left @ index / (2 * np.pi * (np.abs(beams) @ index**2) + 1e-300)
+    return frequency % 1, np.abs(level.sum(axis=1)) / np.abs(beams).sum(axis=1)
+
+
+def _between(first: Complex, second: Complex, gap: float, shares: Real) -> Complex:
+    """Steer both beams to `shares` of the way, and blend them: [share, antenna]."""
+    ramp = 2j * np.pi * gap * np.arange(len(first))
+    second = second * np.exp(-ramp)
+    second = second * np.exp(1j * np.angle(np.vdot(second, first)))
+    return (np.outer(1 - shares, first) + np.outer(shares, second)) * np.exp(np.outer(shares, ramp))

@@ -1,0 +1,126 @@
+"""The tables of one job, checked against each other."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.errors import InputError
+from hil.phy.types import Complex, Real
+from hil.tables.table import MAX_COLUMNS, Table
+
+#: No instrument reads beyond this many decibels, but a linear power may.
+MAX_DB = 1000
+#: Phases that all lie within this many degrees of zero are radians, or real weights.
+_LEAST_SPAN_DEG = 6.3
+
+
+@dataclass(frozen=True, eq=False)
+class Codebook:
+    name: str
+    #: [beam, antenna].
+    weights: Complex
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """Sweeps, and their truth if that is known."""
+
+    powers: Table
+    truth: Table | None
+    sweeps: int
+    probes: int
+    candidates: int
+
+    def __iter__(self) -> Iterator[tuple[Real, Real | None]]:
+        """Each sweep's powers [probe] and truth [candidate], in dB."""
+        truths = self._rows(self.truth, self.candidates) if self.truth else [None] * 0
+        return itertools.zip_longest(self._rows(self.powers, self.probes), truths)
+
+    def _rows(self, table: Table, columns: int) -> Iterator[Real]:
+        count = 0
+        for count, row in enumerate(itertools.islice(table.read(), self.sweeps), 1):  # noqa: B007
+            yield row[:columns]
+        if count < self.sweeps:
+            raise InputError(f"{table.name} changed while it was read. Run this again.")
+
+
+def codebook(table: Table) -> Codebook:
+    """Real numbers are phases in degrees, unless any number in the table is complex."""
+    if table.rows > MAX_COLUMNS:
+        raise InputError(
+            f"{table.name} has {table.rows:,} beams, over the limit of {MAX_COLUMNS:,}."
+        )
+    values = np.array([row[: table.columns] for row in table.read() if (row == row).any()])
+    for beam, antenna in np.argwhere(~(np.abs(values) < 1e100))[:1]:
+        raise InputError(
+            f"{table.name}: beam {beam} has no usable value for antenna {antenna}, both counted "
+            "from 0. For an antenna that is off, give complex weights and 0j."
+        )
+    if not table.is_complex:
+        if 0 < np.abs(values).max() <= _LEAST_SPAN_DEG:
+            raise InputError(
+                f"{table.name}: real numbers are phases in degrees, and these stay within "
+                f"{np.abs(values).max():.3g}. Convert radians to degrees, and write weights as "
+                "complex numbers, such as -1+0j."
+            )
+        return Codebook(table.name, np.exp(1j * np.radians(values)))
+    for beam in np.flatnonzero(np.abs(values).max(axis=1) <= 1e-15 * np.abs(values).max())[:1]:
+        raise InputError(
+            f"{table.name}: beam {beam}, counted from 0, has only zeros. Leave it out."
+        )
+    return Codebook(table.name, values / np.abs(values).max())
+
+
+def check_codebooks(probes: Codebook, candidates: Codebook) -> None:
+    ours, theirs = probes.weights.shape, candidates.weights.shape
+    if ours[1] != theirs[1]:
+        raise InputError(
+            f"{probes.name} has {ours[1]} columns, and {candidates.name} has {theirs[1]}. Both "
+            "need a column for each antenna, and a row for each beam."
+        )
+    if min(theirs) < 2:
+        raise InputError(
+            f"{candidates.name} has {theirs[0]} x {theirs[1]} values, which leaves nothing to "
+            "choose. Give a row for each of two beams or more, and a column for each antenna."
+        )
+
+
+def capture(powers: Table, truth: Table | None, probes: Codebook, candidates: Codebook) -> Capture:
+    _check_levels(powers, probes)
+    sweeps = powers.rows
+    if truth:
+        _check_levels(truth, candidates)
+        sweeps = max(sweeps, truth.rows)
+        if not (powers.has_rows(sweeps) and truth.has_rows(sweeps)):
+            header = " Is a line of numbers a header?" * (abs(powers.rows - truth.rows) == 1)
+            raise InputError(
+                f"{powers.name} has {powers.rows:,} rows, and {truth.name} has {truth.rows:,}. "
+                f"Both need a row for each sweep.{header}"
+            )
+    return Capture(powers, truth, sweeps, len(probes.weights), len(candidates.weights))
+
+
+def _check_levels(table: Table, beams: Codebook) -> None:
+    count = len(beams.weights)
+    if not table.has_columns(count):
+        turned = " Is it transposed?" * table.has_rows(count)
+        raise InputError(
+            f"{table.name} has {table.columns} columns, and {beams.name} has {count} rows. It "
+            f"needs a column for each of those beams, and a row for each sweep.{turned}"
+        )
+    if table.is_complex:
+        raise InputError(f"{table.name} holds complex numbers. Give powers in dB.")
+    for index, row in enumerate(table.read()):
+        if (row > MAX_DB).any():
+            raise InputError(
+                f"{table.name}: sweep {index}, counted from 0, holds {np.nanmax(row):g}. Give "
+                "powers in dB."
+            )
+
+
+def linear(levels_db: Real, floor_db: float) -> tuple[Real, float]:
+    """Powers and the floor, both over the largest power. One must be above the floor."""
+    peak = levels_db.max()
+    return 10 ** ((np.maximum(levels_db, floor_db) - peak) / 10), 10 ** ((floor_db - peak) / 10)

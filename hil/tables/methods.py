@@ -1,0 +1,57 @@
+"""Our fit and the two baselines, for one array. Each takes a sweep's levels and picks a beam."""
+
+import numpy as np
+
+from hil.phy.types import Real, Whole
+from hil.receiver.pathfit.axis import TabulatedAxis
+from hil.receiver.powers import align_powers
+from hil.tables.directions import directions_of, unit
+from hil.tables.inputs import Capture, Codebook, linear
+from hil.tables.training import train
+
+#: Keeps a perfect null from dividing anything by zero, as a share of the mean gain.
+_DEEPEST_NULL = 1e-9
+
+
+class Methods:
+    """`levels` [probe] are in dB. Of those in `probed`, at least one is above the floor."""
+
+    def __init__(
+        self, probes: Codebook, candidates: Codebook, floor_db: float, training: Capture | None
+    ) -> None:
+        self._floor_db, self._trained = floor_db, training is not None
+        beams, directions = unit(candidates.weights), directions_of(candidates.weights)
+        self._points, self._shares = directions.points, directions.gains(beams).T.copy()
+        gains = directions.gains(probes.weights)
+        gains = gains / (gains.mean() or 1) + _DEEPEST_NULL
+        #: The baselines' patterns, [probe, candidate].
+        patterns = np.abs(probes.weights @ beams.conj().T) ** 2
+        #: How many candidates were never the best in training.
+        self.untrained = 0
+        self._prior: Real | None = None
+        if training:
+            trained = train(training, floor_db, directions, gains, self._shares)
+            gains, seen = trained.gains + _DEEPEST_NULL, ~np.isnan(trained.means)
+            self._prior = trained.prior
+            scale = patterns[seen].mean() / (trained.means[seen].mean() or 1)
+            patterns = np.where(seen, trained.means * scale, patterns)
+            self.untrained = int((~seen.any(axis=0)).sum())
+        self._gains, self._patterns = gains, patterns / (patterns.mean() or 1) + _DEEPEST_NULL
+
+    def robust(self, levels: Real, probed: Whole) -> tuple[int, float]:
+        """The beam, and the probability that it is within 3 dB of the best."""
+        axis = TabulatedAxis(self._points, self._gains[probed], self._shares, self._trained)
+        return align_powers(*linear(levels[probed], self._floor_db), axis, self._prior)
+
+    def correlation(self, levels: Real, probed: Whole) -> int:
+        """The candidate whose amplitudes point most nearly the way that the readings' do."""
+        patterns = np.sqrt(self._patterns[probed])
+        amplitudes = np.sqrt(linear(levels[probed], self._floor_db)[0])
+        return int((amplitudes @ patterns / np.linalg.norm(patterns, axis=0)).argmax())
+
+    def nnls(self, levels: Real, probed: Whole) -> int:
+        """The strongest in a non-negative least-squares fit of the powers."""
+        from scipy.optimize import nnls
+
+        patterns, powers = self._patterns[probed], linear(levels[probed], self._floor_db)[0]
+        return int(nnls(patterns, powers, maxiter=30 * sum(patterns.shape))[0].argmax())

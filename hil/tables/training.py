@@ -1,0 +1,95 @@
+"""Measured patterns of the probing beams, learnt from sweeps whose truth is known.
+
+Each sweep is placed at the direction whose candidates' gains best match its truth. What its
+amplitudes add to the ideal ones there is averaged by direction, and smoothed as a Gaussian process.
+Two directions are alike as far as their beams overlap, so the ideal pattern remains wherever no
+sweep came near.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.errors import InputError
+from hil.phy.types import Real
+from hil.tables.directions import Directions
+from hil.tables.inputs import Capture, linear
+
+#: Over the variance of a pattern's departure from the ideal: that of one sweep's error, and that
+#: of an error which all sweeps of a direction share. Tuned, as is all that follows.
+_OWN_ERROR, _SHARED_ERROR = 0.5, 0.25
+#: The share of the departure that is expected to hold on another day and in another room.
+_LASTING = 0.85
+#: A source is taken to be this much less likely where no training sweep came near.
+_UNVISITED = 0.25
+#: What fills the ideal patterns' nulls, as a share of the mean power.
+_FILL = 0.05
+#: A truth's main lobe reaches down to this share of its peak.
+_LOBE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    #: Power gains [probe, direction].
+    gains: Real
+    #: How likely a source is in each direction, at any scale.
+    prior: Real
+    #: For the baselines: the mean powers [probe, candidate] of the sweeps in which a candidate was
+    #: the best, at any scale. NaN where there was none.
+    means: Real
+
+
+def train(
+    capture: Capture, floor_db: float, directions: Directions, ideal: Real, shares: Real
+) -> Trained:
+    """`ideal` [probe, direction] and `shares` [direction, candidate] are the nominal gains."""
+    nominal = np.sqrt(ideal + _FILL * ideal.mean())
+    lobes = _main_lobes(shares)
+    sums, counts = np.zeros((2, *ideal.shape))
+    powers, sweeps = np.zeros((2, capture.probes, capture.candidates))
+    for levels, truth in capture:
+        assert truth is not None
+        probed, known = ~np.isnan(levels), np.where(truth > floor_db, truth, -np.inf)
+        if (levels > floor_db).sum() < 2 or known.max() == -np.inf:
+            continue
+        best = int(known.argmax())
+        near = np.flatnonzero(shares[:, best] >= shares[:, best].max() / 2)
+        place = near[(lobes[near] @ _main_lobes(10 ** ((known - known[best]) / 10))).argmax()]
+        power, floor = linear(levels[probed], floor_db)
+        amplitude, expected = (
+            np.sqrt(np.where(power > floor, power, floor / 2)),
+            nominal[probed, place],
+        )
+        amplitude *= np.linalg.norm(expected) / np.linalg.norm(amplitude)
+        sums[probed, place] += amplitude - expected
+        counts[probed, place] += 1
+        powers[probed, best] += 10 ** (np.maximum(levels[probed], floor_db) / 10)
+        sweeps[probed, best] += 1
+    if not counts.any():
+        assert capture.truth
+        raise InputError(
+            f"{capture.powers.name} and {capture.truth.name} have no sweep with two readings and a "
+            "truth above the floor, so there is nothing to learn from."
+        )
+    alike = directions.gains(directions.vectors) ** 2
+    amplitudes = nominal + _LASTING * _smoothed(sums, counts, alike)
+    prior = 1 - (1 - _UNVISITED) * np.exp(-counts.max(axis=0) @ alike)
+    return Trained(np.maximum(amplitudes, 0) ** 2, prior, powers / np.where(sweeps, sweeps, np.nan))
+
+
+def _main_lobes(power: Real) -> Real:
+    """Amplitudes [..., candidate] of unit norm, without their sidelobes."""
+    lobes = np.sqrt(power * (power >= _LOBE * power.max(axis=-1, keepdims=True)))
+    return lobes / np.linalg.norm(lobes, axis=-1, keepdims=True)
+
+
+def _smoothed(sums: Real, counts: Real, alike: Real) -> Real:
+    """The posterior mean [probe, direction]. Probes always read together share a solve."""
+    smoothed = np.zeros(sums.shape)
+    kinds, kind_of = np.unique(counts, axis=0, return_inverse=True)
+    for kind, count in enumerate(kinds):
+        probes, seen = kind_of.ravel() == kind, count > 0
+        covariance = alike[seen][:, seen] + np.diag(_OWN_ERROR / count[seen] + _SHARED_ERROR)
+        means = sums[probes][:, seen] / count[seen]
+        smoothed[probes] = np.linalg.solve(covariance, means.T).T @ alike[seen]
+    return smoothed
