@@ -92,7 +92,8 @@ def calibrate(
 
 def steady_setup(bench: Bench) -> Setup:
     """The bench with both transmitters at equal power and, in simulation, in line of sight."""
-    bench = replace(without_simulated(bench), channel=Channel(model="los"), calibration=None)
+    channel = Channel(model="los", leakage_db=bench.channel.leakage_db)
+    bench = replace(without_simulated(bench), channel=channel, calibration=None)
     return resolve(load_bench(bench, sjr_db=0.0, case=1, silent_bs=False, slot_aware=False))
 
 

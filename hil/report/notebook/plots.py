@@ -47,5 +47,5 @@ def _series(results: Sequence[RunResult], against: str | None) -> Figure:
     summaries = summarise(countable(results)[0])
     against = series.swept(summaries, against)
     if panels := series.panels(summaries, against):
-        return series.rate_panels(panels, against, [each.backend for each in results])
+        return series.rate_panels(panels, against, [each.origin for each in results])
     return series.angles(results)

@@ -55,7 +55,7 @@ def as_html(thing: Any) -> str:
             ]
         case Results():
             counted, left_out = countable(shown)
-            backends = ", ".join(dict.fromkeys(each.backend for each in shown))
+            backends = ", ".join(dict.fromkeys(each.origin for each in shown))
             parts = [page.paragraph(f"Backend {backends}. Runs counted: {len(counted)}.")]
             if counted:
                 parts += _table(formatting.series_rows(summarise(counted), digits=2))
