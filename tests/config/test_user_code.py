@@ -40,6 +40,17 @@ def test_a_built_in_name_may_follow_a_file(tmp_path):
     assert (code(4), stock) == (8, "stock")
 
 
+def test_a_library_outside_site_packages_is_not_imported_a_second_time(tmp_path):
+    """NumPy, for one, does not survive that."""
+    target = write(tmp_path / "target", far_library="K = object()")
+    (target / "far_library-1.dist-info").mkdir()
+    (target / "far_library-1.dist-info/RECORD").write_text("far_library.py,,\n")
+    sys.path.append(str(target))
+    first = __import__("far_library").K
+    write(tmp_path / "work", own="from far_library import K\ndef Mine():\n    return K\n")
+    assert load("work/own.py:Mine", DOOR)() is first
+
+
 def test_an_edited_helper_is_read_anew_and_changes_the_digest(tmp_path):
     write(tmp_path, own=USES_HELPER, helper="K = 2", unrelated="")
     first = load("own.py:Mine", DOOR)

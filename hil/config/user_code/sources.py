@@ -30,7 +30,12 @@ _IMPORTED: dict[Path, bytes] = {}
 
 def is_installed(path: Path) -> bool:
     """Whether it belongs to Python, to an installed package or to hil, and so is not at work."""
-    return any(path.is_relative_to(folder) for folder in _library_folders())
+    if any(path.is_relative_to(folder) for folder in _library_folders()):
+        return True
+    # `pip install --target` and a cluster's modules put packages in folders of their own.
+    searched = set(map(os.path.normcase, sys.path))
+    homes = (it for it in path.parents if os.path.normcase(it) in searched)
+    return any(path.relative_to(home).parts[0] in _installed_in(home) for home in homes)
 
 
 def reachable(start: Path, root: Path) -> dict[Path, bytes]:
@@ -179,3 +184,14 @@ def _nodes(source: bytes) -> Iterable[ast.AST]:
 def _library_folders() -> list[Path]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     return [HIL, *map(Path, [*folders, *site.getsitepackages(), site.getusersitepackages()])]
+
+
+@cache
+def _installed_in(folder: Path) -> frozenset[str]:
+    """The files and folders there that an installer has listed as its own."""
+    names: set[str] = set()
+    for record in folder.glob("*.dist-info/RECORD"):
+        with contextlib.suppress(OSError):
+            lines = record.read_text("utf-8", "replace").splitlines()
+            names.update(line.partition(",")[0].partition("/")[0] for line in lines)
+    return frozenset(names)
