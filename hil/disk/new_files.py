@@ -21,6 +21,8 @@ def check_new(path: Path, size: int = 0) -> None:
             path.lstat()
             raise _taken(path)
         folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
+        if not folder.is_dir():  # Windows reports a file on the way as a missing folder.
+            raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
         if not os.access(folder, os.W_OK | os.X_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         free = shutil.disk_usage(folder).free

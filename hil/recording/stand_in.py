@@ -13,6 +13,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 from collections.abc import Callable
 
 from hil.errors import InputError
@@ -47,7 +48,13 @@ def attempt(action: Callable[[], object], seconds: float) -> str:
         process.stdin.flush()
         if _BEGUN not in process.stdout:
             return OK
-        answer = process.stdout.readline()
+        timer = threading.Timer(seconds * PATIENCE, process.kill)
+        timer.start()
+        try:
+            answer = process.stdout.readline()
+        finally:
+            timer.cancel()
+            timer.join()
         return json.loads(answer) if answer else ""
     except OSError:
         return OK
@@ -66,8 +73,8 @@ def serve() -> None:
         os.chdir(folder)
         answers.write(_BEGUN)
         answers.flush()
-        # Its timer is a thread of C, which runs even while HDF5 holds the interpreter.
-        faulthandler.dump_traceback_later(seconds, exit=True)
+        # In case the parent dies meanwhile. This timer runs even while HDF5 holds the interpreter.
+        faulthandler.dump_traceback_later(2 * seconds, exit=True)
         verdict = verdict_on(action)
         faulthandler.cancel_dump_traceback_later()
         os.chdir(home)  # Windows cannot delete a folder that a process is in.
