@@ -4,7 +4,7 @@ Only what a user types or passes may come here. A name read from a recording, a 
 file must not: even a bare word can be an entry point, and looking it up imports it.
 """
 
-from hil.config.user_code.loading import Asked, Door, load, load_all, name_of
+from hil.config.user_code.loading import Asked, Door, load, load_all, name_of, split
 from hil.config.user_code.parcel import Parcel, UserCode, unpack
 
-__all__ = ["Asked", "Door", "Parcel", "UserCode", "load", "load_all", "name_of", "unpack"]
+__all__ = ["Asked", "Door", "Parcel", "UserCode", "load", "load_all", "name_of", "split", "unpack"]

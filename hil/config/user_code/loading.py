@@ -71,7 +71,7 @@ def load_all(
     else:
         many = isinstance(asked, Iterable) and not (isinstance(asked, str) or callable(asked))
         listed: Any = asked if many else [asked]
-        loaded = [load(part, door) for each in listed for part in _split(each)]
+        loaded = [load(part, door) for each in listed for part in split(each)]
     by_name: dict[str, str | UserCode] = {}
     for each in loaded:
         first = by_name.setdefault(name_of(each), each)
@@ -87,7 +87,8 @@ def name_of(loaded: str | UserCode) -> str:
     return loaded if isinstance(loaded, str) else loaded.name
 
 
-def _split(asked: Asked) -> list[Asked]:
+def split(asked: Asked) -> list[Asked]:
+    """The items of a list that was typed with commas."""
     if not isinstance(asked, str):
         return [asked]
     place, colon, names = asked.rpartition(":")
