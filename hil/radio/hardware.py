@@ -3,6 +3,7 @@
 import contextlib
 import gc
 from collections.abc import Iterator
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -38,6 +39,8 @@ class HardwareRadio:
         if it.frontend:
             self.array = FRONTENDS[it.frontend.family](it, it.frontend, frame, self._uris[1])
         self.oscillator = oscillator_of(it)
+        #: Read before every burst, and slow to look up.
+        self._mark: Any = None
         self._lock = contextlib.ExitStack()
         #: Whether this radio may have set the board to wait for a trigger.
         self._triggered = False
@@ -91,7 +94,8 @@ class HardwareRadio:
 
     def stop_mark(self) -> str:
         with self._using(self._uris[0]):
-            return str(stop_mark(self.transceiver.sdr.ctx, self._station).value)
+            self._mark = self._mark or stop_mark(self.transceiver.sdr.ctx, self._station)
+            return str(self._mark.value)
 
     def mute(self) -> None:
         failed = False
@@ -114,6 +118,7 @@ class HardwareRadio:
                 raise
 
     def close(self) -> None:
+        self._mark = None
         self.transceiver.close()
         if self.array:
             self.array.close()

@@ -11,7 +11,7 @@ from hil.errors import HilError
 from hil.phy import exact
 from hil.phy.frame import Frame
 from hil.phy.types import IQ
-from hil.radio import libiio
+from hil.radio import buffers, libiio
 from hil.radio.mute import mute_transceiver, power_switches
 from hil.radio.protocol import RadioError, RadioInfo
 from hil.radio.trigger import Trigger, release_trigger, trigger_for
@@ -136,7 +136,7 @@ class TransceiverDriver:
         self._check_undisturbed("tx")
         if self._trigger:
             self._trigger.arm()
-        self.sdr.tx(data if len(data) > 1 else data[0])
+        buffers.push(self.sdr, data)
         if self._gain_db is None:
             self.power_up()
         self._set_gain("tx", gain_db)
@@ -147,14 +147,10 @@ class TransceiverDriver:
         self.sdr.rx_buffer_size = count + -count % self._granule
         if self._trigger:
             self._trigger.arm()
-        try:
-            data = np.atleast_2d(self.sdr.rx())[:, :count]
-        finally:
-            # The kernel fills a live buffer ahead of time. Only a new one holds nothing stale.
-            self.sdr.rx_destroy_buffer()
+        data = buffers.pull(self.sdr)[:, :count]
         if data.shape[1] != count:
             raise RadioError(f"the radio at {self.uri} gave {data.shape[1]} of {count} samples.")
-        return exact.quantise(data)
+        return np.ascontiguousarray(data)
 
     def mute(self) -> None:
         self._gain_db = None

@@ -1,5 +1,6 @@
 """The drivers against the emulator, one trap of the kits at a time."""
 
+import contextlib
 import subprocess
 import sys
 
@@ -87,13 +88,14 @@ def test_every_transceiver_sends_and_captures(kit):
         bs.transmit(samples(channels), np.float32(-20))
         sender, hearer = emulator.kits["bs"].transceiver, emulator.kits["ue"].transceiver
         assert np.array_equal([sender.dac(n) for n in range(channels)], samples(channels))
-        loud = ue.capture(2000, np.float32(12))
+        gain_db = 0.0 if kit == "ad9081" else 12.0
+        loud = ue.capture(2000, np.float32(gain_db))
         assert loud.shape == (channels, 2000, 2)
-        assert {hearer.gain_db(n, False) for n in range(channels)} == {12}
+        assert {hearer.gain_db(n, False) for n in range(channels)} == {gain_db}
         assert {sender.gain_db(n, True) for n in range(channels)} == {-20}
         bs.mute()
         assert silent(emulator)
-        quiet = ue.capture(1000, 12.0)  # At once, with nothing stale, and at the new size.
+        quiet = ue.capture(1000, gain_db)  # At once, with nothing stale, and at the new size.
         assert quiet.shape[1] == 1000 and np.diff(quiet, axis=1).std() < loud.std() / 3
 
 
@@ -102,7 +104,7 @@ def test_only_what_changed_is_written():
         radio.transmit(samples(2), -20.0)
         emulator.boards["bs.uri"].writes.clear()
         radio.transmit(samples(2, 1), -20.0)
-        assert set(emulator.boards["bs.uri"].writes) == {"raw"}  # pyadi-iio's own.
+        assert not emulator.boards["bs.uri"].writes
 
 
 def test_a_short_read_is_an_error():
@@ -233,3 +235,15 @@ except hil.HilError as error:
     assert "apt-get install libiio0" in subprocess.check_output(
         [sys.executable, "-c", script], text=True
     )
+
+
+@pytest.mark.parametrize("form", ["le:S12/16>>0", "le:s12/16>>0", "le:S12/16>>4", "be:S16/16>>0"])
+def test_a_capture_has_the_samples_that_pyadi_iio_reads(form, libiio):
+    with three("fmcomms5") as (emulator, bench), contextlib.ExitStack() as stack:
+        for channel in emulator.kits["ue"].transceiver.named["cf-ad9361-A"].channels:
+            channel.scan = channel.scan[0], form
+        emulator.boards["ue.uri"].listen = lambda _: lambda count: samples(4, seed=5) * np.int16(4)
+        radio, _ = stack.enter_context(opened(bench, "ue"))
+        ours = radio.capture(256, 10.0)
+        theirs = np.atleast_2d(radio.transceiver.sdr.rx())
+    assert np.array_equal(ours[..., 0] + 1j * ours[..., 1], theirs) and ours.std() > 100
