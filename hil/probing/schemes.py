@@ -115,9 +115,7 @@ def load_schemes(asked: Any) -> tuple[list[str], tuple[UserCode, ...]]:
 
 
 def _split(asked: Any) -> list[Any]:
-    if not isinstance(asked, str) or any(map(os.path.isfile, (asked, asked.rpartition(":")[0]))):
-        return [asked]
-    return [part for part in asked.split(",") if part.strip()]
+    return [asked] if isinstance(asked, str) and os.path.isfile(asked) else user_code.split(asked)
 
 
 def _load(asked: Any, name: str | None = None) -> str | UserCode:
