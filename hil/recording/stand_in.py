@@ -42,9 +42,10 @@ def attempt(action: Callable[[], object], seconds: float) -> str:
     """The verdict on `action`: empty if it crashed or hung, and OK if it could not be tried."""
     cloudpickle, answer = importlib.import_module("cloudpickle"), b""
     try:
+        request = cloudpickle.dumps((action, seconds * PATIENCE, os.getcwd()))
         process = _running()
         assert process.stdin and process.stdout
-        cloudpickle.dump((action, seconds * PATIENCE, os.getcwd()), process.stdin)
+        process.stdin.write(request)
         process.stdin.flush()
         if _BEGUN not in process.stdout:
             return OK

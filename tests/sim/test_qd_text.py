@@ -92,6 +92,7 @@ def divisions(count):
         (divisions(6), [TWO, NONE, NONE, NONE, NONE, ONE]),
         (ARRAYS | divisions(3), STEPS),
         (divisions(3), STEPS),
+        (divisions("0.3e1"), STEPS),
         (divisions(11), ONE_ZERO),  # Early versions write one step more than they are asked for.
         (divisions(3) | {"NodePosition0.dat": "0,0,1"}, ONE_ZERO),
         ({}, ONE_ZERO),

@@ -11,6 +11,7 @@ from hil.sim.qd.table import Link
 #: From a scenario's folder to its traces. Some versions write NS3.
 _WAY_DOWN = ("output", "ns3", "qdfiles")
 _LINK_NAME = re.compile(r"tx(\d{1,9})rx(\d{1,9})", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"\d{1,9}([.,]\d+)?(e\+?\d{1,2})?")
 _MAX_INPUT_BYTES = 2**20
 
 
@@ -65,8 +66,10 @@ def declared_steps(inputs: dict[str, Path]) -> int | None:
     if "paracfgcurrent.txt" not in inputs:
         return None
     text = read_text(inputs["paracfgcurrent.txt"], "Q-D input", _MAX_INPUT_BYTES)
-    match = re.search(r"^\W*numberOfTimeDivisions\W+(\d{1,9})\b", text, re.MULTILINE | re.I)
-    return int(match[1]) if match else None
+    for line in text.lower().split("\n"):
+        if "numberoftimedivisions" in line and (match := _NUMBER.search(line)):
+            return int(float(match[0].replace(",", ".")))
+    return None
 
 
 def _entries(folder: Path) -> dict[str, Path]:
