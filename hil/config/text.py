@@ -31,6 +31,7 @@ UNITS: dict[str, dict[str, int]] = {
     "": {},
     "hz": {p + u: n for p, n in _PREFIXES.items() for u in ("hz", "s/s", "sps")},
     "db": {"db": 0},
+    "dbm": {"dbm": 0},
     "s": {"s": 0, "ms": -3, "us": -6, "ns": -9},
     "m": {"m": 0, "cm": -2, "mm": -3},
     "v": {"v": 0, "mv": -3},

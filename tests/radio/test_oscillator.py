@@ -63,7 +63,7 @@ def test_a_generator_that_stays_on_or_cannot_be_reached_is_reported(libiio):
 def test_the_stingray_bench_can_have_its_up_converter_driven(libiio):
     Path("b.toml").write_text(
         'base = "stingray-phaser"\n[bs.converter]\nsideband = "lower"\n'
-        '[bs.converter.generator]\nresource = "TCPIP0::127.0.0.1::1::SOCKET"\npower_dbm = 3\n'
+        '[bs.converter.generator]\nresource = "TCPIP0::127.0.0.1::1::SOCKET"\npower_dbm = "3 dBm"\n'
     )
     assert station(load_bench("stingray-phaser"), "bs").converter is None
     with emulated("b.toml", slots=4) as (emulator, bench):

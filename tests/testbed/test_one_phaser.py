@@ -45,6 +45,7 @@ def test_failed_transfers_in_either_direction_are_taken_again(libiio):
     with emulated("one-phaser", slots=12, no_jammer=True) as (emulator, bench):
         result = hil.sweep(bench, watcher=Saboteur())
     clean = hil.sweep("one-phaser", slots=12, no_jammer=True)
+    assert hil.align(result, inject_jammer=True).config["channel"]["leakage_db"] is None
     assert (result.retried_slots, result.iq_sha256) == (2, clean.iq_sha256)
 
 
