@@ -174,6 +174,8 @@ def conclude(
         doubts.append("The jammer is slot-aware: trust no beam or confidence but that of `keyed`.")
     if settings and any(x.passes_for_an_echo(plan.frame) for x in emitters(settings, plan.frame)):
         doubts.append("The simulated relay is quick enough to pass for an echo: trust no beam.")
+    elif settings and settings.relay_latency_s is not None and plan.frame.free:
+        doubts.append("In free timing the UE can lock on to the simulated relay: trust no beam.")
     unguarded = [it.name for it in map(registry.lookup, names) if not it.gives_confidence]
     if jamming.kind in _MISLEADING and unguarded:
         doubts.append(f"{_MISLEADING[jamming.kind]}, which can mislead {' and '.join(unguarded)}.")
