@@ -23,6 +23,7 @@ class _Arguments(Table, frozen=True, kw_only=True):
     roles: tuple[Role, ...] | None
     gain_law: bool
     steering_sign: Literal[-1, 1] | None
+    patterns_deg: tuple[float, ...] | None
 
 
 class _Warning(Watcher):
@@ -40,6 +41,7 @@ def calibrate(
     roles: str | Iterable[str] | None = None,
     gain_law: bool = False,
     steering_sign: int | None = None,
+    patterns_deg: Iterable[float] | None = None,
     turn: Callable[[Role, float], None] | None = None,
     watcher: Watcher | None = None,
     **changes: Any,
@@ -55,6 +57,7 @@ def calibrate(
         "roles": roles.split(",") if isinstance(roles, str) else roles,
         "gain_law": gain_law,
         "steering_sign": steering_sign,
+        "patterns_deg": patterns_deg,
     }
     it = convert(builtin(asked), _Arguments)
     if not it.angles_deg or it.roles == ():
@@ -66,7 +69,9 @@ def calibrate(
     loaded, path = load_bench(bench, **changes), None if out is None else as_path(out, "out")
     if path:
         check_new(path)
-    plan = procedure.Procedure(it.angles_deg, it.roles, it.gain_law, it.steering_sign, turn)
+    plan = procedure.Procedure(
+        it.angles_deg, it.roles, it.gain_law, it.steering_sign, turn, it.patterns_deg
+    )
     calibration = procedure.calibrate(loaded, plan, watcher or _Warning())
     if path:
         write_calibration(path, calibration)

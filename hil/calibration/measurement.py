@@ -1,5 +1,7 @@
 """Measure an array over the air: steady tones through random phase patterns."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from hil.calibration.phase_retrieval import Retrieved, retrieve
@@ -21,6 +23,8 @@ from hil.testbed.sounding import sound
 
 #: An element this far below the median one has failed.
 DEAD_DB = 12.0
+#: A dip in a living element's pattern is seldom as deep as this.
+SURELY_DEAD_DB = 25.0
 #: The tones are followed within this many bins of where they were acquired.
 _BLOCKS = 32
 
@@ -36,9 +40,13 @@ class Probe:
         self._partner: Role = "bs" if role == "ue" else "ue"
         self._draws = Draws("calibration", role)
         choose_rx_gain(sequencer, [self._sender])
-        found = sound(sequencer, self._sender)
-        self._clocks = found[1] if found else Acquisition(0.0, 0.0, 0, 0.0)
+        self.acquire()
         self._partner_beam = self._best_partner_beam(angle_deg)
+
+    def acquire(self) -> None:
+        """Find the sender's clocks, which drift while a person turns an array."""
+        found = sound(self.sequencer, self._sender)
+        self._clocks = found[1] if found else Acquisition(0.0, 0.0, 0, 0.0)
 
     def measure(self, beams: Beams, stage: str) -> Complex:
         """The tones' amplitude [capture, chain], each capture with an unknown phase."""
@@ -47,7 +55,9 @@ class Probe:
         amplitudes = self._listen({self.role: beams, self._partner: partner}, count, stage)
         return amplitudes if self.role == "ue" else np.linalg.norm(amplitudes, axis=1)[:, None] + 0j
 
-    def responses(self, captures: int) -> dict[int, Retrieved]:
+    def responses(
+        self, captures: int, signs: Collection[int] = (1, -1), where: str = ""
+    ) -> dict[int, Retrieved]:
         """The elements' responses, steering vector included, under each sign of the phase code."""
         it = self.former.station
         codes = (self._draws.words("u1", captures, it.elements) % PHASE_CODES).astype(np.int32)
@@ -61,14 +71,18 @@ class Probe:
                 beams_per_slot(it, self.sequencer.frame.streams), axis=1
             )
             beams = self.former.steer(wanted * np.sqrt(1 / it.antennas))
-        measured = self.measure(beams, f"Measuring the {TITLES[self.role]}")
+        measured = self.measure(beams, f"Measuring the {TITLES[self.role]}{where}")
         if it.transmits:
             wiring = np.ones((1, it.elements))
         else:
             wiring = np.equal.outer(np.arange(it.chains), it.chain_of_element).astype(float)
             settings = settings if it.wiring == "subarray" else np.ones_like(settings)
         patterns = {1: settings, -1: settings.conj()} if it.wiring == "subarray" else {1: settings}
-        return {sign: retrieve(each[:, None] * wiring, measured) for sign, each in patterns.items()}
+        return {
+            sign: retrieve(each[:, None] * wiring, measured)
+            for sign, each in patterns.items()
+            if sign in signs
+        }
 
     def _best_partner_beam(self, angle_deg: float) -> Complex:
         """An uncalibrated partner's beams point anywhere, so a few are tried."""
@@ -106,7 +120,7 @@ class Probe:
         return directions[:, 0] * sizes[0]
 
 
-def dead_elements(response: Complex) -> list[int]:
+def dead_elements(response: Complex, below_db: float = DEAD_DB) -> list[int]:
     """The elements, counted from 1, that hardly respond."""
     size = np.abs(response)
-    return (np.flatnonzero(size < np.median(size) * 10 ** (-DEAD_DB / 20)) + 1).tolist()
+    return (np.flatnonzero(size < np.median(size) * 10 ** (-below_db / 20)) + 1).tolist()

@@ -1,7 +1,5 @@
 """Keep the arrays that a new calibration leaves out from an earlier one."""
 
-from msgspec.structs import replace
-
 from hil.calibration.validity import SIMULATED, load_calibration, same_frequency
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
@@ -19,8 +17,8 @@ def with_earlier(new: Calibration, earlier: Calibration | None) -> Calibration:
     """The result is as old as its oldest entry, and simulated if any entry is."""
     if earlier is None or not earlier.arrays.keys() - new.arrays.keys():
         return new
-    return replace(
-        new,
+    return Calibration(
+        frequency_hz=new.frequency_hz,
         backend=earlier.backend if earlier.backend in SIMULATED else new.backend,
         created=min(earlier.created, new.created),
         arrays=earlier.arrays | new.arrays,

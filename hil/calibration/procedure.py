@@ -1,18 +1,21 @@
-"""Calibrate a bench's arrays: element and chain responses, the steering sign, the gain law."""
+"""Calibrate a bench's arrays: element and chain responses, the steering sign, and more if asked."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
-from hil.calibration.measurement import Probe, dead_elements
+from hil.calibration.measurement import DEAD_DB, SURELY_DEAD_DB, Probe, dead_elements
 from hil.calibration.merging import earlier_calibration, with_earlier
+from hil.calibration.patterns import checked_angles, measure_patterns, without_steering
 from hil.calibration.phase_retrieval import Retrieved
 from hil.calibration.validity import vet_radios
-from hil.config.bench import Bench, Channel
-from hil.config.calibration import ArrayCalibration, Calibration
+from hil.config.bench import Bench, Channel, Impairments
+from hil.config.calibration import ArrayCalibration, Calibration, Patterns
 from hil.config.kits import GainLaw
 from hil.config.load import load_bench
 from hil.config.roles import TITLES, Role
@@ -20,7 +23,6 @@ from hil.config.simulated import without_simulated
 from hil.config.station import Station, station
 from hil.errors import HilError, InputError
 from hil.phy import exact
-from hil.phy.arrays import steering
 from hil.phy.elements import PHASE_CODES, describe
 from hil.phy.setup import Setup, resolve
 from hil.phy.types import Complex
@@ -50,6 +52,8 @@ class Procedure:
     steering_sign: int | None = None
     #: Has a person turn an array on hardware, and returns when that is done.
     turn: Callable[[Role, float], None] | None = None
+    #: Where to measure the antennas' patterns, of the base station and the UE.
+    patterns_deg: Sequence[float] | None = None
 
 
 def null_search_captures(elements: int) -> int:
@@ -69,6 +73,7 @@ def calibrate(
     earlier = earlier_calibration(bench) if procedure.roles else None
     setup = steady_setup(bench)
     angles = {role: _angles(bench, setup.stations[role], procedure) for role in roles}
+    turns = _pattern_angles(bench, roles, procedure, watcher)
     gains = nominal_gains_db(setup)
     _warn_idle(procedure, [setup.stations[role] for role in roles], angles, watcher)
     arrays = {}
@@ -80,7 +85,9 @@ def calibrate(
             for role, gain_db in gains.items():
                 set_gain(sequencer, role, gain_db)
             for role in roles:
-                arrays[role] = _calibrate_array(sequencer, role, angles[role], procedure)
+                arrays[role] = _calibrate_array(
+                    sequencer, role, angles[role], turns[role], procedure
+                )
             sequencer.mute()
         finally:
             watcher.end()
@@ -93,7 +100,11 @@ def calibrate(
 def steady_setup(bench: Bench) -> Setup:
     """The bench with both transmitters at equal power and, in simulation, in line of sight."""
     channel = Channel(model="los", leakage_db=bench.channel.leakage_db)
-    bench = replace(without_simulated(bench), channel=channel, calibration=None)
+    built = bench.impairments  # Of these, only the antennas belong to the arrays.
+    antennas = Impairments(coupling_db=built.coupling_db, element_ripple=built.element_ripple)
+    bench = replace(
+        without_simulated(bench), channel=channel, calibration=None, impairments=antennas
+    )
     return resolve(load_bench(bench, sjr_db=0.0, case=1, silent_bs=False, slot_aware=False))
 
 
@@ -140,25 +151,45 @@ def _angles(bench: Bench, it: Station, procedure: Procedure) -> list[float]:
     return angles
 
 
+def _pattern_angles(
+    bench: Bench, roles: list[Role], procedure: Procedure, watcher: Watcher
+) -> dict[Role, list[float]]:
+    """No receiver knows the jammer's beams, so its patterns would serve nothing."""
+    built = bench.impairments
+    if bench.board_seed is None and (built.coupling_db is not None or built.element_ripple):
+        watcher.warn(
+            "Without --board-seed, each seed and trial has other simulated antennas, and this "
+            "calibration fits only its own. Give the same --board-seed here and to each sweep."
+        )
+    if procedure.patterns_deg is None:
+        return {role: [] for role in roles}
+    angles = checked_angles(procedure.patterns_deg)
+    if roles == ["jammer"]:
+        raise InputError("--patterns: no receiver uses the jammer's. Use --role bs or ue.")
+    if bench.backend == "hardware" and procedure.turn is None:
+        raise InputError(
+            "--patterns: an array must be turned to each angle, and there is no terminal to ask "
+            "on. Run this in a terminal, or from Python give `turn`."
+        )
+    return {role: [] if role == "jammer" else angles for role in roles}
+
+
 def _calibrate_array(
-    sequencer: Sequencer, role: Role, angles: list[float], procedure: Procedure
+    sequencer: Sequencer, role: Role, angles: list[float], turns: list[float], procedure: Procedure
 ) -> ArrayCalibration:
     it, before = sequencer.formers[role].station, sequencer.captures
     probe, fits, captures = None, [], 0
     for angle in angles:
-        _place(sequencer, role, angle, procedure if len(angles) > 1 else Procedure())
+        _place(sequencer, role, angle, procedure if len(angles) > 1 or turns else Procedure())
         if probe is None:
             probe = Probe(sequencer, role, angle)
             spare = null_search_captures(it.elements) // 10 - (sequencer.captures - before)
             captures = min(_CAPTURES_PER_ELEMENT * it.elements, spare // len(angles))
             captures = max(captures, 4 * it.elements if it.transmits else 4)
         fits.append(probe.responses(captures))
-    dead = dead_elements(min(fits[0].values(), key=lambda fit: fit.misfit).response)
-    if dead:
-        raise HilError(
-            f"The {TITLES[role]} has dead elements: {', '.join(map(str, dead))}. Mend the board; "
-            "a calibration would turn every other element down to match."
-        )
+    # With patterns, an element that is weak at this angle is judged on all of them.
+    first = min(fits[0].values(), key=lambda fit: fit.misfit).response
+    _refuse_dead(role, first, SURELY_DEAD_DB if turns else DEAD_DB, one_angle=not turns)
     sign, response, scatter = _combine(it, angles, fits, procedure.steering_sign)
     phase_deg = float(np.degrees(np.sqrt(np.mean(np.angle(1 + scatter) ** 2))))
     gain_db = float(np.sqrt(np.mean((20 * np.log10(np.abs(1 + scatter))) ** 2)))
@@ -172,6 +203,12 @@ def _calibrate_array(
     law = None
     if probe and procedure.gain_law and it.wiring == "subarray":
         law = _gain_law(probe, fits[-1][sign].response, sign)
+    patterns: Patterns | UnsetType = UNSET
+    if probe and turns:
+        place = partial(_place, sequencer, role, procedure=procedure)
+        response, patterns = measure_patterns(probe, response, sign, captures, turns, place)
+        place(angles[0])  # It is the next array's partner, and sweeps follow.
+        _refuse_dead(role, response, DEAD_DB, one_angle=False)
     return replace(
         describe(it, response),
         serial=sequencer.radios[role].serial,
@@ -183,7 +220,17 @@ def _calibrate_array(
         residual_gain_db=round(gain_db, 3),
         captures=sequencer.captures - before,
         angles_deg=tuple(angles),
+        patterns=patterns,
     )
+
+
+def _refuse_dead(role: Role, response: Complex, below_db: float, one_angle: bool) -> None:
+    if dead := dead_elements(response, below_db):
+        dip = " If only its pattern dips here, use another --angle, or --patterns." * one_angle
+        raise HilError(
+            f"The {TITLES[role]} has dead elements: {', '.join(map(str, dead))}. Mend the board; "
+            f"a calibration would turn every other element down to match.{dip}"
+        )
 
 
 def _place(sequencer: Sequencer, role: Role, angle_deg: float, procedure: Procedure) -> None:
@@ -198,9 +245,10 @@ def _combine(
     it: Station, angles: list[float], fits: list[dict[int, Retrieved]], known_sign: int | None
 ) -> tuple[int, Complex, Complex]:
     """Take the steering vectors out, and settle the sign: (sign, response, relative errors)."""
-    towards = np.tile(steering(it.antennas, it.spacing * exact.sin_deg(angles)), it.rows)
-    towards = towards if it.transmits else towards.conj()
-    own = {s: np.array([fit[s].response for fit in fits]) * towards for s in fits[0]}
+    own = {
+        s: without_steering(it, angles, np.array([fit[s].response for fit in fits]))
+        for s in fits[0]
+    }
     if len(angles) == 1:
         doubt = {sign: fit.misfit for sign, fit in fits[0].items()}
     else:  # Under the right sign both angles show the same array.

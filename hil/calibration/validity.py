@@ -31,6 +31,11 @@ def load_calibration(bench: Bench) -> Calibration | None:
         sizes = [len(each) for each in (array.element_gain_db, array.element_phase_deg)]
         sizes += [len(each) for each in (array.chain_gain_db, array.chain_phase_deg)]
         fits = sizes == [it.elements, it.elements, it.chains, it.chains] and it.wiring != "full"
+        if fits and array.patterns and array.patterns.antennas != it.antennas:
+            raise InputError(
+                f"{bench.calibration}: the patterns of its {TITLES[role]} are for "
+                f"{array.patterns.antennas} antennas, not {it.antennas}. Calibrate again."
+            )
         if role in bench.roles and not (
             fits and kit_name(array.kit, f"arrays.{role}.kit") == it.kit
         ):

@@ -24,6 +24,12 @@ def calibrate(
     seed: Annotated[
         int | None, Option(metavar="N", help="Of the simulated noise. Default: 0.")
     ] = None,
+    coupling: Annotated[
+        str | None, Option(metavar="DB", help="Simulated coupling between neighbouring antennas.")
+    ] = None,
+    element_ripple: Annotated[
+        str | None, Option(metavar="X", help="Simulated RMS error of each antenna's pattern.")
+    ] = None,
     angle: Annotated[
         str,
         Option(
@@ -32,6 +38,14 @@ def calibrate(
             "turned to a second angle, by default 20 degrees on.",
         ),
     ] = "0",
+    patterns: Annotated[
+        str | None,
+        Option(
+            metavar="DEGREES",
+            help="Also measure each antenna's pattern at these angles, such as -60:60:10, for "
+            "`robust` and `keyed`. On hardware you are asked for each turn.",
+        ),
+    ] = None,
     role: Annotated[
         str | None, Option(metavar="ROLES", help="Of bs,jammer,ue. Default: every array.")
     ] = None,
@@ -91,6 +105,8 @@ def calibrate(
         "phaser" if pickles and bench == "paper" else bench,
         **changes,
         snr_db=snr,
+        coupling_db=coupling,
+        element_ripple=element_ripple,
         calibration=calibration,
     )
     path = out or Path("calib", f"{datetime.now():%Y%m%d-%H%M%S}-{loaded.backend}.json")
@@ -103,6 +119,7 @@ def calibrate(
     roles = [opt.role_named(name) for name in role.split(",")] if role else None
     if pickles:
         measuring = {**changes, "snr": snr, "gain_law": gain_law, "angle": angle != "0"}
+        measuring |= {"patterns": patterns, "coupling": coupling, "element_ripple": element_ripple}
         opt.no_effect(opt.named(**measuring), "with --import, which measures nothing")
         if roles and roles != ["ue"]:
             raise InputError("--role: ADI's pickles are of a receiving Phaser. Use --role ue.")
@@ -116,6 +133,7 @@ def calibrate(
             gain_law=gain_law,
             steering_sign=steering_sign,
             turn=turn if sys.stdin.isatty() else None,
+            patterns_deg=None if patterns is None else parse_values(patterns, "--patterns"),
         )
         result = procedure.calibrate(loaded, plan, terminal_watcher(printer), began)
     write_calibration(path, result)

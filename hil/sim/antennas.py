@@ -6,7 +6,7 @@ Towards a path at the sine s of its angle, an array's response is
 
 where a is the ideal steering vector, c are M unit Gaussians for each element, and C has ones on its
 diagonal and the coupling, at one random phase, beside it. No calibration at one angle removes
-either. The truth is that of these arrays.
+either, but measured patterns describe both. The truth is that of these arrays.
 """
 
 import math
@@ -16,6 +16,7 @@ import numpy as np
 from hil.config.roles import Role
 from hil.phy import exact
 from hil.phy.arrays import steering
+from hil.phy.draws import Draws
 from hil.phy.setup import Setup
 from hil.phy.types import Complex, Real
 
@@ -28,16 +29,24 @@ def response(setup: Setup, role: Role, sines: Real) -> Complex:
     it, impairments = setup.stations[role], setup.bench.impairments
     vectors = steering(it.antennas, it.spacing * sines)
     if impairments.element_ripple:
-        weights = setup.draws(role, "patterns").gaussian(len(_HARMONICS), it.antennas)
+        weights = _draws(setup, role, "patterns").gaussian(len(_HARMONICS), it.antennas)
         ripple = exact.matmul(exact.cis(np.multiply.outer(sines, _HARMONICS) / 2), weights)
         size = impairments.element_ripple / math.sqrt(len(_HARMONICS))
         vectors = exact.multiply(vectors, 1 + ripple * size)
     if impairments.coupling_db is not None:
-        phase = exact.cis(setup.draws(role, "coupling").uniform(1))
+        phase = exact.cis(_draws(setup, role, "coupling").uniform(1))
         padded = np.pad(vectors, [(0, 0), (1, 1)])
         coupling = phase * exact.amplitude(impairments.coupling_db)
         vectors = vectors + exact.multiply(padded[:, :-2] + padded[:, 2:], coupling)
     return vectors
+
+
+def _draws(setup: Setup, role: Role, purpose: str) -> Draws:
+    """Given boards keep their antennas from sweep to sweep, so that they can be calibrated."""
+    boards = setup.bench.board_seed
+    if boards is None or setup.stations[role].wiring == "full":
+        return setup.draws(role, purpose)
+    return Draws(boards, role, purpose)
 
 
 def turned(sines: Real, degrees: Real | float) -> Real:

@@ -130,7 +130,7 @@ def test_doubts_are_warned_of(edit, warning):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "newer"),
+        ('"format_version": 1', '"format_version": 3', "newer"),
         ("hil-calibration", "other", "not a hil calibration"),
         ('"steering_sign"', '"steering_sing"', "Did you mean 'steering_sign'"),
         ('"gain_law": null', '"gain_law": [[5, 1]]', "gain_law must rise"),

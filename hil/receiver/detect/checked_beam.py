@@ -79,5 +79,7 @@ def _among_rivals(plan: Plan, fit: PathFit) -> Estimate | None:
     if not has_few_probes(it := fit.dictionary):
         return None
     readings = sweep_readings(fit.beams, it.probes)
+    if readings.clarity < CLEAR:
+        return None
     rivals = weigh_rivals(readings, it.axes[it.array_side], it.power_gains(), fit)
-    return choose_among_rivals(plan, fit, rivals) if rivals.clarity > CLEAR else None
+    return choose_among_rivals(plan, fit, rivals)

@@ -1,6 +1,8 @@
 """One power for each probe: all that a single chain measures, and all that a table holds."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +27,23 @@ class Readings:
     #: Its variance if there were no signal, and with the signal's beats against the noise.
     quiet: Real
     variance: Real
+
+    @cached_property
+    def share(self) -> Real:
+        """Each one's part in `mean`. Under a jammer some are far noisier, and must not rule it."""
+        quiet, count = self.quiet, len(self.quiet)
+        weight = 1 / (quiet + np.sort(quiet)[count // 2] + (self.power.sum() / count) ** 2)
+        return weight / weight.sum()
+
+    @property
+    def mean(self) -> float:
+        """Of the powers, but at least its own standard error."""
+        return max(float(self.share @ self.power), math.sqrt(self.share**2 @ self.quiet))
+
+    @property
+    def clarity(self) -> float:
+        """The mean, over a reading's standard deviation."""
+        return self.mean / math.sqrt(self.share @ self.quiet)
 
 
 def sweep_readings(beams: Eigenbeams, probes: int) -> Readings:

@@ -32,7 +32,7 @@ from hil.receiver.pathfit.readings import Readings
 
 #: With more probes than this, a sweep gains nothing here over the pursuit's fit.
 FEW_PROBES = 40
-#: Nor does it below this `clarity`, where the noise and not the patterns sets the errors.
+#: Nor does it below this `Readings.clarity`, where the noise and not the patterns sets the errors.
 CLEAR = 2.0
 #: As shares of the mean reading: the leak with ideal and with measured patterns, and the variance
 #: expected of an amplitude's error. That expectation counts as so many readings.
@@ -67,8 +67,6 @@ class Rivals:
     cells: Real
     #: Of its strongest path, [rival].
     position: Real
-    #: The mean reading, over a reading's standard deviation.
-    clarity: float
 
     def chance_within_3_db(self) -> Real:
         """For each cell, the probability that it has half the best one's power or more."""
@@ -100,20 +98,15 @@ class _Likelihood:
     """Of an explanation's powers [..., probe]. `leak` [probe] is over the mean reading."""
 
     def __init__(self, readings: Readings, leak: Real) -> None:
-        power, quiet, count = readings.power, readings.quiet, len(leak)
-        # Under a jammer some readings are far noisier than the rest, and must not set the scale.
-        share = 1 / (quiet + np.sort(quiet)[count // 2] + (power.sum() / count) ** 2)
-        share /= share.sum()
-        unit = max(share @ power, math.sqrt(share**2 @ quiet))
-        self.clarity = float(unit / math.sqrt(share @ quiet))
-        power, offset = power / unit, np.sqrt(quiet) / unit
+        unit = readings.mean
+        power, offset = readings.power / unit, np.sqrt(readings.quiet) / unit
         weight = 1 / (ERROR + readings.variance / (4 * unit**2 * (np.maximum(power, 0) + offset)))
         amplitude = np.sqrt(np.maximum(power + offset, 0))
         self._share, self._leak, self._offset, self._weight, self._matched = np.array(
-            [share, leak, offset, weight, weight * amplitude], _SINGLE
+            [readings.share, leak, offset, weight, weight * amplitude], _SINGLE
         )
         self._total = _SINGLE(weight @ amplitude**2 + PRIOR_READINGS)
-        self._exponent = _SINGLE(-TRUST * (count - 1 + PRIOR_READINGS) / 2)
+        self._exponent = _SINGLE(-TRUST * (len(leak) - 1 + PRIOR_READINGS) / 2)
 
     def __call__(self, powers: Real, leaky: bool = True) -> Real:
         """The logarithm. `powers` is in single precision, and is used up."""
@@ -170,7 +163,7 @@ def weigh_rivals(
         cells = np.vstack([cells, fit.cells().ravel()])
         position = np.append(position, fit.position[fit.dictionary.array_side, fit.power.argmax()])
     cells /= cells.max(axis=1, keepdims=True)
-    return Rivals(probability, cells, position, likelihood.clarity)
+    return Rivals(probability, cells, position)
 
 
 def _draw(weights: Real, count: int) -> tuple[Whole, Real]:

@@ -1,13 +1,15 @@
 """An array's beam pattern before and after its calibration."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hil.config.bench import Bench
-from hil.config.calibration import ArrayCalibration, Calibration
-from hil.config.roles import TITLES
+from hil.config.calibration import ArrayCalibration, Calibration, Patterns
+from hil.config.roles import TITLES, Role
 from hil.config.station import Station, station
 from hil.disk import write_new
 from hil.phy import exact
@@ -46,9 +48,11 @@ def plot_patterns(bench: Bench, calibration: Calibration, path: Path) -> None:
     angles = np.linspace(-90, 90, 721)
     roles = list(calibration.arrays)
     with style.styled():
-        figure = Figure(figsize=(style.PAGE, 0.9 + 1.8 * len(roles)))
-        panels = figure.subplots(len(roles), squeeze=False, sharex=True)[:, 0]
-        for axes, role in zip(panels, roles, strict=True):
+        count = len(roles) + 2 * len(_patterns(calibration))
+        figure = Figure(figsize=(style.PAGE, 0.9 + 1.8 * count))
+        panels = figure.subplots(count, squeeze=False, sharex=True)[:, 0]
+        _draw_patterns(calibration, panels[len(roles) :])
+        for axes, role in zip(panels, roles, strict=False):
             it, array = station(bench, role), calibration.arrays[role]
             curves = (
                 ("before", array, None, {"color": "#D55E00"}),
@@ -71,8 +75,13 @@ def plot_patterns(bench: Bench, calibration: Calibration, path: Path) -> None:
 @style.styled()
 def element_responses(calibration: Calibration) -> Figure:
     """What was measured: of the elements behind a beamformer, and of the chains."""
-    figure = style.canvas([calibration.backend], 0.7 + 1.5 * len(calibration.arrays))
-    rows = figure.subplots(len(calibration.arrays), 2, squeeze=False)
+    count = len(calibration.arrays) + len(_patterns(calibration))
+    figure = style.canvas([calibration.backend], 0.7 + 1.5 * count)
+    panels = figure.subplots(count, 2, squeeze=False)
+    rows, below = np.split(panels, [len(calibration.arrays)])
+    _draw_patterns(calibration, below.ravel())
+    for axes in below.ravel():
+        axes.set_xlabel("Angle from broadside (deg)")
     for (gains, phases), (role, array) in zip(rows, calibration.arrays.items(), strict=True):
         for axes, key, name in (
             (gains, "gain_db", "Gain (dB)"),
@@ -86,3 +95,17 @@ def element_responses(calibration: Calibration) -> Figure:
         axes.set_xlabel("Element or chain")
     figure.legend(*rows[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
+
+
+def _patterns(calibration: Calibration) -> dict[Role, Patterns]:
+    return {role: array.patterns for role, array in calibration.arrays.items() if array.patterns}
+
+
+def _draw_patterns(calibration: Calibration, panels: Iterable[Axes]) -> None:
+    """Two panels for each array with patterns, and a line for each antenna."""
+    free = iter(panels)
+    for role, it in _patterns(calibration).items():
+        for values, name in ((it.gain_db, "Gain (dB)"), (it.phase_deg, "Phase (deg)")):
+            axes = next(free)
+            axes.plot(it.angles_deg, values, ".-", linewidth=0.7, markersize=2)
+            axes.set(title=f"{TITLES[role]}: each antenna's measured pattern", ylabel=name)

@@ -27,6 +27,7 @@ def shares_figure(shares: Sequence[Share]) -> Figure:
             axes.errorbar([it.probes for it in own], share, errors, **style.line(method, METHODS))
         axes.set_xscale("symlog", base=2, linthresh=1)
         axes.set_xticks(counts, [f"{count:g}" for count in counts])
+        axes.minorticks_off()
         axes.set(title=f"Within {loss} dB of the best beam", xlabel="Probes", ylim=(0, 1.02))
     panels[0].set_ylabel("Share of sweeps")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

@@ -20,6 +20,11 @@ def calibration_rows(calibration: Calibration) -> Rows:
         residuals = [number(array.residual_phase_deg, ".2f"), number(array.residual_gain_db, ".2f")]
         size, sign = str(len(array.element_gain_db)), f"{array.steering_sign:+d}"
         rows.append([role, array.kit, size, sign, *residuals, str(array.captures)])
+    if any(array.patterns for array in calibration.arrays.values()):
+        rows[0].append("patterns")
+        for row, array in zip(rows[1:], calibration.arrays.values(), strict=True):
+            at = array.patterns.angles_deg if array.patterns else ()
+            row.append(f"{len(at)} angles, {at[0]:g} to {at[-1]:g} deg" if at else "none")
     return rows
 
 
