@@ -26,6 +26,7 @@ from hil.phy import exact
 from hil.phy.elements import PHASE_CODES, describe
 from hil.phy.setup import Setup, resolve
 from hil.phy.types import Complex
+from hil.radio.linux import check_backend
 from hil.testbed.levelling import nominal_gains_db, set_gain
 from hil.testbed.live_bench import LiveBench
 from hil.testbed.sequencer import Sequencer
@@ -68,6 +69,7 @@ def calibrate(
     began: float | None = None,
 ) -> Calibration:
     """Measure the arrays. Those left out keep their entries of the bench's own calibration."""
+    check_backend(bench.backend)
     procedure, watcher = procedure or Procedure(), watcher or Watcher()
     roles = _roles(bench, procedure)
     earlier = earlier_calibration(bench) if procedure.roles else None
