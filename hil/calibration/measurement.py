@@ -29,6 +29,10 @@ SURELY_DEAD_DB = 25.0
 _BLOCKS = 32
 
 
+class Clipped(HilError):
+    """The UE's converter reached its rails."""
+
+
 class Probe:
     """One array against a partner node, whose beam stays fixed."""
 
@@ -103,7 +107,7 @@ class Probe:
             sequencer.watcher.stage(stage, slot, count)
             iq = sequencer.capture(schedule, slot, [self._sender], marker=slot, sounding=True)[0]
             if sequencer.clipped(iq):
-                raise HilError(f"{stage}: the UE clips. Lower bs.gain_db, or add distance.")
+                raise Clipped(f"{stage}: the UE clips. Lower bs.gain_db, or add distance.")
             amplitudes.append(self._amplitude(baseband(schedule.plan, iq)))
         return np.array(amplitudes)
 

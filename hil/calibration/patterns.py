@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hil.calibration.measurement import Probe
+from hil.calibration.measurement import Clipped, Probe
+from hil.calibration.phase_retrieval import Retrieved
 from hil.config.calibration import MAX_PATTERN_ANGLES, Patterns
 from hil.config.roles import TITLES
 from hil.config.station import Station
@@ -21,6 +22,7 @@ WIDE_STEP_DEG = 20.0
 #: An angle is left out if its responses have a larger relative RMS error than this, or if less than
 #: this share of their amplitude is that of the array as it was measured first.
 _NOISY, _UNLIKE = 0.15, 0.5
+_GAIN_STEP_DB = 6.0
 
 
 def checked_angles(angles_deg: Sequence[float]) -> list[float]:
@@ -59,10 +61,13 @@ def measure_patterns(
         place(angle)
         try:
             probe.acquire()
+            fit = _unclipped(probe, captures, sign, angle)
         except NotHeard:
             warn(f"The {title} has no link at {angle:g} degrees, which is left out.")
             continue
-        fit = probe.responses(captures, [sign], f" at {angle:g} degrees")[sign]
+        except Clipped:
+            warn(f"The UE clips with the {title} at {angle:g} degrees, which is left out.")
+            continue
         own = without_steering(it, [angle], fit.response)[0]
         size = float(np.linalg.norm(own))
         if np.sqrt(exact.power(fit.scatter * own).sum(axis=1).mean()) >= _NOISY * size:
@@ -79,6 +84,20 @@ def measure_patterns(
     if (step := max(b - a for a, b in itertools.pairwise(found))) > WIDE_STEP_DEG:
         warn(f"The patterns of the {title} have a gap of {step:g} degrees, where they are a guess.")
     return _split(it, list(found), np.array(list(found.values())), response)
+
+
+def _unclipped(probe: Probe, captures: int, sign: int, angle_deg: float) -> Retrieved:
+    """The UE's gain was chosen at one angle, and another may be louder."""
+    sequencer, ue = probe.sequencer, probe.sequencer.radios["ue"]
+    # Another gain can turn the phase between two chips, which would pass for a pattern.
+    lowest = sequencer.rx_gain_db if probe.role == "ue" and ue.tuning else ue.rx_gain_db[0]
+    while True:
+        try:
+            return probe.responses(captures, [sign], f" at {angle_deg:g} degrees")[sign]
+        except Clipped:
+            if sequencer.rx_gain_db <= lowest:
+                raise
+            sequencer.rx_gain_db = max(sequencer.rx_gain_db - _GAIN_STEP_DB, lowest)
 
 
 def _split(

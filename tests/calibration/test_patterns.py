@@ -20,6 +20,7 @@ from hil.phy.stored_patterns import patterns_of
 from hil.sim import antennas
 from hil.sim.air import Air
 from hil.sim.boards import board_response
+from hil.sim.scene import draw_scene
 
 ANTENNAS = {"board_seed": 1, "coupling_db": -10, "element_ripple": 0.3}
 ANGLES = range(-30, 31, 15)
@@ -108,7 +109,10 @@ def test_hardware_is_turned_while_muted_and_a_missed_turn_costs_only_its_angle(l
         def turn(role, degrees):
             asked.append((role, degrees, silent(emulator)))
             if degrees != 15:
-                emulator.air = Air(setup.varied(arrival_deg=degrees))
+                staged = setup.varied(arrival_deg=degrees)
+                link = (scene := draw_scene(staged)).links["bs"]
+                link.gain[:] *= 5 if degrees == -15 else 1  # Loud enough to clip.
+                emulator.air = Air(staged, scene)
 
         with pytest.warns(UserWarning) as said:
             made = hil.calibrate(bench, patterns_deg=[15, 0, -30, -15], turn=turn)
