@@ -98,7 +98,7 @@ def cost(folder: Path, every: int) -> None:
     header("Processor seconds, and peak memory", "sweeps", "s", "MB", "with --truth: s", "MB")
     tables = capture(folder, next(iter(HELD_OUT)))
     books = ["--weights", folder / "pn36.csv", "--beams", folder / "dft64.csv"]
-    for run, sweeps in enumerate((10, 1000, 20_000 // every)):
+    for run, sweeps in enumerate((10, 1000, 10_000 // every)):
         with tempfile.TemporaryDirectory() as scratch:
             for name, table in zip(("powers.csv", "truth.csv"), tables, strict=True):
                 repeated = np.resize(table, (sweeps, table.shape[1]))

@@ -25,7 +25,7 @@ ARRAYS = {
     "`phaser`, ideal antennas": ("phaser", {}, 5, 30),
     "`phaser`, coupling": ("phaser", {"coupling_db": -10}, 5, 30),
     "`phaser`, coupling and ripple": ("phaser", BOTH, 10, 30),
-    "`stingray-phaser`, coupling and ripple": ("stingray-phaser", BOTH, 5, 40),
+    "`stingray-phaser`, coupling and ripple": ("stingray-phaser", BOTH, 3, 40),
 }
 
 

@@ -13,6 +13,8 @@ from hil.receiver.pathfit.rivals import weigh_rivals
 
 #: With fewer probes, the pursuit's fit adds nothing to the rivals of one path and of two.
 _PURSUED = 24
+#: Nor does it where those are this sure, and it takes five times as long.
+_SETTLED = 0.98
 
 
 def align_powers(
@@ -22,12 +24,14 @@ def align_powers(
 
     `powers` [probe] are linear, and at least one is above `floor`. `prior` is over the points.
     """
-    readings, fit = table_readings(powers, floor), None
-    if len(powers) >= _PURSUED:
+    readings = table_readings(powers, floor)
+    rivals = weigh_rivals(readings, axis, axis.beams.T, None, prior)
+    chance = rivals.chance_within_3_db()
+    if len(powers) >= _PURSUED and chance.max() < _SETTLED:
         beams = as_eigenbeams(readings)
         fit = fit_paths(beams, PathDictionary(_one_antenna(len(powers)), axis, beams.rotation))
-    rivals = weigh_rivals(readings, axis, axis.beams.T, fit, prior)
-    chance = rivals.chance_within_3_db()
+        rivals = weigh_rivals(readings, axis, axis.beams.T, fit, prior)
+        chance = rivals.chance_within_3_db()
     # Of cells that are all but equally safe, the strongest.
     best = int((chance + 0.01 * (rivals.probability @ rivals.cells)).argmax())
     return best, float(chance[best])

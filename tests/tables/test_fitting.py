@@ -30,7 +30,7 @@ def test_directions_lie_between_orthogonal_candidates_and_around_the_circle(bits
     assert directions_of(beams).gains(sources).max(axis=1).min() > (0.7 if bits == 2 else 0.98)
 
 
-def test_many_precise_probes_resolve_more_paths_than_a_pair():
+def test_the_strongest_of_four_paths_is_found():
     made = tables(60, 48, paths_db=(0, -2, -2, -3))
     assert (losses(hil.fit(*made[:3]), made.truth) <= 1).mean() > 0.85
 
