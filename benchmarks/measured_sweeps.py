@@ -79,7 +79,7 @@ def accuracy(folder: Path, every: int) -> None:
     for (name, trained), each in found.items():
         shares = (" / ".join(f"{x:.3f}" for x in it[1:].mean(axis=1)) for it in each)
         row(name + ", trained" * trained, [each[0].shape[1], *shares])
-    header("Lead over the better baseline", "captures", "mean", "trained", "both", "least")
+    header("Lead over the better baseline", "captures", "untrained", "trained", "both", "least")
     for title, names in (("Held out", HELD_OUT), ("Tuned on", TUNED_ON)):
         means = np.array([[[it.mean(axis=1) for it in found[n, t]] for n in names] for t in (0, 1)])
         lead = means[..., 1] - means[..., 2:].max(axis=-1)
