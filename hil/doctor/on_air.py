@@ -35,7 +35,7 @@ _CAPTURES_PER_ELEMENT = 5
 
 def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
     """Link level, frequency offset, muting, dead elements and clipping."""
-    steady = steady_setup(bench).varied(**faults_of(bench), leakage_db=bench.channel.leakage_db)
+    steady = steady_setup(bench).varied(**faults_of(bench))
     sequencer = Sequencer(live, steady, live.claim(steady), Watcher())
     if not sequencer.frame.preamble_symbols:
         yield Finding("on air", "ok", "ideal radios have nothing to check")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices, jammer_source
@@ -13,6 +14,7 @@ from hil.config.injection import OF_THE_JAMMER, modelled
 from hil.config.load import dotted, load_bench, without_none
 from hil.config.schema import convert
 from hil.errors import InputError
+from hil.phy.arrays import grid_power
 from hil.phy.draws import Draws
 from hil.phy.schedule import bs_symbols, jammer_symbols
 from hil.phy.setup import resolve
@@ -31,8 +33,8 @@ _CHANGEABLE = (
     *(f"experiment.{key}" for key in (*OF_THE_JAMMER, "inject_jammer", "no_jammer")),
     *("seed", "channel."),
 )
-#: A fit that is less sure than this of the strongest cell may have missed much of the power.
-_SURE = 0.2
+#: A cell with under a tenth of the mean probing gain was hardly heard. This share of them may be.
+_UNHEARD_GAIN, _MOST_UNHEARD = 0.1, 0.25
 
 
 @dataclass(frozen=True)
@@ -139,16 +141,24 @@ def without_jammer(config: Mapping[str, Any]) -> dict[str, Any]:
 
 def measure_bs_power(clean: Receiver) -> tuple[float, list[str]]:
     """The sum of the paths that `robust` finds in the clean slots, and any doubt of it."""
-    estimate = registry.estimate("robust", clean.plan, clean.observation(), None)
-    power = float(estimate.power.sum())
+    plan, observation = clean.plan.first(clean.slots), clean.observation()
+    estimate = registry.estimate("robust", clean.plan, observation, None)
+    power, doubts = float(estimate.power.sum()), []
+    probed = np.einsum("qsm,qbn->mn", grid_power(plan.tx_weights), grid_power(plan.rx_beams))
     if estimate.cell is None or not 0 < power < math.inf:
-        raise InputError(
-            "the base station is not heard in the clean samples, so no SJR can be set against it. "
-            "Use more slots, or raise bs.gain_db (in simulation, --snr)."
+        # One faded run must not end a series. This is about what the noise could hide.
+        count = observation.values.size
+        each = count / math.prod(observation.values.shape[:3])
+        hidden = observation.noise_power * math.sqrt(count) / each
+        power = max(hidden / max(float(probed.mean()), 1e-12), 1e-12)
+        doubts.append("The base station is not heard in the clean slots, so the SJR is unknown.")
+    elif np.mean(probed < _UNHEARD_GAIN * probed.mean()) > _MOST_UNHEARD:
+        doubts.append(
+            "The clean slots probe too few directions to measure the base station's power, so the "
+            "SJR may be several dB off. Record more slots."
         )
-    doubt = "The clean slots say little of the base station's power: the SJR may be several dB off."
     # Rounded, so that another computer's last bit adds the same jammer.
-    return float(f"{power:.4g}"), [doubt] * ((estimate.confidence or 0.0) < _SURE)
+    return float(f"{power:.4g}"), doubts
 
 
 def _recorded_bench(header: Header) -> Bench:

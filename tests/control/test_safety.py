@@ -45,7 +45,7 @@ def test_boards_boot_loud_and_end_muted(name):
         radio = emulator.kits["ue"].transceiver
         assert radio.powered(0) and radio.dac(0).any()
         assert name == "x-band" or not silent(emulator)  # Its array boots disabled.
-        hil.sweep(bench, receivers=["paper"], slots=12 if name == "one-phaser" else 3)
+        hil.sweep(bench, receivers=["paper"])
         assert fully_muted(emulator)
 
 
@@ -218,9 +218,7 @@ def test_a_stop_between_two_runs_ends_the_series(name, nodes, monkeypatch):
     if "another host" in nodes:  # The radios are then all that the two commands share.
         monkeypatch.setattr(lock, "_FOLDER", ".")
     with contextlib.ExitStack() as stack:
-        emulator, bench = stack.enter_context(
-            emulated(name, slots=2, no_jammer=name == "one-phaser")
-        )
+        emulator, bench = stack.enter_context(emulated(name, slots=2))
         if nodes == "standalone":
             bench = stack.enter_context(standalone_nodes(bench))[1]
         runs = plan_runs(bench, {}, 2, Path("series"), Options(receivers=("paper",)))
@@ -258,7 +256,7 @@ def test_a_blocked_coordinator_goes_dark_and_takes_the_slot_again(name, monkeypa
         return listen(self, schedule, slot)
 
     # Free clocks drift on while a capture is repeated, unless they have no drift.
-    settings = {"slots": 4, "oscillators.drift_ppm": 0, "no_jammer": name == "one-phaser"}
+    settings = {"slots": 4, "oscillators.drift_ppm": 0}
     settings["timing"] = "triggered" if name == "phaser" else "free"
     expected = hil.sweep(name, receivers=["paper"], **settings).iq_sha256
     monkeypatch.setattr(Sequencer, "listen", blocking)

@@ -98,7 +98,6 @@ class Model:
     def start(self, command, slots):
         out = f"out-{next(self.names)}"
         sweep = ["sweep", "--receiver", "paper", "--out", out]
-        sweep += ["--no-jammer"] * self.bench.experiment.injects  # Two slots give no level.
         if command == "resume" and not (self.unfinished and os.path.exists(self.unfinished)):
             command = "series"
         words = {

@@ -148,8 +148,15 @@ def test_what_cannot_be_injected_is_refused():
             hil.align(clean, inject_jammer=True, **changes)
     with pytest.raises(InputError, match="measured against the base station"):
         hil.sweep(small(), inject_jammer=True, silent_bs=True)
-    with pytest.raises(InputError, match="not heard in the clean samples"):
-        hil.sweep(small(), inject_jammer=True, snr_db=-45)
+
+
+@pytest.mark.parametrize(
+    ("changes", "doubt"),
+    [({}, None), ({"snr_db": -45}, "is unknown"), ({"slots": 2, "channel": "cdl-a"}, "several dB")],
+)
+def test_a_level_that_cannot_be_measured_is_warned_of(changes, doubt):
+    said = [t for t in hil.sweep(small(**changes), inject_jammer=True).warnings if "SJR" in t]
+    assert len(said) == bool(doubt) and all(doubt in text for text in said)
 
 
 def test_monte_carlo_models_it_like_any_jammer():
