@@ -9,8 +9,9 @@ APT = $(if $(filter 0,$(shell id -u)),,sudo) sh -c 'apt-get update -qq && apt-ge
 sweep: .venv/.product
 	$(BIN)/hil sweep $(ARGS)
 
+# Many tests wait on other processes, so even two cores have room for four at a time.
 test: .venv/.tools libiio
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

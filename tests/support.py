@@ -22,6 +22,8 @@ HIL = [sys.executable, "-m", "hil"]
 KIT_BENCHES = ["phaser", "stingray-phaser", "fmcomms5", "adrv9009"]
 #: Those with a shared radio or a converter, which are built for free timing.
 LAB_BENCHES = ["one-phaser", "x-band", "mmwave"]
+#: Slots a quarter as long as those of the quickest radios.
+SHORT = {"waveform.fft_size": 128, "waveform.cp_length": 32}
 #: The paper's experiment with short symbols and small arrays.
 SMALL = {
     "waveform.fft_size": 256,

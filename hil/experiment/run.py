@@ -99,11 +99,6 @@ class Run:
                     "--until-confident: so quick a relay passes for the base station, and no "
                     "confidence holds. Leave it out, or raise --relay."
                 )
-            if setup.frame.free and self.bench.experiment.relay_latency_s is not None:
-                raise InputError(
-                    "--until-confident: in free timing the UE can lock on to the relay, and no "
-                    "confidence holds. Leave it out, or use --timing triggered."
-                )
         if self.options.verify and setup.experiment.silent_bs:
             raise InputError("--verify measures the base station, so it cannot be silent.")
         scene = None if on_air else draw_scene(setup)

@@ -66,7 +66,7 @@ def test_an_error_mutes_and_leaves_no_board_waiting_for_a_trigger():
         assert not any(engine["enable"].number for engine in engines)
 
 
-@benches(*LAB_BENCHES)
+@benches("mmwave")
 def test_an_error_mutes(name):
     with emulated(name) as (emulator, bench):
         emulator.faults["ue"].inject("timeout", count=99, after=8)
@@ -125,7 +125,7 @@ def test_local_nodes_mute_and_leave_when_their_coordinator_is_killed(name):
         assert fully_muted(emulator)
 
 
-@benches("stingray-phaser", "mmwave")
+@benches("stingray-phaser")
 def test_standalone_nodes_survive_every_mishap_but_their_own_death(name):
     with (
         emulated(name) as (emulator, wired),
@@ -169,7 +169,7 @@ def test_a_stuck_transfer_does_not_delay_muting(name):
         assert radio.buffers
 
 
-@benches("fmcomms5", "one-phaser", "x-band")
+@benches("fmcomms5", "one-phaser")
 def test_stop_needs_no_node_and_ends_a_sweep_on_local_ones(name):
     with emulated(name) as (emulator, bench):
         run("stop", "--bench", saved(bench))

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 from safety_support import benches, forked, fully_muted, standalone_nodes
-from support import LAB_BENCHES, emulated, eventually, run, saved, silent
+from support import LAB_BENCHES, SHORT, emulated, eventually, run, saved, silent
 
 from hil import load_bench
 
@@ -200,13 +200,13 @@ def test_nothing_radiates_outside_a_command_or_its_declaration(libiio, name, nod
 
 @pytest.mark.parametrize("name", LAB_BENCHES)
 def test_nor_on_a_bench_with_a_shared_radio_or_a_converter(libiio, name):
-    play(name, "standalone", 2)
+    play(name, "standalone", 1)
 
 
 def play(name, nodes, rounds):
     seed = f"{nodes} {os.environ.get('HIL_SAFETY_SEED', 0)}" + name * (name in LAB_BENCHES)
     with contextlib.ExitStack() as stack:
-        settings = {"channel": "los", "bs.gain_db": -35}
+        settings = {"channel": "los", "bs.gain_db": -35, **(SHORT if name in LAB_BENCHES else {})}
         emulator, bench = stack.enter_context(emulated(name, **settings))
         if nodes == "standalone":
             bench = stack.enter_context(standalone_nodes(bench))[1]

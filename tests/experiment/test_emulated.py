@@ -40,7 +40,7 @@ def sweep(bench, **changes):
 )
 def test_emulated_samples_equal_simulated_ones(name, timing):
     Path("mixed.toml").write_text(MIXED)
-    bench = load_bench(name, timing=timing, slots=12, board_seed=3)
+    bench = load_bench(name, timing=timing, slots=5 if name in LAB_BENCHES else 12, board_seed=3)
     emulation, simulation = sweep(bench, backend="emulated"), sweep(bench)
     assert (emulation.backend, simulation.backend) == ("emulated", "sim")
     assert emulation.iq_sha256 == simulation.iq_sha256

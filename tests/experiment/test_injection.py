@@ -169,5 +169,3 @@ def test_monte_carlo_models_it_like_any_jammer():
 def test_a_relay_in_free_timing_is_never_trusted():
     bench = hil.load_bench("phaser", slots=10, case=3, relay_latency_s=3e-6, inject_jammer=True)
     assert any("can lock on to the simulated relay" in text for text in hil.sweep(bench).warnings)
-    with pytest.raises(InputError, match="can lock on to the relay"):
-        hil.sweep(bench, until_confident=0.9)

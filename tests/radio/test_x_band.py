@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from radio_cases import opened, samples
 from safety_support import fully_muted
-from support import emulated, run, saved
+from support import SHORT, emulated, run, saved
 
 import hil
 from hil import HilError, InputError, load_bench
@@ -106,7 +106,7 @@ def test_what_the_platform_cannot_do_is_refused(changes, message):
 def test_both_ends_steer_with_the_soldered_synthesiser_and_low_gain():
     changes = {f"{role}.converter.adf4371": {} for role in ("bs", "ue")}
     changes |= {"ue.rx_gain_mode": "low", "channel": "los", "departure_deg": 30, "arrival_deg": -30}
-    bench = load_bench("x-band", inject_jammer=True, slots=30, **changes)
+    bench = load_bench("x-band", inject_jammer=True, slots=30, **changes, **SHORT)
     emulation = hil.sweep(bench, backend="emulated")
     assert emulation.iq_sha256 == hil.sweep(bench).iq_sha256
     best = emulation.results["robust"]
