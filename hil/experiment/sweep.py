@@ -79,7 +79,8 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
             noting.warn(text)
         if run.bench.experiment.injects and (prepared.loop or run.options.until_confident):
             # These act on the jammed slots as they come, so the level cannot wait for them all.
-            notes[BS_POWER] = earlier[BS_POWER] if earlier else _bs_power(sequencer)
+            # A resume surveys too, so that simulated clocks have drifted as far as they had.
+            notes[BS_POWER] = (earlier or {}).get(BS_POWER, _bs_power(sequencer))
             jammed = jammed or JammedReceiver(_jammer(run, writer.header, notes), Receiver(plan))
         heard = jammed.receiver if jammed else receiver
         if heard.slots < plan.slots and not _confident(run, heard, names):
@@ -100,9 +101,8 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
         watcher.stage("Estimating")
         with open_recording(run.path) as recording:
             if run.bench.experiment.injects:
-                return (
-                    Replay(recording, run.key, receiver).run(names, warnings=noting.warnings).result
-                )
+                replay = Replay(recording, run.key, receiver)
+                return replay.run(names, warnings=noting.warnings).result
             return conclude(recording, receiver, writer.iq_sha256, names, run.key, noting.warnings)
 
 

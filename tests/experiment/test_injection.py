@@ -94,13 +94,15 @@ def test_one_capture_gives_a_curve_and_every_output_names_the_injection():
     assert hil.align("back.h5").results == hil.align("jammed.h5").results
 
 
-def test_a_closed_loop_hears_the_jammer_and_resumes_bit_for_bit():
+@pytest.mark.parametrize("timing", ["triggered", "free"])
+def test_a_closed_loop_hears_the_jammer_and_resumes_bit_for_bit(timing):
     class Interrupter(hil.Watcher):
         def slot(self, receiver):
             if receiver.slots == 4:
                 raise KeyboardInterrupt
 
-    bench = small(slots=8, probing="adaptive", case=3, sjr_db=-15, inject_jammer=True)
+    settings = {"slots": 8, "probing": "adaptive", "sjr_db": -15, "inject_jammer": True}
+    bench = hil.load_bench("phaser", timing=timing, **settings)
     whole = hil.sweep(bench)
     assert whole.iq_sha256 != hil.sweep(bench, no_jammer=True).iq_sha256
     with pytest.raises(KeyboardInterrupt):
