@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 import zipfile
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -26,6 +27,7 @@ _MATLAB_NUMBERS = {"double", "single", "logical"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
 _MEND = "Save plain arrays of numbers, with numpy.save or MATLAB's save."
+_DAMAGED = f"is damaged, or is no NumPy or MATLAB file. {_MEND}"
 
 Arrays = dict[str, np.ndarray[Any, Any]]
 
@@ -35,20 +37,19 @@ def read_arrays(path: Path, what: str) -> Arrays:
 
     MATLAB's variables that are not numbers are passed over. `what` names the file in errors.
     """
+    if read_bytes(path, what, MAX_FILE_BYTES).startswith(b"MATLAB"):
+        rehearse(partial(_read, what), path, _READING_SECONDS, f"{what} {path} {_DAMAGED}")
+    return _read(what, path)
+
+
+def _read(what: str, path: Path) -> Arrays:
     data = read_bytes(path, what, MAX_FILE_BYTES)
-
-    def read() -> Arrays:
-        try:
-            return _parse(data)
-        except InputError as error:
-            raise InputError(f"{what} {path}: {str(error).rstrip('.')}. {_MEND}") from None
-        except Exception:  # Each library has its own ways to refuse a damaged file.
-            raise InputError(damaged) from None
-
-    damaged = f"{what} {path} is damaged, or is no NumPy or MATLAB file. {_MEND}"
-    if data.startswith(b"MATLAB"):
-        rehearse(read, _READING_SECONDS, damaged)
-    return read()
+    try:
+        return _parse(data)
+    except InputError as error:
+        raise InputError(f"{what} {path}: {str(error).rstrip('.')}. {_MEND}") from None
+    except Exception:  # Each library has its own ways to refuse a damaged file.
+        raise InputError(f"{what} {path} {_DAMAGED}") from None
 
 
 def _parse(data: bytes) -> Arrays:

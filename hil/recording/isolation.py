@@ -1,80 +1,126 @@
-"""Try something in a child process first, where it cannot take this one down.
+"""Read a file in a child process first, where it cannot take this one down.
 
 One wrong byte in its metadata can make the HDF5 library loop for ever or fill the memory, and
-Python can interrupt neither.
+Python can interrupt neither. The child is a new Python, since a fork is unsafe beside a thread and
+Windows has none. It is started once and kept, so that a folder of recordings costs one start-up.
+Only our pipe reaches it, so the pickles that it loads are our own.
 """
 
+import atexit
 import contextlib
 import faulthandler
+import json
 import os
+import pickle
 import signal
+import subprocess
 import sys
 import threading
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
 
 from hil.errors import InputError
-from hil.recording import stand_in
 
-#: On top of what the process has already. The largest plan and soundings fit in it.
+#: On top of what the child has already. The largest plan and soundings fit in it.
 MEMORY_BYTES = 640 * 2**20
+#: Seconds on the clock for each of processor time, where only the clock can be limited.
+_PATIENCE = 5
+_BEGUN = b"begun"
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_child: "subprocess.Popen[bytes] | None" = None
+_lock = threading.Lock()
 
 
-def rehearse(action: Callable[[], object], seconds: float, otherwise: str) -> None:
-    """Raise the InputError that `action` would, or `otherwise` if it would crash or hang."""
-    # Forking while another thread is inside a library can deadlock, even on a good file.
-    if threading.active_count() > 1:
-        return
-    verdict = _in_fork(action, seconds) if _can_fork() else stand_in.attempt(action, seconds)
-    if verdict != stand_in.OK:
-        raise InputError(verdict or otherwise)
+def rehearse(read: Callable[[Path], object], path: Path, seconds: float, damaged: str) -> None:
+    """Raise the InputError that `read(path)` would, or `damaged` if it would crash or hang.
 
-
-def _can_fork() -> bool:
-    """macOS has the call, but its system libraries can crash in the child."""
-    try:
-        import resource  # noqa: F401
-    except ImportError:
-        return False
-    return sys.platform == "linux" and hasattr(os, "fork") and hasattr(signal, "setitimer")
-
-
-def _in_fork(action: Callable[[], object], seconds: float) -> str:
-    reading, writing = os.pipe()
-    with open(reading, "rb") as pipe:
+    `read` must be picklable, and leave nothing open. `seconds` are of processor time.
+    """
+    real, answer = Path(os.path.realpath(path)), b""
+    with _lock:
         try:
-            with warnings.catch_warnings():
-                # Python 3.12 counts the idle threads of BLAS.
-                warnings.simplefilter("ignore", DeprecationWarning)
-                child = os.fork()
-            if not child:
-                _perform(action, seconds, writing)
-        except OSError:
-            return stand_in.OK
+            real.stat()  # A deleted file that is still open here has no name for the child.
+            child = _running_child()
+            assert child.stdin and child.stdout
+            child.stdin.write(pickle.dumps((read, real, seconds)))
+            child.stdin.flush()
+            if _BEGUN not in map(bytes.strip, child.stdout):
+                raise OSError("it did not start")
+            answer = child.stdout.readline()
+        except OSError as error:
+            risk = f"Cannot try {path} in a child process ({error}). If damaged, it may hang."
+            warnings.warn(risk, RuntimeWarning, stacklevel=2)
+            return
         finally:
-            os.close(writing)
+            if not answer:
+                _end_child()
+    if not answer:
+        raise InputError(damaged)
+    if refusal := json.loads(answer):
+        raise InputError(refusal.replace(str(real), str(path)))
+
+
+def _running_child() -> "subprocess.Popen[bytes]":
+    global _child
+    # In a fork of this process `poll` finds no such child, so the fork starts its own.
+    if _child is None or _child.poll() is not None:
+        _end_child()
+        _child = subprocess.Popen(
+            [sys.executable or "", "-c", _START, *map(os.path.abspath, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            cwd=sys.prefix,  # Windows cannot delete a folder that a process is in.
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+    return _child
+
+
+@atexit.register
+def _end_child() -> None:
+    global _child
+    child, _child = _child, None
+    if child:
+        with contextlib.suppress(OSError), child:
+            child.kill()
+
+
+def serve() -> None:
+    """The child's loop. Each answer is the message of a refusal, or empty."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    while True:
         try:
-            return pipe.read().decode(errors="surrogateescape")
-        finally:
-            with contextlib.suppress(ChildProcessError):
-                os.waitpid(child, 0)
+            read, path, seconds = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
+        print(_BEGUN.decode(), flush=True)
+        refusal = ""
+        try:
+            with _limited(seconds):
+                read(path)
+        except InputError as error:
+            refusal = str(error)
+        except Exception:
+            pass  # A bug of ours, which the real attempt will show with its traceback.
+        print(json.dumps(refusal), flush=True)
 
 
-def _perform(action: Callable[[], object], seconds: float, pipe: int) -> NoReturn:
+def _limited(seconds: float) -> contextlib.ExitStack:
+    """Either timer ends the child even while HDF5 holds the interpreter."""
+    timer = contextlib.ExitStack()
     try:
         import resource
-
-        faulthandler.disable()
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-        signal.signal(signal.SIGPROF, signal.SIG_DFL)
-        # CPU time, so that a slow disk or a busy machine does not fail a good file.
-        signal.setitimer(signal.ITIMER_PROF, seconds)
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        with contextlib.suppress(OSError, ValueError):
-            used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-            resource.setrlimit(resource.RLIMIT_AS, (used + MEMORY_BYTES,) * 2)
-        os.write(pipe, stand_in.verdict_on(action).encode(errors="surrogateescape"))
-    finally:
-        os._exit(0)
+    except ImportError:
+        faulthandler.dump_traceback_later(seconds * _PATIENCE, exit=True)
+        timer.callback(faulthandler.cancel_dump_traceback_later)
+        return timer
+    # Processor time, so that a slow disk or a busy machine does not fail a good file.
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    timer.callback(signal.setitimer, signal.ITIMER_PROF, 0)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    with contextlib.suppress(OSError, ValueError):  # Only Linux says how much is in use.
+        used = int(Path("/proc/self/statm").read_bytes().split()[0]) * resource.getpagesize()
+        most = resource.getrlimit(resource.RLIMIT_AS)[1]
+        resource.setrlimit(resource.RLIMIT_AS, (used + MEMORY_BYTES, most))
+    return timer

@@ -200,8 +200,12 @@ def open_recording(path: str | os.PathLike[str]) -> Recording:
     with _open_hdf5(path) as stream:
         size = os.fstat(stream.fileno()).st_size
     # A long sweep has a large plan, which a slow machine needs time to unpack.
-    rehearse(lambda: _open(path).close(), OPENING_SECONDS + size / 2e8, damaged)
+    rehearse(_open_and_close, path, OPENING_SECONDS + size / 2e8, damaged)
     return _open(path)
+
+
+def _open_and_close(path: Path) -> None:
+    _open(path).close()
 
 
 def _open(path: Path) -> Recording:

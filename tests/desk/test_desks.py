@@ -7,12 +7,9 @@ import sys
 from pathlib import Path
 
 import h5py
-import pytest
 from recording import made
+from recording.damage import with_endless_heap
 from support import ROOT, json_lines, run, small_bench
-
-from hil.errors import InputError
-from hil.recording import isolation, reader, stand_in
 
 #: Runs each command in turn, as `hil` would. One process saves a start-up for each.
 _COMMANDS = """
@@ -102,16 +99,16 @@ except hil.HilError as error:
     assert "needs Linux" in at_a_desk(code, small_bench(tmp_path))
 
 
-def test_without_fork_a_file_that_hangs_hdf5_is_refused_and_the_next_opens(monkeypatch):
-    monkeypatch.setattr(isolation, "_can_fork", lambda: False)
-    monkeypatch.setattr(isolation.threading, "active_count", lambda: 1)
-    content = bytearray(made.write(Path("good.h5")).read_bytes())
-    first_object = content.index(b"GCOL") + 16
-    content[first_object : first_object + 16] = bytes(16)
-    Path("bad.h5").write_bytes(content)
-    with monkeypatch.context() as patch, pytest.raises(InputError, match="structure is damaged"):
-        patch.setattr(reader, "OPENING_SECONDS", 0.1)
-        reader.open_recording("bad.h5")
-    assert stand_in.attempt(lambda: reader._open(Path("gone.h5")), 60).endswith("Check the path.")
-    with reader.open_recording("good.h5") as recording:
-        made.assert_whole(recording)
+def test_a_file_that_hangs_hdf5_is_refused_and_the_next_opens():
+    Path("bad.h5").write_bytes(with_endless_heap(made.write(Path("good.h5"))))
+    code = """
+import hil
+from hil.recording import reader
+for name, reader.OPENING_SECONDS in (("bad.h5", 0.1), ("good.h5", 60)):
+    try:
+        print(hil.open_recording(name))
+    except hil.InputError as error:
+        print(error)
+"""
+    bad, good = at_a_desk(code).splitlines()
+    assert "structure is damaged" in bad and good.startswith("<Recording")
