@@ -17,5 +17,9 @@ class UserCodeError(HilError):
     """A user's function raised, exited, or returned something that cannot be used."""
 
 
+class WeakLink(HilError):
+    """The UE hears too little for a sweep to begin. A series counts such a run as a miss."""
+
+
 class Stopped(HilError):
     """`hil stop` ended this command. Nothing may catch this and go on."""

@@ -50,7 +50,9 @@ def export(
     partial = f"The recording is partial: {slots} of {recording.header.plan.slots} slots."
     injected = jammer_source(recording.header.config) == "injected"
     clean = "The samples are clean: the injected jammer is not in them."
-    for text in [*recording.warnings, *[partial] * recording.partial, *[clean] * injected]:
+    missed = "The run was missed, so it has no samples. An import restores it as a miss."
+    notes = [missed] if recording.missed else [*[partial] * recording.partial, *[clean] * injected]
+    for text in [*recording.warnings, *notes]:
         print(f"Warning: {text}", file=sys.stderr)
     if json:
         print(dumps({"meta": str(meta), "data": str(data), "backend": backend, "slots": slots}))

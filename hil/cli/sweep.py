@@ -88,7 +88,7 @@ def sweep(
         runs = plan_runs(bench, grid, trials, out, options, key, receivers, experiment.schemes[1])
     printer = Printer(json, several=len(runs) > 1)
     printer.introduce(runs[0].bench)
-    target = runs[0].path.parent if len(runs) > 1 else runs[0].path
+    target = runs[0].path.parent if runs[0].in_series else runs[0].path
     results = perform_runs(runs, terminal_watcher(printer, len(runs)), bool(resume), began)
     try:
         with contextlib.closing(results):

@@ -1,6 +1,5 @@
 """The calls that `import hil` offers for sweeps."""
 
-import math
 import os
 import time
 from collections.abc import Iterable, Mapping
@@ -49,7 +48,7 @@ def sweep(
     if others:
         raise InputError("probing: one sweep has one scheme. Give just one, or use hil.series.")
     loaded = load_bench(bench, **changes, probing=first)
-    (result,) = _made(loaded, {}, 1, out, options, key, receivers, own, watcher, changes)
+    (result,) = _made(loaded, {}, None, out, options, key, receivers, own, watcher, changes)
     return result
 
 
@@ -75,10 +74,6 @@ def series(
     options = Options(until_confident=builtin(until_confident), verify=builtin(verify))
     lists, own = with_schemes(grid, probing)
     loaded, count = load_bench(bench, **changes), whole(trials, "trials")
-    if out is not None and count * math.prod(map(len, lists.values())) == 1:
-        out = as_path(out, "out")
-        if not (out.suffix or os.path.lexists(out)):
-            out.mkdir(parents=True)  # Or the only run would take the folder's name.
     return _made(loaded, lists, count, out, options, key, receivers, own, watcher, changes)
 
 
@@ -99,7 +94,7 @@ def with_schemes(
 def _made(
     bench: Bench,
     grid: Mapping[str, list[Any]],
-    trials: int,
+    trials: int | None,
     out: str | os.PathLike[str] | None,
     options: Options,
     key: bytes | None,
@@ -108,10 +103,11 @@ def _made(
     watcher: Watcher | None,
     changes: Mapping[str, Any],
 ) -> Results:
+    """`trials` is None for a single sweep."""
     path = None if out is None else as_path(out, "out")
-    runs = plan_runs(
-        bench, grid, trials, path, options, checked_key(key), registry.load(receivers), schemes
-    )
+    count, in_series = (1, False) if trials is None else (trials, True)
+    key, chosen = checked_key(key), registry.load(receivers)
+    runs = plan_runs(bench, grid, count, path, options, key, chosen, schemes, in_series)
     notices = tuple(idle_notices(bench, given(changes, grid), grid))
     runs = [replace(run, notices=notices) for run in runs]
     return Results(perform_runs(runs, watcher or Watcher()))

@@ -78,12 +78,9 @@ class Replay:
         injection = injection_for(recording.header, asked or Asked(), key)
         jammer, config, sjr = None, without_jammer(recording.header.config), None
         if injection:
-            jammer, config, sjr = (
-                injection.jammer(self._bs_power[0]),
-                injection.config,
-                injection.sjr,
-            )
-            warnings = [*warnings, *injection.notices, *self._bs_power[1]]
+            config, sjr, warnings = injection.config, injection.sjr, [*warnings, *injection.notices]
+        if injection and not recording.missed:
+            jammer, warnings = injection.jammer(self._bs_power[0]), [*warnings, *self._bs_power[1]]
         if recording.header.closed_loop and asked and (asked.changes or asked.trial):
             warnings = [*warnings, "The beams were chosen in a closed loop, under another jammer."]
         receiver, digest = feed(recording, slots, jammer)
@@ -138,7 +135,7 @@ def replays(
             recording = recording.path  # Its `with` block has ended.
         if not isinstance(recording, Recording):
             recording = stack.enter_context(open_recording(recording))
-        if not recording.slots:
+        if not (recording.slots or recording.missed):
             raise InputError(f"{recording.path} has no committed slot. Use `hil sweep --resume`.")
         plan = recording.header.plan
         warnings: list[str] = []
@@ -148,7 +145,7 @@ def replays(
                 warnings.append("The key is missing, so `keyed` did not run. Give --key-file.")
         if key is not None and not plan.nonce:
             warnings.append("--key-file has no effect: this sweep was sent without a key.")
-        if slots is not None and slots > recording.slots:
+        if slots is not None and slots > recording.slots > 0:
             warnings.append(f"--slots {slots} has no effect: there are only {recording.slots}.")
         names, replay = registry.choose(chosen, plan, key), Replay(recording, key)
         for asked in jammers:  # A bad point is refused before any is worked on.

@@ -80,6 +80,10 @@ class RunResult(Shown):
     calibration_id: str | None = None
     #: Of a shared Phaser: what bypasses the array, against the link through one antenna.
     leakage_db: float | None = None
+    #: Why this run of a series took no slot. It then counts as not aligned.
+    missed: str | None = None
+    #: When the recording was made. It tells two misses apart, which have no samples.
+    created: str | None = field(default=None, repr=False, compare=False)
 
     #: The truth's power map, and both arrays' pitches in wavelengths, for a plot of the maps.
     true_map: Truth | None = field(default=None, repr=False, compare=False)
@@ -122,6 +126,7 @@ class RunResult(Shown):
             "keyed": self.keyed,
             "planned_slots": self.planned_slots,
             "partial": self.partial,
+            "missed": self.missed,
             "slots_saved": self.slots_saved,
             "clipped_slots": self.clipped_slots,
             "retried_slots": self.retried_slots,
@@ -155,11 +160,13 @@ def conclude(
     estimates = {name_of(it): registry.estimate(it, plan, observation, key) for it in names}
     config = in_effect(config or recording.header.config)
     records = recording.records[: receiver.slots]
-    segments = [each for each in recording.segments if each.first_slot < receiver.slots]
+    segments = [each for each in recording.segments if each.first_slot < max(receiver.slots, 1)]
     sjr = sjr or segments[-1].notes.get("sjr")
     leakage_db = segments[0].notes.get("leakage_db")
     clipped = sum(record.clipped > 0 for record in records)
     doubts = [*warnings, *recording.doubts(receiver.slots)]
+    if missed := recording.missed:
+        doubts.append(f"A run that cannot begin counts as a miss. {missed}")
     if clipped:
         doubts.append(f"{clipped} of {receiver.slots} slots clipped. Lower bs.gain_db.")
     if len(segments) > 1 and recording.backend == "hardware":
@@ -181,6 +188,9 @@ def conclude(
         doubts.append(f"{_MISLEADING[jamming.kind]}, which can mislead {' and '.join(unguarded)}.")
     doubts += observation.warnings
     doubts += [text for each in estimates.values() for text in each.warnings]
+    # A miss needs no truth to be scored, but alone among unscored runs it would give a rate of 0.
+    options = config.get("sweep")
+    scored = bool(truth or (missed and isinstance(options, dict) and options.get("verify")))
     if recording.partial:
         doubts.append(
             f"The recording is partial: {recording.slots} of {plan.slots} slots. "
@@ -195,7 +205,7 @@ def conclude(
         iq_sha256=iq_sha256,
         truth=beam_pair(plan, truth.cell) if truth else None,
         truth_source=truth.source if truth else None,
-        results={name: _outcome(plan, each, truth) for name, each in estimates.items()},
+        results={name: _outcome(plan, each, truth, scored) for name, each in estimates.items()},
         jammer=jamming,
         sjr={k: v for k, v in sjr.items() if k != "readings"} if isinstance(sjr, dict) else None,
         clipped_slots=clipped,
@@ -206,10 +216,12 @@ def conclude(
         estimates=estimates,
         true_map=truth,
         spacings=(plan.tx_spacing, plan.rx_spacing),
-        measured_snr_db=rounded(measure_snr_db(plan, segments[0].sounding), 1),
+        measured_snr_db=None if missed else rounded(measure_snr_db(plan, segments[0].sounding), 1),
         keyed=bool(plan.nonce),
         leakage_db=leakage_db if isinstance(leakage_db, float) else None,
         calibration_id=_digest(recording.header.calibration),
+        missed=missed,
+        created=str(recording.header.provenance.get("created")),
     )
 
 
@@ -225,11 +237,11 @@ def _settings(experiment: Any) -> Experiment | None:
         return None
 
 
-def _outcome(plan: Plan, estimate: Estimate, truth: Truth | None) -> Outcome:
+def _outcome(plan: Plan, estimate: Estimate, truth: Truth | None, scored: bool) -> Outcome:
     cell, fine = estimate.cell, estimate.fine_deg or (None, None)
     return Outcome(
         **asdict(beam_pair(plan, cell)),
-        aligned=None if truth is None else cell == truth.cell,
+        aligned=bool(truth and cell == truth.cell) if scored else None,
         loss_db=rounded(truth.loss_db(cell), 3) if truth and cell else None,
         found=cell is not None,
         confidence=rounded(estimate.confidence, 3),

@@ -25,7 +25,7 @@ from hil.phy.setup import resolve
 from hil.probing.schemes import load_schemes, scheme_named
 from hil.radio.linux import check_backend
 from hil.receiver import registry
-from hil.recording.reader import open_recording
+from hil.recording.reader import SUFFIXES, open_recording
 from hil.testbed.levelling import nominal_gains_db
 from hil.testbed.live_bench import check_hardware, wired_roles
 
@@ -118,6 +118,14 @@ def _with_probing(runs: list[Run], path: Path, asked: Any) -> list[Run]:
 
 
 def _series(folder: Path, key: bytes | None) -> list[Run]:
+    if not (folder / MANIFEST).exists():
+        files = [it for it in folder.iterdir() if it.suffix.lower() in SUFFIXES]
+        if len(files) != 1:
+            raise InputError(
+                f"{folder} has no {MANIFEST}, and {len(files)} recordings. Name the recording or "
+                "the series' folder to finish."
+            )
+        return [_single(files[0], key)]
     text = read_text(folder / MANIFEST, "The series' manifest", 2**24)
     try:
         manifest = convert(json.loads(text), Manifest)

@@ -62,6 +62,8 @@ class Run:
     schemes: tuple[UserCode, ...] = ()
     #: Warnings about the way in which it was asked for.
     notices: tuple[str, ...] = ()
+    #: In a series a weak link is recorded as a miss. Otherwise it is an error.
+    in_series: bool = False
 
     def finished(self) -> bool:
         if not self.path.exists():

@@ -18,7 +18,7 @@ from hil.config.load import CHANNEL_MODELS, dotted, expand, load_bench, setting_
 from hil.config.schema import Table, convert
 from hil.config.user_code import UserCode, name_of
 from hil.disk import write_new
-from hil.errors import InputError
+from hil.errors import HilError, InputError
 from hil.experiment.replay import align
 from hil.experiment.result import RunResult
 from hil.experiment.run import Options, Run
@@ -32,6 +32,8 @@ from hil.testbed.watcher import Watcher
 
 MANIFEST = "series.json"
 MAX_RUNS = 100_000
+#: On hardware, so many misses in a row are more likely a loose cable than a fade.
+MAX_MISSES = 3
 DEFAULT_FOLDER = Path("recordings")
 _SWEEPABLE = re.compile(
     r"seed|trial|(experiment|channel|oscillators|impairments)\.(?!no_jammer|inject_jammer)[a-z0-9_]+"
@@ -61,8 +63,12 @@ def plan_runs(
     key: bytes | None = None,
     receivers: tuple[Chosen, ...] | None = None,
     schemes: tuple[UserCode, ...] = (),
+    series: bool = False,
 ) -> list[Run]:
-    """Check a job and name its recordings: `out` itself for one run, or files in that folder."""
+    """Check a job and name its recordings: `out` itself for one run, or files in that folder.
+
+    With `series`, even one run is a series, and has a manifest if `out` is a new or empty folder.
+    """
     check_backend(bench.backend)
     if trials < 1:
         raise InputError(f"--trials: {trials} runs give nothing. Use 1 or more.")
@@ -86,14 +92,15 @@ def plan_runs(
         check_hardware(bench)
     runs = listed_runs(manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
     runs = [dataclasses.replace(run, receivers=receivers, schemes=schemes) for run in runs]
-    if len(runs) == 1:
-        path = out if out and not out.is_dir() else _new_name(out or DEFAULT_FOLDER, bench, ".h5")
-        return [dataclasses.replace(runs[0], path=path)]
-    plans = [run.prepare().schedule.plan for run in runs[::trials]]
     folder = runs[0].path.parent
+    unused = not os.path.lexists(folder) or (folder.is_dir() and not any(folder.iterdir()))
+    if len(runs) == 1 and not (series and out and unused and (out.is_dir() or not out.suffix)):
+        path = out if out and not out.is_dir() else _new_name(out or DEFAULT_FOLDER, bench, ".h5")
+        return [dataclasses.replace(runs[0], path=path, in_series=series)]
+    plans = [run.prepare().schedule.plan for run in runs[::trials]]
     if folder.suffix.lower() in SUFFIXES:
         raise InputError(f"--out: these are {len(runs)} runs, so name a folder, not {folder}.")
-    if os.path.lexists(folder) and not (folder.is_dir() and not any(folder.iterdir())):
+    if not unused:
         raise InputError(
             f"{folder} exists, and several runs need a new or empty folder. Choose another --out, "
             "or finish that series with --resume."
@@ -110,12 +117,21 @@ def perform_runs(
 
     `began` is when the command did, on the monotonic clock.
     """
+    misses: list[RunResult] = []
     with LiveBench(began) as live:
         for run in runs:
             if resume and run.finished():
                 yield align(run.path, run.receivers, run.key)
-            else:
-                yield perform(live, run, watcher, resume and run.path.exists())
+                continue
+            if len(misses) == MAX_MISSES:
+                raise HilError(
+                    f"{MAX_MISSES} runs in a row were missed, so the series stops. "
+                    f"{misses[-1].missed} If the bench was at fault, delete them before you "
+                    f"resume, or they count: {', '.join(str(it.recording) for it in misses)}"
+                )
+            result = perform(live, run, watcher, resume and run.path.exists())
+            misses = [*misses, result] if result.missed and result.backend == "hardware" else []
+            yield result
 
 
 def listed_runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run]:
@@ -130,9 +146,8 @@ def listed_runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run
         label = "".join(_label(bench, name) for name in swept)
         for trial in range(bench.trial, bench.trial + manifest.trials):
             path = folder / f"{len(runs):05d}{label}_trial={trial}.h5"
-            runs.append(
-                Run(replace(bench, trial=trial), path, manifest.options, manifest.calibration, key)
-            )
+            one = replace(bench, trial=trial)
+            runs.append(Run(one, path, manifest.options, manifest.calibration, key, in_series=True))
     return runs
 
 

@@ -20,6 +20,8 @@ _POOLED = {
     *("generator", "adf4371", "filtered"),
     *("max_gain_db", "pa_bias_on_range_v", "pa_bias_off_range_v"),
 }
+#: What is known only of a run that was heard.
+_FOUND_OUT = ("levelling", "slots_replayed")
 #: A recording lacks the keys that were added after it was made. They were at their defaults.
 _DEFAULTS = flatten(msgspec.json.decode(msgspec.json.encode(Bench())))
 
@@ -41,23 +43,27 @@ class Summary:
     setting: dict[str, Any]
     receiver: str
     runs: int
-    #: The runs that have a truth.
+    #: The runs that are scored.
     trials: int
     p_ba: float | None
     ci95: tuple[float, float] | None
     p_within_1db: float | None
     #: Over the runs in which a beam was found.
     mean_loss_db: float | None
-    mean_slots: float
+    #: Over the runs that were not missed.
+    mean_slots: float | None
+    #: The runs whose link was too weak to begin. They count as not aligned.
+    missed: int
 
 
 def countable(results: Sequence[RunResult]) -> tuple[list[RunResult], list[str]]:
     """A partial run would lower a rate, and a copy would narrow its interval."""
-    counted: dict[tuple[str, str], RunResult] = {}
+    counted: dict[tuple[str | None, str], RunResult] = {}
     left_out = []
     for result in results:
         # Settings that change nothing can give equal samples, and are still separate points.
-        identity = result.iq_sha256, repr(result.config)
+        unrepeatable = result.missed and result.backend == "hardware"
+        identity = result.created if unrepeatable else result.iq_sha256, repr(result.config)
         if result.partial:
             reason = f"it is partial, with {result.slots} of {result.planned_slots} slots"
         elif identity in counted:
@@ -71,7 +77,7 @@ def countable(results: Sequence[RunResult]) -> tuple[list[RunResult], list[str]]
 
 def summarise(results: Sequence[RunResult]) -> list[Summary]:
     """Group runs by their settings, seed and trial aside, in order of first appearance."""
-    settings = [_grouping_settings(result) for result in results]
+    settings = _grouping(results)
     keys = dict.fromkeys(key for each in settings for key in each)
     varying = [key for key in keys if len({repr(each.get(key)) for each in settings}) > 1]
     groups: dict[tuple[str, str], list[RunResult]] = defaultdict(list)
@@ -88,7 +94,8 @@ def summarise(results: Sequence[RunResult]) -> list[Summary]:
 
 
 def _summary(setting: dict[str, Any], receiver: str, runs: list[RunResult]) -> Summary:
-    scored = [run.results[receiver] for run in runs if run.truth is not None]
+    scored = [run.results[receiver] for run in runs if run.results[receiver].aligned is not None]
+    slots = [run.slots for run in runs if not run.missed]
     losses = [each.loss_db for each in scored if each.loss_db is not None]
     aligned = sum(bool(each.aligned) for each in scored)
     return Summary(
@@ -100,8 +107,24 @@ def _summary(setting: dict[str, Any], receiver: str, runs: list[RunResult]) -> S
         ci95=wilson(aligned, len(scored)) if scored else None,
         p_within_1db=sum(loss <= 1 for loss in losses) / len(scored) if scored else None,
         mean_loss_db=sum(losses) / len(losses) if losses else None,
-        mean_slots=sum(run.slots for run in runs) / len(runs),
+        mean_slots=sum(slots) / len(slots) if slots else None,
+        missed=len(runs) - len(slots),
     )
+
+
+def _grouping(results: Sequence[RunResult]) -> list[dict[str, Any]]:
+    """A miss joins the heard runs of its settings. In a row of its own it would lower no rate."""
+    settings = [_grouping_settings(result) for result in results]
+    asked = [repr({k: v for k, v in each.items() if k not in _FOUND_OUT}) for each in settings]
+    heard: dict[str, dict[str, Any]] = {}
+    for result, key, each in zip(results, asked, settings, strict=True):
+        if not result.missed:
+            heard.setdefault(key, each)
+    for result, key, each in zip(results, asked, settings, strict=True):
+        if result.missed and heard:
+            like = heard.get(key) or next(iter(heard.values()))
+            each.update({name: like[name] for name in _FOUND_OUT})
+    return settings
 
 
 def _grouping_settings(result: RunResult) -> dict[str, Any]:
@@ -111,8 +134,9 @@ def _grouping_settings(result: RunResult) -> dict[str, Any]:
         **{k: v for k, v in settings.items() if _POOLED.isdisjoint(k.split("."))},
         "calibration": result.calibration_id,
         "keyed": result.keyed,
-        "truth": result.truth_source,
-        "levelling": result.sjr and result.sjr.get("method"),
+        # As asked for: what a weak link makes of these two must not sort the runs by their luck.
+        "truth": "measured" if settings.get("sweep.verify") else result.truth_source,
+        "levelling": result.sjr and str(result.sjr.get("method")).removesuffix(" and gain steps"),
         # The receivers that ran decide when a sweep is confident enough to stop.
         "stopped_by": settings.get("sweep.receivers") if stopping else None,
         "slots_replayed": result.slots

@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.calibration.validity import vet_calibration, vet_gains, vet_radios
 from hil.config.effect import in_effect
-from hil.errors import HilError, InputError
+from hil.errors import InputError, WeakLink
 from hil.experiment.injection import BS_POWER, Asked, Injection, JammedReceiver
 from hil.experiment.replay import Replay, feed
 from hil.experiment.result import RunResult, conclude
@@ -34,7 +34,7 @@ from hil.testbed.live_bench import LiveBench
 from hil.testbed.rx_gain import choose_rx_gain
 from hil.testbed.sequencer import Sequencer
 from hil.testbed.slot_loop import run_slots
-from hil.testbed.sounding import SOUNDING_BEAMS, synchronise
+from hil.testbed.sounding import SOUNDING_BEAMS, NotHeard, synchronise
 from hil.testbed.watcher import Noting, Watcher
 
 #: How often `until_confident` looks, in slots.
@@ -71,16 +71,27 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
             receiver.plan = plan
         if shortfall := prepared.scheme.shortfall(prepared.setup):
             noting.warn(shortfall)
-        sounding, notes = _level_and_acquire(sequencer, earlier)
+        # These act on the jammed slots as they come, so the level cannot wait for them all.
+        jams_live = run.bench.experiment.injects and (prepared.loop or run.options.until_confident)
+        try:
+            sounding, notes = _level_and_acquire(sequencer, earlier)
+            if jams_live:
+                # A resume surveys too, so that simulated clocks have drifted as far as they had.
+                notes[BS_POWER] = (earlier or {}).get(BS_POWER, _bs_power(sequencer))
+        except WeakLink as weak:
+            if not run.in_series or (writer and writer.slots):
+                raise
+            sequencer.mute()
+            header = _header(run, sequencer, prepared)
+            writer = writer or stack.enter_context(Writer.create(run.path, header))
+            writer.miss(str(weak), noting.warnings)
+            return _replayed(run, names, None, noting.warnings)
         if writer is None or receiver is None:
             header = _header(run, sequencer, prepared)
             writer, receiver = stack.enter_context(Writer.create(run.path, header)), Receiver(plan)
         for text in writer.warnings:
             noting.warn(text)
-        if run.bench.experiment.injects and (prepared.loop or run.options.until_confident):
-            # These act on the jammed slots as they come, so the level cannot wait for them all.
-            # A resume surveys too, so that simulated clocks have drifted as far as they had.
-            notes[BS_POWER] = (earlier or {}).get(BS_POWER, _bs_power(sequencer))
+        if jams_live:
             jammed = jammed or JammedReceiver(_jammer(run, writer.header, notes), Receiver(plan))
         heard = jammed.receiver if jammed else receiver
         if heard.slots < plan.slots and not _confident(run, heard, names):
@@ -99,11 +110,17 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
         sequencer.mute()
         writer.finish(truth, ended_early=receiver.slots < plan.slots)
         watcher.stage("Estimating")
+        if run.bench.experiment.injects:
+            return _replayed(run, names, receiver, noting.warnings)
         with open_recording(run.path) as recording:
-            if run.bench.experiment.injects:
-                replay = Replay(recording, run.key, receiver)
-                return replay.run(names, warnings=noting.warnings).result
             return conclude(recording, receiver, writer.iq_sha256, names, run.key, noting.warnings)
+
+
+def _replayed(
+    run: Run, names: tuple[registry.Chosen, ...], clean: Receiver | None, warnings: list[str]
+) -> RunResult:
+    with open_recording(run.path) as recording:
+        return Replay(recording, run.key, clean).run(names, warnings=warnings).result
 
 
 def _claim(
@@ -194,7 +211,7 @@ def _jammer(run: Run, header: Header, notes: dict[str, Any]) -> InjectedJammer:
 def _bs_power(sequencer: Sequencer) -> float:
     power, noise = survey(sequencer, "bs")
     if power.max() < noise or power.sum() <= 0:
-        raise HilError(
+        raise WeakLink(
             "The base station is too weak to set an SJR against. Raise bs.gain_db (in simulation, "
             "--snr)."
         )
@@ -214,10 +231,9 @@ def _confident(run: Run, receiver: Receiver, names: tuple[registry.Chosen, ...])
 
 def _verify(sequencer: Sequencer) -> Truth | None:
     choose_rx_gain(sequencer, ["bs"])
-    power, noise = survey(sequencer, "bs")
-    if power.max() < noise:
-        sequencer.watcher.warn(
-            "--verify: the base station is too weak for the truth to be measured."
-        )
-        return None
-    return Truth(np.maximum(power, 0), "measured")
+    with contextlib.suppress(NotHeard):
+        power, noise = survey(sequencer, "bs")
+        if power.max() >= noise:
+            return Truth(np.maximum(power, 0), "measured")
+    sequencer.watcher.warn("--verify: the base station is too weak for the truth to be measured.")
+    return None

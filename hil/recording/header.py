@@ -1,11 +1,15 @@
 """What a recording holds besides samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.recording.truth import Truth
+
+#: The note of a run that took no slot, because its link was too weak. It holds the reason.
+MISSED = "missed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,3 +60,8 @@ class Segment:
     sounding: IQ | None
     #: Gains, levels, identities, instrument readings and warnings, as JSON values.
     notes: dict[str, Any]
+
+
+def reason_missed(segments: Sequence[Segment]) -> str | None:
+    reason = segments[0].notes.get(MISSED) if segments else None
+    return reason if reason and isinstance(reason, str) else None

@@ -17,7 +17,7 @@ from hil.config.arguments import as_path
 from hil.errors import HilError, InputError
 from hil.phy.types import IQ
 from hil.recording import contents
-from hil.recording.header import Header, Segment, SlotRecord
+from hil.recording.header import Header, Segment, SlotRecord, reason_missed
 from hil.recording.isolation import rehearse
 from hil.recording.layout import header_checksum
 from hil.recording.limits import (
@@ -68,8 +68,6 @@ class Recording(Shown):
         plan = header.plan
         #: How many slots are committed.
         self.slots: int = contents.leading(flags)
-        #: Whether the sweep reached its end, or stopped early on purpose.
-        self.finished: bool = 0 < final == self.slots
         self.records: list[SlotRecord] = contents.read_records(file, plan.slots, self.slots)
         self._checksums = contents.column(file, "slots/crc32", plan.slots)
         self._iq = self._samples("iq", plan.slots)
@@ -91,6 +89,10 @@ class Recording(Shown):
                 f"Slot {self.slots} is not committed, so the {stranded} after it are not used."
             )
         self.segments: list[Segment] = self._segments()
+        #: Why this run of a series took no slot, and counts as a miss; None for any other.
+        self.missed: str | None = None if self.slots else reason_missed(self.segments)
+        #: Whether the sweep reached its end, stopped early on purpose, or was missed.
+        self.finished: bool = 0 < final == self.slots or bool(self.missed)
         self._close = weakref.finalize(self, resources.pop_all().close)
 
     def __repr__(self) -> str:
@@ -117,7 +119,7 @@ class Recording(Shown):
 
     @property
     def ended_early(self) -> bool:
-        return self.finished and self.slots < self.header.plan.slots
+        return self.finished and 0 < self.slots < self.header.plan.slots
 
     def doubts(self, slots: int | None = None) -> list[str]:
         """The file's own warnings, and those that the sweep noted for its first `slots` slots."""

@@ -21,7 +21,7 @@ from hil.errors import HilError, InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.recording import limits
-from hil.recording.header import Header, Segment, SlotRecord
+from hil.recording.header import MISSED, Header, Segment, SlotRecord
 from hil.recording.layout import (
     RECORD_TYPES,
     RESERVED_TRUTH,
@@ -204,6 +204,14 @@ class Writer:
             self._put("segments/committed", index, 1)
         self._first_slots, self._finished = [*kept, self.slots], False
 
+    def miss(self, reason: str, warnings: list[str]) -> None:
+        """Mark a run that takes no slot as a miss. Its sounding stays blank."""
+        plan = self.header.plan
+        blank = np.zeros(limits.slot_shape(plan), np.int16) if plan.frame.preamble_symbols else None
+        self.begin_segment(blank, {MISSED: reason, "warnings": warnings})
+        with self._changing():
+            self._sync()
+
     def commit(self, slot: int, iq: IQ, record: SlotRecord) -> None:
         """Add the next slot, `iq` [chain, sample, 2]; in a closed loop with the plan's beams."""
         if slot != self.slots or slot >= self.header.plan.slots:
@@ -248,7 +256,7 @@ class Writer:
                 self.begin_segment(segment.sounding, segment.notes)
             if slot is not None:
                 self.commit(self.slots, *slot)
-        if finished:
+        if finished and self.slots:
             self.finish(ended_early=True)
 
     def _hold(self, held: disk.HeldFile) -> None:

@@ -70,6 +70,8 @@ def verdict(outcome: Outcome | None) -> str:
 
 def jamming(result: RunResult) -> str:
     """What the UE heard of a jammer, how the SJR was set, and the SNR."""
+    if result.missed:
+        return "The run was missed: it took no slot, and counts as not aligned."
     heard = "No jammer detected."
     if result.jammer.detected:
         strength = result.jammer.jnr_db
@@ -103,11 +105,15 @@ def outcome_rows(result: RunResult) -> Rows:
 
 def series_rows(summaries: Sequence[Summary], digits: int) -> Rows:
     """The rates of a series of sweeps. "3 of 5" runs means that only three have a truth."""
-    rows = [[*summaries[0].setting, "receiver", "runs", *_RATE_COLUMNS, "slots"]]
+    misses = any(each.missed for each in summaries)
+    rows = [
+        [*summaries[0].setting, "receiver", "runs", *["missed"] * misses, *_RATE_COLUMNS, "slots"]
+    ]
     for each in summaries:
         runs = str(each.runs) if each.trials in (0, each.runs) else f"{each.trials} of {each.runs}"
-        point, slots = map(setting, each.setting.values()), f"{each.mean_slots:.4g}"
-        rows.append([*point, each.receiver, runs, *_rate_cells(each, digits), slots])
+        point, slots = map(setting, each.setting.values()), number(each.mean_slots, ".4g")
+        counts = [runs, *[str(each.missed)] * misses]
+        rows.append([*point, each.receiver, *counts, *_rate_cells(each, digits), slots])
     return rows
 
 

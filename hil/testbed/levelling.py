@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.config.instruments import PowerSensor
 from hil.config.roles import TITLES, Role
-from hil.errors import HilError
+from hil.errors import HilError, WeakLink
 from hil.phy import exact
 from hil.phy.levels import Drive, base_gain_db, drive_at, gain_cap_db, nominal_dbm
 from hil.phy.setup import Setup
@@ -119,7 +119,7 @@ def _measure(
         if level_db is not None:
             return level_db - (trial_db - gain_db), readings
         if trial_db >= cap or len(readings) > 4:
-            raise HilError(
+            raise (WeakLink if meter is _at_the_ue else HilError)(
                 f"The {TITLES[role]} cannot be measured, even at {trial_db:g} dB of gain. Check "
                 "the path to the power sensor, or to the UE if the SJR refers to it."
             )

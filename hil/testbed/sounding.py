@@ -1,7 +1,7 @@
 """Find the transmitters' clocks from their soundings, before the slots begin."""
 
 from hil.config.roles import TITLES, Role
-from hil.errors import HilError
+from hil.errors import WeakLink
 from hil.phy.schedule import Schedule, make_schedule
 from hil.phy.types import IQ
 from hil.receiver.frontend.acquisition import HEARD_DB, Acquisition, acquire, good_quality_db
@@ -11,7 +11,7 @@ from hil.testbed.sequencer import Sequencer
 SOUNDING_BEAMS = 32
 
 
-class NotHeard(HilError):
+class NotHeard(WeakLink):
     """The UE cannot find a transmitter's sounding."""
 
 

@@ -59,6 +59,28 @@ def test_a_series_is_finished_from_its_folder():
     assert "Leave out --sjr" in run("sweep", "--resume", "series", "--sjr", 0, status=2).stderr
 
 
+@pytest.mark.parametrize("finish", [hil.resume, lambda it: run("sweep", "--resume", it)])
+def test_a_folder_of_one_run_is_finished(finish):
+    class Early(hil.Watcher):
+        def begin(self, bench, path):
+            raise KeyboardInterrupt
+
+    bench = small(slots=4)
+    whole = hil.sweep(bench, receivers=["paper"])
+    Path("single").mkdir()
+    for call, folder, watcher in [
+        (hil.series, "begun", Interrupt(2)),
+        (hil.series, "not-begun", Early()),
+        (hil.sweep, "single", Interrupt(2)),
+    ]:
+        with pytest.raises(KeyboardInterrupt):
+            call(bench, out=folder, receivers=["paper"], watcher=watcher)
+        finish(folder)
+        assert [each.iq_sha256 for each in hil.replay(folder)] == [whole.iq_sha256]
+    hil.sweep(bench, out="single", receivers=["paper"])
+    assert "2 recordings. Name the" in run("sweep", "--resume", "single", status=2).stderr
+
+
 def test_on_hardware_the_break_is_marked(libiio):
     with emulated(slots=12) as (_, bench):
         broken(bench, receivers=["paper"])

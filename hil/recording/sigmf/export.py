@@ -30,12 +30,14 @@ Part = tuple[IQ, str, schema.Capture]
 
 def export_sigmf(recording: Recording, base: str | os.PathLike[str]) -> tuple[Path, Path]:
     """Write the committed slots to BASE.sigmf-meta and BASE.sigmf-data, and return those paths."""
-    if not recording.slots:
+    if not (recording.slots or recording.missed):
         raise InputError(f"{recording.path} has no committed slot to export. Resume it first.")
     recording.require_plan()
     plan = recording.header.plan
     description = f"Beam alignment, backend {recording.backend}: {recording.slots} slots at the UE"
-    if jammer_source(recording.header.config) == "injected":
+    if recording.missed:
+        description += ". The run was missed, and the one sample is a placeholder"
+    elif jammer_source(recording.header.config) == "injected":
         description += ", without the jammer that was injected"
     about = describe(plan, plan.chains, description)
     about.hil_recording = _recording_keys(recording)
@@ -127,6 +129,9 @@ def _recording_keys(recording: Recording) -> schema.RecordingKeys:
 
 def _slots(recording: Recording) -> Iterator[Part]:
     carrier_hz = recording.header.plan.frame.carrier_hz
+    if recording.missed:  # Readers of SigMF refuse an empty data file.
+        blank = np.zeros((recording.header.plan.chains, 1, 2), np.int16)
+        yield blank, "placeholder", schema.Capture(0, carrier_hz)
     for slot, record in enumerate(recording.records):
         iq = recording.read(slot)
         keys = schema.SlotKeys(**dataclasses.asdict(record), crc32=zlib.crc32(iq.data))

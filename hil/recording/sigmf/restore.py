@@ -13,7 +13,7 @@ from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.recording.contents import checked_config, checked_truth
-from hil.recording.header import Header, Segment, SlotRecord
+from hil.recording.header import Header, Segment, SlotRecord, reason_missed
 from hil.recording.limits import NOTES_BYTES, PLAN_ARRAYS, slot_shape
 from hil.recording.settings import FullScale, build_plan, decode, plan_checksum, typed
 from hil.recording.sigmf import schema
@@ -37,8 +37,8 @@ def restore(dataset: Dataset, out: str | os.PathLike[str]) -> None:
         raise InputError(f"{dataset.meta} uses hil extension {version!r:.40}, not 1. Upgrade hil.")
     with refusing(dataset.meta, _MEND):
         header = _header(about.hil_recording, _plan(about.hil_plan))
-        slots = _slots(dataset, header.plan)
-        segments = _segments(about.hil_recording, header.plan, len(slots))
+        segments = _segments(about.hil_recording, header.plan, len(dataset.captures))
+        slots = [] if reason_missed(segments) else _slots(dataset, header.plan)
     check_destination(out, header.plan)
     with Writer.draft(Path(out), header, max(SEGMENT_ROOM, len(segments))) as writer:
         writer.fill(segments, _verified(dataset, slots), about.hil_recording.finished)
@@ -46,7 +46,7 @@ def restore(dataset: Dataset, out: str | os.PathLike[str]) -> None:
 
 
 def _verified(dataset: Dataset, slots: list[schema.SlotKeys]) -> Iterator[tuple[IQ, SlotRecord]]:
-    for slot, (keys, extent) in enumerate(zip(slots, dataset.extents, strict=True)):
+    for slot, (keys, extent) in enumerate(zip(slots, dataset.extents, strict=False)):
         iq = np.asarray(dataset.read(extent), "<i2")
         if zlib.crc32(iq.data) != keys.crc32:
             raise InputError(f"{dataset.data}: slot {slot} was changed or damaged. {_MEND}")

@@ -1,5 +1,6 @@
 """The report of one recording."""
 
+from hil.errors import InputError
 from hil.experiment.injection import Asked
 from hil.receiver.registry import Receivers
 from hil.recording.reader import Recording
@@ -26,6 +27,10 @@ def recording_report(
     jammer: Asked | None = None,
 ) -> Report:
     """The page and its figures. The arguments are those of a replay."""
+    if recording.missed:
+        raise InputError(
+            f"{recording.path} is a missed run, with no samples to plot. Report its series' folder."
+        )
     traces = trace(recording, receivers, key, slots, jammer)
     result, plots = traces.result, _plots(traces)
     figures = {name: page.figure(*plot) for name, plot in plots.items()}

@@ -63,8 +63,8 @@ def _runs(results: Sequence[RunResult]) -> page.Html:
             result.recording,
             result.origin,
             result.slots,
-            *(verdict(result.results.get(name)) for name in receivers),
-            result.iq_sha256[:12],
+            *("missed" if result.missed else verdict(result.results.get(it)) for it in receivers),
+            "" if result.missed else result.iq_sha256[:12],
         ]
         for index, result in enumerate(results)
     )

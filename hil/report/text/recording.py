@@ -39,6 +39,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "planned_slots": plan.slots,
         "partial": recording.partial,
         "finished": recording.finished,
+        "missed": recording.missed,
         "truth": truth,
         "bench": header.config.get("name"),
         **{key: header.config.get(key) for key in ("timing", "seed", "trial")},
@@ -68,6 +69,8 @@ def facts(about: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Backend", about["backend"]
     yield "Bench", "{bench}, {timing} timing, seed {seed}, trial {trial}".format(**about)
     yield "Slots", "{slots} of {planned_slots}, ".format(**about) + _state(about)
+    if about["missed"]:
+        yield "Missed", about["missed"]
     if breaks := [str(segment["first_slot"]) for segment in about["segments"][1:]]:
         yield "Resumed", f"before slot {', '.join(breaks)}"
     yield "Experiment", settings_line(about["settings"]) + (", keyed" if about["keyed"] else "")
@@ -97,6 +100,8 @@ def facts(about: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _state(about: dict[str, Any]) -> str:
+    if about["missed"]:
+        return "counted as a miss"
     if about["partial"]:
         return "partial"
     if not about["finished"]:

@@ -62,6 +62,8 @@ def result_title(result: RunResult) -> str:
 
 
 def _in_full(result: RunResult) -> str:
+    if result.missed:
+        return f"{result_title(result)}\nMissed. {result.missed}\nRecording: {result.recording}"
     lines = [result_title(result), table(outcome_rows(result))]
     for name, outcome in result.results.items():
         if outcome.aoa_fine_deg is not None or outcome.aod_fine_deg is not None:
@@ -84,6 +86,8 @@ def _in_full(result: RunResult) -> str:
 
 def _one_line(result: RunResult) -> str:
     choices = ", ".join(f"{name} {verdict(each)}" for name, each in result.results.items())
+    if result.missed:
+        choices = f"missed. {result.missed.partition('. ')[0]}."
     sjr = (
         f" at {result.sjr['requested_db']:g} dB"
         if result.sjr and "injection" in result.config
