@@ -1,6 +1,7 @@
 """Decide what jammer to add to a recording's samples, and measure the level to set it against."""
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from hil.calibration.validity import SIMULATED
 from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices, jammer_source
 from hil.config.injection import OF_THE_JAMMER, modelled
-from hil.config.load import dotted, load_bench, without_none
+from hil.config.load import CHANNEL_MODELS, dotted, load_bench, without_none
+from hil.config.roles import Role
 from hil.config.schema import convert
 from hil.errors import InputError
 from hil.phy.arrays import grid_power
@@ -24,7 +27,9 @@ from hil.receiver.key_check import check_key
 from hil.receiver.observation import Observation
 from hil.receiver.online import Receiver
 from hil.recording.header import Header, SlotRecord
+from hil.recording.paths import Paths
 from hil.sim.injected_jammer import InjectedJammer, Level
+from hil.sim.scene import draw_scene, traced_paths
 
 #: The note under which a sweep that had to know the level beforehand keeps it.
 BS_POWER = "bs_power"
@@ -54,14 +59,19 @@ class Injection:
         self._header, self._key = header, key
         self._recorded = _recorded_bench(header)
         changes = {**asked.changes, "inject_jammer": True, "no_jammer": False}
-        self.bench = load_bench(self._recorded, **changes)
+        base, model = self._recorded, changes.get("channel.model")
+        if str(model).strip().lower() in CHANNEL_MODELS:  # A model has no links or time steps.
+            plain = msgspec.structs.replace(base.channel, link=None, jammer_link=None, time_step=0)
+            base = msgspec.structs.replace(base, channel=plain)
+        self.bench = load_bench(base, **changes)
         self.notices = idle_notices(self.bench, given(asked.changes, {}), {})
         trial = self.bench.trial
         self._trial = Draws(trial, "injection", asked.trial).seed() if asked.trial else trial
-        truth = header.truth if header.truth and header.truth.source == "model" else None
-        at_source = truth and self.bench.experiment.sjr_reference == "transmit"
-        self._bs_channel = float(truth.power.sum()) if truth and at_source else None
-        reference = "transmit" if at_source else "ue"
+        # Of measured samples the transmit power is unknown.
+        simulated = header.config["backend"] in SIMULATED
+        reference = self.bench.experiment.sjr_reference if simulated else "ue"
+        self._paths = self._recorded_paths() if model is None else {}
+        self._bs_channel = self._bs_channel_power() if reference == "transmit" else None
         experiment = msgspec.structs.replace(self.bench.experiment, sjr_reference=reference)
         #: The recording's settings, with those of this jammer.
         self.config: dict[str, Any] = {
@@ -90,7 +100,40 @@ class Injection:
             key = self._key if plan.nonce else None
             symbols = bs_symbols(resolve(self._recorded), plan.known_symbols, key, plan.nonce)
         level = Level(bs_power, self._bs_channel, self._header.full_scale)
-        return InjectedJammer(setup, plan, symbols, level)
+        return InjectedJammer(setup, plan, symbols, level, self._paths)
+
+    def _recorded_paths(self) -> Mapping[Role, Paths]:
+        """Empty if another link is asked for, which must then come from the sweep's own trace."""
+        kept, then, now = self._header.paths, self._recorded.channel, self.bench.channel
+        same = (then.jammer_link, then.time_step) == (now.jammer_link, now.time_step)
+        if ("jammer" in kept and same) or not self._header.trace_warning:
+            return kept
+        self.notices.append(self._header.trace_warning)
+        if not os.path.exists(then.model):
+            cause = "is gone"
+        elif any(traced_paths(self._recorded, it).checksum != kept[it].checksum for it in kept):
+            cause = "has changed since the sweep"
+        else:
+            return {}
+        raise InputError(
+            f"this jammer's paths are not in the recording, and {then.model} {cause}. Name a "
+            "trace or a model with --channel."
+        )
+
+    def _bs_channel_power(self) -> float:
+        """|H_B|^2 of the simulated channel, also where --verify has replaced its truth."""
+        header, truth = self._header, self._header.truth
+        if not truth or truth.source != "model":
+            if header.trace_warning and not header.paths:
+                self.notices.append(header.trace_warning)
+                if not os.path.exists(trace := self._recorded.channel.model):
+                    raise InputError(
+                        f"the base station's paths are not in the recording, and {trace} is gone. "
+                        "Restore it, or give --sjr-reference ue."
+                    )
+            scene = draw_scene(resolve(self._recorded), ("bs",), header.paths)
+            truth = scene.truth(header.plan.frame)
+        return float(truth.power.sum())
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from hil.config.station import station
 from hil.config.text import read_text
 from hil.config.user_code import name_of
 from hil.errors import InputError
+from hil.experiment.outside_files import digests
 from hil.experiment.run import Options, Run
 from hil.experiment.series import MANIFEST, Manifest, listed_runs
 from hil.phy.setup import resolve
@@ -134,7 +135,16 @@ def _series(folder: Path, key: bytes | None) -> list[Run]:
     if manifest.keyed != (key is not None):
         mend = "Give its --key-file" if manifest.keyed else "Leave --key-file out"
         raise InputError(f"The series {folder} is {'' if manifest.keyed else 'not '}keyed. {mend}.")
-    return listed_runs(manifest, folder, key)
+    runs = listed_runs(manifest, folder, key)
+    if manifest.digests and not all(run.path.exists() for run in runs):
+        now = digests(run.bench for run in runs[:: manifest.trials])
+        for name, digest in manifest.digests.items():
+            if now.get(name) != digest:
+                raise InputError(
+                    f"{name} has changed or moved since the series {folder} began. Restore it, "
+                    "or begin a new series."
+                )
+    return runs
 
 
 def _single(path: Path, key: bytes | None) -> Run:

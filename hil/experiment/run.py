@@ -1,6 +1,7 @@
 """One alignment as it was asked for, and all that can be worked out before anything starts."""
 
 import secrets
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
@@ -10,9 +11,11 @@ import msgspec
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
 from hil.config.injection import modelled
+from hil.config.roles import Role
 from hil.config.schema import Table
 from hil.config.user_code import UserCode
 from hil.errors import InputError
+from hil.experiment.outside_files import paths_to_record
 from hil.phy.jammers import behaviour_of
 from hil.phy.jammers.emitters import emitters
 from hil.phy.keyed import NONCE_BYTES
@@ -21,6 +24,8 @@ from hil.phy.setup import Setup, resolve
 from hil.probing.closed_loop import ClosedLoop
 from hil.probing.schemes import Scheme, scheme_named
 from hil.receiver import registry
+from hil.recording.header import Header
+from hil.recording.paths import Paths
 from hil.recording.reader import open_recording
 from hil.sim.scene import Scene, draw_scene
 from hil.testbed.levelling import nominal_gains_db
@@ -45,6 +50,8 @@ class Prepared:
     scheme: Scheme
     #: What fills the schedule's beams in; None if they are fixed in advance.
     loop: ClosedLoop | None
+    #: The channels that came from a file.
+    paths: Mapping[Role, Paths]
 
 
 @dataclass(frozen=True)
@@ -71,8 +78,9 @@ class Run:
         with open_recording(self.path) as recording:
             return recording.finished
 
-    def prepare(self, nonce: bytes | None = None) -> Prepared:
-        """Refuse what can be seen to fail. `nonce` is that of a sweep that has been begun."""
+    def prepare(self, begun: Header | None = None) -> Prepared:
+        """Refuse what can be seen to fail. A sweep that was `begun` keeps its nonce and paths."""
+        nonce = begun.plan.nonce if begun else None
         setup, on_air = resolve(self.bench, self.calibration), self.bench.backend == "hardware"
         if on_air and not nonce:
             # On the air a nonce must never repeat. In simulation it must, and comes from the seed.
@@ -103,8 +111,9 @@ class Run:
                 )
         if self.options.verify and setup.experiment.silent_bs:
             raise InputError("--verify measures the base station, so it cannot be silent.")
-        scene = None if on_air else draw_scene(setup)
+        paths = begun.paths if begun and begun.paths else paths_to_record(self.bench)
+        scene = None if on_air else draw_scene(setup, given=paths)
         if self.bench.experiment.injects:
-            draw_scene(resolve(modelled(self.bench)), ("jammer",))
+            draw_scene(resolve(modelled(self.bench)), ("jammer",), paths)
         nominal_gains_db(setup)
-        return Prepared(setup, schedule, scene, names, scheme, loop)
+        return Prepared(setup, schedule, scene, names, scheme, loop, paths)

@@ -19,6 +19,7 @@ from hil.config.schema import Table, convert
 from hil.config.user_code import UserCode, name_of
 from hil.disk import write_new
 from hil.errors import HilError, InputError
+from hil.experiment.outside_files import digests
 from hil.experiment.replay import align
 from hil.experiment.result import RunResult
 from hil.experiment.run import Options, Run
@@ -52,6 +53,8 @@ class Manifest(Table, frozen=True, kw_only=True):
     options: Options
     calibration: Calibration | None
     keyed: bool
+    #: Of the ray traces and codebooks, which those runs have yet to read.
+    digests: dict[str, str] = msgspec.field(default_factory=dict)
 
 
 def plan_runs(
@@ -106,6 +109,7 @@ def plan_runs(
             "or finish that series with --resume."
         )
     check_destination(runs[0].path, max(plans, key=lambda plan: plan.slots), len(runs))
+    manifest = replace(manifest, digests=digests(run.bench for run in runs[::trials]))
     write_new(folder / MANIFEST, msgspec.json.format(msgspec.json.encode(manifest)).decode())
     return runs
 

@@ -50,7 +50,7 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
             writer = stack.enter_context(Writer.reopen(run.path))
             if writer.header.plan.nonce:
                 check_key(writer.header.plan, run.key)
-            prepared = run.prepare(writer.header.plan.nonce)
+            prepared = run.prepare(writer.header)
             with open_recording(run.path) as recording:
                 receiver = feed(recording)[0]
                 earlier = recording.segments[0].notes if recording.slots else None
@@ -64,6 +64,8 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
         stack.callback(watcher.end)
         for text in run.notices:
             noting.warn(text)
+        if writer and prepared.paths and not writer.header.paths:
+            noting.warn(str(writer.header.trace_warning))
         sequencer, prepared = _claim(live, run, prepared, noting)
         schedule, plan, names = prepared.schedule, prepared.schedule.plan, prepared.receivers
         if writer and receiver:
@@ -169,6 +171,7 @@ def _header(run: Run, sequencer: Sequencer, prepared: Prepared) -> Header:
         truth=scene.truth(sequencer.frame) if scene and not silent else None,
         calibration=msgspec.to_builtins(sequencer.setup.calibration),
         closed_loop=prepared.loop is not None,
+        paths=prepared.paths,
     )
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from hil.config.bench import Bench
 from hil.config.kits import FIRMWARE_CONFIGS
 from hil.config.probing import is_codebook
-from hil.montecarlo.point import trace_of
 from hil.sim.qd import read_trace
+from hil.sim.scene import trace_of
 
 _HIL = Path(__file__).parents[1]
 _DECISIVE = ("config", "phy", "receiver", "probing", "sim", "montecarlo")

@@ -3,20 +3,19 @@
 import dataclasses
 import os
 from collections.abc import Iterable
-from pathlib import Path
 
 from msgspec.structs import replace
 
 from hil.config.bench import Bench, Control, Experiment, Safety
 from hil.config.faults import refuse_faults
 from hil.config.instruments import Instruments
-from hil.config.load import CHANNEL_MODELS
 from hil.config.schema import Table
 from hil.config.simulated import refuse_sample_effects
 from hil.config.user_code import name_of
 from hil.phy.jammers import behaviour_of
 from hil.phy.plan import Plan
 from hil.receiver import registry
+from hil.sim.scene import trace_of
 
 #: Besides the receivers: `unaware` with the jammer off, and a sweep of narrow beams.
 BASELINES = ("no-jammer", "exhaustive")
@@ -81,12 +80,6 @@ def ideal(bench: Bench) -> Bench:
         control=Control(),
         instruments=Instruments(),
     )
-
-
-def trace_of(bench: Bench) -> Path | None:
-    """The file or folder of a ray-traced channel."""
-    model = bench.channel.model
-    return None if model.strip().lower() in CHANNEL_MODELS else Path(model)
 
 
 def choose(

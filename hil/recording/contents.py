@@ -6,6 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from hil.config.roles import TRANSMITTERS, Role
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.recording.header import Header, SlotRecord
@@ -18,6 +19,7 @@ from hil.recording.limits import (
     PLAN_ARRAYS,
     check_size,
 )
+from hil.recording.paths import COLUMNS, MAX_PATHS, Paths, checked_paths
 from hil.recording.patterns import with_patterns
 from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
 from hil.recording.truth import Truth
@@ -40,7 +42,8 @@ def format_problem(file: h5py.File) -> str | None:
 
 def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:
     """With the slots' flags, which are read first where a closed loop may be adding beams."""
-    closed_loop = attribute(file, "format_version") == 2
+    version = attribute(file, "format_version")
+    closed_loop = version == 2 or (version == 3 and find(file, "slots/beams_crc32") is not None)
     if closed_loop:
         flags = array(file, "slots/committed", NUMBERS, (None,))
         plan = _plan(file, leading(flags))
@@ -57,6 +60,7 @@ def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:
         calibration=decode(calibration, "the attribute calibration") if calibration else None,
         provenance=decode(provenance, "the attribute provenance") if provenance else {},
         closed_loop=closed_loop,
+        paths=_paths(file) if version == 3 else {},
     )
     return with_patterns(header), flags
 
@@ -110,6 +114,15 @@ def _plan(file: h5py.File, chosen: int | None) -> Plan:
         for name in BEAM_ARRAYS:
             np.atleast_1d(arrays[name])[chosen:] = 0
     return build_plan(settings, arrays)
+
+
+def _paths(file: h5py.File) -> dict[Role, Paths]:
+    paths = {}
+    for role in TRANSMITTERS:
+        if (found := find(file, name := f"channel/{role}")) is not None:
+            table = array(file, name, "f", (None, COLUMNS), 8 * COLUMNS * MAX_PATHS)
+            paths[role] = checked_paths(table, attribute(found, "crc32"), role)
+    return paths
 
 
 def _truth(file: h5py.File, plan: Plan) -> Truth | None:

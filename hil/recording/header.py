@@ -1,11 +1,14 @@
 """What a recording holds besides samples."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from hil.config.load import CHANNEL_MODELS
+from hil.config.roles import Role
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
+from hil.recording.paths import Paths
 from hil.recording.truth import Truth
 
 #: The note of a run that took no slot, because its link was too weak. It holds the reason.
@@ -27,11 +30,25 @@ class Header:
     provenance: dict[str, Any] = field(default_factory=dict)
     #: Whether each slot's beams were chosen just before it. The plan has zeros for slots not taken.
     closed_loop: bool = False
+    #: The channels that came from a file. Those of a model follow from the seed.
+    paths: Mapping[Role, Paths] = field(default_factory=dict)
 
     @property
     def format_version(self) -> int:
         """The oldest that can hold this sweep."""
-        return 2 if self.closed_loop else 1
+        return 3 if self.paths else 2 if self.closed_loop else 1
+
+    @property
+    def trace_warning(self) -> str | None:
+        """For whatever must read the sweep's ray trace again; None if it had none."""
+        channel = self.config.get("channel")
+        model = channel.get("model") if isinstance(channel, dict) else None
+        if not isinstance(model, str) or model.strip().lower() in CHANNEL_MODELS:
+            return None
+        return (
+            f"The result depends on {model}, whose paths are not all in the recording. An edit "
+            "of that file changes it."
+        )
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ HDF5 does not survive a kill while it updates its own metadata. So every dataset
 size and place at once, and from then on the writer only fills in bytes at known offsets.
 
 Format 2 is for closed loops. It differs only in that each slot's beams are written with the slot.
+Format 3 adds the paths of a channel that came from a file, to either of the others.
 """
 
 import io
@@ -22,7 +23,7 @@ from hil.recording.limits import BEAM_ARRAYS, NOTES_BYTES, plan_arrays, slot_sha
 from hil.recording.settings import encode, plan_checksum, plan_settings, without_beams
 
 FORMAT = "hil-recording"
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
 
 #: The plan's settings that are root attributes; the others are attributes of /plan.
 ROOT_SETTINGS = ("fft_size", "cp_length", "symbols_per_slot", "s0", "sample_rate")
@@ -81,6 +82,8 @@ def lay_out(header: Header, segments: int) -> "Image":
         file.attrs["full_scale"] = header.full_scale
         if header.calibration is not None:
             file.attrs["calibration"] = encode(header.calibration, "the calibration").decode()
+        for role, paths in header.paths.items():
+            file.create_dataset(f"channel/{role}", data=paths.table).attrs["crc32"] = paths.checksum
         plan = file.create_group("plan")
         plan["subcarriers"] = np.array(settings.pop("subcarriers"), "<i8")
         for name, value in settings.items():

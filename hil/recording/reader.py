@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from hil.config.arguments import as_path
+from hil.config.effect import jammer_source
 from hil.errors import HilError, InputError
 from hil.phy.types import IQ
 from hil.recording import contents
@@ -84,6 +85,9 @@ class Recording(Shown):
             written = contents.column(file, "truth/crc32", 1)[0]
             if written != truth_checksum(self.header.truth):
                 self.warnings.append(f"The truth {_CHANGED}")
+        injected = jammer_source(header.config) == "injected"
+        if injected and "jammer" not in header.paths and header.trace_warning:
+            self.warnings.append(header.trace_warning)
         if stranded := np.count_nonzero(flags[self.slots :]):
             self.warnings.append(
                 f"Slot {self.slots} is not committed, so the {stranded} after it are not used."

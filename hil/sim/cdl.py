@@ -9,7 +9,8 @@ import numpy as np
 
 from hil.phy import exact
 from hil.phy.draws import Draws
-from hil.sim.paths import Paths, direction
+from hil.recording.paths import Paths
+from hil.sim.paths import direction
 
 
 @cache

@@ -13,10 +13,12 @@ summed over all grid cells:
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from hil.config.roles import Role
 from hil.phy import exact
 from hil.phy.jammers.beams import is_wide, jammer_beams
 from hil.phy.jammers.emitters import emitters
@@ -26,6 +28,7 @@ from hil.phy.plan import Plan
 from hil.phy.setup import Setup
 from hil.phy.types import IQ, Complex
 from hil.recording.header import SlotRecord
+from hil.recording.paths import Paths
 from hil.sim.oscillators import Offsets
 from hil.sim.propagation import Propagation
 from hil.sim.pulse import BULK_DELAY
@@ -45,11 +48,16 @@ class Level:
 
 
 class InjectedJammer:
-    def __init__(self, setup: Setup, plan: Plan, symbols: Complex, level: Level) -> None:
-        """`setup` has the jammer as a node, and `symbols` are what it sends or relays."""
+    def __init__(
+        self, setup: Setup, plan: Plan, symbols: Complex, level: Level, paths: Mapping[Role, Paths]
+    ) -> None:
+        """`setup` has the jammer as a node, and `symbols` are what it sends or relays.
+
+        Its channel is that of `setup`, unless it is among `paths`.
+        """
         self._setup, self._symbols, frame = setup, symbols, plan.frame
         experiment, stand_ins = setup.experiment, emitters(setup.experiment, frame)
-        scene = draw_scene(setup, ("jammer",))
+        scene = draw_scene(setup, ("jammer",), paths)
         self._propagation, self._offsets = Propagation(setup, scene), Offsets(setup, "jammer")
         self._weights = None
         if experiment.case != 3:

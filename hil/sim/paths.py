@@ -1,22 +1,10 @@
-"""A link as a list of propagation paths."""
-
-from dataclasses import dataclass
+"""The directions of propagation paths, as a linear array sees them."""
 
 import numpy as np
 
 from hil.phy import exact
-from hil.phy.types import Complex, Real
-
-
-@dataclass(frozen=True, eq=False)
-class Paths:
-    """Each field is [path]. Directions are sines: times the pitch, they give f."""
-
-    gain: Complex
-    #: In samples, from the link's first arrival.
-    delay: Real
-    departure: Real
-    arrival: Real
+from hil.phy.types import Real
+from hil.recording.paths import Paths
 
 
 def direction(zenith_deg: Real, azimuth_deg: Real) -> Real:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.config.bench import Channel
+from hil.config.bench import Bench, Channel
 from hil.config.load import CHANNEL_MODELS
 from hil.config.roles import Role
 from hil.config.text import suggest
@@ -18,10 +18,11 @@ from hil.phy.frame import Frame
 from hil.phy.jammers.emitters import Emitter, emitters
 from hil.phy.setup import Setup
 from hil.phy.types import Complex, Real
+from hil.recording.paths import Paths
 from hil.recording.truth import Truth
 from hil.sim import antennas
 from hil.sim.cdl import draw_cdl
-from hil.sim.paths import Paths, line_of_sight
+from hil.sim.paths import line_of_sight
 from hil.sim.qd import read_trace
 
 MAX_DELAY_SAMPLES = 8192
@@ -69,9 +70,18 @@ class Scene:
         return Truth(exact.power((departure * response) @ arrival).mean(axis=0))
 
 
-def draw_scene(setup: Setup, roles: tuple[Role, ...] = ()) -> Scene:
-    """The bench's channel for its seed and trial: of some `roles`, or of every transmitter."""
-    scene = Scene({role: _link(setup, role) for role in roles or setup.bench.transmitters})
+def draw_scene(
+    setup: Setup, roles: tuple[Role, ...] = (), given: Mapping[Role, Paths] | None = None
+) -> Scene:
+    """The bench's channel for its seed and trial: of some `roles`, or of every transmitter.
+
+    The paths that are `given`, as by a recording, are neither drawn nor read from a file.
+    """
+    links = {
+        role: _link(setup, role, (given or {}).get(role) or _paths(setup, role))
+        for role in roles or setup.bench.transmitters
+    }
+    scene = Scene(links)
     for emitter in emitters(setup.experiment, setup.frame)[:1]:
         emitter_link(setup, scene, emitter)  # Refuses too long a latency before anything starts.
     return scene
@@ -79,7 +89,9 @@ def draw_scene(setup: Setup, roles: tuple[Role, ...] = ()) -> Scene:
 
 def emitter_link(setup: Setup, scene: Scene, emitter: Emitter) -> Link:
     """An emitter's channel, with its latency. Each stands in a place of its own."""
-    link = _link(setup, "jammer", emitter.index) if emitter.index else scene.links["jammer"]
+    link = scene.links["jammer"]
+    if emitter.index:
+        link = _link(setup, "jammer", _paths(setup, "jammer", emitter.index))
     delay = link.delay + (emitter.latency or 0.0)
     if delay.max() > MAX_DELAY_SAMPLES:
         raise InputError(
@@ -89,8 +101,27 @@ def emitter_link(setup: Setup, scene: Scene, emitter: Emitter) -> Link:
     return replace(link, delay=delay)
 
 
-def _link(setup: Setup, role: Role, index: int = 0) -> Link:
-    paths = _paths(setup, role, index)
+def trace_of(bench: Bench) -> Path | None:
+    """The file or folder of a ray-traced channel."""
+    model = bench.channel.model
+    return None if model.strip().lower() in CHANNEL_MODELS else Path(model)
+
+
+def traced_paths(bench: Bench, role: Role) -> Paths:
+    """The link of `role` in the bench's ray trace, as the file is now."""
+    channel, path = bench.channel, Path(bench.channel.model)
+    if not (path.suffix or len(path.parts) > 1 or path.exists()):
+        model = channel.model.strip().lower()
+        raise InputError(
+            f"--channel: there is no model or file {model!r}. {suggest(model, CHANNEL_MODELS)}"
+        )
+    flag, link = (
+        ("--link", channel.link) if role == "bs" else ("--jammer-link", channel.jammer_link)
+    )
+    return read_trace(path).paths(link, flag, channel.time_step, bench.waveform.sample_rate)
+
+
+def _link(setup: Setup, role: Role, paths: Paths) -> Link:
     if paths.delay.max() > MAX_DELAY_SAMPLES:
         raise InputError(
             f"channel: a path arrives {paths.delay.max():,.0f} samples late, over the limit of "
@@ -105,19 +136,11 @@ def _link(setup: Setup, role: Role, index: int = 0) -> Link:
     )
 
 
-def _paths(setup: Setup, role: Role, index: int) -> Paths:
+def _paths(setup: Setup, role: Role, index: int = 0) -> Paths:
     channel, rate = setup.bench.channel, setup.frame.sample_rate
     model = channel.model.strip().lower()
-    if model not in CHANNEL_MODELS:
-        path = Path(channel.model)
-        if not (path.suffix or len(path.parts) > 1 or path.exists()):
-            raise InputError(
-                f"--channel: there is no model or file {model!r}. {suggest(model, CHANNEL_MODELS)}"
-            )
-        flag, link = (
-            ("--link", channel.link) if role == "bs" else ("--jammer-link", channel.jammer_link)
-        )
-        return read_trace(path).paths(link, flag, channel.time_step, rate)
+    if trace_of(setup.bench):
+        return traced_paths(setup.bench, role)
     if channel.link or channel.jammer_link or channel.time_step:
         raise InputError(
             f"Links and time steps belong to a ray trace, and the channel is {model!r}. "

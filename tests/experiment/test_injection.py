@@ -112,6 +112,28 @@ def test_a_closed_loop_hears_the_jammer_and_resumes_bit_for_bit(timing):
     assert any("under another jammer" in text for text in hil.align(whole, sjr_db=0).warnings)
 
 
+@pytest.mark.parametrize(
+    "how", [{}, {"probing": "adaptive"}, {"until_confident": 0.999999}], ids=",".join
+)
+def test_verifying_leaves_the_jammer_as_it_was(how):
+    class Listener(hil.Watcher):
+        def slot(self, receiver):
+            live[:] = [receiver.observation().values.copy()]
+            if receiver.slots == 3:
+                raise KeyboardInterrupt
+
+    live, settings = [], {"inject_jammer": True, "sjr_db": -20, "receivers": ["robust"], **how}
+    plain = hil.sweep(small(slots=6), **settings)
+    with pytest.raises(KeyboardInterrupt):
+        hil.sweep(small(slots=6), verify=True, out="run.h5", watcher=Listener(), **settings)
+    (verified,) = hil.resume("run.h5", watcher=Listener())
+    assert verified.truth_source == "measured"
+    assert (verified.jammer, verified.sjr) == (plain.jammer, plain.sjr)
+    if how:  # Otherwise the jammer is added only once all slots are in.
+        (replayed,) = replays(verified, None, None, None, [Asked()])
+        assert np.array_equal(replayed.receiver.observation().values, live[0])
+
+
 def test_stopping_early_judges_the_jammed_slots():
     bench = small(slots=60, snr_db=40, inject_jammer=True, case=3, jammer_symbols="gaussian")
     weak, strong = (hil.sweep(bench, until_confident=0.9, sjr_db=sjr) for sjr in (20, -70))

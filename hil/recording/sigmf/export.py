@@ -41,8 +41,8 @@ def export_sigmf(recording: Recording, base: str | os.PathLike[str]) -> tuple[Pa
         description += ", without the jammer that was injected"
     about = describe(plan, plan.chains, description)
     about.hil_recording = _recording_keys(recording)
-    if recording.header.closed_loop:
-        about.extensions = [schema.CLOSED_LOOP_EXTENSION]
+    declared = schema.EXTENSION_VERSIONS[recording.header.format_version]
+    about.extensions = [msgspec.structs.replace(schema.EXTENSION, version=declared)]
     return write_pair(base, about, _slots(recording), recording.slots * slot_bytes(plan))
 
 
@@ -124,6 +124,10 @@ def _recording_keys(recording: Recording) -> schema.RecordingKeys:
         truth=truth,
         calibration=_raw(header.calibration),
         closed_loop=header.closed_loop,
+        channel={
+            role: schema.PathKeys(schema.Array.of(each.table, "rf64_le"), each.checksum)
+            for role, each in header.paths.items()
+        },
     )
 
 

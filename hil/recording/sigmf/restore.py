@@ -15,6 +15,7 @@ from hil.phy.types import IQ
 from hil.recording.contents import checked_config, checked_truth
 from hil.recording.header import Header, Segment, SlotRecord, reason_missed
 from hil.recording.limits import NOTES_BYTES, PLAN_ARRAYS, slot_shape
+from hil.recording.paths import checked_paths
 from hil.recording.settings import FullScale, build_plan, decode, plan_checksum, typed
 from hil.recording.sigmf import schema
 from hil.recording.sigmf.dataset import Dataset
@@ -33,8 +34,8 @@ def restore(dataset: Dataset, out: str | os.PathLike[str]) -> None:
             "Give the --bench and --seed that made the waveform."
         )
     declared = (each.version for each in about.extensions if each.name == schema.EXTENSION.name)
-    if not (version := next(declared, schema.EXTENSION.version)).startswith("1."):
-        raise InputError(f"{dataset.meta} uses hil extension {version!r:.40}, not 1. Upgrade hil.")
+    if not (version := next(declared, schema.EXTENSION.version)).startswith(("1.", "2.")):
+        raise InputError(f"{dataset.meta} uses hil extension {version!r:.40}. Upgrade hil.")
     with refusing(dataset.meta, _MEND):
         header = _header(about.hil_recording, _plan(about.hil_plan))
         segments = _segments(about.hil_recording, header.plan, len(dataset.captures))
@@ -77,6 +78,10 @@ def _header(keys: schema.RecordingKeys, plan: Plan) -> Header:
         calibration=None if calibration == b"null" else decode(calibration, "calibration"),
         provenance=decode(bytes(keys.provenance), "provenance"),
         closed_loop=keys.closed_loop,
+        paths={
+            role: checked_paths(each.table.values("rf64_le", "a channel"), each.crc32, role)
+            for role, each in keys.channel.items()
+        },
     )
 
 

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Raw, field
 
+from hil.config.roles import Role
 from hil.errors import InputError
 from hil.recording.limits import MAX_SEGMENTS
 
@@ -65,6 +66,11 @@ class TruthKeys(_Keys):
     power: Array
 
 
+class PathKeys(_Keys):
+    table: Array
+    crc32: Count
+
+
 class RecordingKeys(_Keys):
     """All of a recording but its plan and slots."""
 
@@ -76,6 +82,7 @@ class RecordingKeys(_Keys):
     truth: TruthKeys | None = None
     calibration: Raw = Raw(b"null")
     closed_loop: bool = False
+    channel: dict[Role, PathKeys] = field(default_factory=dict)
 
 
 class SlotKeys(_Keys):
@@ -113,8 +120,9 @@ class Extension(_Keys):
 
 #: Optional, since any tool can use the samples without it.
 EXTENSION = Extension("hil", "1.0.0", optional=True)
-#: It adds the key `closed_loop`, and is declared only where that is set.
-CLOSED_LOOP_EXTENSION = Extension("hil", "1.1.0", optional=True)
+#: By the recording's format. 1.1 adds `closed_loop`. 2.0 adds `channel`, which a reader of
+#: version 1 would drop in silence.
+EXTENSION_VERSIONS = {1: EXTENSION.version, 2: "1.1.0", 3: "2.0.0"}
 
 
 class Global(_Keys, rename=_namespaced):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hil.phy.types import Real
+from hil.recording.paths import MAX_PATHS
 
 MAX_FILE_BYTES = 2**28
-MAX_PATHS = 4096
 #: In the order of the text form's lines. `el` is the angle from the zenith.
 COLUMNS = ("delay", "gain", "phase", "aodel", "aodaz", "aoael", "aoaaz")
 

@@ -12,7 +12,8 @@ from hil.config.text import plain, read_text
 from hil.errors import InputError
 from hil.phy import exact
 from hil.phy.types import Real
-from hil.sim.paths import Paths, direction
+from hil.recording.paths import Paths
+from hil.sim.paths import direction
 from hil.sim.qd import json_form, scenario, text_form
 from hil.sim.qd.table import MAX_FILE_BYTES, Link
 
