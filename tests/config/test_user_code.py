@@ -1,4 +1,6 @@
 import functools
+import importlib
+import json
 import subprocess
 import sys
 import threading
@@ -17,6 +19,9 @@ USES_HELPER = "def Mine(x):\n    from helper import K\n    return K * x\n"
 def own_path(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.chdir(tmp_path)
+    yield
+    for name in ("mine", "settings", "far_helper"):
+        sys.modules.pop(name, None)
 
 
 def write(folder, **files):
@@ -55,7 +60,7 @@ def test_an_edited_helper_is_read_anew_and_changes_the_digest(tmp_path):
     write(tmp_path, own=USES_HELPER, helper="K = 2", unrelated="")
     first = load("own.py:Mine", DOOR)
     write(tmp_path, unrelated="K = 1")
-    assert load("own:Mine", DOOR).digest == first.digest
+    assert load("own.py:Mine", DOOR).digest == first.digest
     write(tmp_path, helper="K = 3")
     second = load("own.py:Mine", DOOR)
     assert (first(1), second(1)) == (2, 3) and first.digest != second.digest
@@ -67,10 +72,52 @@ def test_a_module_from_another_folder_counts_too_and_a_worker_must_have_the_same
     write(tmp_path / "mine", own=text)
     first = load("mine/own.py:f", DOOR)
     write(lab, far_helper="K = 30")
+    importlib.reload(sys.modules["far_helper"])
     second = load("mine/own.py:f", DOOR)
     assert (first(), second()) == (2, 30) and first.digest != second.digest
     with pytest.raises(UserCodeError, match="another version"):
         unpack(first.parcel)
+
+
+def on_a_worker(codes):
+    worker = (
+        "import sys, msgspec; from hil.config.user_code import Parcel, unpack; "
+        "print([unpack(p)(3) for p in msgspec.json.decode(sys.stdin.read(), type=list[Parcel])])"
+    )
+    sent = msgspec.json.encode([each.parcel for each in codes])
+    return json.loads(subprocess.check_output([sys.executable, "-c", worker], input=sent))
+
+
+@pytest.mark.parametrize("first", ["the user", "hil"])
+def test_an_imported_module_is_used_as_it_stands(tmp_path, first):
+    text = "import settings\nCELL = 1\ndef rx(x): return CELL * settings.GAIN * x"
+    sys.path += [str(write(tmp_path, mine=text)), str(write(tmp_path / "lab", settings="GAIN = 1"))]
+    if first == "hil":
+        assert load("mine:rx", DOOR)(3) == 3
+    mine, settings = map(importlib.import_module, ("mine", "settings"))
+    before = load("mine:rx", DOOR)
+    mine.CELL, settings.GAIN = 5, 7
+    module = load("mine:rx", DOOR)
+    assert module.digest != before.digest and [module(3)] == on_a_worker([module]) == [105]
+    assert importlib.reload(mine).CELL == 1
+    # A file is run anew, with the modules from other folders as they stand.
+    mine.CELL = 5
+    file = load("mine.py:rx", DOOR)
+    assert [file(3)] == on_a_worker([file]) == [21]
+    assert importlib.reload(mine).CELL == importlib.reload(settings).GAIN == 1
+
+
+def test_a_module_takes_its_imported_neighbour_as_it_stands(tmp_path):
+    text = "import settings\ndef rx(): return settings.GAIN"
+    sys.path.append(str(write(tmp_path, mine=text, settings="GAIN = 1")))
+    importlib.import_module("settings").GAIN = 7
+    assert load("mine:rx", DOOR)() == 7
+
+
+def test_a_module_that_only_hil_has_loaded_follows_its_edits(tmp_path):
+    for value in (1, 2):
+        write(tmp_path, mine=f"def rx(): return {value}")
+        assert load("mine:rx", DOOR)() == value
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -113,12 +160,7 @@ def test_parcels_need_no_file_on_the_worker(tmp_path):
     codes = load_all({"a": "own.py:Mine", "b": functools.partial(lambda k, x: k * x, 7)}, DOOR)
     for name in ("own.py", "helper.py"):
         (tmp_path / name).unlink()
-    worker = (
-        "import sys, msgspec; from hil.config.user_code import Parcel, unpack; "
-        "print([unpack(p)(3) for p in msgspec.json.decode(sys.stdin.read(), type=list[Parcel])])"
-    )
-    sent = msgspec.json.encode([each.parcel for each in codes])
-    assert subprocess.check_output([sys.executable, "-c", worker], input=sent) == b"[6, 21]\n"
+    assert on_a_worker(codes) == [6, 21]
 
 
 def test_a_closure_is_digested_with_its_values_and_a_lock_stays_home():

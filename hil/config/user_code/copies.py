@@ -33,6 +33,16 @@ def is_copy(module: ModuleType | None) -> bool:
     return isinstance(getattr(module, "__loader__", None), Copy)
 
 
+def is_outdated(module: ModuleType, texts: Mapping[Path, bytes]) -> bool:
+    """Whether it is a copy of another file, or from before an edit."""
+    copy = getattr(module, "__loader__", None)
+    if not isinstance(copy, Copy):
+        return False
+    ran = {copy.root / name: text for name, text in copy.files.items()}
+    edited = any(texts.get(path, text) != text for path, text in ran.items())
+    return edited or Path(module.__file__ or "") not in texts
+
+
 def top_names(files: Iterable[str]) -> set[str]:
     return {name.partition("/")[0].removesuffix(".py") for name in files}
 
@@ -41,7 +51,7 @@ class Copy(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """`files` are keyed by their paths from `root`. `hides` says that one has a library's name."""
 
     def __init__(self, root: Path, files: Mapping[str, bytes], hides: bool) -> None:
-        self._root, self._files, self._own = root, files, top_names(files)
+        self.root, self.files, self._own = root, files, top_names(files)
         present = (sys.modules[name] for name in self._own if name in sys.modules)
         taken = hides or any(map(is_library, self._own)) or not all(map(is_copy, present))
         self._prefix = next(_PACKAGES) if taken else ""
@@ -55,21 +65,21 @@ class Copy(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         if not f"{name}.".startswith(self._prefix):
             return None
         stem = name[len(self._prefix) :].replace(".", "/")
-        file = next((it for it in (f"{stem}/__init__.py", f"{stem}.py") if it in self._files), None)
-        is_package = not stem or any(it.startswith(f"{stem}/") for it in self._files)
+        file = next((it for it in (f"{stem}/__init__.py", f"{stem}.py") if it in self.files), None)
+        is_package = not stem or any(it.startswith(f"{stem}/") for it in self.files)
         if not (file or is_package):
             return None
         spec = ModuleSpec(name, self, loader_state=file)
         if file:
-            spec.origin, spec.has_location = str(self._root / file), True
+            spec.origin, spec.has_location = str(self.root / file), True
         if is_package:
-            spec.submodule_search_locations = [str(self._root / stem)]
+            spec.submodule_search_locations = [str(self.root / stem)]
         return spec
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__
         if file := module.__spec__.loader_state:
-            source, path = self._files[file], str(self._root / file)
+            source, path = self.files[file], str(self.root / file)
             code = compile(source, path, "exec", dont_inherit=True)
             # Tracebacks then quote the lines that ran.
             lines = importlib.util.decode_source(source).splitlines(keepends=True)

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from hil.config.text import suggest
 from hil.config.user_code import sources
-from hil.config.user_code.copies import IMPORTING, is_library
+from hil.config.user_code.copies import IMPORTING, is_library, is_outdated, top_names
 from hil.config.user_code.guard import guarded
 from hil.config.user_code.parcel import Parcel, UserCode, installed_digest, module_of
 from hil.errors import InputError
@@ -122,14 +122,19 @@ def _from_text(typed: str, door: Door, name: str | None) -> UserCode:
         texts = sources.reachable(path, root) if path.suffix.lower() == ".py" else {}
     except InputError as error:
         raise InputError(f"{door.flag}: {error}") from None
-    if module == place and (not texts or sources.is_installed(path)):
-        parcel = replace(parcel, installed=installed_digest(module))
+    # What has been imported may hold the user's settings. It is used, and sent, as it stands.
+    held = sources.imported(texts)
+    if module == place and (sources.is_installed(path) if texts else module != "__main__"):
+        parcel, by_value = replace(parcel, installed=installed_digest(module)), False
+    elif module == place and _stands(module, held, texts):
+        sources.search(root)
+        by_value = True
     else:
         inside = (each for each in texts if each.is_relative_to(root))
         files = {each.relative_to(root).as_posix(): texts[each] for each in inside}
         files[f"{module.replace('.', '/')}.py"] = texts[path]
         parcel = replace(parcel, root=str(root), files=tuple(files.items()))
-    sources.forget_stale(_elsewhere(texts, root))
+        by_value = not top_names(files).issuperset(it.__name__.partition(".")[0] for it in held)
     with guarded(f"{door.flag}: {place} cannot be loaded", InputError):
         loaded = module_of(parcel)
         function: Any = loaded
@@ -147,7 +152,15 @@ def _from_text(typed: str, door: Door, name: str | None) -> UserCode:
         ]
         mend = suggest(attribute, offered) if offered else "Define it there."
         raise InputError(f"{door.flag}: {place} has no function {attribute!r}. {mend}")
+    if by_value:
+        return _from_callable(function, door, name)
     return UserCode(door.noun, name, parcel.digest, function, parcel)
+
+
+def _stands(module: str, held: list[ModuleType], texts: Mapping[Path, bytes]) -> bool:
+    """Whether it or one of its modules has been imported, other than as a copy that is outdated."""
+    present = [*held, *filter(None, [sys.modules.get(module)])]
+    return bool(present) and not any(is_outdated(each, texts) for each in present)
 
 
 def _digest(texts: Mapping[Path, bytes], besides: str | bytes) -> str:

@@ -65,12 +65,10 @@ class UserCode:
 def unpack(parcel: Parcel) -> UserCode:
     """On a worker: the code that `UserCode.parcel` holds."""
     with IMPORTING, guarded(f"A worker cannot load the {parcel.noun} {parcel.name}", UserCodeError):
-        sources.forget_stale(sources.on_disk(parcel.elsewhere))
         function = _open(parcel)
         module = parcel.target.partition(":")[0]
         same = not parcel.installed or parcel.installed == installed_digest(module)
-        found = dict(sources.by_module(sources.on_disk(parcel.elsewhere)))
-        same &= all(found.get(name, digest) == digest for name, digest in parcel.elsewhere)
+        same &= all(sources.first_seen(name) in (None, digest) for name, digest in parcel.elsewhere)
     code = UserCode(parcel.noun, parcel.name, parcel.digest, function, parcel)
     if not same:
         raise code.nonsense("is another version on a worker. Install the same, and restart it.")

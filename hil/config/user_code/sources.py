@@ -24,9 +24,6 @@ MAX_SOURCE_BYTES = 2**24
 DATA_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".csv", ".json", ".toml", ".pt", ".onnx", ".pkl")
 HIL = Path(__file__).parents[2]
 
-#: What `forget_stale` last saw of each file.
-_IMPORTED: dict[Path, bytes] = {}
-
 
 def is_installed(path: Path) -> bool:
     """Whether it belongs to Python, to an installed package or to hil, and so is not at work."""
@@ -102,33 +99,30 @@ def by_module(sources: Mapping[Path, bytes]) -> tuple[tuple[str, str], ...]:
     return tuple((_module_name(path), digest_of([source])) for path, source in sources.items())
 
 
-def on_disk(modules: Iterable[tuple[str, str]]) -> dict[Path, bytes]:
-    """The files from which this process would import those modules, if it can find them."""
-    homes = ((home_of(name, installed=False), name.split(".")) for name, _ in modules)
-    files = (file for home, parts in homes if home for file in module_files(home, parts)[-1:])
-    return {file: _source(file) for file in files}
+@cache
+def first_seen(module: str) -> str | None:
+    """The digest of its file when this process first asked; None if it cannot be found."""
+    home = home_of(module, installed=False)
+    files = module_files(home, module.split(".")) if home else []
+    return digest_of([_source(files[-1])]) if files else None
 
 
-def forget_stale(sources: Mapping[Path, bytes]) -> None:
-    """Have Python import these files anew, unless all are as they were when it last did."""
-    if any(_IMPORTED.get(path) != source for path, source in sources.items()):
-        files = set(map(str, sources))
-        for name, module in list(sys.modules.items()):
-            if (
-                type(module) is ModuleType
-                and vars(module).get("__file__") in files
-                and name != "__main__"
-            ):
-                del sys.modules[name]
-    _IMPORTED.update(sources)
+def imported(files: Iterable[Path]) -> list[ModuleType]:
+    """The modules of these files that an import statement would give now."""
+    modules = ((path, sys.modules.get(_module_name(path))) for path in files)
+    return [it for path, it in modules if it and getattr(it, "__file__", None) == str(path)]
+
+
+def search(root: Path) -> None:
+    if str(root) not in sys.path:
+        sys.path.append(str(root))
 
 
 def import_copy(root: Path, files: Mapping[str, bytes], module: str) -> ModuleType:
     """Import `module` from `files`, which are keyed by their paths from `root`."""
     homes = (home_of(name) for name in copies.top_names(files))
     hides = any(home and is_installed(home) and home != root for home in homes)
-    if str(root) not in sys.path:
-        sys.path.append(str(root))  # For what no import statement names, or is compiled.
+    search(root)  # For what no import statement names, or is compiled.
     return copies.Copy(root, files, hides).load(module)
 
 
