@@ -53,7 +53,7 @@ class Summary:
     #: Over the runs that were not missed.
     mean_slots: float | None
     #: The runs whose link was too weak to begin. They count as not aligned.
-    missed: int
+    missed: int = 0
 
 
 def countable(results: Sequence[RunResult]) -> tuple[list[RunResult], list[str]]:

@@ -91,6 +91,30 @@ def jamming(result: RunResult) -> str:
     return " ".join([heard, *levels])
 
 
+def runs_and_files(results: Sequence[RunResult]) -> str:
+    """Under injected jammers, one recording gives many runs."""
+    files = list(dict.fromkeys(result.recording for result in results))
+    named = files[0].name if len(files) == 1 else f"{len(files)} recordings"
+    return named if len(files) == len(results) else f"{len(results)} runs on {named}"
+
+
+def shared_samples(results: Sequence[RunResult]) -> list[str]:
+    """A note for a table of rates, if its runs are not as many sweeps."""
+    if len({result.recording for result in results}) == len(results):
+        return []
+    return [
+        f"These are {runs_and_files(results)}. Runs on one recording share its channel and noise, "
+        "so the intervals leave those out."
+    ]
+
+
+def injected_origin(result: RunResult) -> str:
+    """With the SJR of an injected jammer, which tells the runs on one recording apart."""
+    if result.sjr and "injection" in result.config:
+        return f"{result.origin} at {result.sjr['requested_db']:g} dB"
+    return result.origin
+
+
 def outcome_rows(result: RunResult) -> Rows:
     """Each receiver's choice in one run, and the truth."""
     rows = [["", "departure", "arrival", "cell", "loss dB", "aligned", "confidence"]]

@@ -79,7 +79,9 @@ def test_one_capture_gives_a_curve_and_every_output_names_the_injection():
     assert len({line["jammer"]["jnr_db"] for line in lines[:3]}) == 3
     curve = hil.replay("clean.h5", inject_jammer=True, grid={"sjr_db": [-30, 10]}, trials=3)
     assert [each.to_json() for each in curve] == lines
-    assert "Summary, backend sim, jammer injected" in run("replay", "clean.h5", *flags).stdout
+    printed = run("replay", "clean.h5", *flags).stdout
+    assert "Summary, backend sim, jammer injected" in printed
+    assert "6 runs on clean.h5" in printed and "6 runs on clean.h5" in curve._repr_html_()
     for more in (flags, flags[:1]):
         out = f"{len(more)}"
         run(
@@ -87,6 +89,7 @@ def test_one_capture_gives_a_curve_and_every_output_names_the_injection():
         )
         for path in (Path(f"{out}.html"), *Path(out).iterdir()):
             assert "jammer injected" in path.read_text("utf-8"), path
+    assert "<h1>Beam alignment: 6 runs on clean.h5</h1>" in Path("5.html").read_text("utf-8")
     hil.sweep(small(), inject_jammer=True, out="jammed.h5")
     assert "injected on replay" in run("inspect", "jammed.h5").stdout
     assert "injected jammer is not in them" in run("export", "jammed.h5").stderr

@@ -44,7 +44,7 @@ def test_a_miss_counts_wherever_the_rate_is_computed():
     assert (frame["aligned"].mean(), frame["missed"].notna().sum()) == (0.5, 2)
     assert "<th>missed</th>" in results._repr_html_()
     run("report", "series", "--out", "series.html")
-    assert "4 runs are counted" in Path("series.html").read_text("utf-8")
+    assert "Runs counted: 4" in Path("series.html").read_text("utf-8")
 
     Path("back").mkdir()
     for each in results:

@@ -1,11 +1,17 @@
-"""The report of several recordings."""
+"""The report of several runs: of a series, or of one recording under injected jammers."""
 
 from collections.abc import Sequence
 
 from hil.experiment.dotted_keys import flatten
 from hil.experiment.result import RunResult
 from hil.experiment.statistics import countable, summarise
-from hil.report.formatting import series_rows, verdict
+from hil.report.formatting import (
+    injected_origin,
+    runs_and_files,
+    series_rows,
+    shared_samples,
+    verdict,
+)
 from hil.report.html import page
 from hil.report.html.page import Plots, Report
 from hil.report.plots import series as series_plots
@@ -21,7 +27,7 @@ def series_report(
     against = series_plots.swept(summaries, against)
     backends = list(dict.fromkeys(result.origin for result in results))
     panels = series_plots.panels(summaries, against)
-    notes = [*left_out, *dict.fromkeys(w for run in counted for w in run.warnings)]
+    notes = [*dict.fromkeys([*left_out, *(w for run in counted for w in run.warnings)])]
     if len(panels) > MAX_PANELS:
         notes.append(f"{MAX_PANELS} of {len(panels)} plots are drawn. The table has every rate.")
     plots: Plots = {}
@@ -32,14 +38,15 @@ def series_report(
             f"{f', at {title}' if title else ''}. Bars are Wilson 95 % intervals.",
         )
     parts = [
-        page.paragraph(f"Backend {', '.join(backends)}. {len(counted)} runs are counted."),
+        page.paragraph(f"Backend {', '.join(backends)}. Runs counted: {len(counted)}."),
         *map(page.warning, [*problems, *notes]),
         page.heading("Alignment"),
         *(page.figure(*plot) for plot in plots.values()),
     ]
     if panels:
         parts.append(page.table(series_rows(summaries, digits=3)))
-        parts.append(page.paragraph("The loss is the mean of the runs that found a beam."))
+        loss = "The loss is the mean of the runs that found a beam."
+        parts += map(page.paragraph, [loss, *shared_samples(counted)])
     else:
         parts.append(page.paragraph("No counted run has a truth to score by."))
     plots["angles"] = series_plots.angles(results), "The beam pair that each run chose."
@@ -48,10 +55,10 @@ def series_report(
     parts += [
         page.heading("Runs"),
         page.figure(*plots["angles"]),
-        page.folded(f"All {len(results)} recordings", _runs(results)),
+        page.folded("Every run", _runs(results)),
         page.settings("Settings that all runs share", shared),
     ]
-    html = page.document(f"Beam alignment: {len(results)} recordings", parts)
+    html = page.document(f"Beam alignment: {runs_and_files(results)}", parts)
     return Report(html, plots, ", ".join(dict.fromkeys(it.backend for it in results)), notes)
 
 
@@ -61,7 +68,7 @@ def _runs(results: Sequence[RunResult]) -> page.Html:
         [
             index,
             result.recording,
-            result.origin,
+            injected_origin(result),
             result.slots,
             *("missed" if result.missed else verdict(result.results.get(it)) for it in receivers),
             "" if result.missed else result.iq_sha256[:12],

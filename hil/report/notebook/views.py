@@ -59,6 +59,7 @@ def as_html(thing: Any) -> str:
             parts = [page.paragraph(f"Backend {backends}. Runs counted: {len(counted)}.")]
             if counted:
                 parts += _table(formatting.series_rows(summarise(counted), digits=2))
+                parts += map(page.paragraph, formatting.shared_samples(counted))
             warnings = [*warnings, *left_out, *(text for run in counted for text in run.warnings)]
     parts += [page.warning(f"Warning: {text}") for text in list(dict.fromkeys(warnings))[:MAX_ROWS]]
     # These classes keep MathJax from reading a name with two dollar signs as a formula.

@@ -8,7 +8,15 @@ from hil.config.roles import TITLES
 from hil.config.station import station
 from hil.experiment.result import RunResult
 from hil.experiment.statistics import countable, summarise
-from hil.report.formatting import degrees, jamming, outcome_rows, series_rows, verdict
+from hil.report.formatting import (
+    degrees,
+    injected_origin,
+    jamming,
+    outcome_rows,
+    series_rows,
+    shared_samples,
+    verdict,
+)
 from hil.report.text.status import Status
 from hil.report.text.table import table
 
@@ -49,7 +57,7 @@ class Printer:
         summaries = summarise(counted)
         rates = table(series_rows(summaries, digits=2), left=len(summaries[0].setting) + 1)
         backends = ", ".join(dict.fromkeys(result.origin for result in counted))
-        text = f"\nSummary, backend {backends}\n{rates}"
+        text = "\n".join([f"\nSummary, backend {backends}", rates, *shared_samples(counted)])
         print(text, file=sys.stderr if self._json else sys.stdout)
 
 
@@ -88,9 +96,6 @@ def _one_line(result: RunResult) -> str:
     choices = ", ".join(f"{name} {verdict(each)}" for name, each in result.results.items())
     if result.missed:
         choices = f"missed. {result.missed.partition('. ')[0]}."
-    sjr = (
-        f" at {result.sjr['requested_db']:g} dB"
-        if result.sjr and "injection" in result.config
-        else ""
+    return (
+        f"{result.recording} ({injected_origin(result)}{', partial' * result.partial}): {choices}"
     )
-    return f"{result.recording} ({result.origin}{sjr}{', partial' * result.partial}): {choices}"

@@ -49,7 +49,7 @@ def test_partial_copied_and_bad_files_are_named_and_not_counted(series, one, tmp
     command = ["report", series[0].parent, tmp_path, "--figures", plots, "--against", "SJR"]
     run(*command, "--out", tmp_path / "all.html", status=2)
     text = Page(tmp_path / "all.html").text
-    for phrase in ("6 runs are counted", "it is a copy", "it is partial", "bad.h5 is not an HDF5"):
+    for phrase in ("Runs counted: 6", "it is a copy", "it is partial", "bad.h5 is not an HDF5"):
         assert phrase in text
     for suffix, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
         assert (plots / f"alignment.{suffix}").read_bytes().startswith(start)
