@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, emulated, json_lines, run, silent, small
+from support import ROOT, SHORT, emulated, json_lines, run, silent, small
 
 import hil
 from hil import InputError
@@ -126,9 +126,10 @@ def test_verifying_leaves_the_jammer_as_it_was(how):
                 raise KeyboardInterrupt
 
     live, settings = [], {"inject_jammer": True, "sjr_db": -20, "receivers": ["robust"], **how}
-    plain = hil.sweep(small(slots=6), **settings)
+    bench = small(slots=6, **SHORT, **{"bs.antennas": 4, "jammer.antennas": 4})
+    plain = hil.sweep(bench, **settings)
     with pytest.raises(KeyboardInterrupt):
-        hil.sweep(small(slots=6), verify=True, out="run.h5", watcher=Listener(), **settings)
+        hil.sweep(bench, verify=True, out="run.h5", watcher=Listener(), **settings)
     (verified,) = hil.resume("run.h5", watcher=Listener())
     assert verified.truth_source == "measured"
     assert (verified.jammer, verified.sjr) == (plain.jammer, plain.sjr)

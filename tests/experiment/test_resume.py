@@ -59,8 +59,7 @@ def test_a_series_is_finished_from_its_folder():
     assert "Leave out --sjr" in run("sweep", "--resume", "series", "--sjr", 0, status=2).stderr
 
 
-@pytest.mark.parametrize("finish", [hil.resume, lambda it: run("sweep", "--resume", it)])
-def test_a_folder_of_one_run_is_finished(finish):
+def test_a_folder_of_one_run_is_finished():
     class Early(hil.Watcher):
         def begin(self, bench, path):
             raise KeyboardInterrupt
@@ -75,8 +74,9 @@ def test_a_folder_of_one_run_is_finished(finish):
     ]:
         with pytest.raises(KeyboardInterrupt):
             call(bench, out=folder, receivers=["paper"], watcher=watcher)
-        finish(folder)
+        run("sweep", "--resume", folder)
         assert [each.iq_sha256 for each in hil.replay(folder)] == [whole.iq_sha256]
+    assert hil.resume("begun") == hil.replay("begun")
     hil.sweep(bench, out="single", receivers=["paper"])
     assert "2 recordings. Name the" in run("sweep", "--resume", "single", status=2).stderr
 

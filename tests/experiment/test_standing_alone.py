@@ -7,10 +7,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import ROOT, SHORT, emulated, run, small
+from msgspec.structs import replace
+from support import ROOT, SHORT, run, small
 
 import hil
 from hil import InputError
+from hil.experiment.outside_files import paths_to_record
 
 TRACED = {"channel": "Room.json", "link": "0:1", "receivers": ["paper"]}
 INJECTED = {**TRACED, "jammer_link": "2:1", "inject_jammer": True, "sjr_db": -10}
@@ -51,12 +53,13 @@ def test_an_injected_sweep_needs_its_trace_no_more(more):
     assert hil.align("back.h5", channel="cdl-a").jammer != swept.jammer
 
 
-def test_on_hardware_the_jammers_paths_are_kept(libiio):
+def test_on_hardware_only_an_injected_jammer_has_paths():
     write_trace()
-    with emulated(slots=2, no_jammer=True, **SHORT) as (_, bench):
-        swept = hil.sweep(bench, no_jammer=False, **INJECTED)
-    Path("Room.json").unlink()
-    assert hil.align(swept).jammer == swept.jammer
+    lab = replace(
+        hil.load_bench("phaser", channel="Room.json", jammer_link="2:1"), backend="hardware"
+    )
+    injecting = replace(lab, experiment=replace(lab.experiment, inject_jammer=True))
+    assert (list(paths_to_record(lab)), list(paths_to_record(injecting))) == ([], ["jammer"])
 
 
 def test_a_link_that_was_not_kept_comes_from_the_same_trace_or_a_named_one():
