@@ -68,7 +68,7 @@ class Injection:
         trial = self.bench.trial
         self._trial = Draws(trial, "injection", asked.trial).seed() if asked.trial else trial
         # Of measured samples the transmit power is unknown.
-        simulated = header.config["backend"] in SIMULATED
+        simulated = self.bench.backend in SIMULATED
         reference = self.bench.experiment.sjr_reference if simulated else "ue"
         self._paths = self._recorded_paths() if model is None else {}
         self._bs_channel = self._bs_channel_power() if reference == "transmit" else None
@@ -206,4 +206,6 @@ def measure_bs_power(clean: Receiver) -> tuple[float, list[str]]:
 
 def _recorded_bench(header: Header) -> Bench:
     config = {key: value for key, value in header.config.items() if key in Bench.__struct_fields__}
+    if config["backend"] not in SIMULATED:  # An imported capture is as measured as a sweep's.
+        config["backend"] = "hardware"
     return convert(without_none(config), Bench)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, SHORT, emulated, json_lines, run, silent, small
+from support import ROOT, SHORT, emulated, json_lines, run, saved, silent, small
 
 import hil
 from hil import InputError
@@ -159,6 +159,15 @@ def test_on_hardware_no_jammer_radiates_and_the_sjr_holds_at_the_ue(libiio):
     assert result.config["channel"]["model"] == "cdl-d"
     assert any("sjr_reference has no effect" in text for text in result.warnings)
     assert hil.align(result).results == result.results
+
+
+def test_a_capture_from_other_tools_takes_a_jammer_at_the_ue():
+    bench = small(slots=10, channel="los", no_jammer=True, **SHORT)
+    run("export", hil.sweep(bench, out="clean.h5", receivers=["paper"]).recording)
+    run("import", "clean.sigmf-meta", "--bench", saved(bench), "--unchecked", "--out", "capture.h5")
+    result = hil.align("capture.h5", inject_jammer=True, sjr_db=-20, sjr_reference="transmit")
+    assert (result.backend, result.sjr["reference"]) == ("imported", "ue")
+    assert result.jammer.detected and "sjr_reference has no effect" in str(result.warnings)
 
 
 def test_what_cannot_be_injected_is_refused():
