@@ -1,10 +1,11 @@
 """What the drivers' tests share."""
 
 import contextlib
+import re
 from pathlib import Path
 
 import numpy as np
-from support import emulated
+from support import emulated, outside_data
 
 from hil.config.load import load_bench
 from hil.config.roles import ROLES
@@ -41,3 +42,18 @@ def opened(bench, role):
 
 def samples(chains, seed=0, count=256):
     return Draws(seed).words("<u2", chains, count, 2).view(np.int16) // 4
+
+
+def attribute_dump(name):
+    """{(device, channel header or ""): {attribute: range or ""}}"""
+    found = {}
+    for line in outside_data(f"iio-attributes/{name}.txt").read_text().splitlines():
+        head, _, rest = re.sub(r"(?<=le):", "~", line).partition(":")
+        words = head.split()
+        if words[0] == "device":
+            device, key = words[1], ""
+        else:
+            key = " ".join(words[:2])
+        tags = dict(word.replace("~", ":").split("=") for word in words[2:])
+        found[device, key] = tags, dict((*word.split("="), "")[:2] for word in rest.split())
+    return found

@@ -107,10 +107,10 @@ def started(*words, prefix=()):
 
 
 @contextlib.contextmanager
-def emulated(name="adrv9009", instruments=False, fitted=None, **changes):
+def emulated(name="adrv9009", instruments=False, fitted=None, design=None, **changes):
     """An emulator, and a hardware bench that is wired to it."""
     bench = load_bench(name, **changes)
-    with Emulator(bench, fitted=fitted) as emulator:
+    with Emulator(bench, fitted=fitted, design=design) as emulator:
         yield emulator, load_bench(emulator.wire(bench, instruments), backend="hardware")
 
 

@@ -40,6 +40,20 @@ def emulate(
             help="Inject a fault, such as ue:short_read:2:10. See docs/reference/emulator.md.",
         ),
     ] = None,
+    design: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="A Pluto's firmware, v0.39 or v0.38; or the X-band platform's FPGA design, "
+            "2026_r1, 2023_r2, 2022_r2 or manual. Default: the first.",
+        ),
+    ] = None,
+    scramble: Annotated[
+        int | None,
+        Option(
+            metavar="SEED", min=0, help="Start with random settings, as if just used by others."
+        ),
+    ] = None,
     json: opt.Json = False,
 ) -> None:
     """Serve emulated kits and instruments on loopback, until Ctrl-C.
@@ -57,12 +71,14 @@ def emulate(
     from hil.config.simulated import without_simulated
     from hil.disk import write_new
     from hil.emulator.bench import Emulator
-    from hil.emulator.faults import INSTRUMENT_FAULTS, RADIO_FAULTS
+    from hil.emulator.faults import INSTRUMENT_FAULTS, LASTING_FAULTS, RADIO_FAULTS
 
     loaded = load_bench(bench, timing=timing, board_seed=board_seed, seed=seed, channel=channel)
     if instruments and not out:
         opt.no_effect(["--instruments"], "without --out: the instruments are always served")
-    with Emulator(loaded, port) as emulator:
+    with Emulator(loaded, port, design=design and design.lower()) as emulator:
+        if scramble is not None:
+            emulator.scramble(scramble)
         for text in fault or []:
             where, kind, *counts = [*text.lower().split(":"), ""][: max(2, text.count(":") + 1)]
             if (
@@ -74,6 +90,8 @@ def emulate(
                     f"--fault {text}: write WHERE:KIND[:COUNT[:AFTER]], with WHERE one of "
                     f"{', '.join(emulator.faults)}."
                 )
+            if counts and kind in LASTING_FAULTS:
+                raise InputError(f"--fault {text}: this fault lasts. Write {where}:{kind}.")
             emulator.faults[where].inject(kind, *map(int, counts))
             if kind not in (INSTRUMENT_FAULTS if where in INSTRUMENTS else RADIO_FAULTS):
                 opt.no_effect([f"--fault {text}"], f"on the {where}")

@@ -1,8 +1,105 @@
-"""The state of an ADRV9002 channel, as ADI's kernel driver keeps it."""
+"""An emulated ADRV9002, after ADI's kernel driver."""
 
 import errno
+from functools import partial
 
-from hil.emulator.context import Attribute, Channel, refuse
+from hil.emulator.context import (
+    Attribute,
+    Attributes,
+    Channel,
+    Device,
+    chosen,
+    fixed,
+    flags,
+    numbers,
+    refuse,
+    spoiling,
+    unreadable,
+)
+from hil.emulator.cores import cores
+from hil.emulator.tdd import older_engine
+from hil.emulator.transceiver import EmulatedTransceiver, receive_gain
+
+_NORMAL = "TESTMODE_DATA_NORMAL"
+_PATTERNS = (_NORMAL, "TESTMODE_DATA_RAMP_16_BIT", "TESTMODE_DATA_PRBS15")
+_RECEIVE_ON = (
+    "agc_tracking_en bbdc_rejection_en bbdc_rejection_tracking_en quadrature_fic_tracking_en "
+    "rfdc_tracking_en"
+)
+_RECEIVE_OFF = "dynamic_adc_switch_en hd_tracking_en orx_en quadrature_w_poly_tracking_en"
+_TRANSMIT_OFF = (
+    "close_loop_gain_tracking_en lo_leakage_tracking_en loopback_delay_tracking_en "
+    "pa_correction_tracking_en quadrature_tracking_en"
+)
+
+
+class EmulatedAdrv9002(EmulatedTransceiver):
+    def boot(self) -> list[Device]:
+        model, names = self.model, ("RX1_LO", "RX2_LO", "TX1_LO", "TX2_LO")
+        self._chip = phy = Device(model.phys[0])
+        for index, name in enumerate(names):
+            tuning = {"frequency": Attribute("2400000000", model.lo_hz)}
+            phy.channels.append(Channel(f"altvoltage{index}", True, tuning, name))
+        #: The test pattern in force on each interface, such as "rx0".
+        self._patterns: dict[str, str] = {}
+        self.states: list[ChannelState] = []
+        for index in range(2):
+            for output in (False, True):
+                port = Channel(f"voltage{index}", output, self._settings(output))
+                phy.channels.append(port)
+                self.states.append(ChannelState(port, self._lo(index, output)))
+                phy.debug |= self._test_modes(f"{'tx' if output else 'rx'}{index}")
+            phy.debug[f"rx{index}_near_end_loopback"] = unreadable(Attribute(choices=("0", "1")))
+            looping = unreadable(Attribute(choices=("0", "1")))
+            phy.debug[f"tx{index}_ssi_test_mode_loopback_en"] = looping
+        return [phy, *cores(model, self.image.sync_input), older_engine()]
+
+    def sends_by_itself(self, channel: int) -> bool:
+        repeats = self._chip.debug[f"rx{channel}_near_end_loopback"].number
+        return bool(repeats) or self._patterns[f"tx{channel}"] != _NORMAL
+
+    def gives_pattern(self, channel: int) -> bool:
+        return self._patterns[f"rx{channel}"] != _NORMAL
+
+    def loops_back(self, channel: int) -> bool:
+        return bool(self._chip.debug[f"tx{channel}_ssi_test_mode_loopback_en"].number)
+
+    def _has_power(self, channel: int, output: bool) -> bool:
+        port = self._port(channel, output)
+        return port["en"].value == "1" and port["ensm_mode"].value == "rf_enabled"
+
+    def _lo(self, channel: int, output: bool) -> Attribute:
+        return self._chip.channel(f"altvoltage{2 * output + channel}", True)["frequency"]
+
+    def _settings(self, output: bool) -> Attributes:
+        model = self.model
+        settings = {"sampling_frequency": fixed(round(self.frame.sample_rate)), **flags("en", 1)}
+        settings |= chosen("ensm_mode", "rf_enabled", "calibrated primed rf_enabled")
+        path = chosen("port_en_mode", "spi", "spi pin") | numbers("nco_frequency", 20_000)
+        if output:
+            settings |= chosen("atten_control_mode", "spi", "bypass spi pin")
+            settings["hardwaregain"] = Attribute("-10", model.tx_gain_db, unit=" dB")
+            return settings | spoiling("tx", path | flags(_TRANSMIT_OFF))
+        settings |= chosen("gain_control_mode", "automatic", "spi pin automatic")
+        settings["hardwaregain"] = Attribute("34", model.rx_gain_db)
+        path |= flags(_RECEIVE_ON, 1) | flags(_RECEIVE_OFF)
+        path |= numbers("bbdc_loop_gain_raw", 2**31, 1048576)
+        path |= chosen("digital_gain_control_mode", "spi", "automatic spi")
+        path["interface_gain"] = Attribute("0dB", choices=("18dB", "6dB", "0dB", "-12dB"))
+        path["interface_gain"].locked = lambda: settings["ensm_mode"].value != "rf_enabled"
+        return receive_gain(settings, "spi") | spoiling("rx", path)
+
+    def _test_modes(self, interface: str) -> Attributes:
+        """A pattern is chosen first, and comes into force with a second write."""
+        pattern = Attribute(_NORMAL, choices=_PATTERNS)
+        configure = unreadable(Attribute(choices=("1",)))
+        configure.after_write = partial(self._configure, interface, pattern)
+        self._configure(interface, pattern)
+        prefix = f"{interface}_ssi_test_mode"
+        return {f"{prefix}_data": pattern, f"{prefix}_configure": configure}
+
+    def _configure(self, interface: str, pattern: Attribute) -> None:
+        self._patterns[interface] = pattern.value
 
 
 class ChannelState:

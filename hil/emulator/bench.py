@@ -19,9 +19,10 @@ from hil.config.station import station
 from hil.emulator.faults import Faults
 from hil.emulator.iiod import Board
 from hil.emulator.instruments import EmulatedInstruments
-from hil.emulator.kit import EmulatedKit
+from hil.emulator.kit import DESIGNS, EmulatedKit
 from hil.emulator.oscillator import EmulatedAdf4371, EmulatedGenerator
 from hil.emulator.scpi import ScpiInstrument
+from hil.emulator.scramble import scramble
 from hil.emulator.server import HOST, Server
 from hil.emulator.transceiver import Snapshot
 from hil.errors import InputError
@@ -45,10 +46,11 @@ class Emulator:
         fitted: Mapping[Role, Transceiver] | None = None,
         can_trigger: bool | None = None,
         air: Air | None = None,
+        design: str | None = None,
     ) -> None:
         """Ports rise from `first_port`, or are any free ones.
 
-        `fitted` swaps in wrong boards, and `can_trigger` chooses every board's FPGA image.
+        `fitted` swaps in wrong boards. `can_trigger` and `design` choose the FPGA images.
         """
         for role in bench.roles:
             if station(bench, role).transceiver.family == "ideal":
@@ -61,20 +63,29 @@ class Emulator:
         self.lock = threading.RLock()
         roles = [role for role in ROLES if station(bench, role).transceiver.family != "ideal"]
         setup, fitted = self.air.setup, fitted or {}
-        ue = EmulatedKit(setup, "ue", fitted.get("ue"), can_trigger)
+        ue = EmulatedKit(setup, "ue", fitted.get("ue"), can_trigger, design)
         self.kits: dict[Role, EmulatedKit] = {
-            role: EmulatedKit(setup, role, fitted.get(role), can_trigger, ue if shared else None)
+            role: EmulatedKit(
+                setup, role, fitted.get(role), can_trigger, design, ue if shared else None
+            )
             for role, shared in ((r, r == "bs" and bench.bs.shares_ue) for r in roles[:-1])
         }
         self.kits["ue"] = ue
+        if design and all(kit.design != design for kit in self.kits.values()):
+            raise InputError(
+                f"--design: no board of this bench has the design {design!r}. A Pluto or Phaser "
+                f"has {', '.join(DESIGNS['pluto'])}, and the X-band platform "
+                f"{', '.join(DESIGNS['x-band'])}."
+            )
         self._engines = [kit.transceiver.tdd for kit in self.kits.values() if kit.transceiver.tdd]
         for engine in self._engines:
             engine.state.before_read = self._pulse_when_all_wait
         self.instruments = EmulatedInstruments(self.radiated_mw, self._senders, lambda: self.air)
         #: By role, and by instrument.
-        self.faults = {name: Faults() for name in (*roles, *INSTRUMENTS)}
-        if bench.bs.shares_ue:
-            self.faults["bs"] = self.faults["ue"]
+        self.faults: dict[str, Faults] = {
+            role: kit.transceiver.faults for role, kit in self.kits.items()
+        }
+        self.faults |= {name: Faults() for name in INSTRUMENTS}
         #: By the bench key that holds the address, such as "bs.array_uri".
         self.boards = self._boards(bench)
         talkers = {key: board.converse for key, board in self.boards.items()}
@@ -149,6 +160,11 @@ class Emulator:
                 radiated["jammer"] *= 10 ** (-self.instruments.attenuation_db / 10)
             return radiated
 
+    def scramble(self, seed: int) -> None:
+        """Leave every board as some other program might have."""
+        with self.lock:
+            scramble((it for board in self.boards.values() for it in board.devices), seed)
+
     def pulse(self) -> None:
         """Send one edge down the trigger cable, to every TDD engine."""
         with self.lock:
@@ -195,7 +211,7 @@ class Emulator:
             identity = {
                 "hw_model": f"{EMULATOR_MODEL}: {kit.station.kit}",
                 "hw_serial": serial(kit.station, bench.board_seed),
-                "fw_version": "v0.39",
+                "fw_version": "v0.38" if kit.design == "v0.38" else "v0.39",
             }
             radio, faults = kit.transceiver, self.faults[role]
             devices = list(radio.devices)

@@ -2,7 +2,7 @@
 
 import errno
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -42,6 +42,15 @@ class Attribute:
     before_read: Callable[[], None] | None = None
     #: While this holds, a write succeeds and changes nothing.
     ignores_writes: Callable[[], bool] | None = None
+    #: While this holds, a write fails.
+    locked: Callable[[], bool] | None = None
+    #: Turns what is written into what is stored, or refuses it.
+    parse: Callable[[str], str] | None = None
+    #: What another program might write, where neither `choices` nor `limits` say.
+    examples: tuple[str, ...] = ()
+    #: Any value but `neutral` spoils the samples of these directions, "rx" and "tx".
+    spoils: str = ""
+    neutral: str = ""
 
     @property
     def number(self) -> float:
@@ -57,6 +66,8 @@ class Attribute:
             raise refuse(errno.EACCES)
         if self.choices is not None and text not in self.choices:
             raise refuse()
+        if self.locked and self.locked():
+            raise refuse()
         if self.limits is not None:
             try:
                 number = float(text)
@@ -66,6 +77,7 @@ class Attribute:
                 raise refuse()
         if self.ignores_writes and self.ignores_writes():
             return
+        text = self.parse(text) if self.parse else text
         if self.on_write:
             self.on_write()
         self.value = text
@@ -102,6 +114,32 @@ def chosen(name: str, value: str, choices: str) -> Attributes:
     return {name: attribute, f"{name}_available": fixed(choices)}
 
 
+def spoiling(sides: str, attributes: Attributes) -> Attributes:
+    """Mark settings under which the samples are right only at their present values."""
+    for each in (it for it in attributes.values() if it.writable):
+        each.spoils, each.neutral = sides, each.value
+    return attributes
+
+
+def unreadable(attribute: Attribute) -> Attribute:
+    def fail() -> None:
+        raise refuse()
+
+    attribute.before_read = fail
+    return attribute
+
+
+def command(words: int, *examples: str) -> Attribute:
+    """A debug attribute that takes so many numbers, and reads back the first."""
+
+    def parse(text: str) -> str:
+        if len(text.split()) != words:
+            raise refuse()
+        return str(int(text.split()[0]))
+
+    return Attribute(parse=parse, examples=examples)
+
+
 @dataclass(eq=False)
 class Channel:
     id: str
@@ -132,6 +170,23 @@ class Device:
             if (channel.id, channel.output) == (id, output):
                 return channel
         raise refuse(errno.ENXIO)
+
+    def walk(self) -> Iterator[tuple[str, Attribute]]:
+        """Every attribute but the buffer's, by a path such as "in voltage0 hardwaregain"."""
+        yield from self.attributes.items()
+        yield from ((f"debug {name}", each) for name, each in self.debug.items())
+        for channel in self.channels:
+            place = f"{'out' if channel.output else 'in'} {channel.id}"
+            yield from ((f"{place} {name}", each) for name, each in channel.attributes.items())
+
+
+def gpio_lines(outputs: str, label: str | None = None) -> Device:
+    """A device of one-bit outputs with these labels."""
+    lines = [
+        Channel(f"voltage{index}", True, {"label": fixed(name), **flags("raw")})
+        for index, name in enumerate(outputs.split())
+    ]
+    return Device("one-bit-adc-dac", lines, label=label)
 
 
 def context_xml(

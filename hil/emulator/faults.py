@@ -14,11 +14,16 @@ FAULTS = {
     "dropped_link": "the connection closes in the middle of a transfer",
     "stale": "a capture is of the slot before",
     "repeated": "a capture repeats the previous one, sample for sample",
+    "dead_rx_dma": "every capture times out",
+    "dead_tx_dma": "a transmit buffer is accepted, and never played",
+    "no_antenna": "nothing passes between the radio and the air",
     "late": "an instrument answers a query after its timeout",
     "no_value": "an instrument reads 9.91e37",
     "error": "an instrument queues an error",
 }
 INSTRUMENT_FAULTS = {"silence", "dropped_link", "late", "no_value", "error"}
+#: These do not strike a number of times. They last.
+LASTING_FAULTS = {"dead_rx_dma", "dead_tx_dma", "no_antenna"}
 RADIO_FAULTS = FAULTS.keys() - {"late", "no_value", "error"}
 
 

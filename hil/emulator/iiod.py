@@ -184,7 +184,7 @@ class Connection:
             elif board.last_capture and board.faults.strikes("stale"):
                 samples = np.roll(board.last_capture[0](buffer.samples), 1, axis=1)
             else:
-                samples = snapshot(buffer.samples)
+                samples = self._transceiver().adc(snapshot, buffer.samples)
                 board.last_capture = snapshot, samples
         pairs = np.ascontiguousarray(samples[buffer.channels], "<i2").view("<i4")[..., 0]
         count = buffer.samples // 2 if board.faults.strikes("short_read") else buffer.moved

@@ -1,14 +1,20 @@
 """One node's emulated boards, seen from the air."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hil.config.kits import Transceiver
 from hil.config.roles import Role
-from hil.config.station import station
+from hil.config.station import Station, station
+from hil.emulator import tdd
+from hil.emulator.ad936x import EmulatedAd936x
 from hil.emulator.ad9081 import EmulatedAd9081
+from hil.emulator.adrv9002 import EmulatedAdrv9002
+from hil.emulator.adrv9009 import EmulatedAdrv9009
 from hil.emulator.frontend import EmulatedFrontend
 from hil.emulator.oscillator import EmulatedAdf4371, EmulatedGenerator, EmulatedOscillator
-from hil.emulator.transceiver import EmulatedTransceiver
+from hil.emulator.transceiver import EmulatedTransceiver, Image
 from hil.emulator.x_band import EmulatedXBand
 from hil.phy import exact
 from hil.phy.elements import PHASE_CODES, Elements
@@ -24,6 +30,18 @@ LO_LEAKAGE_DB = -55.0
 CONVERTER_LEAKAGE_DBM = -30.0
 #: A radio further than this from the bench's carrier is not heard. Within it, it is on tune.
 _TUNING_HZ = 1e3
+_FAMILIES = {
+    "ad936x": EmulatedAd936x,
+    "adrv9009": EmulatedAdrv9009,
+    "adrv9002": EmulatedAdrv9002,
+    "ad9081": EmulatedAd9081,
+}
+#: The FPGA designs that each kit can be given, the default first.
+DESIGNS: dict[str, Mapping[str, tdd.Wiring | None]] = {
+    "pluto": tdd.PLUTO,
+    "phaser": tdd.PLUTO,
+    "x-band": tdd.X_BAND,
+}
 
 
 class EmulatedKit:
@@ -33,12 +51,14 @@ class EmulatedKit:
         role: Role,
         fitted: Transceiver | None = None,
         can_trigger: bool | None = None,
+        design: str | None = None,
         on: "EmulatedKit | None" = None,
     ) -> None:
         """`fitted` is the board that is really there, if it is not the declared one. `on` is the
         kit whose boards it shares.
 
-        Unless `can_trigger` says otherwise, a Pluto can, and other boards if the bench needs it.
+        A Pluto can always trigger. Other boards can if the bench needs it, unless `can_trigger`
+        says otherwise. `design` is one of DESIGNS, and applies if this kit has it.
         """
         bench = setup.bench
         # An unused jammer has boards too.
@@ -46,16 +66,21 @@ class EmulatedKit:
         self._carrier_hz = bench.waveform.carrier_hz
         self._elements = Elements(it, board_response(it, bench.board_seed))
         self._full_scale_dbm = it.full_scale_dbm + output_error_db(it, bench.board_seed)
-        if can_trigger is None:
-            can_trigger = bench.timing == "triggered" or it.kit in ("pluto", "phaser")
-        model = fitted or it.transceiver
-        chip = EmulatedAd9081 if model.family == "ad9081" else EmulatedTransceiver
+        can_trigger = bench.timing == "triggered" if can_trigger is None else can_trigger
+        model, designs = fitted or it.transceiver, DESIGNS.get(_board(it), {})
+        #: None where there is no choice.
+        self.design = design if design in designs else next(iter(designs), None)
+        image = Image(can_trigger, tdd.AD936X if can_trigger and model.family == "ad936x" else None)
+        if self.design and model.family == it.transceiver.family:
+            image = Image(tdd=designs[self.design], pluto=not it.is_x_band, x_band=it.is_x_band)
         self.transceiver: EmulatedTransceiver = (
-            on.transceiver if on else chip(model, setup.frame, can_trigger)
+            on.transceiver if on else _FAMILIES[model.family](model, setup.frame, image)
         )
         self.frontend: EmulatedFrontend | None = on.frontend if on else None
-        if it.frontend and not on:
-            self.frontend = (EmulatedXBand if it.is_x_band else EmulatedFrontend)(it, it.frontend)
+        if it.frontend and it.is_x_band:
+            self.frontend = EmulatedXBand(it, it.frontend, self.transceiver.tdd)
+        elif it.frontend and not on:
+            self.frontend = EmulatedFrontend(it, it.frontend)
         #: None where the lab sets its own, which is then taken to be right.
         self.oscillator: EmulatedOscillator | None = None
         if it.converter and it.converter.adf4371:
@@ -141,6 +166,8 @@ class EmulatedKit:
         it, radio = self.station, self.transceiver
         if max(it.channels) >= radio.model.channels or not self._is_driven():
             return False
+        if radio.faults.waiting("no_antenna"):
+            return False
         tuned = [radio.lo_hz(channel, output) for channel in it.channels]
         if self.frontend:
             if not self.frontend.passes(output):
@@ -151,3 +178,8 @@ class EmulatedKit:
         else:
             tuned = [each - it.lo_hz + self._carrier_hz for each in tuned]
         return all(abs(each - self._carrier_hz) < _TUNING_HZ for each in tuned)
+
+
+def _board(it: Station) -> str:
+    """The built-in kit that it is, or that the user's own is based on."""
+    return it.frontend.family if it.frontend else it.transceiver.pyadi_class.lower()

@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hil.config.kits import Transceiver
-from hil.emulator.adrv9002 import ChannelState
-from hil.emulator.chips import transceiver_devices
-from hil.emulator.context import Attribute, Channel, Device, refuse
-from hil.emulator.tdd import EmulatedTddEngine
+from hil.emulator.context import Attribute, Attributes, Channel, Device, refuse
+from hil.emulator.faults import Faults
+from hil.emulator.tdd import EmulatedTddEngine, Wiring
 from hil.phy import exact
 from hil.phy.draws import Draws
 from hil.phy.frame import Frame
@@ -20,6 +19,19 @@ from hil.radio.transceiver import STAMP_PHASE
 
 #: What the converters held at one moment: called with a count, it gives every channel's samples.
 Snapshot = Callable[[int], IQ]
+#: Spoilt samples come as late as through an AD936x's longest filter, and at half their size.
+_SPOILT_DELAY = 64
+
+
+@dataclass(frozen=True)
+class Image:
+    """What a board's FPGA image has."""
+
+    #: Whether the converters' cores can wait for a trigger (EXT_SYNC).
+    sync_input: bool = False
+    tdd: Wiring | None = None
+    pluto: bool = False
+    x_band: bool = False
 
 
 @dataclass(eq=False)
@@ -44,26 +56,23 @@ class Buffer:
 
 
 class EmulatedTransceiver:
-    def __init__(self, model: Transceiver, frame: Frame, can_trigger: bool) -> None:
-        """`can_trigger` says whether its FPGA image has a TDD engine, or a sync input."""
-        self.model, self.frame, self._can_trigger = model, frame, can_trigger
-        self.devices = self.boot(frame.sample_rate, can_trigger)
-        self.tdd = EmulatedTddEngine(frame) if can_trigger and model.family == "ad936x" else None
-        if self.tdd:
-            self.devices.append(self.tdd.device)
-        self.named = {device.name: device for device in self.devices}
-        self.states = [
-            ChannelState(self._port(channel, output), self._lo(channel, output))
-            for channel in range(model.channels if model.family == "adrv9002" else 0)
-            for output in (False, True)
-        ]
-        self.kernel_buffers = 4
-        self.buffers: dict[Device, Buffer] = {}
+    """What all families share. Each says how it boots, and what its test modes do."""
+
+    def __init__(self, model: Transceiver, frame: Frame, image: Image) -> None:
+        self.model, self.frame, self.image = model, frame, image
+        self.faults = Faults()
         #: Retunes and tracked captures so far. Each turns the second chip's phase to a new value.
         self._retunes = 0
+        self.tdd = EmulatedTddEngine(frame, image.tdd) if image.tdd else None
+        self.devices = self.boot() + (self.tdd.devices if self.tdd else [])
+        self.named = {device.name: device for device in self.devices}
+        every = {each: None for device in self.devices for _, each in device.walk()}
+        self._spoilers = [each for each in every if each.spoils]
+        self.kernel_buffers = 4
+        self.buffers: dict[Device, Buffer] = {}
 
-    def boot(self, sample_rate: float, ext_sync: bool) -> list[Device]:
-        return transceiver_devices(self.model, sample_rate, ext_sync)
+    def boot(self) -> list[Device]:
+        raise NotImplementedError
 
     def leave_tuned(self, lo_hz: float) -> None:
         """Start as hil left it, so that a two-chip board keeps its calibration between runs."""
@@ -73,10 +82,6 @@ class EmulatedTransceiver:
                 self._lo(channel, output).on_write = self._scramble
                 port = self._port(channel, output).attributes
                 port["sampling_frequency"].value = str(round(self.frame.sample_rate))
-                if "rf_bandwidth" in port:
-                    port["rf_bandwidth"].value = str(round(min(0.8 * self.frame.sample_rate, 40e6)))
-                if "quadrature_tracking_en" in port:
-                    port["quadrature_tracking_en"].value = "0"
         self._tones(0)[1]["phase"].value = str(STAMP_PHASE)
 
     def open(self, device: Device, samples: int, mask: int, cyclic: bool) -> Buffer:
@@ -88,8 +93,6 @@ class EmulatedTransceiver:
             raise refuse()
         if 4 * samples * len(channels) > self.model.max_buffer_bytes:
             raise refuse(errno.ENOMEM)
-        if device.name == self.model.adc and any(map(self._tracks, range(2, self.model.channels))):
-            self._scramble()
         self.buffers[device] = Buffer(device, samples, channels, cyclic, self._take_trigger(device))
         return self.buffers[device]
 
@@ -109,7 +112,7 @@ class EmulatedTransceiver:
         buffer.data = data if data.size else None
 
     def can_capture(self) -> bool:
-        return not self.tdd or self.tdd.passes(transmit=False)
+        return self._moves(transmit=False)
 
     @property
     def loop(self) -> Buffer | None:
@@ -118,18 +121,33 @@ class EmulatedTransceiver:
         return buffer if buffer and buffer.cyclic and buffer.data is not None else None
 
     def dac(self, channel: int) -> IQ:
-        """One period [sample, 2] of what a channel's converter plays: its buffer, or the DDS."""
-        loop = self.loop
-        if loop and loop.data is not None:
-            used = channel in loop.channels and (not self.tdd or self.tdd.passes(transmit=True))
-            return loop.data[loop.channels.index(channel)] if used else 0 * loop.data[0]
-        parts = np.zeros((self.frame.period, 2))
-        for index, tone in enumerate(self._tones(channel)):
-            if tone["raw"].number and tone["scale"].number:
-                cycles = round(tone["frequency"].number / self.frame.sample_rate * len(parts))
-                turns = np.arange(len(parts)) * (cycles / len(parts)) + tone["phase"].number / 360e3
-                parts[:, index // 2] += exact.cis(turns).imag * (32767 * tone["scale"].number)
-        return exact.quantise(parts.view(np.complex128)[:, 0])
+        """One period [sample, 2] of what a channel's converter plays."""
+        if self.sends_by_itself(channel):
+            return exact.quantise(np.full(self.frame.period, 16384 + 0j))
+        return self._through("tx", self._from_fpga(channel))
+
+    def adc(self, heard: Snapshot, count: int) -> IQ:
+        """What reaches the receive DMA [channel, count, 2], given what the antennas hear."""
+        samples = self._through("rx", heard(count))
+        for channel in range(self.model.channels):
+            if self.gives_pattern(channel):
+                samples[channel] = (np.arange(count) % 4096 - 2048)[:, None]
+            elif self.loops_back(channel):
+                looped = self._from_fpga(channel).take(np.arange(count), axis=0, mode="wrap")
+                samples[channel] = looped >> (16 - self.model.bits)
+        return samples
+
+    def sends_by_itself(self, channel: int) -> bool:
+        """Whether a test mode has taken the DAC from the FPGA."""
+        raise NotImplementedError
+
+    def gives_pattern(self, channel: int) -> bool:
+        """Whether a test pattern has taken the place of the ADC."""
+        raise NotImplementedError
+
+    def loops_back(self, channel: int) -> bool:
+        """Whether the FPGA gets back what it sends, in place of the ADC's samples."""
+        return False
 
     def powered(self, channel: int) -> bool:
         """Whether the transmit path of a channel has power."""
@@ -157,27 +175,42 @@ class EmulatedTransceiver:
     def _scramble(self) -> None:
         self._retunes += 1
 
+    def _moves(self, transmit: bool) -> bool:
+        """Whether the DMA of this direction ever moves a sample."""
+        dead = self.faults.waiting("dead_tx_dma" if transmit else "dead_rx_dma")
+        return not dead and (not self.tdd or self.tdd.passes(transmit))
+
+    def _from_fpga(self, channel: int) -> IQ:
+        """The looping buffer, or else the DDS."""
+        loop = self.loop
+        if loop and loop.data is not None:
+            used = channel in loop.channels and self._moves(transmit=True)
+            return loop.data[loop.channels.index(channel)] if used else 0 * loop.data[0]
+        parts = np.zeros((self.frame.period, 2))
+        for index, tone in enumerate(self._tones(channel)):
+            if tone["raw"].number and tone["scale"].number:
+                cycles = round(tone["frequency"].number / self.frame.sample_rate * len(parts))
+                turns = np.arange(len(parts)) * (cycles / len(parts)) + tone["phase"].number / 360e3
+                parts[:, index // 2] += exact.cis(turns).imag * (32767 * tone["scale"].number)
+        return exact.quantise(parts.view(np.complex128)[:, 0])
+
+    def _through(self, side: str, samples: IQ) -> IQ:
+        return np.roll(samples, _SPOILT_DELAY, axis=-2) // 2 if self._spoilt(side) else samples
+
+    def _spoilt(self, side: str) -> bool:
+        return any(side in it.spoils and it.value != it.neutral for it in self._spoilers)
+
     def _take_trigger(self, device: Device) -> bool:
         """Whether a new buffer starts on the shared trigger."""
-        if self.model.family == "ad936x":
-            return bool(self.tdd and self.tdd.on_trigger(device.name != self.model.adc))
         armed = device["sync_start_enable"].value == "arm"
         device["sync_start_enable"].value = "disarm"
-        return armed and self._can_trigger
+        return armed and self.image.sync_input
 
     def _has_power(self, channel: int, output: bool) -> bool:
-        port = self._port(channel, output)
-        if self.model.family == "adrv9002":
-            return port["en"].value == "1" and port["ensm_mode"].value == "rf_enabled"
-        if self.model.family == "ad936x":
-            if self._phy(channel)["ensm_mode"].value != "fdd":
-                return False
-            port = self._phy(channel).channel(f"altvoltage{output:d}", True)
-        return port["powerdown"].value == "0"
+        raise NotImplementedError
 
-    def _tracks(self, channel: int) -> bool:
-        tracking = self._port(channel, False).attributes.get("quadrature_tracking_en")
-        return bool(tracking and tracking.number)
+    def _lo(self, channel: int, output: bool) -> Attribute:
+        raise NotImplementedError
 
     def _phy(self, channel: int) -> Device:
         return self.named[self.model.phys[channel // 2]]
@@ -185,12 +218,17 @@ class EmulatedTransceiver:
     def _port(self, channel: int, output: bool) -> Channel:
         return self._phy(channel).channel(f"voltage{channel % 2}", output)
 
-    def _lo(self, channel: int, output: bool) -> Attribute:
-        index = {"ad936x": int(output), "adrv9009": 0, "adrv9002": 2 * output + channel}
-        return self._phy(channel).channel(f"altvoltage{index[self.model.family]}", True)[
-            "frequency"
-        ]
-
     def _tones(self, channel: int) -> list[Channel]:
         core, local = divmod(channel, self.model.channels // len(self.model.dacs))
         return self.named[self.model.dacs[core]].channels[4 * local : 4 * local + 4]
+
+
+def receive_gain(attributes: Attributes, manual: str) -> Attributes:
+    """The gain cannot be written while the AGC has it."""
+
+    def check() -> None:
+        if attributes["gain_control_mode"].value != manual:
+            raise refuse(errno.EOPNOTSUPP)
+
+    attributes["hardwaregain"].on_write, attributes["hardwaregain"].unit = check, " dB"
+    return attributes

@@ -4,8 +4,9 @@ import numpy as np
 
 from hil.config.kits import Frontend
 from hil.config.station import XUD1A_HIGH_GAIN_DB, Station
-from hil.emulator.context import Channel, Device, flags
+from hil.emulator.context import Device, gpio_lines
 from hil.emulator.frontend import EmulatedFrontend
+from hil.emulator.tdd import EmulatedTddEngine
 from hil.phy.elements import OFF
 from hil.phy.types import Whole
 
@@ -14,15 +15,13 @@ _DACS = np.array([[3, 0], [2, 1]])
 
 
 class EmulatedXBand(EmulatedFrontend):
-    def __init__(self, station: Station, model: Frontend) -> None:
+    def __init__(self, station: Station, model: Frontend, tdd: EmulatedTddEngine | None) -> None:
         super().__init__(station, model)
-        self.xud1a, self.supplies = _lines("xud_control", 6), _lines("stingray_control", 8)
-        outputs = [Channel(f"channel{n}", True, flags("enable polarity")) for n in range(6)]
-        self.tdd = Device("axi-core-tdd", outputs, flags("enable"))
-        self.tdd["enable"].after_write = self._take_polarities
-        #: Where the engine's outputs rest.
-        self._levels = [False] * len(outputs)
-        self.devices = [*self.devices, self.xud1a, self.supplies, self.tdd]
+        self.xud1a = gpio_lines(
+            "RX_GAIN_MODE TXRX0 TXRX1 TXRX2 TXRX3 PLL_OUTPUT_SEL", "xud_control"
+        )
+        self.supplies = gpio_lines(" ".join(f"LINE{n}" for n in range(8)), "stingray_control")
+        self.devices, self._tdd = [*self.devices, self.xud1a, self.supplies], tdd
         #: Of each element.
         self.dacs = _DACS.repeat(model.rows // 2, 0).repeat(model.antennas // 2, 1).ravel()
         for chip in self._chips:  # As ADI's start-up script leaves them: pinched off.
@@ -45,19 +44,10 @@ class EmulatedXBand(EmulatedFrontend):
 
     def _sending(self) -> Whole:
         """Of each DAC's quadrant."""
-        if self._levels[2]:
-            return np.full(4, self._levels[5])
+        if self._tdd and (override := self._tdd.tr_line()) is not None:
+            return np.full(4, override)
         return np.array([bool(line["raw"].number) for line in self.xud1a.channels[1:5]])
-
-    def _take_polarities(self) -> None:
-        if self.tdd["enable"].number:
-            self._levels = [bool(output["polarity"].number) for output in self.tdd.channels]
 
     def _amplifies(self, chip: Device, index: int) -> bool:
         pinched = not self.station.transmits and chip["lna_bias_out_enable"].number
         return not pinched and super()._amplifies(chip, index)
-
-
-def _lines(label: str, count: int) -> Device:
-    lines = [Channel(f"voltage{index}", True, flags("raw")) for index in range(count)]
-    return Device("one-bit-adc-dac", lines, label=label)

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from support import outside_data
+from radio_cases import attribute_dump
 
 from hil import load_bench
 from hil.emulator.kit import EmulatedKit
@@ -11,21 +11,6 @@ from hil.phy.setup import resolve
 
 #: Devices that pyadi-iio needs and the dumps do not cover.
 NOT_IN_DUMPS = {"iio-axi-tdd-0", "ad7291"}
-
-
-def dump(name):
-    """{(device, channel header or ""): {attribute: range or ""}}"""
-    found = {}
-    for line in outside_data(f"iio-attributes/{name}.txt").read_text().splitlines():
-        head, _, rest = re.sub(r"(?<=le):", "~", line).partition(":")
-        words = head.split()
-        if words[0] == "device":
-            device, key = words[1], ""
-        else:
-            key = " ".join(words[:2])
-        tags = dict(word.replace("~", ":").split("=") for word in words[2:])
-        found[device, key] = tags, dict((*word.split("="), "")[:2] for word in rest.split())
-    return found
 
 
 def choices(text):
@@ -37,13 +22,13 @@ def choices(text):
     "name", ["pluto", "ad9361", "fmcomms5", "adrv9009", "adrv9002", "cn0566", "ad9081"]
 )
 def test_names_and_ranges_are_those_of_real_boards(name):
-    real = dump(name)
+    real = attribute_dump(name)
     with open("bench.toml", "w") as file:
         file.write("".join(f'[{role}]\nkit = "{name}"\n' for role in ("bs", "jammer", "ue")))
     kit = EmulatedKit(resolve(load_bench("bench.toml")), "ue")
     compared = 0
     for device in (kit.frontend or kit.transceiver).devices:
-        if device.name in NOT_IN_DUMPS:
+        if device.name in NOT_IN_DUMPS or (name, device.name) == ("pluto", "one-bit-adc-dac"):
             continue
         parts = [("", device, {"label": device.label})]
         for each in device.channels:

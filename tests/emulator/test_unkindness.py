@@ -106,9 +106,9 @@ def test_weights_wait_for_the_right_latch(adi):
         assert board.codes().tolist() == [[127, 0]] * 8
         phaser.latch_rx_settings()
         assert board.codes().tolist() == [[50, 0]] * 2 + [[50, 32]] + [[50, 0]] * 5
-        for value in (-2.8125, 360):
-            with pytest.raises(OSError):
-                phaser.elements[1].rx_phase = value
+        for written, kept in ((-90, 270), (405, 45), (359.9, 357.1875)):
+            phaser.elements[1].rx_phase = written
+            assert phaser.elements[1].rx_phase == kept
 
 
 WORDS = "READ WRITE OPEN CLOSE READBUF WRITEBUF SET INPUT OUTPUT DEBUG CYCLIC BUFFERS_COUNT"

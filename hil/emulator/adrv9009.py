@@ -1,0 +1,72 @@
+"""An emulated ADRV9009, alone or as the ZU11EG's pair, after ADI's kernel driver."""
+
+from hil.emulator.context import (
+    Attribute,
+    Channel,
+    Device,
+    chosen,
+    command,
+    fixed,
+    flags,
+    spoiling,
+)
+from hil.emulator.cores import cores
+from hil.emulator.transceiver import EmulatedTransceiver, receive_gain
+
+
+class EmulatedAdrv9009(EmulatedTransceiver):
+    def boot(self) -> list[Device]:
+        return [*map(self._chip, self.model.phys), *cores(self.model, self.image.sync_input)]
+
+    def sends_by_itself(self, channel: int) -> bool:
+        return bool(self._phy(channel).debug["bist_tone"].number)
+
+    def gives_pattern(self, channel: int) -> bool:
+        return bool(self._phy(channel).debug["bist_framer_a_prbs"].number)
+
+    def loops_back(self, channel: int) -> bool:
+        return bool(self._phy(channel).debug["bist_framer_a_loopback"].number)
+
+    def _has_power(self, channel: int, output: bool) -> bool:
+        on = self._phy(channel)["ensm_mode"].value == "radio_on"
+        return on and self._port(channel, output)["powerdown"].value == "0"
+
+    def _lo(self, channel: int, output: bool) -> Attribute:
+        return self._phy(channel).channel("altvoltage0", True)["frequency"]
+
+    def _chip(self, name: str) -> Device:
+        model = self.model
+        tuning = {"frequency": Attribute("2400000000", model.lo_hz)}
+        tuning |= spoiling("rx tx", flags("frequency_hopping_mode_enable"))
+        channels = [Channel("altvoltage0", True, tuning, "TX_LO")]
+        for index in range(2):
+            gain = chosen("gain_control_mode", "slow_attack", "manual slow_attack")
+            gain["hardwaregain"] = Attribute("30", model.rx_gain_db)
+            receiving = receive_gain(gain, "manual") | spoiling(
+                "rx",
+                flags("bb_dc_offset_tracking_en quadrature_tracking_en", 1)
+                | flags("gain_control_pin_mode_en hd2_tracking_en"),
+            )
+            sending = {"hardwaregain": Attribute("-10", model.tx_gain_db, unit=" dB")} | spoiling(
+                "tx",
+                flags("quadrature_tracking_en", 1)
+                | flags("atten_control_pin_mode_en lo_leakage_tracking_en"),
+            )
+            for output, own in ((False, receiving), (True, sending)):
+                common = {"sampling_frequency": fixed(round(self.frame.sample_rate))}
+                channels.append(
+                    Channel(f"voltage{index}", output, own | common | flags("powerdown"))
+                )
+            # An observation receiver takes the converters of the receiver.
+            channels.append(
+                Channel(f"voltage{index + 2}", False, spoiling("rx", flags("powerdown", 1)))
+            )
+        attributes = chosen("ensm_mode", "radio_on", "radio_on radio_off")
+        debug = {
+            "bist_tone": command(3, "1 1000 1000"),
+            "bist_framer_a_prbs": command(1, "3", "8"),
+            "bist_framer_a_loopback": command(1, "1"),
+        }
+        return Device(
+            name, channels, attributes | spoiling("rx tx", flags("radio_pinctrl_en")), debug
+        )
