@@ -136,6 +136,8 @@ class NodeSettings(Table, frozen=True, kw_only=True):
     tx_port: Literal[1, 2] | None = None
     #: Of the XUD1A of a UE.
     rx_gain_mode: Literal["high", "low"] | None = None
+    #: What switches the XUD1A between sending and receiving: its GPIO lines, or the TDD engine.
+    tr_control: Literal["gpio", "tdd"] | None = None
     uri: str | None = None
     array_uri: str | None = None
     node: str | None = None

@@ -123,6 +123,7 @@ def _check_own_keys(it: Station) -> None:
     for key, applies, whose in (
         ("tx_port", phaser and it.transmits, "a Phaser that transmits"),
         ("shares_ue", phaser and it.role == "bs", "a Phaser as base station"),
+        ("tr_control", it.is_x_band, "the X-band platform"),
         ("rx_gain_mode", it.is_x_band and not it.transmits, "the X-band platform as UE"),
         ("converter", it.wiring != "full", "a real kit"),
     ):

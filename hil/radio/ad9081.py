@@ -36,12 +36,16 @@ class Ad9081(TransceiverDriver):
                 self.set(name, [round(hertz)] * count)
                 self.phase_moved = True
             self.set(f"{side}_{stage}_nco_phases", [0] * count)
-        if self.phase_moved or not self.is_stamped():
+        # Nothing shows whether another program has written an NCO. A restart may send tones, so
+        # it is made in any case only behind a muted array.
+        doubtful = not self.is_stamped() or self.sdr.jesd204_fsm_state != _LINKS_RUNNING
+        if it.is_x_band or self.phase_moved or doubtful:
             self._restart_links()
             self.stamp()
         if it.transmits:
             if "pl_ddr_fifo_enable" in self.sdr._txdac.debug_attrs:
-                self.set("tx_ddr_offload", True)  # Only the FPGA's store can loop at this rate.
+                # Only the FPGA's store can loop at this rate. The X-band design does so by itself.
+                self.set("tx_ddr_offload", not it.is_x_band)
         else:
             self.set("rx_nyquist_zone", ["odd"] * count)  # Never read: some kernels fail to.
 

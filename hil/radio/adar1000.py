@@ -8,7 +8,7 @@ from hil.errors import HilError
 from hil.phy.elements import OFF, PHASE_CODES
 from hil.phy.frame import Frame
 from hil.phy.types import Whole
-from hil.radio import libiio
+from hil.radio import known_state, libiio
 from hil.radio.mute import mute_array
 
 
@@ -45,6 +45,8 @@ class Adar1000Array:
             raise HilError(
                 f"{key} names one chip of the board at {self.uri} twice. List each once."
             )
+        names = [libiio.device(self.context, chip).name for chip in chips]
+        known_state.apply(self.context, [(name, "", known_state.BEAMFORMER) for name in set(names)])
         self.array = self.connect()
         self._elements = list(self.array.elements.values())
 
@@ -81,7 +83,6 @@ class Adar1000Array:
             return  # Without a declared bias the node never transmits, so none is touched.
         for channel in chip.channels:
             channel.pa_bias_off, channel.pa_bias_on = node.pa_bias_off_v, node.pa_bias_on_v
-        chip.bias_mem_enable = chip.beam_mem_enable = chip.sequencer_enable = False
         chip.bias_dac_mode = "toggle"
         chip.bias_dac_enable = chip.tr_switch_enable = chip.external_tr_polarity = True
         chip.tx_vga_vm_bias_current, chip.tx_pa_bias_current = 45, 6

@@ -22,7 +22,7 @@ from hil.radio.lock import exclusive
 from hil.radio.mute import leave_free_running, silence, stop_mark
 from hil.radio.oscillator import oscillator_of
 from hil.radio.phaser import Phaser
-from hil.radio.protocol import RadioError, RadioInfo
+from hil.radio.protocol import DmaVerdict, RadioError, RadioInfo
 from hil.radio.x_band import XBandArray
 
 TRANSCEIVERS = {"ad936x": Ad936x, "adrv9009": Adrv9009, "adrv9002": Adrv9002, "ad9081": Ad9081}
@@ -56,21 +56,16 @@ class HardwareRadio:
             # Opening a transceiver can start tones, so all that lies behind it goes off first.
             if self.oscillator:
                 self.oscillator.open()
-            if self.array and self._station.transceiver.family == "ad9081":
-                self._open_array(self.array)
+            if self.array:
+                with self._using(self.array.uri):
+                    self.array.open(self._timeout_s)
             with self._using(self._uris[0]):
                 info = self.transceiver.open(self._timeout_s)
-            if self.array and not self.array.array:
-                self._open_array(self.array)
         except BaseException:
             with contextlib.suppress(RadioError):
                 silence(self._station, keep_trigger=True)
             raise
         return replace(info, oscillator=self.oscillator.title) if self.oscillator else info
-
-    def _open_array(self, array: Adar1000Array) -> None:
-        with self._using(array.uri):
-            array.open(self._timeout_s)
 
     def steer(self, codes: Whole) -> None:
         if self.array:
@@ -91,6 +86,14 @@ class HardwareRadio:
             self.oscillator.run()
         with self._using(self._uris[0]):
             return self.transceiver.capture(count, gain_db)
+
+    def test_dma(self) -> DmaVerdict:
+        self.mute()
+        try:
+            with self._using(self._uris[0]):
+                return self.transceiver.test_dma()
+        finally:
+            self.mute()
 
     def stop_mark(self) -> str:
         with self._using(self._uris[0]):

@@ -1,6 +1,7 @@
 """Load libiio late, open contexts by explicit address, and turn its failures into ours."""
 
 import contextlib
+import ctypes.util
 import importlib
 import traceback
 from collections.abc import Iterator
@@ -9,21 +10,55 @@ from typing import Any
 from hil.errors import HilError
 from hil.radio.protocol import RadioError
 
+_LIBRARY = "libiio 0.24 or a later 0.x (`sudo apt-get install libiio0`)"
+_BINDING = 'the binding for 0.x (`pip install "pylibiio>=0.25,<1"`)'
+
 
 class Lacking(Exception):
     """A board lacks what this names. `translated` says which board."""
 
 
 def load(module: str = "iio") -> Any:
-    """Import `iio` or `adi`. Simulation and replay never get here, so they need neither."""
+    """Import `iio` or `adi`. Simulation and replay never get here, so they need neither.
+
+    Attributes, and so every mute, work through any libiio. The drivers' buffers need a 0.x.
+    """
     try:
+        iio = _import_binding()
+        if module != "iio" and iio.version[0] >= 1:
+            raise HilError(
+                f"libiio and its binding are version {iio.version[0]}.{iio.version[1]}, whose "
+                f"buffers hil cannot drive. Install {_LIBRARY} beside it, and {_BINDING}."
+            )
         return importlib.import_module(module)
     # Without the C library, the binding raises OSError or AttributeError, by its version.
     except (ImportError, OSError, AttributeError, TypeError) as error:
-        raise HilError(
-            f"libiio cannot be loaded ({error}). Install it with `sudo apt-get install libiio0`, "
-            'and its binding with `pip install "pylibiio>=0.25,<1"`.'
-        ) from None
+        if "1.x required" in str(error):
+            cause = f"its Python binding is version 1.x, and the library 0.x. Install {_BINDING}"
+        elif _finds_version_1():
+            cause = f"the only library here is version 1.x. Install {_LIBRARY} beside it"
+        else:
+            cause = f"{error}. Install {_LIBRARY}, and {_BINDING}"
+        raise HilError(f"libiio cannot be loaded: {cause}.") from None
+
+
+def _import_binding() -> Any:
+    """The 0.x binding takes the newest library, and fails on 1.x even if a 0.x lies beside it."""
+    try:
+        return importlib.import_module("iio")
+    except AttributeError:
+        if not _finds_version_1():
+            raise
+    find_library = ctypes.util.find_library
+    ctypes.util.find_library = lambda name: "libiio.so.0" if name == "iio" else find_library(name)
+    try:
+        return importlib.import_module("iio")
+    finally:
+        ctypes.util.find_library = find_library
+
+
+def _finds_version_1() -> bool:
+    return ".so.1" in (ctypes.util.find_library("iio") or "")
 
 
 def connect(uri: str) -> Any:
@@ -81,12 +116,12 @@ def attribute(context: Any, name: str, key: str, channel: str = "", output: bool
 
 
 def gpio(context: Any, label: str) -> Any:
-    """The `raw` attribute of a Phaser's GPIO line, on this very board.
+    """The `raw` attribute of a Phaser's or a Pluto's GPIO line, on this very board.
 
     pyadi-iio keeps its GPIO properties on the class, where a second Phaser takes them over.
     """
     for line in device(context, "one-bit-adc-dac").channels:
-        if line.attrs["label"].value == label:
+        if "label" in line.attrs and line.attrs["label"].value.upper() == label:
             return line.attrs["raw"]
     raise Lacking(f"the GPIO line {label!r}")
 

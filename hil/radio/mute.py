@@ -16,13 +16,13 @@ from hil.config.addresses import address_keys, declared_uri
 from hil.config.roles import TITLES, Role
 from hil.config.station import Station
 from hil.errors import HilError, InputError
-from hil.radio import libiio, xud1a
+from hil.radio import known_state, libiio, xud1a
 from hil.radio.oscillator import switch_off
 from hil.radio.protocol import RadioError
 from hil.radio.trigger import release_trigger
 
 #: Makes one write. Looking its attribute up is part of that, because either may fail.
-Write = Callable[[], None]
+Write = Callable[[], object]
 #: In millidegrees; far more than the DDS rounds a phase by.
 _STOP_STEP = 1000
 
@@ -129,9 +129,18 @@ def _stop_writes(context: Any, station: Station) -> Iterator[Write]:
 
 
 def _transceiver_writes(context: Any, station: Station) -> Iterator[Write]:
-    if not station.owns_transmitter:
-        return
+    if station.owns_transmitter:
+        yield from _transmitter_writes(context, station)
+    yield from known_state.writes(context, known_state.TEST_MODES_OFF)
+    if station.transceiver.family == "ad9081":
+        yield partial(xud1a.set_engine, context, station)
+
+
+def _transmitter_writes(context: Any, station: Station) -> Iterator[Write]:
     model = station.transceiver
+    for phy in model.phys if model.family == "ad936x" else ():
+        yield partial(_rouse, context, phy)
+    yield from known_state.writes(context, known_state.UNDER_SOFTWARE_CONTROL)
     for channel in range(model.channels) if model.family == "ad9081" else ():
         for key in ("channel_nco_gain_scale", "channel_nco_test_tone_en", "main_nco_test_tone_en"):
             yield _write(context, model.phys[0], key, 0, f"voltage{channel}_i")
@@ -139,8 +148,6 @@ def _transceiver_writes(context: Any, station: Station) -> Iterator[Write]:
         # A Pluto has a second channel in one of its two modes, whatever the bench declares.
         second = "voltage1" in _outputs(context, phy)
         for port in ("voltage0", "voltage1") if second else ("voltage0",):
-            if model.family == "adrv9002":
-                yield partial(_take_attenuator, context, phy, port)
             yield _write(context, phy, "hardwaregain", model.tx_gain_db[0], port)
     # When a buffer goes, the kernel hands the converter back to the DDS, with its old scales.
     for dac in model.dacs:
@@ -150,11 +157,11 @@ def _transceiver_writes(context: Any, station: Station) -> Iterator[Write]:
     yield from power_switches(context, station, on=False, transmit=True)
 
 
-def _take_attenuator(context: Any, phy: str, channel: str) -> None:
-    """Only if need be: the write makes the kernel forget the state that `en` = 1 restores."""
-    mode = libiio.attribute(context, phy, "atten_control_mode", channel)
-    if mode.value != "spi":
-        mode.value = "spi"
+def _rouse(context: Any, phy: str) -> None:
+    """A sleeping AD936x refuses every other write. In the state "alert" it sends nothing."""
+    mode = libiio.attribute(context, phy, "ensm_mode")
+    if mode.value == "sleep":
+        mode.value = "alert"
 
 
 def _array_writes(context: Any, station: Station) -> Iterator[Write]:
@@ -164,7 +171,6 @@ def _array_writes(context: Any, station: Station) -> Iterator[Write]:
         for key in ("tx_en", "tr_source", "tr_spi"):
             yield _write(context, chip, key, 0)
     if station.is_x_band:
-        yield partial(xud1a.take_lines_back, context)
         yield partial(xud1a.to_receive, context)
 
 

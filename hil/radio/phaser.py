@@ -6,7 +6,11 @@ from hil.radio import libiio
 from hil.radio.adar1000 import Adar1000Array
 
 #: The levels that ADI's constructor gives the lines, apart from those of the transmit path.
-_LINES = {"VCTRL_1": 1, "DIV_MR": 0, "DIV_S0": 0, "DIV_S1": 0, "DIV_S2": 0, "RX_LOAD": 0, "TR": 0}
+_LINES = {"VCTRL_1": 1} | dict.fromkeys(
+    ("DIV_MR", "DIV_S0", "DIV_S1", "DIV_S2", "RX_LOAD", "TR"), 0
+)
+#: It drives the Pluto's trigger pin.
+_LINES["BURST"] = 0
 
 
 class Phaser(Adar1000Array):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 from hil.config.schema import Table
 from hil.errors import HilError
@@ -14,6 +14,8 @@ if TYPE_CHECKING:  # The watchdog imports this module, and starts faster without
 
 #: Emulated boards have this in their model, so that their results cannot pass for measurements.
 EMULATOR_MODEL = "hil emulator"
+#: "unknown" where the chip has no self-test that radiates nothing.
+DmaVerdict = Literal["works", "dead", "unknown"]
 
 
 class RadioError(HilError):
@@ -49,6 +51,9 @@ class Radio(Protocol):
 
     def capture(self, count: int, gain_db: float) -> IQ:
         """Samples [chain, count, 2], all taken after this call began."""
+
+    def test_dma(self) -> DmaVerdict:
+        """Mute, and find out by the chip's self-tests whether this role's DMA moves samples."""
 
     def stop_mark(self) -> str:
         """A value that changes whenever `hil stop` silences the radio, from any host."""

@@ -11,9 +11,9 @@ from hil.errors import HilError
 from hil.phy import exact
 from hil.phy.frame import Frame
 from hil.phy.types import IQ
-from hil.radio import buffers, libiio
+from hil.radio import buffers, known_state, libiio, self_test
 from hil.radio.mute import mute_transceiver, power_switches
-from hil.radio.protocol import RadioError, RadioInfo
+from hil.radio.protocol import DmaVerdict, RadioError, RadioInfo
 from hil.radio.trigger import Trigger, release_trigger, trigger_for
 
 #: The phase, in millidegrees, that marks a muted DDS tone as holding a tuning stamp.
@@ -42,6 +42,11 @@ class TransceiverDriver:
         #: The DMA moves only whole multiples of this many samples.
         self._granule = 1
 
+    def restore(self, context: Any) -> bool:
+        """Undo what other programs left in this node's direction. True if there was anything."""
+        own = known_state.TRANSMITTER if self.station.transmits else known_state.RECEIVER
+        return known_state.apply(context, own)
+
     def tune(self) -> None:
         """Set the rate and the oscillator, through `retune`."""
         raise NotImplementedError
@@ -69,8 +74,12 @@ class TransceiverDriver:
         libiio.require(context, self.uri, [*model.phys, model.adc, *model.dacs], it.kit)
         mute_transceiver(context, it)
         self._check_channels(context)
+        if self.restore(context):
+            self.phase_moved = True
+            mute_transceiver(context, it)  # A chip that is powered up again may send tones.
         self.sdr = getattr(libiio.load("adi"), model.pyadi_class)(self.uri)
         self.tune()
+        self._bypass_fpga_filter()
         self.sdr.ctx.set_timeout(int(timeout_s * 1000))
         if self.frame.free:
             release_trigger(self.sdr.ctx, it)
@@ -159,11 +168,25 @@ class TransceiverDriver:
         finally:
             self.sdr.tx_destroy_buffer()
 
+    def test_dma(self) -> DmaVerdict:
+        """Between two mutes, of which the second ends the test."""
+        if self.station.transmits:
+            return self_test.transmit_dma(self.sdr, self.station, self.frame.sample_rate)
+        return self_test.receive_dma(self.sdr, self.station)
+
     def close(self) -> None:
         if self.sdr is not None:
             self.sdr.tx_destroy_buffer()
             self.sdr.rx_destroy_buffer()
             self.sdr = self._trigger = None
+
+    def _bypass_fpga_filter(self) -> None:
+        """Some images, such as the Pluto's, can resample by 8. They offer the full rate first."""
+        core = self.sdr._txdac if self.station.transmits else self.sdr._rxadc
+        first = next(channel.attrs for channel in core.channels if channel.scan_element)
+        if offered := first.get("sampling_frequency_available"):
+            full_rate = offered.value.split()[0]
+            known_state.ensure(first["sampling_frequency"], full_rate, f"the rate of {core.name}")
 
     def _dma_granule(self, channels: int) -> int:
         """The kernel rounds a buffer down to whole words of the DMA, and does not say so."""

@@ -2,35 +2,21 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
+import contextlib
 from typing import TYPE_CHECKING, Any, Protocol
 
 from hil.config.station import Station
 from hil.errors import HilError
-from hil.radio import libiio
+from hil.radio import libiio, tdd
 from hil.radio.protocol import RadioError
 
 if TYPE_CHECKING:  # The watchdog imports this module, and starts faster without NumPy.
     from hil.phy.frame import Frame
 
-TDD_ENGINE = "iio-axi-tdd-0"
-_IDLE, _RUNNING = "0", "3"
-#: A disabled engine finishes its frame first, and the longest period lasts half of this.
-_STOPPING_S = 0.5
 _PULSE_TICKS = 10
-
-#: Values for the TDD engine, by output (None for the engine itself) and attribute.
-_Settings = dict[tuple[int | None, str], float]
-
-#: On a Pluto, output 1 lets a capture start while it is high, and output 2 resets the transmit
-#: path while it is high. With these polarities both rest as after boot, and let data through.
-_AS_BOOTED: _Settings = {
-    **{(None, key): 0 for key in ("sync_external", "sync_internal", "sync_reset", "burst_count")},
-    **{(None, key): 0 for key in ("startup_delay_ms", "frame_length_ms")},
-    **{(n, key): 0 for n in range(3) for key in ("enable", "polarity", "on_raw", "off_raw")},
-    (1, "polarity"): 1,
-}
+#: On a Pluto, output 1 lets a capture start while it is high, and output 2 does so for a transmit
+#: buffer. With this engine (firmware 0.38), a high output 2 resets the transmit path instead.
+_TX_RESET_VERSION = "2.00.a"
 
 
 class Trigger(Protocol):
@@ -45,46 +31,48 @@ class TddTrigger:
     """An AD936x board's TDD engine: one pulse starts it, and it then marks every period."""
 
     def __init__(self, context: Any, frame: Frame, uri: str, patience_s: float) -> None:
-        self._context, self._frame, self._uri, self._patience_s = context, frame, uri, patience_s
+        if not (engine := tdd.engine_of(context)):
+            raise HilError(
+                f"the board at {uri} has no TDD engine, which triggered timing needs. Load "
+                "firmware that has one (0.38 or later on a Pluto), or use --timing free."
+            )
+        self._context, self._engine = context, engine
+        self._frame, self._uri, self._patience_s = frame, uri, patience_s
 
     def prepare(self) -> None:
-        if self._context.find_device(TDD_ENGINE) is None:
-            raise HilError(
-                f"the board at {self._uri} has no TDD engine, which triggered timing needs. Load "
-                "firmware that has one (0.39 or later on a Pluto), or use --timing free."
-            )
-        sample_ms = 1e3 / self._frame.sample_rate
-        wanted = _AS_BOOTED | {
+        engine, sample_ms = self._engine, 1e3 / self._frame.sample_rate
+        levels = _boot_levels(engine)
+        wanted = tdd.resting(levels) | {
             (None, "sync_external"): 1,
             # A later pulse then realigns an engine that an earlier run left counting.
             (None, "sync_reset"): 1,
             (None, "frame_length_ms"): self._frame.period * sample_ms,
-            # Both outputs are high for the first ticks of a frame. Output 1 gets there from its
-            # boot polarity, so that even a killed run leaves a board that can capture.
-            (1, "on_raw"): _PULSE_TICKS,
-            (2, "off_raw"): _PULSE_TICKS,
-            (1, "enable"): 1,
-            (2, "enable"): 1,
         }
-        found = {key: float(_tdd(self._context, *key).value) for key in wanted}
+        # Both outputs are high for the first ticks of a frame. They get there from their boot
+        # polarities, so that even a killed run leaves a board that can send and capture.
+        for output in (1, 2):
+            wanted[output, "on_raw" if levels[output] else "off_raw"] = _PULSE_TICKS
+            wanted[output, "enable"] = 1
+        _gate_trigger_pin(self._context, is_open=True)
+        found = {(n, key): float(engine.attribute(key, n).value) for n, key in wanted}
         kept = all(abs(found[key] - wanted[key]) < sample_ms / 4 for key in wanted)
         # After a failed transfer the radio is opened again, but the pulse does not come again.
-        if not (kept and _tdd(self._context, None, "enable").value == "1"):
-            _restart(self._context, wanted)
-        if _tdd(self._context, None, "sync_external").value != "1":
+        if not (kept and engine.attribute("enable").value == "1"):
+            engine.start(wanted)
+        if engine.attribute("sync_external").value != "1":
             raise HilError(
                 f"the TDD engine of the board at {self._uri} has no sync input. Load an FPGA image "
                 "built with SYNC_EXTERNAL, or use --timing free."
             )
 
     def arm(self) -> None:
-        state = _tdd(self._context, None, "state")
-        if state.value == _IDLE:  # Buffers would start at once, and so anywhere in the period.
+        state = self._engine.attribute("state")
+        if state.value == tdd.IDLE:  # Buffers would start at once, and so anywhere in the period.
             raise HilError(
                 f"the TDD engine of the board at {self._uri} was stopped, by `hil stop`, the "
                 "watchdog or another program. Resume the run, with a new trigger pulse."
             )
-        if not _within(self._patience_s, lambda: state.value == _RUNNING):
+        if not tdd.within(self._patience_s, lambda: state.value == tdd.RUNNING):
             raise RadioError(
                 f"no trigger pulse has reached the board at {self._uri}. Send one to all the "
                 "boards once they are open, or use --timing free."
@@ -123,38 +111,23 @@ def release_trigger(context: Any, station: Station) -> None:
         for core in (model.adc, model.dacs[0]):
             if _has_sync_input(context, core):
                 libiio.attribute(context, core, "sync_start_enable").value = "disarm"
-    elif context.find_device(TDD_ENGINE) is not None:
-        # Where the outputs rest cannot be read. It can only have changed if the engine was used.
-        signs = [(None, "frame_length_ms"), *((n, "enable") for n in (None, 0, 1, 2))]
-        if any(float(_tdd(context, *sign).value) for sign in signs):
-            _restart(context, _AS_BOOTED)  # The outputs take new polarities only while enabled.
-            _tdd(context, None, "enable").value = "0"
+    elif engine := tdd.engine_of(context):
+        engine.rest(_boot_levels(engine))
+        _gate_trigger_pin(context, is_open=False)
+
+
+def _boot_levels(engine: tdd.Engine) -> tuple[int, ...]:
+    """At these, a Pluto's outputs let both directions through."""
+    return 0, 1, int(engine.attribute("version").value != _TX_RESET_VERSION)
+
+
+def _gate_trigger_pin(context: Any, is_open: bool) -> None:
+    """A Pluto ANDs its trigger pin with this line. Other boards have no such gate."""
+    with contextlib.suppress(libiio.Lacking):
+        libiio.gpio(context, "PHASER_ENABLE").value = str(int(is_open))
 
 
 def _has_sync_input(context: Any, core: str) -> bool:
     """Every image accepts "arm". Only one that can obey it also offers to take it back."""
     offered = libiio.device(context, core).attrs.get("sync_start_enable_available")
     return offered is not None and "disarm" in offered.value.split()
-
-
-def _restart(context: Any, settings: _Settings) -> None:
-    """An enabled engine drops settings without a word."""
-    enable, state = (_tdd(context, None, key) for key in ("enable", "state"))
-    enable.value = "0"
-    _within(_STOPPING_S, lambda: state.value == _IDLE)
-    for (output, key), value in settings.items():
-        _tdd(context, output, key).value = f"{value:.6f}" if key.endswith("_ms") else f"{value:d}"
-    enable.value = "1"
-
-
-def _tdd(context: Any, output: int | None, key: str) -> Any:
-    return libiio.attribute(context, TDD_ENGINE, key, "" if output is None else f"channel{output}")
-
-
-def _within(seconds: float, condition: Callable[[], bool]) -> bool:
-    deadline = time.monotonic() + seconds
-    while not condition():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.01)
-    return True

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hil.errors import HilError
-from hil.radio import xud1a
+from hil.radio import tdd, xud1a
 from hil.radio.adar1000 import Adar1000Array
 
 _PLL_LOW_BAND_HZ = 16e9
@@ -20,6 +20,11 @@ class XBandArray(Adar1000Array):
                 f"the {xud1a.DEVICE} of the board at {self.uri} has {count} lines, and hil knows "
                 f"the order of {xud1a.LINES} only. Boot it with ADI's current device tree."
             )
+        if it.node.tr_control == "tdd" and not tdd.engine_of(self.context):
+            raise HilError(
+                f"the board at {self.uri} has no TDD engine that can hold its T/R lines. Remove "
+                f"{it.role}.tr_control."
+            )
         high = not it.transmits and it.node.rx_gain_mode != "low"
         xud1a.set_line(self.context, xud1a.RX_GAIN, high)
         if it.converter and it.converter.adf4371:
@@ -31,7 +36,6 @@ class XBandArray(Adar1000Array):
         if self.station.transmits:
             return super().prepare(chip)
         # The power amplifiers keep the bias that the board's own start-up gave them.
-        chip.bias_mem_enable = chip.beam_mem_enable = chip.sequencer_enable = False
         chip.tr_switch_enable = chip.external_tr_polarity = True
         chip.lna_bias_out_enable = False  # The LNAs bias themselves.
         chip.rx_lna_bias_current, chip.rx_vga_vm_bias_current = 8, 85
@@ -44,4 +48,6 @@ class XBandArray(Adar1000Array):
     def switch_on(self) -> None:
         for line in xud1a.TRANSMIT:
             xud1a.set_line(self.context, line, True)
+        if self.station.node.tr_control == "tdd":
+            xud1a.set_engine(self.context, self.station, transmit=True)
         super().switch_on()

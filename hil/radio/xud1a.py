@@ -5,16 +5,13 @@ Stingray's own lines, `stingray_control`, switch its supply rails. Nothing in hi
 
 from typing import Any
 
-from hil.radio import libiio
+from hil.config.station import Station
+from hil.radio import libiio, tdd
 
 DEVICE = "xud_control"
 #: Device trees with 8 or 14 lines have them in other orders.
 LINES = 6
 RX_GAIN, TRANSMIT, PLL_LOW_BAND = 0, (1, 2, 3, 4), 5
-#: ADI's present TDD engine under both of its names. The older one has `en` for `enable`.
-_TDD_ENGINES = ("iio-axi-tdd-0", "axi-core-tdd")
-#: While the first of these outputs is high, the second overrides all four T/R lines.
-_TDD_OVERRIDE = ("channel2", "channel5")
 
 
 def count_lines(context: Any) -> int:
@@ -32,18 +29,14 @@ def to_receive(context: Any) -> None:
             set_line(context, line, False)
 
 
-def take_lines_back(context: Any) -> None:
-    """From a TDD engine that another program left in charge of them."""
-    for engine in filter(None, map(context.find_device, _TDD_ENGINES)):
-        if "enable" not in engine.attrs:
-            engine.attrs["en"].value = "0"
-            continue
-        enable = engine.attrs["enable"]
-        outputs = filter(None, (engine.find_channel(name, True) for name in _TDD_OVERRIDE))
-        settings = [output.attrs[key] for output in outputs for key in ("enable", "polarity")]
-        if any(each.value != "0" for each in (enable, *settings)):
-            enable.value = "0"
-            for each in settings:
-                each.value = "0"
-            enable.value = "1"  # The outputs take new polarities only while it is enabled.
-            enable.value = "0"
+def set_engine(context: Any, station: Station, transmit: bool = False) -> None:
+    """Let both DMAs run, and give the T/R lines to whatever the bench's `tr_control` names.
+
+    Outputs 0 and 1 are the DMAs' syncs. While 2 is high the engine has the pins: 3 enables the
+    ADCs, and 4 or 5, by the image, switches the XUD1A to transmit.
+    """
+    if engine := tdd.engine_of(context):
+        pins = (
+            (1, not transmit, transmit, transmit) if station.node.tr_control == "tdd" else [0] * 4
+        )
+        engine.rest([1, 1, *map(int, pins)])

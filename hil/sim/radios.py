@@ -7,7 +7,7 @@ from hil.config.station import Station
 from hil.phy.elements import code_shape
 from hil.phy.frame import Frame
 from hil.phy.types import IQ, Whole
-from hil.radio.protocol import RadioInfo
+from hil.radio.protocol import DmaVerdict, RadioInfo
 from hil.sim.air import Air, Port
 from hil.sim.boards import serial
 
@@ -50,6 +50,10 @@ class SimulatedRadio:
     def capture(self, count: int, gain_db: float) -> IQ:
         listener = Port(self._codes, (gain_db,) * self._station.chains)
         return self._simulator.air.capture(dict(self._simulator.senders), listener, count)
+
+    def test_dma(self) -> DmaVerdict:
+        self.mute()
+        return "works"
 
     def stop_mark(self) -> str:
         return ""

@@ -17,7 +17,6 @@ from hil.errors import Stopped
 from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
 from hil.radio import lock
-from hil.radio.trigger import TDD_ENGINE
 from hil.testbed.sequencer import Sequencer
 
 pytestmark = pytest.mark.usefixtures("libiio")
@@ -62,7 +61,7 @@ def test_an_error_mutes_and_leaves_no_board_waiting_for_a_trigger():
         with pytest.raises(HilError, match=r"failed 4 times.*UE node.*timed out"):
             hil.sweep(bench, receivers=["paper"])
         assert fully_muted(emulator)
-        engines = [kit.transceiver.named[TDD_ENGINE] for kit in emulator.kits.values()]
+        engines = [kit.transceiver.tdd.device for kit in emulator.kits.values()]
         assert not any(engine["enable"].number for engine in engines)
 
 

@@ -1,5 +1,7 @@
 """Boards whose kernel names things otherwise."""
 
+import re
+
 import numpy as np
 import pytest
 from radio_cases import opened, samples, three
@@ -43,8 +45,8 @@ def test_every_attribute_that_is_written_is_named_when_it_is_missing(kit, key, m
     with three(kit, timing="triggered") as (emulator, bench):
         board, role = emulator.boards[key], key.partition(".")[0]
         use(emulator, bench, role)
-        # These are written only to change them.
-        names = set(board.writes) - {"filter_fir_config", "voltage_filter_fir_en"}
+        # A kernel that lacks a test mode cannot have been left in it.
+        names = {name for name in board.writes if not re.search("test_mode|loopback", name)}
         assert len(names) >= 5
         for name in sorted(names)[:: 1 + len(names) // 16]:
             board.renamed = {name: "other"}

@@ -11,21 +11,23 @@ import hil
 from hil import HilError, load_bench
 from hil.config.kits import kits
 from hil.config.station import station
-from hil.emulator.tdd import BOOT_LEVELS, IDLE
+from hil.emulator.tdd import IDLE
 from hil.radio.mute import silence
 from hil.radio.protocol import RadioError
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
 FAMILIES = ["pluto", "fmcomms5", "adrv9009", "adrv9002"]
+FIRMWARES = ["v0.38", "v0.39"]
 
 
 def as_booted(emulator, role):
     engine = emulator.kits[role].transceiver.tdd
     switches = [engine.device[key] for key in ("enable", "sync_external", "sync_reset")]
     switches += [output["enable"] for output in engine.device.channels]
+    switches += [gpio.channels[0]["raw"] for gpio in engine.devices[1:]]
     idle = engine.state.value == IDLE and not any(each.number for each in switches)
-    return idle and engine.levels == BOOT_LEVELS
+    return idle and engine.levels == engine.wiring.boot_levels
 
 
 def leave_gated(uri, enabled):
@@ -53,9 +55,12 @@ def other_software_captures(uri):
         gc.collect()
 
 
-def test_a_triggered_run_with_retries_equals_the_simulated_one_and_leaves_the_boards_as_booted():
+@pytest.mark.parametrize("firmware", FIRMWARES)
+def test_a_triggered_run_with_retries_equals_the_simulated_one_and_leaves_the_boards_as_booted(
+    firmware,
+):
     changes = {"timing": "triggered", "slots": 8, "receivers": ["paper"]}
-    with three("pluto", timing="triggered") as (emulator, bench):
+    with three("pluto", timing="triggered", design=firmware) as (emulator, bench):
         emulator.faults["ue"].inject("timeout", after=5)
         emulator.faults["bs"].inject("dropped_link", after=8)
         result = hil.sweep(bench, **changes)
@@ -87,9 +92,17 @@ def test_an_engine_that_was_left_wrong_is_repaired(enabled, mend):
         assert as_booted(emulator, "ue") and other_software_captures(bench.ue.uri)
 
 
-def test_an_unused_engine_is_not_touched():
-    with three("pluto") as (emulator, bench), opened(bench, "ue"):
-        assert "polarity" not in emulator.boards["ue.uri"].writes
+@pytest.mark.parametrize("firmware", FIRMWARES)
+def test_outputs_that_rest_wrong_behind_clean_registers_are_repaired(firmware):
+    with three("pluto", design=firmware) as (emulator, bench):
+        radio = emulator.kits["bs"].transceiver
+        radio.tdd.levels = tuple(1 - level for level in radio.tdd.levels)
+        for _ in range(2):
+            with opened(bench, "bs") as (bs, _):
+                bs.transmit(samples(1), -20.0)
+                assert (radio.dac(0) == samples(1)).all() and radio.can_capture()
+            silence(station(bench, "bs"))
+            assert as_booted(emulator, "bs")
 
 
 def test_silencing_stops_a_running_engine():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from radio_cases import opened, samples
+from radio_cases import opened, samples, three
 from safety_support import fully_muted
 from support import SHORT, emulated, run, saved
 
@@ -10,6 +10,7 @@ import hil
 from hil import HilError, InputError, load_bench
 from hil.config.station import station
 from hil.emulator.context import Channel, flags
+from hil.phy.setup import resolve
 from hil.radio.mute import silence
 
 pytestmark = pytest.mark.usefixtures("libiio")
@@ -17,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("libiio")
 FULL_GAIN = np.tile(np.int32([127, 0]), (32, 1))
 
 
-def test_the_links_restart_once_and_nothing_radiates_meanwhile():
+def test_the_links_restart_at_each_opening_and_nothing_radiates_meanwhile():
     with emulated("x-band") as (emulator, bench):
         kit, heard = emulator.kits["bs"], []
         with opened(bench, "bs") as (radio, _):  # Another program is left transmitting.
@@ -30,8 +31,57 @@ def test_the_links_restart_once_and_nothing_radiates_meanwhile():
         with opened(load_bench(bench, **{"bs.if_hz": 4.6e9}), "bs"):
             assert heard and not any(heard) and not kit.transceiver.powered(0)
             assert not any(map(kit.transceiver.turns, range(4)))
+        # Another program writes an NCO's own value back, which nothing shows.
+        kit.transceiver.devices[0].channel("voltage0_i", True)["channel_nco_frequency"].write("0")
         with opened(load_bench(bench, **{"bs.if_hz": 4.6e9}), "bs"):
-            assert kit.transceiver.restarts == 2
+            assert not any(map(kit.transceiver.turns, range(4)))
+
+
+def test_a_bare_ad9081_restarts_its_links_only_if_it_must():
+    with three("ad9081") as (emulator, bench):
+        radio, counts = emulator.kits["bs"].transceiver, []
+        for links in "1101":
+            if links == "0":
+                radio.devices[0]["jesd204_fsm_ctrl"].write("0")
+            with opened(bench, "bs"):
+                counts.append(radio.restarts)
+        assert 0 < counts[0] == counts[1] < counts[2] == counts[3]
+
+
+def link_level(bench):
+    with opened(bench, "bs") as (bs, _), opened(bench, "ue") as (ue, _):
+        for radio in (bs, ue):
+            radio.steer(FULL_GAIN)
+        quiet = ue.capture(4096, 14.0)
+        bs.transmit(samples(1, count=resolve(bench).frame.period), 0.0)
+        loud = ue.capture(4096, 14.0)
+        bs.mute()
+    return np.std(loud, axis=1).mean() / np.std(quiet, axis=1).mean()
+
+
+@pytest.mark.parametrize(
+    ("design", "control", "heard"),
+    [
+        *((design, "gpio", True) for design in ("2026_r1", "2023_r2", "2022_r2")),
+        *((design, "tdd", True) for design in ("2026_r1", "2023_r2", "manual")),
+        ("manual", "gpio", False),
+    ],
+)
+def test_each_design_sends_and_captures_with_the_tr_control_that_suits_it(design, control, heard):
+    keys = {f"{role}.tr_control": control for role in ("bs", "jammer", "ue")}
+    with emulated("x-band", design=design, channel="los", **keys, **SHORT) as (emulator, bench):
+        silence(station(bench, "jammer"))
+        assert (link_level(bench) > 3) == heard
+        assert fully_muted(emulator) and not emulator.kits["bs"].frontend._sending().any()
+
+
+def test_an_image_without_the_engine_refuses_tr_control_by_it():
+    with (
+        emulated("x-band", design="2022_r2", **{"ue.tr_control": "tdd"}) as (_, bench),
+        pytest.raises(HilError, match=r"Remove ue\.tr_control"),
+        opened(bench, "ue"),
+    ):
+        pass
 
 
 def test_the_cap_bounds_the_samples_and_the_supplies_are_never_switched():
@@ -65,9 +115,9 @@ def test_a_mute_ends_the_test_tones_and_takes_the_lines_back_from_the_tdd_engine
             radio.transmit(samples(1), 0.0)
             radio.transceiver.sdr.tx_main_nco_test_tone_en = [1] * 4
         for output in (2, 5):
-            kit.frontend.tdd.channels[output]["polarity"].write("1")
+            kit.transceiver.tdd.device.channels[output]["polarity"].write("1")
         for level in "10":
-            kit.frontend.tdd["enable"].write(level)
+            kit.transceiver.tdd.device["enable"].write(level)
         for role in bench.roles:
             silence(station(bench, role))
         assert fully_muted(emulator) and not kit.frontend._sending().any()

@@ -8,7 +8,6 @@ from support import emulated, json_lines, run
 
 import hil
 from hil import HilError, InputError, load_bench
-from hil.emulator.context import chosen
 
 
 @pytest.mark.parametrize("leakage_db", [-20, -5])
@@ -49,14 +48,12 @@ def test_failed_transfers_in_either_direction_are_taken_again(libiio):
     assert (result.retried_slots, result.iq_sha256) == (2, clean.iq_sha256)
 
 
-def test_the_wrong_port_and_a_pluto_in_tdd_mode_are_named(libiio):
-    with emulated("one-phaser") as (emulator, bench):
-        with pytest.raises(HilError, match=r"does not hear the base station.*bs\.tx_port"):
-            hil.sweep(bench, slots=2, **{"bs.tx_port": 1})
-        phy = emulator.kits["ue"].transceiver.named["ad9361-phy"]
-        phy.attributes |= chosen("ensm_mode", "rx", "sleep wait alert rx tx pinctrl")
-        with pytest.raises(HilError, match="TDD mode"), opened(bench, "ue"):
-            pass
+def test_the_wrong_port_is_named(libiio):
+    with (
+        emulated("one-phaser") as (_, bench),
+        pytest.raises(HilError, match=r"does not hear the base station.*bs\.tx_port"),
+    ):
+        hil.sweep(bench, slots=2, **{"bs.tx_port": 1})
 
 
 def test_two_addresses_and_a_declaration_make_the_template_a_bench(libiio):

@@ -1,0 +1,71 @@
+"""Test a node's DMA with its chip's own patterns and loopback, while the transmitter is muted."""
+
+from typing import Any
+
+import numpy as np
+
+from hil.config.station import Station
+from hil.radio import buffers, known_state
+from hil.radio.protocol import DmaVerdict
+
+_SAMPLES = 4096
+#: The test tone's period, in samples.
+_PERIOD = 16
+#: A test signal spans at least this share of full scale, from peak to peak.
+_LEAST_SWING = 1 / 32
+
+
+def receive_dma(sdr: Any, station: Station) -> DmaVerdict:
+    """The caller mutes afterwards, which ends the pattern."""
+    if not _switch_on(sdr, known_state.RECEIVE_PATTERN):
+        return "unknown"
+    return "works" if _hears(sdr, station) else "dead"
+
+
+def transmit_dma(sdr: Any, station: Station, sample_rate: float) -> DmaVerdict:
+    """The caller mutes before and afterwards, which ends the loopback, the tone and the buffer.
+
+    The DDS needs no DMA, so silence and then its tone prove the loopback before a buffer is judged.
+    """
+    if not _switch_on(sdr, known_state.DIGITAL_LOOPBACK):
+        return "unknown"
+    sdr.rx_enabled_channels = sdr.tx_enabled_channels
+
+    def dds(scale: float) -> None:
+        tone = {"frequency": str(round(sample_rate / _PERIOD)), "raw": "1", "scale": str(scale)}
+        # The other tones hold the tuning stamp and the stop mark.
+        tones = [(dac, "out altvoltage*[02468]", tone) for dac in station.transceiver.dacs]
+        known_state.apply(sdr.ctx, tones)
+
+    if _hears(sdr, station):
+        return "unknown"
+    dds(0.25)
+    if not _hears(sdr, station):
+        return "unknown"
+    dds(0)
+    tone = 2**13 * np.exp(2j * np.pi * np.arange(_SAMPLES) / _PERIOD)
+    try:
+        buffers.push(sdr, [tone] * len(sdr.tx_enabled_channels))
+    except TimeoutError:
+        return "dead"
+    return "works" if _hears(sdr, station) else "dead"
+
+
+def _switch_on(sdr: Any, mode: known_state.Settings) -> bool:
+    """Whether the board has this mode."""
+    steps = list(known_state.writes(sdr.ctx, mode))
+    for step in steps:
+        step()
+    return bool(steps)
+
+
+def _hears(sdr: Any, station: Station) -> bool:
+    """Whether a capture arrives, with a large signal on each of the node's channels."""
+    sdr.rx_buffer_size = _SAMPLES
+    try:
+        iq = buffers.pull(sdr)[list(station.channels)].astype(int)
+    except TimeoutError:
+        return False
+    return bool(
+        iq.size and np.ptp(iq, axis=1).max(axis=1).min() > _LEAST_SWING * station.full_scale
+    )
