@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hil.cli import options as opt
+from hil.errors import HilError, InputError
 from hil.radio.linux import require_linux
 
 if TYPE_CHECKING:
@@ -24,12 +25,22 @@ def doctor(
     transmit: Annotated[
         bool,
         typer.Option(
-            "--transmit", help="Also check link level, offset, muting, elements and clipping."
+            "--transmit",
+            help="Also check link level, offset, muting, elements and clipping. "
+            "If nothing is heard, test each DMA.",
         ),
     ] = False,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where recordings will go.")] = Path(
         "recordings"
     ),
+    dump: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Save each board's attributes and hil's writes, for a bug report. It holds no "
+            "keys, serial numbers or addresses.",
+        ),
+    ] = None,
     json: opt.Json = False,
 ) -> None:
     """Check a bench, and say how to mend each failure. Exits with 1 if any check fails.
@@ -41,6 +52,8 @@ def doctor(
     began = time.monotonic()
     require_linux("`hil doctor`")
     from hil.config.load import load_bench
+    from hil.disk import check_new, write_new
+    from hil.doctor.dump import dump_text
     from hil.doctor.on_air import examine_on_air
     from hil.doctor.passive import examine
     from hil.testbed.live_bench import LiveBench
@@ -49,8 +62,17 @@ def doctor(
         bench, backend=backend, timing=timing, calibration=calibration, board_seed=board_seed
     )
     opt.warn_idle(loaded, opt.named(board_seed=board_seed))
+    if dump and loaded.backend == "sim":
+        raise InputError(
+            "--dump: simulated radios have no attributes. Give a bench file with your radios' "
+            "addresses, or add --backend emulated."
+        )
+    if dump:
+        check_new(dump)
+    findings: list[Finding] = []
 
     def fails(finding: "Finding") -> bool:
+        findings.append(finding)
         line = {"backend": loaded.backend, **dataclasses.asdict(finding)}
         text = f"{finding.status:8} {finding.check}: {finding.detail}"
         print(jsonlib.dumps(line) if json else text, flush=True)
@@ -59,9 +81,18 @@ def doctor(
     if not json:
         print(f"Backend {loaded.backend}, bench {loaded.name}, {loaded.timing} timing")
     with LiveBench(began) as live:
-        failures = sum(map(fails, examine(live, loaded, out)))
+        failures = sum(map(fails, examine(live, loaded, out, log=dump is not None)))
+        ended = None
         if transmit and failures:
             typer.echo("Nothing was transmitted: mend the failures above first.", err=True)
         elif transmit:
-            failures = sum(map(fails, examine_on_air(live, loaded)))
+            try:
+                failures = sum(map(fails, examine_on_air(live, loaded)))
+            except HilError as error:  # The dump is wanted most when something has gone wrong.
+                ended = error
+        if dump:
+            write_new(dump, dump_text(loaded, findings, getattr(live, "coordinator", None)))
+            typer.echo(f"Wrote {dump}.", err=True)
+        if ended:
+            raise ended
     raise typer.Exit(1 if failures else 0)

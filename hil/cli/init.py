@@ -18,6 +18,14 @@ def init(
         str, Option(metavar="NAME", help=f"One of {opt.BENCHES}.")
     ] = "stingray-phaser",
     out: Annotated[Path | None, Option(metavar="FILE", help="The same as FILE.")] = None,
+    rehearsal: Annotated[
+        bool,
+        Option(
+            "--rehearsal",
+            help="Until the file has addresses, simulate boards with real ones' errors, and the "
+            "base station in sight at 30 degrees.",
+        ),
+    ] = False,
 ) -> None:
     """Write a commented bench file, starting from a built-in bench.
 
@@ -37,5 +45,5 @@ def init(
     if path and out and path != out:
         opt.no_effect([str(path)], "beside --out")
     path = out or path or Path("bench.toml")
-    write_new(path, bench_template(load_bench(bench)))
+    write_new(path, bench_template(load_bench(bench), rehearsal))
     print(f"Wrote {path}. Fill it in, then run: hil doctor --bench {shlex.quote(str(path))}")

@@ -2,6 +2,8 @@
 
 import json as jsonlib
 
+import typer
+
 from hil.cli import options as opt
 from hil.errors import HilError
 from hil.radio.linux import require_linux
@@ -18,13 +20,23 @@ def stop(bench: opt.BenchName = "paper", json: opt.Json = False) -> None:
       hil stop --bench lab.toml
     """
     require_linux("`hil stop`")
-    from hil.config.load import load_bench
-    from hil.control.stop import stop_bench
+    from hil.config.load import builtin_benches, load_bench
+    from hil.control.stop import addressed_roles, stop_bench
 
-    results = stop_bench(load_bench(bench))
+    loaded = load_bench(bench)
+    # A built-in bench is what a forgotten --bench gives, and must not pass for a silenced lab.
+    own_file = bench.lower() not in builtin_benches()
+    simulated = own_file and loaded.backend != "hardware" and not addressed_roles(loaded)
+    results = dict.fromkeys(loaded.roles) if simulated else stop_bench(loaded)
+    backend = loaded.backend if simulated else "hardware"
+    if simulated:
+        typer.echo(
+            f"Backend {backend}: {bench} has no addresses. No real radio is muted.", err=True
+        )
     for role, failure in results.items():
-        line = {"backend": "hardware", "role": role, "muted": failure is None, "error": failure}
-        text = f"{role}: " + ("muted" if failure is None else f"NOT MUTED: {failure}")
+        line = {"backend": backend, "role": role, "muted": failure is None, "error": failure}
+        muted = "muted (simulated)" if simulated else "muted"
+        text = f"{role}: " + (muted if failure is None else f"NOT MUTED: {failure}")
         print(jsonlib.dumps(line) if json else text)
     if any(results.values()):
         raise HilError("Some radios could not be reached. Switch their power off.")

@@ -12,7 +12,7 @@ format_version = 1
 base = "{name}"  # Whatever this file leaves out comes from this built-in bench.
 timing = "{timing}"  # "triggered" needs a shared reference and trigger; "free" needs neither.
 # calibration = "calib/lab.json"  # From `hil calibrate`. Paths count from this file.
-
+{rehearsal}
 [experiment]
 sjr_db = {sjr_db}
 slots = {slots}
@@ -25,6 +25,13 @@ carrier_hz = "{carrier_ghz:g} GHz"
 [safety]
 # setup = "shielded"  # Or "cabled", or "licensed".
 # band_hz = ["{low_ghz:.2f} GHz", "{high_ghz:.2f} GHz"]
+"""
+_REHEARSAL = """\
+board_seed = 1  # Only in simulation: boards with the errors of real ones, which need calibrating.
+
+[channel]  # Only in simulation: the base station stands in sight, at this angle.
+model = "los"
+arrival_deg = 30.0
 """
 _RADIATED = """\
 # sjr_reference = "ue"  # Level the SJR at the UE's input, not at the transmitters.
@@ -39,12 +46,13 @@ _TAIL = """
 """
 
 
-def bench_template(bench: Bench) -> str:
+def bench_template(bench: Bench, rehearsal: bool = False) -> str:
     waveform = bench.waveform
     margin_ghz = waveform.sample_rate / 2e9 + 0.01
     head = _HEAD.format(
         name=bench.name,
         timing=bench.timing,
+        rehearsal=_REHEARSAL if rehearsal else "",
         sjr_db=bench.experiment.sjr_db,
         slots=bench.experiment.slots,
         jammer=_INJECTED if bench.experiment.injects else _RADIATED,
@@ -86,6 +94,8 @@ def _node(bench: Bench, role: Role) -> str:
             "# pa_bias_on_v =   # Take both from your board's documentation:",
             "# pa_bias_off_v =  # a wrong bias can destroy the power amplifiers.",
         ]
+    if it.is_x_band:
+        lines.append('# tr_control = "tdd"  # Try it if `hil doctor --transmit` hears nothing.')
     if it.is_x_band and not it.transmits:
         lines.append('# rx_gain_mode = "low"  # 14 dB less, if the UE clips.')
     return "\n".join([*lines, *(_converter(it, it.converter) if it.converter else ()), ""])

@@ -86,12 +86,14 @@ class Coordinator:
             self._heart.close()
             self._context.destroy(linger=0)
 
-    def claim(self, bench: Bench, roles: Sequence[Role]) -> dict[Role, RadioInfo]:
-        """Lease the nodes and have them open their radios, muted."""
+    def claim(
+        self, bench: Bench, roles: Sequence[Role], log: bool = False
+    ) -> dict[Role, RadioInfo]:
+        """Lease the nodes and have them open their radios, muted. For `log`, see m.Claim."""
         bench = on_air(bench)
         if bench.backend != "hardware":  # The simulated air does the rest.
             bench = without_simulated(bench)
-        self._claims |= {role: m.Claim(role, bench) for role in roles}
+        self._claims |= {role: m.Claim(role, bench, log) for role in roles}
         answers: dict[Role, Answer] = {}
         # Two nodes must not set one radio's sample rate at the same time.
         for group in [[role] for role in roles] if bench.bs.shares_ue else [roles]:
@@ -186,7 +188,7 @@ class Coordinator:
         except m.ProtocolError as error:
             raise HilError(f"The {TITLES[role]} node at {self.addresses[role]}: {error}") from None
         current = (header.lease, header.number) == (self._lease, self._number)
-        if current and isinstance(header.body, m.Claimed | m.Done | m.Failed):
+        if current and isinstance(header.body, m.Reply) and not isinstance(header.body, m.Working):
             return Answer(header.body, [frame.buffer for frame in frames])
         return None
 

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from hil.config.bench import Bench
 from hil.config.roles import Role
 from hil.errors import HilError
-from hil.radio.protocol import RadioInfo
+from hil.radio.protocol import DmaVerdict, RadioInfo
 
-VERSION = 2
+VERSION = 3
 MAX_REQUEST_BYTES = 2**20
 MAX_REPLY_BYTES = 2**26
 
@@ -37,6 +37,8 @@ class Claim(Body, frozen=True):
 
     role: Role
     bench: Bench
+    #: Read the boards' attributes first, and note every write until a Dump.
+    log: bool = False
 
 
 class Send(Body, frozen=True):
@@ -62,6 +64,14 @@ class Confirm(Body, frozen=True):
     """Done if the transmitter has looped its last burst without a break."""
 
 
+class SelfTest(Body, frozen=True):
+    """Mute, and test the radio's DMA. The reply is Tested."""
+
+
+class Dump(Body, frozen=True):
+    """End the log that a Claim began. The reply is Dumped."""
+
+
 class Release(Body, frozen=True):
     """Mute, close the radio and give up the lease. Done only if the radio is known to be muted."""
 
@@ -81,6 +91,17 @@ class Claimed(Body, frozen=True):
     info: RadioInfo
 
 
+class Tested(Body, frozen=True):
+    dma: DmaVerdict
+
+
+class Dumped(Body, frozen=True):
+    """See hil.radio.board_log."""
+
+    boards: dict[str, dict[str, str]]
+    writes: list[str]
+
+
 class Done(Body, frozen=True):
     pass
 
@@ -95,8 +116,8 @@ class Failed(Body, frozen=True):
     kind: Literal["error", "input", "radio", "lapsed", "stopped"] = "error"
 
 
-Request = Claim | Send | Listen | Mute | Confirm | Release | Beat | Stop
-Reply = Claimed | Done | Working | Failed
+Request = Claim | Send | Listen | Mute | Confirm | SelfTest | Dump | Release | Beat | Stop
+Reply = Claimed | Tested | Dumped | Done | Working | Failed
 
 
 class Envelope(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

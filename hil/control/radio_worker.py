@@ -25,6 +25,7 @@ from hil.phy.levels import gain_cap_db, tone_amplitude
 from hil.phy.ofdm import Burst, synthesise
 from hil.phy.setup import resolve
 from hil.phy.types import IQ, Whole
+from hil.radio.board_log import BoardLog
 from hil.radio.mute import silence, warn_unmuted
 from hil.radio.protocol import Radio, RadioError, RadioInfo, RadioMaker
 
@@ -65,6 +66,7 @@ class RadioWorker:
         #: Whether the radio was closed for a retry, which leaves its trigger running.
         self._awaits_retry = False
         self._open: tuple[Radio, RadioInfo] | None = None
+        self._log: BoardLog | None = None
         #: Why the radio may be on although it should not be.
         self.doubt: HilError | None = None
 
@@ -96,6 +98,10 @@ class RadioWorker:
                 if refused := refusal():
                     return refused, []
                 self._unstopped()
+            elif isinstance(body, m.SelfTest):
+                return m.Tested(self._unstopped().test_dma()), []
+            elif isinstance(body, m.Dump) and (log := self._end_log()):
+                return m.Dumped(log.boards, log.writes), []
             elif isinstance(body, m.Release):
                 self.leave()
                 if self.doubt:
@@ -114,6 +120,7 @@ class RadioWorker:
     def greet(self) -> None:
         """Another command takes the node. Earlier stops do not concern it."""
         self._stop_mark = None
+        self._end_log()
 
     def leave(self) -> None:
         """Shut the radio, and leave it as other software expects it."""
@@ -148,6 +155,12 @@ class RadioWorker:
             if radio:
                 radio.close()
 
+    def _end_log(self) -> BoardLog | None:
+        log, self._log = self._log, None
+        if log:
+            log.close()
+        return log
+
     def _silence(self) -> None:
         if self._own_station:
             silence(self._own_station)
@@ -155,6 +168,8 @@ class RadioWorker:
     def _claim(self, claim: m.Claim) -> RadioInfo:
         if claim.role != self.role:
             raise InputError(f"this is the {self.role} node. Check {claim.role}.node in the bench.")
+        if claim.log and self._own_station and not self._log:
+            self._log = BoardLog(self._own_station)
         bench = load_bench(self._within_own_limits(claim.bench))
         setup = resolve(bench)
         bursts = JammerBursts(setup) if self._own and self.role == "jammer" else None

@@ -20,7 +20,7 @@ LET_GO_S = 10.0
 
 def stop_bench(bench: Bench) -> dict[Role, str | None]:
     """For each node that has an address: None if it is now muted, or why it may not be."""
-    roles = [role for role in ROLES if bench.node(role).node or _reachable(bench, role)]
+    roles = addressed_roles(bench)
     if not roles:
         raise InputError(
             f"The bench {bench.name!r} names no radio or node, so there is nothing to silence. "
@@ -36,6 +36,10 @@ def stop_bench(bench: Bench) -> dict[Role, str | None]:
         )
         results[role] = None if muted else " ".join(str(error) for error in errors if error)
     return results
+
+
+def addressed_roles(bench: Bench) -> list[Role]:
+    return [role for role in ROLES if bench.node(role).node or _reachable(bench, role)]
 
 
 def _reachable(bench: Bench, role: Role) -> bool:

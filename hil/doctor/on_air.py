@@ -8,6 +8,7 @@ from hil.calibration.procedure import steady_setup
 from hil.config.bench import Bench
 from hil.config.faults import faults_of
 from hil.config.roles import TITLES, Role
+from hil.doctor.broken_link import diagnosis, dma_verdict
 from hil.doctor.passive import Finding, attempt
 from hil.errors import HilError, Stopped
 from hil.phy.frame import Frame
@@ -15,6 +16,7 @@ from hil.phy.schedule import make_schedule
 from hil.receiver.frontend.acquisition import (
     HEARD_DB,
     MAX_TRIGGERED_OFFSET_HZ,
+    Acquisition,
     acquire,
     beyond_triggered,
     good_quality_db,
@@ -44,11 +46,22 @@ def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
         set_gain(sequencer, role, gain_db)
     heard: list[Role] = []
     for role in steady.bench.transmitters:
-        findings = list(_link(sequencer, role))
+        try:
+            choose_rx_gain(sequencer, [role])
+            found = sound(sequencer, role)
+        except Stopped:
+            raise
+        except HilError as error:
+            receive = dma_verdict(sequencer, "ue")
+            yield Finding(f"{role} link", "failed", diagnosis(sequencer, role, error, receive))
+            if receive == "dead":
+                return
+            continue
+        findings = list(_link(sequencer, role, found[1])) if found else []
         yield from findings
         if any(finding.check.endswith("muting") and finding.status != "ok" for finding in findings):
             return  # It would spoil every other measurement.
-        heard += [role] if findings[0].status != "failed" else []
+        heard.append(role)
     if "bs" in heard and steady.stations["bs"].shared:
         yield _leakage(sequencer)
     for role in (*heard, "ue") if "bs" in heard else heard:
@@ -59,18 +72,8 @@ def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
     sequencer.mute()
 
 
-def _link(sequencer: Sequencer, role: Role) -> Iterator[Finding]:
-    try:
-        choose_rx_gain(sequencer, [role])
-        found = sound(sequencer, role)
-    except Stopped:
-        raise
-    except HilError as error:
-        yield Finding(f"{role} link", "failed", str(error))
-        return
-    if found is None:
-        return
-    quality_db, offset_hz = found[1].quality_db, found[1].offset * sequencer.frame.sample_rate
+def _link(sequencer: Sequencer, role: Role, found: Acquisition) -> Iterator[Finding]:
+    quality_db, offset_hz = found.quality_db, found.offset * sequencer.frame.sample_rate
     level = f"the sounding is {quality_db:.0f} dB over the noise"
     if quality_db < good_quality_db(sequencer.frame):
         yield Finding(f"{role} link", "warning", f"{level}, which is weak. Raise bs.gain_db.")

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from importlib import metadata
 from pathlib import Path
 from typing import Literal
 
@@ -13,7 +12,7 @@ from hil.config.bench import Bench
 from hil.config.instruments import INSTRUMENTS
 from hil.config.roles import Role
 from hil.config.safety import check_may_transmit
-from hil.config.station import station
+from hil.config.station import Station, station
 from hil.errors import HilError, Stopped
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import Setup, resolve
@@ -24,8 +23,8 @@ from hil.recording.writer import check_destination, recording_bytes
 from hil.testbed.levelling import nominal_gains_db
 from hil.testbed.live_bench import LiveBench, check_addresses
 
-#: The first Pluto firmware with the TDD engine, and the one that ADI advises for the Phaser.
-PLUTO_FIRMWARE = (0, 39)
+#: The first Pluto firmware with the TDD engine.
+PLUTO_FIRMWARE = (0, 38)
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,11 @@ def attempt(check: str, test: Callable[[], str]) -> Finding:
         return Finding(check, "failed", str(error))
 
 
-def examine(live: LiveBench, bench: Bench, folder: Path) -> Iterator[Finding]:
-    """Everything that needs no transmitter. Radios that answer are left muted."""
+def examine(live: LiveBench, bench: Bench, folder: Path, log: bool = False) -> Iterator[Finding]:
+    """Everything that needs no transmitter. Radios that answer are left muted.
+
+    With `log` the nodes keep what a dump needs.
+    """
     setup = resolve(bench)
     yield attempt("disk", partial(_disk, setup, folder))
     yield attempt("levels", partial(_levels, setup))
@@ -70,7 +72,7 @@ def examine(live: LiveBench, bench: Bench, folder: Path) -> Iterator[Finding]:
         yield started
         if started.status == "ok":
             for role in live.coordinator.addresses:
-                yield attempt(f"{role} radio", partial(_claim, live, bench, role, radios))
+                yield attempt(f"{role} radio", partial(_claim, live, bench, role, radios, log))
             yield from _instruments(live.start(setup))
     for it in setup.stations.values() if bench.backend == "hardware" else ():
         if it.converter and not it.converter.switched:
@@ -78,6 +80,8 @@ def examine(live: LiveBench, bench: Bench, folder: Path) -> Iterator[Finding]:
                 f"Set it to {it.converter.oscillator_hz / 1e9:.9g} GHz, and switch it off after use"
             )
             yield Finding(f"{it.role} oscillator", "warning", f"hil does not drive it. {task}.")
+    for it in (it for it in setup.stations.values() if it.is_x_band):
+        yield Finding(f"{it.role} T/R lines", "ok", _tr_control(it))
     for role, radio in radios.items():
         if version := re.match(r"v?(\d+)\.(\d+)", radio.firmware):
             yield _firmware(role, radio, (int(version[1]), int(version[2])))
@@ -100,13 +104,10 @@ def _levels(setup: Setup) -> str:
 
 def _libiio() -> str:
     iio = libiio.load()
-    libiio.load("adi")
-    binding, pyadi = metadata.version("pylibiio"), metadata.version("pyadi-iio")
-    if not binding.startswith("0."):
-        raise HilError(f'pylibiio is {binding}. Run `pip install "pylibiio>=0.25,<1"`.')
+    pyadi = libiio.load("adi").__version__
     if tuple(iio.version[:2]) < (0, 24):
         raise HilError("libiio is older than 0.24, which ports in addresses need. Upgrade libiio0.")
-    return f"libiio {iio.version[0]}.{iio.version[1]}, pylibiio {binding}, pyadi-iio {pyadi}"
+    return f"libiio {iio.version[0]}.{iio.version[1]}, pyadi-iio {pyadi}"
 
 
 def _safety(bench: Bench, role: Role) -> str:
@@ -121,11 +122,20 @@ def _start(live: LiveBench, setup: Setup) -> str:
     return ", ".join(f"{role} at {address}" for role, address in live.coordinator.addresses.items())
 
 
-def _claim(live: LiveBench, bench: Bench, role: Role, radios: dict[Role, RadioInfo]) -> str:
-    radios |= live.coordinator.claim(bench, [role])
+def _claim(
+    live: LiveBench, bench: Bench, role: Role, radios: dict[Role, RadioInfo], log: bool
+) -> str:
+    radios |= live.coordinator.claim(bench, [role], log)
     radio = radios[role]
     found = f"{radio.kit} with all its channels; model {radio.model!r}, serial {radio.serial!r}"
     return found + (f"; its {radio.oscillator} is locked" if radio.oscillator else "")
+
+
+def _tr_control(it: Station) -> str:
+    """ADI's manual and its public FPGA source disagree, and nothing on the board tells which."""
+    if it.node.tr_control == "tdd":
+        return f'{it.role}.tr_control is "tdd": the TDD engine holds them, as in ADI\'s manual'
+    return f'{it.role}.tr_control is "gpio", as in ADI\'s public design; its manual wants "tdd"'
 
 
 def _instruments(bench: Bench) -> Iterator[Finding]:
@@ -142,7 +152,7 @@ def _instruments(bench: Bench) -> Iterator[Finding]:
 
 def _firmware(role: Role, radio: RadioInfo, version: tuple[int, int]) -> Finding:
     if version < PLUTO_FIRMWARE:
-        mend = "Update it to v0.39 or later, which triggered timing needs."
+        mend = "It has no TDD engine, which triggered timing needs. Update it to v0.39 or later."
         return Finding(f"{role} firmware", "warning", f"{radio.firmware} is old. {mend}")
     return Finding(f"{role} firmware", "ok", radio.firmware)
 
@@ -152,7 +162,12 @@ def _calibration(bench: Bench, radios: dict[Role, RadioInfo]) -> Iterator[Findin
 
     def vet() -> str:
         found = vet_calibration(bench, load_calibration(bench), radios, doubts.append)
-        return f"{bench.calibration}, of {found.created:%Y-%m-%d}" if found else "none needed"
+        if found:
+            return f"{bench.calibration}, of {found.created:%Y-%m-%d}"
+        arrays = [it for it in resolve(bench).stations.values() if it.wiring != "full"]
+        if any(it.elements > 1 for it in arrays):
+            return "none, as these simulated boards are ideal. Real ones need it: see --board-seed"
+        return "none needed"
 
     finding = attempt("calibration", vet)
     yield from [Finding("calibration", "warning", doubt) for doubt in doubts] or [finding]

@@ -79,7 +79,7 @@ def test_a_missing_library_and_declarations(monkeypatch):
 
 
 def test_a_binding_of_the_wrong_generation(monkeypatch):
-    monkeypatch.setattr(doctor.metadata, "version", lambda _: "1.0")
+    monkeypatch.setattr(doctor.libiio.load(), "version", (1, 0, "v1.0"))
     assert "pylibiio>=0.25,<1" in complaints(load_bench("phaser", backend="emulated"))["libiio"]
 
 
