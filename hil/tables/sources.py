@@ -1,5 +1,6 @@
 """Open what a user gave as a table: a text file, NumPy's or MATLAB's, or an array."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -11,11 +12,13 @@ from hil.config.arguments import as_path
 from hil.config.text import suggest
 from hil.errors import InputError
 from hil.tables.table import MAX_COLUMNS, Row, Table
-from hil.tables.text_table import read_text_table
+from hil.tables.text_table import MAX_LINE, read_text_table
 
-#: The rows of a .npy file that are in memory at once.
-_BLOCK = 1024
-_ARCHIVES = (b"MATLAB", b"PK")
+#: The numbers of a .npy file that are in memory at once.
+_BLOCK = 2**14
+#: Enough to tell the format: HDF5 may begin at byte 512.
+_HEAD_BYTES = 1024
+_ARCHIVES = (".mat", ".npz")
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 
 
@@ -25,12 +28,14 @@ def open_table(source: Any, what: str, large: bool = False) -> Table:
         try:
             array = np.asarray(source)
             array = array.astype(float) if array.dtype == object else array
+            if isinstance(source, np.ma.MaskedArray):
+                array = np.where(source.mask, np.nan, array)
         except (TypeError, ValueError):
             raise InputError(f"{what}: give a path, or rows of numbers of one length.") from None
         return _of_array(what, lambda: array)
     path, name, variable = as_path(source, what), f"{what} {os.fspath(source)}", None
     stem, colon, rest = path.name.rpartition(":")
-    if colon and stem.lower().endswith((".mat", ".npz")) and not os.path.exists(path):
+    if colon and stem.lower().endswith(_ARCHIVES) and not os.path.exists(path):
         path, variable = path.with_name(stem), rest
     if not os.path.isfile(path):
         state = "is not a regular file" if os.path.exists(path) else "does not exist"
@@ -39,12 +44,12 @@ def open_table(source: Any, what: str, large: bool = False) -> Table:
         raise InputError(f"{name} is a spreadsheet. Save its sheet as CSV.")
     try:
         with path.open("rb") as file:
-            head = file.read(128)
+            head = file.read(_HEAD_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from None
     if head.startswith(np.lib.format.MAGIC_PREFIX):
         return _of_array(name, lambda: _mapped(path, name))
-    if variable is not None or (head.startswith(_ARCHIVES) and b"\0" in head):
+    if variable is not None or not _is_text(path, head):
         array = _variable(path, what, variable)
         return _of_array(name, lambda: array)
     return read_text_table(path, name, large)
@@ -59,23 +64,44 @@ def _mapped(path: Path, name: str) -> Row:
         ) from None
 
 
-def _variable(path: Path, what: str, variable: str | None) -> Row:
-    from hil.recording.array_files import read_arrays
+def _is_text(path: Path, head: bytes) -> bool:
+    """Of Octave's text, only a lone matrix is a table: its other lines are comments."""
+    if head.startswith(b"# Created by Octave"):
+        with path.open("rb") as file:
+            lines = iter(lambda: file.readline(MAX_LINE), b"")
+            kinds = (it for it in lines if it.startswith((b"# type:", b"# ndims:")))
+            return [it.strip() for it in itertools.islice(kinds, 2)] in ([], [b"# type: matrix"])
+    if b"\0" not in head:
+        return True
+    from hil.recording.array_files import is_array_file
 
-    arrays = read_arrays(path, what)
-    if not arrays:
+    # Text in UTF-16 holds zero bytes too.
+    return not is_array_file(head) and path.suffix.lower() not in _ARCHIVES
+
+
+def _variable(path: Path, what: str, variable: str | None) -> Row:
+    from hil.recording.array_files import read_variables, why_unread
+
+    variables = read_variables(path, what)
+    if not variables:
         raise InputError(f"{what} {path} holds no array of numbers. Save one, or a CSV file.")
-    if variable is not None:
-        if variable not in arrays:
-            raise InputError(f"{what} {path} has no {variable!r}. {suggest(variable, arrays)}")
-        return arrays[variable]
-    tables = [name for name, array in arrays.items() if array.size > 1] or list(arrays)
-    if len(tables) > 1:
-        raise InputError(
-            f"{what} {path} holds several arrays: {', '.join(tables)}. Name one, as in "
-            f"{path}:{tables[0]}."
-        )
-    return arrays[tables[0]]
+    if variable is None:
+        tables = [name for name, it in variables.items() if np.size(it) > 1]
+        if len(tables) > 1:
+            raise InputError(
+                f"{what} {path} holds several arrays: {', '.join(tables)}. Name one, as in "
+                f"{path}:{tables[0]}."
+            )
+        # Without one, the table is likelier in a struct or the like than in a text or a scalar.
+        others = [name for name, it in variables.items() if isinstance(it, str) and it != "char"]
+        variable = (tables or others or list(variables))[0]
+    elif variable not in variables and isinstance(variables.get(variable.split(".")[0]), str):
+        variable = variable.split(".")[0]
+    if variable not in variables:
+        raise InputError(f"{what} {path} has no {variable!r}. {suggest(variable, variables)}")
+    if isinstance(found := variables[variable], str):
+        raise InputError(f"{what} {path}: {why_unread(variable, found)}")
+    return found
 
 
 def _of_array(name: str, get: Callable[[], Row]) -> Table:
@@ -90,8 +116,8 @@ def _of_array(name: str, get: Callable[[], Row]) -> Table:
         )
 
     def blocks() -> Iterator[Row]:
-        for first in range(0, rows, _BLOCK):
-            block = np.atleast_2d(get())[first : first + _BLOCK]
+        for first in range(0, rows, step := _BLOCK // width):
+            block = np.atleast_2d(get())[first : first + step]
             yield np.array(block, complex if kind.kind == "c" else float)
 
     filled = sum(int((block == block).sum()) for block in blocks())
