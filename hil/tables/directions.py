@@ -15,6 +15,8 @@ _LINE = 0.85
 _WIDEST_GAP = 2.1
 #: The distance, in beamwidths, that stands for unrelated directions.
 _FAR = 1e6
+#: The beams whose complex gains are in memory at once.
+_BLOCK = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +27,16 @@ class Directions:
     vectors: Complex
 
     def gains(self, weights: Complex) -> Real:
-        """abs(sum(w conj(f)))^2 of `weights` [beam, antenna], as [beam, point]."""
-        return np.abs(weights @ self.vectors.conj().T) ** 2
+        """Of `weights` [beam, antenna], as [beam, point]."""
+        return power_gains(weights, self.vectors)
+
+
+def power_gains(these: Complex, those: Complex) -> Real:
+    """abs(sum(w conj(f)))^2 for each w of `these` and f of `those`, a block at a time."""
+    gains, conjugate = np.empty((len(these), len(those))), those.conj().T
+    for first in range(0, len(these), _BLOCK):
+        gains[first : first + _BLOCK] = np.abs(these[first : first + _BLOCK] @ conjugate) ** 2
+    return gains
 
 
 def unit(beams: Complex) -> Complex:
@@ -65,7 +75,9 @@ def _frequencies(beams: Complex) -> tuple[Real, Real]:
     """Each beam's turn of phase from one antenna to the next, in cycles, and how well it fits."""
     antennas = beams.shape[1]
     index = np.arange(antennas) - (antennas - 1) / 2
-    frequency = np.abs(np.fft.fft(beams, 4 * antennas)).argmax(axis=1) / (4 * antennas)
+    frequency = np.array([np.abs(np.fft.fft(it, 4 * antennas)).argmax() for it in beams]) / (
+        4 * antennas
+    )
     for _ in range(3):
         level = beams * np.exp(-2j * np.pi * np.outer(frequency, index))
         left = np.angle(level * level.sum(axis=1, keepdims=True).conj()) * np.abs(beams)

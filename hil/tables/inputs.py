@@ -12,8 +12,9 @@ from hil.tables.table import MAX_COLUMNS, Table
 
 #: No instrument reads beyond this many decibels, but a linear power may.
 MAX_DB = 1000
-#: Phases that all lie within this many degrees of zero are radians, or real weights.
-_LEAST_SPAN_DEG = 6.3
+#: Phases that never change by more than this between antennas are radians, or real weights.
+_LEAST_STEP_DEG = 6.3
+MAX_ANTENNAS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,24 +47,36 @@ class Capture:
             raise InputError(f"{table.name} changed while it was read. Run this again.")
 
 
-def codebook(table: Table) -> Codebook:
-    """Real numbers are phases in degrees, unless any number in the table is complex."""
-    if table.rows > MAX_COLUMNS:
+def codebook(table: Table, expected: int | None = None) -> Codebook:
+    """Real numbers are phases in degrees, unless any number in the table is complex.
+
+    Empty rows between beams are passed over only if that leaves the `expected` number of beams.
+    """
+    for count, what, limit in (
+        (table.rows, "rows of beams", MAX_COLUMNS),
+        (table.columns, "columns of antennas", MAX_ANTENNAS),
+    ):
+        if count > limit:
+            raise InputError(f"{table.name} has {count:,} {what}, over the limit of {limit:,}.")
+    values = np.array([row[: table.columns] for row in itertools.islice(table.read(), table.rows)])
+    filled = np.flatnonzero((values == values).any(axis=1))
+    if filled[-1] >= len(filled) != expected:
         raise InputError(
-            f"{table.name} has {table.rows:,} beams, over the limit of {MAX_COLUMNS:,}."
+            f"{table.name}: beam {np.argmax(filled != range(len(filled)))}, counted from 0, is an "
+            "empty row. Fill it in, or remove it and any column that was measured with it."
         )
-    values = np.array([row[: table.columns] for row in table.read() if (row == row).any()])
+    values = values[filled]
     for beam, antenna in np.argwhere(~(np.abs(values) < 1e100))[:1]:
         raise InputError(
             f"{table.name}: beam {beam} has no usable value for antenna {antenna}, both counted "
             "from 0. For an antenna that is off, give complex weights and 0j."
         )
     if not table.is_complex:
-        if 0 < np.abs(values).max() <= _LEAST_SPAN_DEG:
+        if 0 < (step := np.abs(np.diff(values)).max(initial=0)) <= _LEAST_STEP_DEG:
             raise InputError(
-                f"{table.name}: real numbers are phases in degrees, and these stay within "
-                f"{np.abs(values).max():.3g}. Convert radians to degrees, and write weights as "
-                "complex numbers, such as -1+0j."
+                f"{table.name}: real numbers are phases in degrees, and these change by at most "
+                f"{step:.3g} from one antenna to the next. Convert radians to degrees, and write "
+                "weights as complex numbers, such as -1+0j."
             )
         return Codebook(table.name, np.exp(1j * np.radians(values)))
     for beam in np.flatnonzero(np.abs(values).max(axis=1) <= 1e-15 * np.abs(values).max())[:1]:

@@ -8,13 +8,12 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.tables import inputs
+from hil.tables.doubts import Doubts
+from hil.tables.evidence import LEAST_PROBES
 from hil.tables.methods import Methods
 from hil.tables.results import Fit, Share
 from hil.tables.scoring import Scores, loss_db
 from hil.tables.sources import open_table
-
-#: Sweeps whose readings differ by less than this many decibels were probably not saved in dB.
-_LEAST_SPAN_DB = 1.0
 
 
 class Job:
@@ -32,7 +31,8 @@ class Job:
             for key, source in sources.items()
             if source is not None or key in ("powers", "weights", "beams")
         }
-        probes, candidates = (inputs.codebook(tables[key]) for key in ("weights", "beams"))
+        probes = inputs.codebook(tables["weights"], tables["powers"].width)
+        candidates = inputs.codebook(tables["beams"])
         inputs.check_codebooks(probes, candidates)
         self._floor_db = -math.inf if floor_db is None else floor_db
         self.capture = inputs.capture(tables["powers"], tables.get("truth"), probes, candidates)
@@ -58,29 +58,23 @@ class Job:
             )
 
     def __iter__(self) -> Iterator[Fit]:
-        unread, span = 0, 0.0
+        doubts = Doubts(self.capture)
         for row, (levels, truth) in enumerate(self.capture):
-            beam = confidence = None
+            beam = confidence = evidence = None
             if (heard := levels[levels > self._floor_db]).size:
-                beam, chance = self._methods.robust(levels, np.flatnonzero(~np.isnan(levels)))
+                probed = np.flatnonzero(~np.isnan(levels))
+                beam, chance = self._methods.robust(levels, probed)
+                if len(probed) >= LEAST_PROBES:
+                    evidence = self._methods.evidence(levels, probed, beam)
+                    # Not their product: doubt about the direction already lowers both.
+                    chance = min(chance, evidence.probability)
                 confidence = round(chance, 4)
-                span = max(span, float(np.ptp(heard)) if heard.size > 1 else math.inf)
-            else:
-                unread += 1
             if truth is not None:
                 self._scores.add(row, levels, truth, beam)
-            yield Fit(row, beam, confidence, loss_db(truth, beam, self._floor_db))
-        name, sweeps = self.capture.powers.name, self.capture.sweeps
-        if unread:
-            self.warnings.append(
-                f"{name}: {unread:,} of {sweeps:,} sweeps have no reading above the floor, and so "
-                "no beam."
-            )
-        if unread < sweeps and span < _LEAST_SPAN_DB:
-            self.warnings.append(
-                f"{name}: no sweep's readings differ by even {_LEAST_SPAN_DB:g} dB. If they are "
-                "linear powers, convert them to dB."
-            )
+            fit = Fit(row, beam, confidence, loss_db(truth, beam, self._floor_db))
+            doubts.add(fit, heard, evidence)
+            yield fit
+        self.warnings += doubts.warnings()
         if self.capture.truth and not self.shares():
             self.warnings.append(f"{self.capture.truth.name} has nothing above the floor.")
 

@@ -5,12 +5,17 @@ import numpy as np
 from hil.phy.types import Real, Whole
 from hil.receiver.pathfit.axis import TabulatedAxis
 from hil.receiver.powers import align_powers
-from hil.tables.directions import directions_of, unit
+from hil.tables.directions import directions_of, power_gains, unit
+from hil.tables.evidence import Evidence, weigh_evidence
 from hil.tables.inputs import Capture, Codebook, linear
-from hil.tables.training import train
+from hil.tables.training import FILL, train
 
 #: Keeps a perfect null from dividing anything by zero, as a share of the mean gain.
 _DEEPEST_NULL = 1e-9
+#: A beam reaches down to this share of its peak gain, where the next orthogonal beam is stronger.
+_BEAM_EDGE = 1 / 3
+#: Probes times candidates. A larger NNLS takes minutes, so it gets the best correlated candidates.
+_NNLS_ENTRIES = 2**20
 
 
 class Methods:
@@ -20,12 +25,13 @@ class Methods:
         self, probes: Codebook, candidates: Codebook, floor_db: float, training: Capture | None
     ) -> None:
         self._floor_db, self._trained = floor_db, training is not None
+        self._antennas = probes.weights.shape[1]
         beams, directions = unit(candidates.weights), directions_of(candidates.weights)
-        self._points, self._shares = directions.points, directions.gains(beams).T.copy()
+        self._points, self._shares = directions.points, power_gains(directions.vectors, beams)
         gains = directions.gains(probes.weights)
         gains = gains / (gains.mean() or 1) + _DEEPEST_NULL
         #: The baselines' patterns, [probe, candidate].
-        patterns = np.abs(probes.weights @ beams.conj().T) ** 2
+        patterns = power_gains(probes.weights, beams)
         #: How many candidates were never the best in training.
         self.untrained = 0
         self._prior: Real | None = None
@@ -43,15 +49,31 @@ class Methods:
         axis = TabulatedAxis(self._points, self._gains[probed], self._shares, self._trained)
         return align_powers(*linear(levels[probed], self._floor_db), axis, self._prior)
 
+    def evidence(self, levels: Real, probed: Whole, beam: int) -> Evidence:
+        """For a source in `beam`, against a blocked link or weights that do not belong."""
+        powers, floor = linear(levels[probed], self._floor_db)
+        amplitudes = np.sqrt(np.where(powers > floor, powers, floor / 2))
+        gains, shares = self._gains[probed], self._shares[:, beam]
+        gains += FILL * gains.mean(axis=1, keepdims=True)
+        in_beam = shares >= _BEAM_EDGE * shares.max()
+        return weigh_evidence(amplitudes, np.sqrt(gains, out=gains), in_beam, self._antennas)
+
     def correlation(self, levels: Real, probed: Whole) -> int:
         """The candidate whose amplitudes point most nearly the way that the readings' do."""
-        patterns = np.sqrt(self._patterns[probed])
-        amplitudes = np.sqrt(linear(levels[probed], self._floor_db)[0])
-        return int((amplitudes @ patterns / np.linalg.norm(patterns, axis=0)).argmax())
+        return int(self._correlations(levels, probed).argmax())
 
     def nnls(self, levels: Real, probed: Whole) -> int:
         """The strongest in a non-negative least-squares fit of the powers."""
         from scipy.optimize import nnls
 
-        patterns, powers = self._patterns[probed], linear(levels[probed], self._floor_db)[0]
-        return int(nnls(patterns, powers, maxiter=30 * sum(patterns.shape))[0].argmax())
+        tried = np.arange(self._patterns.shape[1])
+        if len(tried) > (room := _NNLS_ENTRIES // len(probed)):
+            tried = np.argsort(self._correlations(levels, probed))[-room:]
+        patterns = self._patterns[np.ix_(probed, tried)]
+        powers = linear(levels[probed], self._floor_db)[0]
+        return int(tried[nnls(patterns, powers, maxiter=30 * sum(patterns.shape))[0].argmax()])
+
+    def _correlations(self, levels: Real, probed: Whole) -> Real:
+        patterns = np.sqrt(self._patterns[probed])
+        amplitudes = np.sqrt(linear(levels[probed], self._floor_db)[0])
+        return amplitudes @ patterns / np.linalg.norm(patterns, axis=0)

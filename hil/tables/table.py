@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-#: Of probing beams, of candidate beams, and of antennas.
-MAX_COLUMNS = 1024
+#: Also the most probing beams, and the most candidates: each is a column of some table.
+MAX_COLUMNS = 4096
 
 Row = np.ndarray[Any, Any]
 

@@ -15,7 +15,7 @@ from hil.errors import InputError
 from hil.tables.cells import cell_value, decimal_marks
 from hil.tables.table import MAX_COLUMNS, Row, Table
 
-MAX_LINE = 2**17
+MAX_LINE = 2**18
 #: The layout is judged on this many lines, so a title and a header must end within them.
 _HEAD = 50
 #: By preference. A space stands for any run of blanks.

@@ -23,7 +23,7 @@ _LASTING = 0.85
 #: A source is taken to be this much less likely where no training sweep came near.
 _UNVISITED = 0.25
 #: What fills the ideal patterns' nulls, as a share of the mean power.
-_FILL = 0.05
+FILL = 0.05
 #: A truth's main lobe reaches down to this share of its peak.
 _LOBE = 0.1
 
@@ -43,7 +43,7 @@ def train(
     capture: Capture, floor_db: float, directions: Directions, ideal: Real, shares: Real
 ) -> Trained:
     """`ideal` [probe, direction] and `shares` [direction, candidate] are the nominal gains."""
-    nominal = np.sqrt(ideal + _FILL * ideal.mean())
+    nominal = np.sqrt(ideal + FILL * ideal.mean())
     lobes = _main_lobes(shares)
     sums, counts = np.zeros((2, *ideal.shape))
     powers, sweeps = np.zeros((2, capture.probes, capture.candidates))

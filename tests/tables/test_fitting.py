@@ -21,6 +21,18 @@ def test_candidates_of_a_planar_array_are_told_apart():
     assert [it.beam for it in hil.fit(powers, weights, beams)] == list(range(16))
 
 
+def test_an_exhaustive_sweep_of_a_planar_array_with_over_a_thousand_beams():
+    across, up = (
+        np.exp(2j * np.pi * np.outer(np.linspace(-0.4, 0.4, n), range(8))) for n in (41, 31)
+    )
+    beams, best = np.kron(across, up), [7, 1200]
+    powers = 10 * np.log10(np.abs(beams[best].conj() @ beams.T) ** 2 + 1)
+    np.savetxt("sweeps.csv", powers, delimiter=",")
+    fits = hil.fit("sweeps.csv", beams, beams, truth="sweeps.csv")
+    assert [it.beam for it in fits] == best and min(it.confidence for it in fits) > 0.9
+    assert [it.within_1db for it in fits.shares[-3:]] == [1, 1, 1]
+
+
 @pytest.mark.parametrize("bits", [2, 20])
 def test_directions_lie_between_orthogonal_candidates_and_around_the_circle(bits):
     step = 360 / 2**bits

@@ -87,7 +87,7 @@ def test_numpy_and_matlab():
         ("0;1.012;5,5\n0;7;9\n", "decimals or thousands"),
         (HEADER, "holds no numbers"),
         ("1,2\n\0\0", "is no table"),
-        ("7," * 2000, "over the limit of 1,024"),
+        pytest.param("7," * 5000, "over the limit of 4,096", id="wide"),
     ],
 )
 def test_what_cannot_be_read_is_named(text, cause):
@@ -111,6 +111,25 @@ def test_empty_rows_keep_their_place_beside_a_truth():
     assert len(alone := hil.fit("p.csv", weights, beams)) == 3 and "empty" in alone.warnings[0]
 
 
+def test_an_empty_row_never_renumbers_the_beams():
+    powers, weights, beams, _ = tables(3, 12)
+    wanted, gap = hil.fit(powers, weights, beams), np.full(16, np.nan)
+    assert hil.fit(powers, np.insert(weights, 3, gap, axis=0), np.vstack([beams, gap])) == wanted
+    for row in (0, 3):
+        Path("b.csv").write_text(csv(np.insert(beams, row, gap, axis=0)))
+        with pytest.raises(InputError, match=f"b.csv: beam {row}, counted from 0, is an empty row"):
+            hil.fit(powers, weights, "b.csv")
+    # The columns could belong to the weights with that row, or without it.
+    weights = weights.copy()
+    weights[3], powers[:, -1] = np.nan, np.nan
+    with pytest.raises(InputError, match="weights: beam 3"):
+        hil.fit(powers, weights, beams)
+
+
+def test_a_masked_cell_is_empty():
+    np.testing.assert_array_equal(read(np.ma.masked_equal(np.nan_to_num(VALUES), 0)), VALUES)
+
+
 def test_degrees_and_complex_weights_agree():
     powers, weights, beams, _ = tables(5, 12)
     assert hil.fit(powers, 3 * phasors(weights), phasors(beams)) == hil.fit(powers, weights, beams)
@@ -122,6 +141,9 @@ def test_degrees_and_complex_weights_agree():
         ("weights", np.radians, "Convert radians"),
         ("weights", lambda x: np.where(x == 45, np.nan, x), "no usable value for antenna"),
         ("weights", lambda x: x * 0j, "only zeros"),
+        ("beams", np.radians, "Convert radians"),
+        ("beams", lambda x: np.resize(x, (4097, 16)), "4,097 rows of beams, over the limit"),
+        ("weights", lambda x: np.resize(x, (8, 1025)), "1,025 columns of antennas, over the limit"),
         ("beams", lambda x: x[:1], "nothing to choose"),
         ("powers", lambda x: x + 0j, "complex"),
         ("powers", lambda x: 10 ** (-x / 10), "powers in dB"),

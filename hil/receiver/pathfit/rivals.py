@@ -46,6 +46,9 @@ CLUSTER = 2.0
 #: Second paths are tried this many beamwidths apart, beside a sample of first ones: at most so
 #: many, and fewer where that would take more than _WORK roots.
 _COARSE, _FIRSTS, _WORK = 0.4, 32, 300_000
+#: Second paths times probes. Only a table of thousands of beams has more, and then the second paths
+#: are those that fit best alone.
+_MOST_SECONDS = 2**20
 #: A path that fits badly alone may fit well in a pair, so the sample follows this share of its own
 #: log likelihood.
 _SAMPLING = 0.5
@@ -134,6 +137,8 @@ def weigh_rivals(
 
     stretch = axis.points // _COARSE
     seconds = np.flatnonzero(np.concatenate([[True], stretch[1:] > stretch[:-1]]))
+    if len(seconds) > (room := _MOST_SECONDS // len(spread)):
+        seconds = np.sort(seconds[np.argsort(alone[seconds])[-room:]])
     count = _WORK // (len(SECOND) * len(seconds) * len(spread))
     favour = np.exp(np.maximum(_SAMPLING * (alone - alone.max()), -50))
     firsts, drawn_share = _draw(favour, min(max(count, 4), _FIRSTS))

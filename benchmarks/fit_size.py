@@ -1,0 +1,52 @@
+"""The cost of `hil fit` with 4,096 candidate beams: python benchmarks/fit_size.py
+
+The array has 16 x 16 antennas, and each sweep has two paths and noise. Times are the whole
+command's processor time. That of a sweep is the difference between a table of 2 and one of 10.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from fit_faults import db, steering
+from receiver_trials import header, row
+
+SIDE, SWEEPS = 16, (2, 10)
+
+
+def planar(across: np.ndarray, up: np.ndarray) -> np.ndarray:
+    both = steering(across, SIDE)[..., None] * steering(up, SIDE)[..., None, :]
+    return both.reshape(*across.shape, -1)
+
+
+def cost(tables: dict[str, np.ndarray], sweeps: int) -> tuple[float, int]:
+    """Processor seconds, and peak megabytes."""
+    with tempfile.TemporaryDirectory() as scratch:
+        words = [sys.executable, "-m", "hil", "fit"]
+        for name, table in tables.items():
+            np.save(Path(scratch, name), table[:sweeps] if name in ("powers", "truth") else table)
+            words += [f"--{name}"] * (name != "powers") + [f"{name}.npy"]
+        child = subprocess.Popen(words, cwd=scratch, stdout=subprocess.DEVNULL)
+        _, status, used = os.wait4(child.pid, 0)
+        assert status == 0
+    return used.ru_utime + used.ru_stime, round(used.ru_maxrss / 1024)
+
+
+if __name__ == "__main__":
+    rng, steps = np.random.default_rng(0), np.linspace(-0.4, 0.4, 64)
+    beams = planar(np.repeat(steps, 64), np.tile(steps, 64))
+    paths = planar(*rng.uniform(-0.4, 0.4, (2, SWEEPS[-1], 2))).conj()
+    truth = db([1, 0.3] @ abs(paths @ beams.T) ** 2)
+    header("4,096 candidates", "probes", "start: s", "a sweep: s", "MB")
+    for weights in (1j ** rng.integers(4, size=(64, SIDE**2)), beams):
+        heard = [1, 0.3] @ abs(paths @ weights.T) ** 2
+        powers = db(heard + rng.exponential(heard.mean() / 20, heard.shape))
+        for scored in ({}, {"truth": truth}):
+            tables = {"powers": powers, "weights": weights, "beams": beams} | scored
+            (short, _), (long, memory) = (cost(tables, sweeps) for sweeps in SWEEPS)
+            each = (long - short) / (SWEEPS[1] - SWEEPS[0])
+            name = f"{len(weights):,}" + ", with `--truth`" * bool(scored)
+            row(name, [short - SWEEPS[0] * each, each, memory], digits=2)
