@@ -79,6 +79,8 @@ class Channel(Table, frozen=True, kw_only=True):
     delay_spread_s: Annotated[float, Meta(ge=0, le=1e-5)] = 10e-9
     departure_deg: Angle = 0.0
     arrival_deg: Angle = 0.0
+    #: Puts the base station alone in line of sight, at this arrival angle. A jammer keeps `model`.
+    bs_in_sight_deg: Angle | None = None
     #: From the transmit side of a shared Phaser to each receive chain, past the array.
     leakage_db: Annotated[float, Meta(ge=-200, le=40)] | None = None
 

@@ -11,7 +11,10 @@ from hil.config.station import station
 #: Backends whose samples came out of real converters.
 _MEASURED = ("hardware", "imported")
 #: The keys and whole tables that only the simulated air reads.
-_SIMULATED = ("experiment.snr_db", "board_seed", "channel", "oscillators", "channel.leakage_db")
+_SIMULATED = (
+    *("experiment.snr_db", "board_seed", "channel", "oscillators"),
+    *("channel.leakage_db", "channel.bs_in_sight_deg"),
+)
 #: Those of them that shape an injected jammer too.
 _INJECTED = ("channel", "oscillators")
 _OF_THE_JAMMER = (*OF_THE_JAMMER, "jammer_link", "inject_jammer")

@@ -29,9 +29,8 @@ carrier_hz = "{carrier_ghz:g} GHz"
 _REHEARSAL = """\
 board_seed = 1  # Only in simulation: boards with the errors of real ones, which need calibrating.
 
-[channel]  # Only in simulation: the base station stands in sight, at this angle.
-model = "los"
-arrival_deg = 30.0
+[channel]
+bs_in_sight_deg = 30.0  # Only in simulation: where the base station stands, seen from the UE.
 """
 _RADIATED = """\
 # sjr_reference = "ue"  # Level the SJR at the UE's input, not at the transmitters.

@@ -5,7 +5,7 @@ from hil.control import messages as m
 from hil.errors import HilError, Stopped
 from hil.radio.protocol import DmaVerdict
 from hil.testbed.sequencer import Sequencer
-from hil.testbed.sounding import NotHeard
+from hil.testbed.sounding import NotHeard, link_advice
 
 _DMA_MEND = (
     "More gain cannot help. Reboot that board, and check that its FPGA image belongs to its "
@@ -40,13 +40,13 @@ def diagnosis(sequencer: Sequencer, role: Role, error: HilError, receive: DmaVer
         )
     if not isinstance(error, NotHeard) or receive == "unknown":
         return str(error)
+    cause = f"The UE does not hear the {sender}, and its receive DMA passes its self-test."
     if transmit == "works":
-        cause = "The RF path is missing or too weak: the DMAs at both ends pass their self-tests."
+        cause += " So does the transmit DMA. The RF path is missing, or too weak."
     else:
-        cause = (
-            f"The UE's receive DMA passes its self-test. The {sender}'s transmit DMA cannot be "
-            "tested without radiating, so it or the RF path is at fault."
-        )
+        cause += " The transmit DMA cannot be tested without radiating: it or the RF path fails."
     ends = [it for it in (role, "ue") if sequencer.setup.stations[it].is_x_band]
     keys = " and ".join(f"{it}.tr_control" for it in ends)
-    return f"{cause} {error}" + (f" Also try the other value of {keys}." if ends else "")
+    return f"{cause} {link_advice(sequencer, role)}" + (
+        f" Also try the other value of {keys}." if ends else ""
+    )

@@ -18,14 +18,14 @@ class Lacking(Exception):
     """A board lacks what this names. `translated` says which board."""
 
 
-def load(module: str = "iio") -> Any:
+def load(module: str = "iio", buffers: bool = False) -> Any:
     """Import `iio` or `adi`. Simulation and replay never get here, so they need neither.
 
-    Attributes, and so every mute, work through any libiio. The drivers' buffers need a 0.x.
+    Attributes, and so every mute, work through any libiio. `buffers`, and so `adi`, need a 0.x.
     """
     try:
         iio = _import_binding()
-        if module != "iio" and iio.version[0] >= 1:
+        if (buffers or module != "iio") and iio.version[0] >= 1:
             raise HilError(
                 f"libiio and its binding are version {iio.version[0]}.{iio.version[1]}, whose "
                 f"buffers hil cannot drive. Install {_LIBRARY} beside it, and {_BINDING}."

@@ -110,6 +110,10 @@ def trace_of(bench: Bench) -> Path | None:
 def traced_paths(bench: Bench, role: Role) -> Paths:
     """The link of `role` in the bench's ray trace, as the file is now."""
     channel, path = bench.channel, Path(bench.channel.model)
+    if role == "bs" and channel.bs_in_sight_deg is not None:
+        raise InputError(
+            "channel.bs_in_sight_deg: a ray trace has the base station's paths. Remove the key."
+        )
     if not (path.suffix or len(path.parts) > 1 or path.exists()):
         model = channel.model.strip().lower()
         raise InputError(
@@ -146,6 +150,8 @@ def _paths(setup: Setup, role: Role, index: int = 0) -> Paths:
             f"Links and time steps belong to a ray trace, and the channel is {model!r}. "
             "Add --channel FILE, or leave them out."
         )
+    if role == "bs" and channel.bs_in_sight_deg is not None:
+        return line_of_sight(channel.departure_deg, channel.bs_in_sight_deg)
     draws = setup.draws(role, "channel", *([index] if index else []))
     if model == "los":
         return line_of_sight(channel.departure_deg, channel.arrival_deg)

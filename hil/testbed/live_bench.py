@@ -142,6 +142,6 @@ def hardware_nodes(bench: Bench) -> Iterator[dict[Role, str]]:
     for role in addresses:
         check_bias(station(bench, role))
     if local:
-        libiio.load()
+        libiio.load(buffers=True)
     with node_processes(bench, local) as started:
         yield {role: address or started[role] for role, address in addresses.items()}

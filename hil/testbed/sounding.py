@@ -41,14 +41,22 @@ def sound(sequencer: Sequencer, role: Role) -> tuple[IQ, Acquisition] | None:
         try_beams(longer, range(own, SOUNDING_BEAMS))
     best = max(found, key=lambda each: each[1].quality_db)
     if best[1].quality_db < HEARD_DB:
-        trigger = "" if sequencer.frame.free else ", the trigger and the shared reference"
-        it = sequencer.setup.stations[role]
-        part = f"{role}.tx_port, " if it.shared else "the oscillators, " if it.converter else ""
-        raise NotHeard(
-            f"No beam found: the UE does not hear the {TITLES[role]}. Check the antennas, "
-            f"{part}{role}.mirrored{trigger}, or raise bs.gain_db (in simulation, --snr)."
-        )
+        advice = link_advice(sequencer, role)
+        if sequencer.setup.bench.backend != "sim":
+            advice += " `hil doctor --transmit` tells whether a DMA is dead instead."
+        raise NotHeard(f"No beam found: the UE does not hear the {TITLES[role]}. {advice}")
     return best
+
+
+def link_advice(sequencer: Sequencer, role: Role) -> str:
+    """What to check on the RF path from a transmitter that is not heard."""
+    trigger = "" if sequencer.frame.free else ", the trigger and the shared reference"
+    it = sequencer.setup.stations[role]
+    part = f"{role}.tx_port, " if it.shared else "the oscillators, " if it.converter else ""
+    return (
+        f"Check the antennas, {part}{role}.mirrored{trigger}, or raise bs.gain_db (in simulation, "
+        "--snr)."
+    )
 
 
 def synchronise(sequencer: Sequencer) -> IQ | None:

@@ -8,6 +8,8 @@ from support import emulated, json_lines, run
 
 import hil
 from hil import HilError, InputError, load_bench
+from hil.phy.setup import resolve
+from hil.sim.scene import draw_scene
 
 
 @pytest.mark.parametrize("leakage_db", [-20, -5])
@@ -57,7 +59,7 @@ def test_the_wrong_port_is_named(libiio):
 
 
 def test_two_addresses_and_a_declaration_make_the_template_a_bench(libiio):
-    run("init", "lab.toml", "--bench", "one-phaser")
+    run("init", "lab.toml", "--bench", "one-phaser", "--rehearsal")
     text = Path("lab.toml").read_text()
     assert text.count("uri =") == 2 and "[jammer]" not in text
     with emulated("one-phaser", channel="los") as (_, bench):
@@ -68,6 +70,31 @@ def test_two_addresses_and_a_declaration_make_the_template_a_bench(libiio):
         Path("lab.toml").write_text(text)
         findings = json_lines("doctor", "--bench", "lab.toml", "--transmit")
     assert {each["check"]: each["status"] for each in findings}["leakage"] == "ok"
+
+
+def test_a_rehearsal_shows_what_the_real_kit_would():
+    run("init", "lab.toml", "--bench", "one-phaser", "--rehearsal")
+    findings = {it["check"]: it["detail"] for it in json_lines("doctor", "--bench", "lab.toml")}
+    assert "hil calibrate" in findings["calibration"]
+    run("calibrate", "--bench", "lab.toml", "--out", "phaser.json")
+    result = hil.sweep("lab.toml", calibration="phaser.json", slots=30)
+    assert result.results["robust"].aoa_fine_deg == pytest.approx(30, abs=1)
+    assert [(it["backend"], it["muted"]) for it in json_lines("stop", "--bench", "lab.toml")] == [
+        ("sim", True)
+    ] * 2
+    assert "No real radio is muted" in run("stop", "--bench", "lab.toml").stderr
+    assert "names no radio" in run("stop", "--bench", "one-phaser", status=2).stderr
+
+
+def test_a_base_station_in_sight_leaves_the_jammers_channel_alone():
+    plain, placed = (
+        draw_scene(resolve(load_bench("phaser", **{"channel.bs_in_sight_deg": angle})))
+        for angle in (None, 30)
+    )
+    assert placed.links["bs"].sines == pytest.approx([0.5])
+    assert (placed.links["jammer"].sines == plain.links["jammer"].sines).all()
+    with pytest.raises(InputError, match="a ray trace has the base station's paths"):
+        hil.sweep("phaser", channel="trace.json", **{"channel.bs_in_sight_deg": 30})
 
 
 @pytest.mark.parametrize(
