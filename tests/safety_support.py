@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
-from support import LAB_BENCHES, saved, silent, started
+from support import KIT_BENCHES, LAB_BENCHES, saved, silent, started
 
 from hil import load_bench
 from hil.cli.main import main
@@ -20,8 +20,8 @@ _FORKS.set_forkserver_preload(["support", "hil.doctor.on_air", "hil.experiment.r
 
 
 def benches(*always):
-    """Runs a test on the benches named, and with HIL_SAFETY_BENCHES=all on every lab bench too."""
-    more = LAB_BENCHES if os.environ.get("HIL_SAFETY_BENCHES") == "all" else ()
+    """Runs a test on the benches named, and with HIL_SAFETY_BENCHES=all on every other too."""
+    more = KIT_BENCHES + LAB_BENCHES if os.environ.get("HIL_SAFETY_BENCHES") == "all" else ()
     return pytest.mark.parametrize("name", list(dict.fromkeys([*always, *more])))
 
 

@@ -36,11 +36,12 @@ class Engine:
         enable.value = "1"
 
     def rest(self, levels: Sequence[int]) -> None:
-        """Leave it stopped, with its outputs at these levels.
+        """Leave it stopped, with its outputs, as far as it has them, at these levels.
 
         No register shows where they rest. They take their polarities only while it is enabled.
         """
-        self.start(resting(levels))
+        outputs = len(libiio.device(self._context, self._name).channels)
+        self.start(resting(levels[:outputs]))
         self.attribute("enable").value = "0"
 
 

@@ -94,6 +94,8 @@ def test_a_terminal_gets_a_live_map():
         ("stop", "names no radio"),
         ("calibrate", "nothing to calibrate"),
         ("emulate --fault ue:slow", "no fault"),
+        ("emulate --fault ue:dead_rx_dma:2", "this fault lasts"),
+        ("emulate --design 2023_r2", "no board of this bench"),
     ],
 )
 def test_bad_input_is_named_and_leaves_nothing_behind(words, message):

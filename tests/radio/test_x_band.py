@@ -75,6 +75,14 @@ def test_each_design_sends_and_captures_with_the_tr_control_that_suits_it(design
         assert fully_muted(emulator) and not emulator.kits["bs"].frontend._sending().any()
 
 
+def test_an_engine_with_only_the_two_syncs_frees_both_dmas():
+    with emulated("x-band") as (emulator, bench):
+        radio = emulator.kits["bs"].transceiver
+        del radio.tdd.device.channels[2:]
+        silence(station(bench, "bs"))
+        assert radio.tdd.levels == (1, 1)
+
+
 def test_an_image_without_the_engine_refuses_tr_control_by_it():
     with (
         emulated("x-band", design="2022_r2", **{"ue.tr_control": "tdd"}) as (_, bench),
