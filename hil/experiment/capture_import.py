@@ -13,6 +13,7 @@ from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
 from hil.config.effect import in_effect
 from hil.errors import InputError
+from hil.experiment.capture_layout import find_layout, uneven
 from hil.experiment.nonce_search import above_chance, candidate_nonces, find_nonce
 from hil.phy.keyed import key_tag
 from hil.phy.plan import Plan
@@ -53,7 +54,8 @@ def import_capture(
     setup = resolve(bench, calibration)
     plan = fixed_schedule(setup, key).plan
     check_destination(out, plan)
-    stretches, spare = _stretches(chains, plan)
+    layout = find_layout(chains, plan, partial(_match_at, chains, plan))
+    stretches, spare = layout.stretches, layout.spare
     for dataset in chains.datasets:
         dataset.verify()
     convert = choose_conversion(lambda: map(chains.read, stretches), chains)
@@ -79,8 +81,8 @@ def import_capture(
         # The spare samples may instead belong to slots that are each longer than the bench's.
         more = spare // len(stretches)
         spread = [replace(it, first=it.first + n * more) for n, it in enumerate(stretches)]
-        if _match(plan, _observe(plan, sounding, captures(spread[-len(slots) :]))) > sigmas + 1:
-            raise InputError(_uneven(chains, plan))
+        if _match_at(chains, plan, spread) > sigmas + 1:
+            raise uneven(chains, plan)
     if checked and sigmas < MATCH_SIGMAS:
         raise InputError(
             f"{chains} does not hold the known symbols of bench {bench.name} with seed "
@@ -88,7 +90,7 @@ def import_capture(
         )
     if key is not None:
         plan = _keyed(chains, plan, observation, key, waveform, checked)
-    warnings = [*chains.warnings, *_length_warnings(chains, spare)]
+    warnings = [*chains.warnings, *layout.warnings]
     config = in_effect({**msgspec.to_builtins(bench), "backend": BACKEND})
     header = Header(config, plan, full_scale, None, msgspec.to_builtins(calibration))
     source = {
@@ -106,12 +108,14 @@ def import_capture(
     return warnings
 
 
-def _observe(plan: Plan, sounding: IQ | None, slots: Iterator[IQ]) -> Observation:
-    receiver = Receiver(plan)
-    receiver.acquire(sounding)
-    for iq in slots:
+def _match_at(chains: Chains, plan: Plan, stretches: list[Stretch]) -> float:
+    """`_match`, if these were the sounding and the slots."""
+    convert = choose_conversion(lambda: map(chains.read, stretches), chains)
+    receiver, captures = Receiver(plan), map(convert, map(chains.read, stretches))
+    receiver.acquire(next(captures) if plan.frame.preamble_symbols else None)
+    for iq in captures:
         receiver.feed(iq)
-    return receiver.observation()
+    return _match(plan, receiver.observation(doubts=False))
 
 
 def _match(plan: Plan, observation: Observation) -> float:
@@ -139,58 +143,6 @@ def _keyed(
         )
     nonce = nonce or next(nonces())
     return replace(plan, nonce=nonce, key_tag=key_tag(key, nonce))
-
-
-def _stretches(chains: Chains, plan: Plan) -> tuple[list[Stretch], int]:
-    """The sounding, if the frame has one, and each slot; and the samples left after a last slot."""
-    frame, rate = plan.frame, chains.sample_rate
-    if chains.channels != plan.chains:
-        fewer = "Name a file for each chain, in order, or their collection; or check"
-        raise InputError(
-            f"{chains} has {chains.channels} channels, and the bench's UE has {plan.chains} "
-            f"chains. {fewer if chains.channels < plan.chains else 'Check'} --bench."
-        )
-    if rate and not math.isclose(rate, frame.sample_rate, rel_tol=1e-6):
-        raise InputError(
-            f"{chains} is sampled at {rate:g} Hz, and the bench at {frame.sample_rate:g} Hz. "
-            "Resample it, or set waveform.sample_rate."
-        )
-    length, soundings = frame.capture_length, int(frame.preamble_symbols > 0)
-    lengths = list(map(min, chains.lengths()))
-    count, spare = len(lengths), 0
-    if count == 1 and lengths[0] >= 2 * length:
-        count, spare = divmod(lengths[0], length)
-        if spare and count < plan.slots + soundings:
-            raise InputError(_uneven(chains, plan))
-    if not soundings < count <= plan.slots + soundings:
-        wanted = f"{'a sounding and ' * soundings}1 to {plan.slots} slots"
-        raise InputError(f"{chains} holds {count} captures, not {wanted}. Check --slots.")
-    if count > len(lengths):
-        return [Stretch(0, index * length, length) for index in range(count)], spare
-    for index, samples in enumerate(lengths):
-        if samples < length:
-            raise InputError(
-                f"{chains}: capture {index} has {samples:,} samples, and a slot needs "
-                f"{length:,}. Capture more, or check --bench and --timing."
-            )
-    return [Stretch(index, 0, length) for index in range(count)], 0
-
-
-def _uneven(chains: Chains, plan: Plan) -> str:
-    return (
-        f"{chains} has one capture of {min(chains.lengths()[0]):,} samples, which is no whole "
-        f"number of slots of {plan.frame.capture_length:,}. Give it a capture for each slot."
-    )
-
-
-def _length_warnings(chains: Chains, spare: int) -> Iterator[str]:
-    if spare:
-        yield f"The {spare:,} samples after the capture's last slot were left out."
-    if apart := max(max(lengths) - min(lengths) for lengths in chains.lengths()):
-        yield (
-            f"The chains' files differ in length by up to {apart:,} samples. They are taken to "
-            "begin together, and to have lost none on the way."
-        )
 
 
 def _record(iq: IQ, receiver: Receiver, full_scale: int) -> SlotRecord:

@@ -267,3 +267,70 @@ def test_slots_of_another_length_are_not_taken_for_spare_samples():
     with save("rx", slots, joined=True).with_suffix(".sigmf-data").open("ab") as data:
         data.write(bytes(8 * 8 * len(slots)))
     assert "160 samples after" in run("import", longer, "--bench", saved(bench)).stderr
+
+
+def tagged(meta, tags):
+    """`meta` with a further capture at each sample in `tags`, which gives its other keys."""
+    parsed = json.loads(meta.read_text())
+    parsed["captures"] = [
+        {"core:sample_start": start, **{f"core:{key}": value for key, value in keys.items()}}
+        for start, keys in sorted(({0: {}} | tags).items())
+    ]
+    meta.write_text(json.dumps(parsed))
+    return meta
+
+
+@pytest.mark.parametrize(
+    "slots",
+    [[5.01], [0.3], [1], [4], [8.99], [1.5, 3, 4.5, 6, 7.5], np.arange(0.07, 9, 0.07)],
+    ids=["in a slot", "in the sounding", "after it", "at an edge", "at the end", "some", "many"],
+)
+def test_time_tags_do_not_break_a_stream(swept, slots):
+    tags = {
+        start: {"datetime": f"2026-01-01T00:00:{start / 30.72e6:012.9f}Z", "frequency": 2.2e9}
+        for start in (round(each * swept[2].shape[1]) for each in [0, *slots])
+    }
+    assert imported(swept, tagged(save("rx", swept[2]), tags)).warnings == swept[1].warnings
+
+
+def test_each_chains_stream_may_have_its_own_tags_and_headers(swept):
+    first, second = chains(swept[2], joined=True)
+    data = second.with_suffix(".sigmf-data")
+    data.write_bytes(data.read_bytes()[:400] + b"hdr" + data.read_bytes()[400:])
+    tagged(first, {0: {"global_index": 700}, 50: {"global_index": 750}, 9000: {}})
+    assert imported(swept, first, tagged(second, {100: {"header_bytes": 3}})).slots == 8
+
+
+def test_long_captures_of_the_first_slots_are_not_taken_for_a_stream(swept):
+    thrice = np.tile(swept[2][:3], (1, 3, 1, 1))
+    (line,) = run("import", save("rx", thrice), "--bench", swept[0], "--json").lines
+    assert line["iq_sha256"] == hil.align(swept[1].recording, ["paper"], slots=2).iq_sha256
+
+
+@pytest.mark.parametrize("lost", [0, 40])
+@pytest.mark.parametrize("key", ["global_index", "frequency"])
+def test_a_stream_that_breaks_inside_a_slot_is_refused(swept, key, lost):
+    cut = 5 * swept[2].shape[1] + 300
+    stream = np.delete(swept[2].reshape(1, -1, 2, 2), slice(cut, cut + lost), axis=1)
+    meta = tagged(save("rx", stream), {0: {key: 0}, cut: {key: cut + 40}})
+    assert f"sample {cut:,}, inside slot 4: core:{key}" in refusal(swept, meta)
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "past"),
+    [
+        ("global_index", (0, 10**6), 0),
+        ("frequency", (2.2e9, 2.1e9), 0),
+        ("datetime", ("2026-01-01T00:00:00.000Z", "2026-01-01T00:00:00.500Z"), 300),
+    ],
+)
+def test_a_break_between_slots_or_in_the_time_alone_is_warned_of(swept, key, values, past):
+    tags = {0: {key: values[0]}, 5 * swept[2].shape[1] + past: {key: values[1]}}
+    assert f"core:{key}" in imported(swept, tagged(save("rx", swept[2]), tags)).warnings[-1]
+
+
+def test_captures_of_one_slot_each_may_lie_apart_but_not_be_retuned_in_silence(swept):
+    tags = {n * swept[2].shape[1]: {"global_index": n * 10**6} for n in range(9)}
+    assert imported(swept, tagged(save("a", swept[2]), tags)).warnings == swept[1].warnings
+    tags = {start: {"frequency": 2e9 + start} for start in tags}
+    assert "core:frequency" in imported(swept, tagged(save("b", swept[2]), tags)).warnings[-1]

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from hil.errors import InputError
-from hil.recording.sigmf.dataset import Dataset, Extent
+from hil.recording.sigmf.dataset import Dataset
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Samples of every chain, counted within one of the SigMF captures."""
+    """Samples of every chain, counted from the start of one of the SigMF captures."""
 
     capture: int
     first: int
@@ -34,7 +34,6 @@ class Chains:
                 raise InputError(f"{each.data} is given twice. Name one file for each chain.")
             for what, one, other in (
                 ("datatype", first.dtype.name, each.dtype.name),
-                ("number of captures", len(first.extents), len(each.extents)),
                 ("sample rate", self.sample_rate, each.about.sample_rate or self.sample_rate),
             ):
                 if one != other:
@@ -55,15 +54,15 @@ class Chains:
     def sample_rate(self) -> float | None:
         return next(filter(None, (each.about.sample_rate for each in self.datasets)), None)
 
-    def lengths(self) -> list[list[int]]:
-        """[capture][recording], in samples. Sinks that are stopped together end a little apart."""
-        captures = zip(*(each.extents for each in self.datasets), strict=True)
-        return [[extent.samples for extent in extents] for extents in captures]
+    def totals(self) -> list[int]:
+        """The samples of each recording, in all its captures."""
+        return [each.starts[-1] + each.extents[-1].samples for each in self.datasets]
 
     def read(self, stretch: Stretch) -> np.ndarray:
         """[channel, sample, 2], in the files' own type."""
-        parts = []
-        for each in self.datasets:
-            offset = each.extents[stretch.capture].offset + stretch.first * each.stride
-            parts.append(each.read(Extent(offset, stretch.samples)))
-        return np.concatenate(parts)
+        return np.concatenate(
+            [
+                each.read_on(each.starts[stretch.capture] + stretch.first, stretch.samples)
+                for each in self.datasets
+            ]
+        )
