@@ -5,10 +5,11 @@ sample. With a carrier `offset` and a relative error `clock` of the sample rate,
 
     g_i = f_i (1 + clock) + offset,
 
-so clock = (g_2 - g_1) / (f_2 - f_1) - 1 and offset = g_1 - f_1 (1 + clock). Triggered radios share
-their sample clock, so their offset is the mean of g_i - f_i. It should be zero, but a mixer may
-have a reference of its own. With q the weaker tone over the noise, its variance is about
-3 / ((2 pi)^2 q), in cycles a period squared.
+so clock = (g_2 - g_1) / (f_2 - f_1) - 1 and offset = g_1 - f_1 (1 + clock). Triggered radios should
+share their sample clock, and their offset is then the mean of g_i - f_i. It should be zero too, but
+a mixer may have a reference of its own. With q the weaker tone over the noise, the offset's
+variance is about 3 / ((2 pi)^2 q), in cycles a period squared, and the clock's 1 / q, in samples a
+period squared.
 """
 
 import math
@@ -39,6 +40,9 @@ _GOOD_PREAMBLE_DB = HEARD_DB + 3
 #: Triggered radios have an offset if it is this many standard deviations, and this many cycles a
 #: period. Less than that leaks under -30 dB through a projection.
 _CLEAR_DEVIATIONS, _LEAST_CYCLES = 5, 0.03
+#: A clock is corrected if it is off by this many standard deviations, and this many samples a
+#: period. Twice as many would look like a lost sample.
+_CLOCK_DEVIATIONS, _LEAST_SAMPLES = 4, 0.2
 #: The largest offset that triggered timing corrects without a warning, in hertz.
 MAX_TRIGGERED_OFFSET_HZ = 20e3
 
@@ -62,22 +66,25 @@ def good_quality_db(frame: Frame) -> float:
 def acquire(plan: Plan, iq: IQ) -> Acquisition:
     """From the samples [chain, sample, 2] of one sounding."""
     frame = plan.frame
-    offset, clock, quality_db = _clocks(frame, baseband(plan, iq))
+    samples = baseband(plan, iq)
+    offset, clock, peak_clock, quality_db = _clocks(frame, samples)
+    assumed = clock if frame.free else 0.0
+    checked = _checked_clock(frame, samples, assumed, peak_clock, quality_db)
     if not frame.free:
-        cycles = offset * frame.period + clock * sum(sounding_cycles(frame)) / 2
+        cycles = offset * frame.period + (clock - checked) * sum(sounding_cycles(frame)) / 2
         deviation = math.sqrt(3) / math.tau * 10 ** (-quality_db / 20)
         heard = quality_db >= HEARD_DB
         offset = unless_shared(frame, cycles, deviation) / frame.period if heard else 0.0
-        clock, quality_db = 0.0, math.inf
+        quality_db = math.inf
     # Any pair of spurs can look like the tones. Only the transmitter has the preamble.
-    match = PreambleSearch(plan, iq, offset, clock, alone=True).find(SOUNDING)
+    match = PreambleSearch(plan, iq, offset, checked, alone=True).find(SOUNDING)
     # On the tones' scale: a preamble at its own threshold counts as just heard.
     marker_db = HEARD_DB + 10 * math.log10(match.score + 1e-9)
     if match.score < 1 or not plan.frame.free:
         quality_db = min(quality_db, marker_db)
     if not plan.frame.free and match.position > TRIGGER_LATENCY:
         quality_db = 0.0  # It did not start on the trigger, so a capture cannot hold its slot.
-    return Acquisition(offset, clock, match.position, quality_db)
+    return Acquisition(offset, checked, match.position, quality_db)
 
 
 def unless_shared(frame: Frame, cycles: float, deviation: float) -> float:
@@ -91,8 +98,27 @@ def beyond_triggered(offset_hz: float) -> bool:
     return abs(round(offset_hz, -3)) > MAX_TRIGGERED_OFFSET_HZ
 
 
-def _clocks(frame: Frame, samples: Complex) -> tuple[float, float, float]:
-    """The offset, the clock error, and the weaker tone over the median bin around them in dB."""
+def _checked_clock(
+    frame: Frame, samples: Complex, assumed: float, measured: float, quality_db: float
+) -> float:
+    """The `assumed` clock error, unless the `measured` one clearly differs.
+
+    Lost samples move the tones too, but only in the half of the sounding that lost them.
+    """
+    least = max(_CLOCK_DEVIATIONS * 10 ** (-quality_db / 20), _LEAST_SAMPLES) / frame.period
+    if quality_db < HEARD_DB or abs(measured - assumed) <= least:
+        return assumed
+    halves = (_clocks(frame, half)[2] for half in np.array_split(samples, 2, axis=1))
+    return measured if all(abs(each - measured) < 2 * least for each in halves) else assumed
+
+
+def _clocks(frame: Frame, samples: Complex) -> tuple[float, float, float, float]:
+    """The offset, two measures of the clock error, and the weaker tone over the median bin in dB.
+
+    The search can stop on the stronger tone's slope, so the second measure goes on to its peak.
+    The first and the offset stay as they are: a jammer's tuning and a closed loop's beams follow
+    from them, and a seed must keep its samples.
+    """
     size = 1 << (_PADDING * samples.shape[1]).bit_length()
     spectrum = exact.power(np.fft.fft(samples, size)).sum(axis=0) + 1e-30
     nominal = np.array(sounding_cycles(frame)) / frame.period
@@ -105,9 +131,12 @@ def _clocks(frame: Frame, samples: Complex) -> tuple[float, float, float]:
     # The shift that makes the weaker tone strongest: one spur alone cannot win.
     shift = int(near.max(axis=2).min(axis=0).argmax())
     peaks = centres + shift - reach - slack + near[:, shift].argmax(axis=1)[:, None]
+    around = peaks + np.arange(-slack, slack + 1)
+    tops = peaks - slack + spectrum.take(around, mode="wrap").argmax(axis=1)[:, None]
     # The vertex of a parabola through three log powers gives the fraction of a bin.
-    before, top, after = np.log(spectrum.take(peaks + np.arange(-1, 2), mode="wrap")).T
-    low, high = (peaks[:, 0] + vertex(before, top, after)) / size
-    clock = (high - low) / (nominal[1] - nominal[0]) - 1
-    quality_db = 10 * math.log10(math.exp(top.min()) / np.median(bands))
-    return float(low - nominal[0] * (1 + clock)), float(clock), quality_db
+    bins = np.stack([peaks, tops], axis=1)
+    before, top, after = np.log(spectrum.take(bins + np.arange(-1, 2), mode="wrap")).T
+    low, high = ((bins[..., 0].T + vertex(before, top, after)) / size).T
+    clock, peak_clock = (high - low) / (nominal[1] - nominal[0]) - 1
+    quality_db = 10 * math.log10(math.exp(top[0].min()) / np.median(bands))
+    return float(low[0] - nominal[0] * (1 + clock)), float(clock), float(peak_clock), quality_db

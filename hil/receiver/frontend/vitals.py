@@ -22,6 +22,8 @@ _MOST_SAMPLES = 128
 _STRIDE = 8
 #: How seldom noise may look like a gap, in one slot.
 _FALSE_ALARM = 1e-8
+#: A signal that spans no more than this is rounded to one value for long stretches.
+_FEW_COUNTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,8 @@ def has_gap(frame: Frame, iq: IQ, start: int) -> bool:
         return False
     # Weak noise is often rounded alike. Each further equal pick then has this chance.
     chance = len(runs) / (len(runs) + moving)
-    return bool(len(runs) * chance ** (runs.max() - 1) < _FALSE_ALARM)
+    rare = len(runs) * chance ** (runs.max() - 1) < _FALSE_ALARM
+    return bool(rare and np.ptp(iq.astype(int), axis=1).max() > _FEW_COUNTS)
 
 
 def _halves(frame: Frame) -> tuple[int, int]:
