@@ -27,6 +27,8 @@ from hil.sim.subcarriers import observe
 GAUSSIAN = {"case": 3, "jammer_symbols": "gaussian"}
 IMITATED = {"case": 3, "slot_aware": True}
 QUIET = {"no_jammer": True}
+#: Arrays that look at a cell's centre hear nothing in most slots.
+FEW = {"channel": "los", "slots": 30, "sjr_db": -20}
 KITS = ("phaser", "stingray-phaser", "fmcomms5", "adrv9009")
 
 
@@ -120,6 +122,10 @@ def jamming(study: Study) -> None:
         "Slot-aware": IMITATED,
         "Slot-aware, -20 dB": IMITATED | {"sjr_db": -20},
         "Step of +100 dB": {"jammer_step_db": 100},
+        "Line of sight, 30 slots, -20 dB": FEW,
+        "The same, gamma_J 0": FEW | {"gamma_j": 0},
+        "The same, slot-aware": FEW | {"slot_aware": True},
+        "2 slots, -20 dB": {"slots": 2, "sjr_db": -20},
     }
     columns = ("detected", "at 0.7 of the noise", "with the key", "median JNR, dB")
     columns += ("median abs. error, dB", "direction given", "within a cell")

@@ -15,3 +15,5 @@ class Observation:
     noise_power: float
     #: Why the front end doubts these values, a sentence for each cause.
     warnings: tuple[str, ...] = ()
+    #: The slots whose captures lost samples, or hold a preamble that could not be matched.
+    damaged: tuple[int, ...] = ()

@@ -5,6 +5,9 @@ R_q across the receive beams is a multiple of c c^H, with c = V^H b(g) for its a
 multiple is taken for noise, and each R_q is scaled by the root of its size so that a few loud slots
 do not rule. The estimate is the g whose patterns correlate best with the R_q, once what power from
 all directions alike would give is taken out of both.
+
+A few slots fit several directions. So if n slots carry the best match, it must lead every direction
+that is over a cell away by the share 1 / n.
 """
 
 import numpy as np
@@ -46,5 +49,9 @@ def arrival_deg(plan: Plan, covariance: Complex) -> float | None:
     best = int(score.sum(axis=0).argmax())
     halves = (score[half::2].sum(axis=0) for half in (0, 1))
     if not all(each[best] > _AGREEMENT * each.max() for each in halves):
+        return None
+    away = np.abs((positions - positions[best] + antennas / 2) % antennas - antennas / 2) > 1
+    own, rival = score[:, best], score.sum(axis=0)[away].max(initial=0)
+    if rival >= own.sum() - own @ own / own.sum():
         return None
     return degrees(positions[best], antennas, plan.rx_spacing)

@@ -17,11 +17,9 @@ import math
 import numpy as np
 
 from hil.phy import exact
-from hil.phy.plan import Plan
 from hil.phy.types import Real
 from hil.receiver.detect.power_step import excess_power
-from hil.receiver.key_check import secret_symbols
-from hil.receiver.pathfit.subspaces import Subslot, keyed_subspaces
+from hil.receiver.pathfit.subspaces import Subslot, Subspaces
 
 #: The share of the base station's power that may leak through a projection: -20 dB.
 LEAKAGE = 0.01
@@ -35,7 +33,7 @@ CAP = 8.0
 POWER_ERRORS, _SURPLUS_ERRORS = 5, 4
 #: Noise makes a tone loud with a probability below exp(-this), 6e-6.
 _LOUD_RARITY = 12
-#: A jammer that is seldom heard must be loud in this many slots, and in this share of them.
+#: A jammer must be loud in this many slots, and this share of them. `loud_slots` tests for fewer.
 _LOUD_SLOTS, _LOUD_SHARE = 3, 0.03
 #: A gain whose power is this many times its variance gets half its weight.
 _HALF_WEIGHT_SNR = 4
@@ -71,10 +69,9 @@ def random_power(first: Subslot, noise: float) -> float:
     return max(0.0, float(first.power.mean()) - noise) if found else 0.0
 
 
-def unkeyed_power(plan: Plan, second: Subslot, noise: float, key: bytes) -> float:
+def unkeyed_power(keyed: Subspaces, second: Subslot, noise: float) -> float:
     """What is left of the second subslot without its known and its secret symbols."""
-    subspaces = keyed_subspaces(plan, second, secret_symbols(plan, key))
-    rest, along = np.einsum("ktaa->kta", subspaces.covariance).real
+    rest, along = np.einsum("ktaa->kta", keyed.covariance).real
     allowed = noise + LEAKAGE * (along / second.dimensions + exact.power(second.known))
     found = _above_allowance(rest / allowed, second.dimensions - 1, second.slots)
     return max(0.0, float(rest.mean()) - noise) if found else 0.0

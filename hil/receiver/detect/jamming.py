@@ -10,9 +10,10 @@ from hil.phy.plan import Plan
 from hil.phy.types import Complex
 from hil.receiver.detect import jammer
 from hil.receiver.detect.direction import arrival_deg
+from hil.receiver.detect.loud_slots import loud_copy, loud_random, loud_rise
 from hil.receiver.detect.noise_check import checked_noise
 from hil.receiver.detect.power_step import excess_power, steps_at_the_split
-from hil.receiver.detect.relay import is_late, known_reference, lags_heard
+from hil.receiver.detect.relay import is_late, keyed_reference, known_reference, lags_heard
 from hil.receiver.key_check import obstacle, secret_symbols
 from hil.receiver.observation import Observation
 from hil.receiver.pathfit.eigenbeams import eigenbeams
@@ -56,11 +57,20 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
     plan = plan.first(len(observation.values))
     first, second = subslots(plan, observation)
     gamma, noise = plan.gamma_b, checked_noise(first, observation.noise_power)
-    random = jammer.random_power(first, noise)
-    copied = jammer.copied_power(gamma, first, second, noise)
+    reference = known_reference(plan, observation)
+    sound = ~np.isin(np.arange(plan.slots), observation.damaged)
+    random = jammer.random_power(first, noise) or float(
+        loud_random(reference, first.power, noise, sound).mean()
+    )
+    copied = jammer.copied_power(gamma, first, second, noise) or float(
+        loud_copy(plan, first, second, noise, sound).mean()
+    )
     excess, white = excess_power(gamma, first, second)[0], noise * np.eye(plan.chains)
     beams = eigenbeams(public_subspaces(plan, first, second), noise)
     stepped = steps_at_the_split(plan, first, second, beams)
+    if not (stepped or random or copied):
+        rise = float(loud_rise(plan, observation.values, noise, sound).mean())
+        stepped, excess = rise > 0, rise or excess
 
     def seen(kind: Kind, power: float, covariance: Complex | None) -> Jamming:
         # Jammers can raise the checked noise, which only makes the tests careful.
@@ -75,18 +85,25 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
             aoa_deg=None if covariance is None else arrival_deg(plan, covariance),
         )
 
-    reference, rest = known_reference(plan, observation), first.power.sum(axis=1)
+    rest = first.power.sum(axis=1)
     heard = first.covariance - white if random else None
     if lags_heard(reference, rest, -1):  # Then `heard` is the base station.
         return seen("relay", 0.0, None)
     if (random and lags_heard(reference, rest, 1)) or is_late(reference, loudest_beam(first)):
         return seen("relay", 0.0, heard)
     if not random and key is not None and not obstacle(plan, key):
-        unkeyed = jammer.unkeyed_power(plan, second, noise, key)
+        secret = secret_symbols(plan, key)
+        keyed, sent = (
+            keyed_subspaces(plan, second, secret),
+            keyed_reference(plan, observation, secret),
+        )
+        across = np.einsum("taa->ta", keyed.covariance[0]).real
+        unkeyed = jammer.unkeyed_power(keyed, second, noise) or float(
+            loud_random(sent, across, noise, sound).mean()
+        )
         if unkeyed and not (stepped and excess > _STEPPED_SHARE * unkeyed):
-            across = keyed_subspaces(plan, second, secret_symbols(plan, key)).covariance[0]
-            return seen("imitation", unkeyed + copied, across - white)
-    elif jammer.imitated(gamma, first, second, noise):
+            return seen("imitation", unkeyed + copied, keyed.covariance[0] - white)
+    elif not random and jammer.imitated(gamma, first, second, noise):
         return seen("imitation", 0.0, None)
     if copied and not random:
         heard = _copy_covariance(gamma, first, second)

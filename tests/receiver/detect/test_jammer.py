@@ -1,8 +1,11 @@
 """Jammer detection."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from receiver_cases import KEY, case, cases
+from support import small
 
 import hil
 from hil.config.load import load_bench
@@ -13,6 +16,9 @@ from hil.receiver.observation import Observation
 from hil.report.formatting import jamming
 from hil.report.html.recording import recording_report
 from hil.sim.scene import draw_scene
+
+#: The settings that a sweep has with a jammer and without.
+SHARED = {"bench", "trial", "slots", "gamma_b"}
 
 
 @pytest.mark.parametrize(
@@ -130,3 +136,66 @@ def test_text_page_and_json_name_the_kind_and_the_direction():
     assert words in jamming(run) and words in page
     assert hil.align(run.recording).jammer == run.jammer
     assert "which can mislead unaware and paper" in " ".join(run.warnings)
+
+
+def jammed_in_one_slot(trial, **setting):
+    """A sweep whose jammer is heard only in its loudest slot, and that jammer's JNR in dB."""
+    setting |= {"trial": trial, "slots": 40, "sjr_db": -20}
+    plan, heard, _ = case(no_jammer=True, **{k: setting[k] for k in setting.keys() & SHARED})
+    alone = case(silent_bs=True, snr_db=300, **setting).observation.values
+    alone[np.arange(40) != np.mean(abs(alone) ** 2, axis=(1, 2, 3, 4)).argmax()] = 0
+    jnr_db = 10 * np.log10(np.mean(abs(alone) ** 2) / heard.noise_power)
+    return plan, Observation(heard.values + alone, heard.noise_power), jnr_db
+
+
+@pytest.mark.parametrize(
+    ("kind", "setting"),
+    [
+        ("random", {}),
+        ("random", {"bench": "stingray-phaser", "case": 3, "jammer_symbols": "gaussian"}),
+        ("random", {"bench": "fmcomms5", "case": 2}),
+        ("copy", {"gamma_j": 0, "gamma_b": 0.5}),
+        ("mixed", {"gamma_j": 0.5}),
+        ("power_step", {"jammer_step_db": 100}),
+        ("imitation", {"slot_aware": True}),
+    ],
+)
+def test_one_loud_slot_shows_a_jammer(kind, setting):
+    for trial in range(3):
+        plan, observation, jnr_db = jammed_in_one_slot(trial, **setting)
+        found = detect_jamming(plan, observation, KEY)
+        assert (found.kind, found.jnr_db) == (kind, pytest.approx(jnr_db, abs=1))
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [{}, {"timing": "free"}, {"inject_jammer": True}],
+    ids=["triggered", "free", "injected"],
+)
+def test_a_jammer_in_a_few_slots_of_samples_is_detected(setting):
+    bench = small(channel="los", sjr_db=-20, slots=8, **setting)
+    assert hil.sweep(bench, receivers=["paper"]).jammer.kind == "random"
+
+
+@pytest.mark.parametrize("fault", ["turns", "click", "clips", "torn"])
+def test_a_fault_in_one_slot_is_no_jammer(fault):
+    rng = np.random.default_rng(0)
+    for plan, heard, _ in cases(3, bench="stingray-phaser", no_jammer=True, snr_db=50, slots=20):
+        slot = int(np.mean(abs(heard.values) ** 2, axis=(1, 2, 3, 4)).argmax())
+        loud, size = heard.values[slot], heard.values[slot].std()
+        noise = size * rng.normal(size=(*loud.shape, 2)) @ [0.5**0.5, 0.5**0.5 * 1j]
+        loud[:] = {
+            "turns": loud * np.exp(1j * rng.normal(0, 0.5, 28).cumsum()),
+            "click": loud + 30 * noise * np.isin(np.arange(28), (3, 20)),
+            "clips": loud + 0.3 * noise,
+            "torn": np.roll(loud, 1, axis=-1),
+        }[fault]
+        damaged = (slot,) if fault == "torn" else ()
+        assert not detect_jamming(plan, replace(heard, damaged=damaged), KEY).detected
+
+
+def test_a_few_slots_give_the_right_direction_or_none():
+    setting = {"channel": "los", "arrival_deg": 20, "departure_deg": 11, "sjr_db": -15}
+    sweeps = (x for slots in (3, 6, 30) for x in cases(10, slots=slots, **setting))
+    angles = [x for it in sweeps if (x := detect_jamming(it.plan, it.observation).aoa_deg)]
+    assert angles and angles == pytest.approx([20] * len(angles), abs=3)
