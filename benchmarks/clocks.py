@@ -2,11 +2,15 @@
 
 python benchmarks/clocks.py carrier FOLDER [SWEEPS [WORD]]
 python benchmarks/clocks.py chains FOLDER [SWEEPS [WORD]]
+python benchmarks/clocks.py gains FOLDER [SWEEPS [WORD]]
+python benchmarks/clocks.py rates FOLDER [SWEEPS [WORD]]
 python benchmarks/clocks.py clean FOLDER [SWEEPS]
+python benchmarks/clocks.py quiet FOLDER [SWEEPS]
 
-`carrier` and `chains` record clean sweeps of 40 slots on `stingray-phaser` into FOLDER, once, and
-lay each effect on their samples. That code is here and shares nothing with the simulator's faults.
-WORD keeps the rows that contain it. `clean` counts the front end's warnings on sound benches.
+The first four record clean sweeps of 40 slots into FOLDER, once, and lay each effect on their
+samples. That code is here and shares nothing with the simulator's faults. WORD keeps the rows that
+contain it. `clean` counts the front end's warnings on sound benches, and `quiet` the jammers that
+are reported where there is only a bad base station or a bad UE.
 Backend sim, receiver `robust`.
 """
 
@@ -15,6 +19,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import collections
+import contextlib
 import itertools
 import sys
 from pathlib import Path
@@ -36,11 +41,11 @@ EXACT = {"oscillators.tolerance_ppm": 0, "oscillators.drift_ppm": 0}
 class Sweep:
     """A recording as complex samples [slot, chain, sample], without its DC offset."""
 
-    def __init__(self, folder, name, trial, **settings):
+    def __init__(self, folder, name, trial, bench="stingray-phaser", **settings):
         path = Path(folder, f"{name}-{trial}.h5")
         if not path.exists():
             settings |= {"slots": SLOTS, "seed": SEED, "trial": trial}
-            hil.sweep("stingray-phaser", out=path, receivers=["paper"], **settings)
+            hil.sweep(bench, out=path, receivers=["paper"], **settings)
         with hil.open_recording(path) as recording:
             self.plan, self.truth = recording.header.plan, recording.header.truth
             segment = recording.segments[0]
@@ -167,6 +172,57 @@ def chain_rows(folder, trial):
             yield f"{timing}, {name}", lambda s=sweep, e=effect: s.judge(e())
 
 
+def gain_rows(folder, trial):
+    for bench in ("phaser", "stingray-phaser", "fmcomms5"):
+        sweep = Sweep(folder, f"{bench}-{trial % 2}", trial, bench, no_jammer=trial % 2 == 0)
+        for name, effect in gains(sweep.slots, np.random.default_rng(trial)).items():
+            yield f"{bench}, {name}", lambda s=sweep, e=effect: s.judge(e())
+
+
+def gains(x, rng):
+    chains, rms = x.shape[1], x.std(axis=2, keepdims=True)
+    later, slot = np.arange(chains)[:, None] >= chains // 2, SLOT[:, None, None]
+    drawn = 10 ** (rng.normal(0, 2, slot.shape) / 20)
+    phases = np.exp(2j * np.pi * rng.random((chains, 1)))
+    return {
+        "none": lambda: x,
+        "AGC on each chain": lambda: x * rms.mean() / rms,
+        "one AGC for all": lambda: x * rms.mean() / rms.mean(axis=1, keepdims=True),
+        "gain moves by 2 dB RMS": lambda: x * drawn,
+        "gain steps by 3 dB": lambda: x * np.where(slot < 20, 1, 0.708),
+        "half the chains -6 dB": lambda: x * np.where(later, 0.5, 1),
+        "half at 45 degrees": lambda: x * np.where(later, 1j**0.5, 1),
+        "half at 90 degrees": lambda: x * np.where(later, 1j, 1),
+        "half inverted": lambda: x * np.where(later, -1, 1),
+        "any phases": lambda: x * phases,
+        "two exchanged": lambda: x[:, [1, 0, *range(2, chains)]],
+    }
+
+
+def resampled(samples, ppm):
+    """By a windowed sinc of 16 taps. The first sample stays where it is."""
+    time = np.arange(samples.shape[-1]) * (1 + ppm * 1e-6)
+    near = time.astype(int)[:, None] + np.arange(-7, 9)
+    away = near - time[:, None]
+    taps = (np.sinc(away) * np.cos(np.pi * away / 16) ** 2).astype(np.complex64)
+    rows = samples.reshape(-1, len(time))
+    moved = [np.vecdot(taps, row.take(near, mode="clip")) for row in rows]
+    return np.reshape(moved, samples.shape)
+
+
+def rate_rows(folder, trial):
+    rng, sign = np.random.default_rng(trial), (-1) ** trial
+    for bench, timing in itertools.product(("phaser", "adrv9009"), ("free", "triggered")):
+        sweep = Sweep(folder, f"{bench}-{timing}", trial, bench, timing=timing)
+        for ppm, lost in ((25, 0), (40, 0), (50, 0), (50, 1)):
+
+            def judged(s=sweep, ppm=sign * ppm, lost=lost):
+                slots = lossy(resampled(s.slots, ppm), rng, 1, lost)
+                return s.judge(slots, resampled(s.sounding, ppm))
+
+            yield f"{bench}, {timing}, {ppm} ppm{', 1 lost' * lost}", judged
+
+
 def table(rows, folder, sweeps, word=""):
     results = collections.defaultdict(list)
     for trial in range(sweeps):
@@ -199,6 +255,10 @@ def clean(folder, sweeps):
             "channel": str(rng.choice(["paper", "paper", "los", "cdl-a"])),
             "board_seed": trial if rng.random() < 0.3 else None,
         }
+        if settings["board_seed"] is not None and bench != "paper":
+            settings["calibration"] = path.with_suffix(".json")
+            if not settings["calibration"].exists():
+                hil.calibrate(bench, out=settings["calibration"], board_seed=trial)
         try:
             if not path.exists():
                 hil.sweep(bench, out=path, receivers=["paper"], seed=SEED, trial=trial, **settings)
@@ -216,10 +276,40 @@ def clean(folder, sweeps):
     print(f"Backend sim, {made} sweeps. Warned of, by the slots used: {dict(warned) or 'none'}")
 
 
+def quiet(folder, sweeps):
+    """Each row on every bench in turn, judged after 1, 3 and 10 slots and at the end."""
+    benches = ("paper", "phaser", "stingray-phaser", "fmcomms5", "adrv9009", "x-band", "mmwave")
+    rows = {
+        "SNR 70 dB": {"snr_db": 70},
+        "SNR 15 dB": {"snr_db": 15},
+        "linewidth 30 Hz": {"timing": "free", "oscillators.linewidth_hz": 30},
+        "carrier steps by 5 kHz": {"carrier_step_hz": 5e3, "carrier_step_at": 12},
+        "carrier steps by 60 kHz": {"carrier_step_hz": 60e3, "carrier_step_at": 12},
+        "PA at 3 dB of back-off": {"pa_backoff_db": 3},
+        "LNA saturates at -20 dB": {"lna_backoff_db": -20},
+        "500 lost in 1 of 10": {"timing": "free", "lost_samples": 500, "lost_share": 0.1},
+    }
+    for number, (name, row) in enumerate(rows.items()):
+        found = []
+        for trial, bench in zip(range(sweeps), itertools.cycle(benches)):
+            path = Path(folder, f"quiet-{number}-{trial}.h5")
+            settings = {"timing": ("free", "triggered")[trial % 2], "snr_db": 45, "slots": 20} | row
+            settings |= {"no_jammer": True, "seed": SEED + number, "trial": trial}
+            with contextlib.suppress(hil.HilError):  # Too weak to be sounded.
+                if not path.exists():
+                    hil.sweep(bench, out=path, receivers=["paper"], **settings)
+                with hil.open_recording(path) as recording:
+                    heard = feed(recording)[0]
+                seen = map(heard.observation, (1, 3, 10, 20))
+                found.append([detect_jamming(heard.plan, each).detected for each in seen])
+        print(f"{name:28} backend sim, {len(found)} sweeps, jammers: {np.sum(found, axis=0)}")
+
+
 if __name__ == "__main__":
     what, folder, sweeps, *word = *sys.argv[1:], *["100"] * (len(sys.argv) == 3)
     Path(folder).mkdir(parents=True, exist_ok=True)
-    if what == "clean":
-        clean(folder, int(sweeps))
+    tables = {"carrier": carrier_rows, "chains": chain_rows, "gains": gain_rows, "rates": rate_rows}
+    if what in tables:
+        table(tables[what], folder, int(sweeps), *word)
     else:
-        table({"carrier": carrier_rows, "chains": chain_rows}[what], folder, int(sweeps), *word)
+        {"clean": clean, "quiet": quiet}[what](folder, int(sweeps))

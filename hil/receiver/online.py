@@ -71,14 +71,16 @@ class Receiver:
         count = self.slots if slots is None else min(slots, self.slots)
         # The median passes over slots in which a strong jammer leaks into the empty subcarriers.
         noise_power = float(np.median(self._noise[:count])) if count else 0.0
-        return Observation(
-            self._values[:count], noise_power, self._doubts(count) if count and doubts else ()
-        )
-
-    def _doubts(self, count: int) -> tuple[str, ...]:
-        values = self._values[:count]
+        heard = Observation(self._values[:count], noise_power)
+        if not (count and doubts):
+            return heard
+        timings = self._timings[:count]
         taken = {slot: each for slot, each in self._vitals.items() if slot < count}
-        return (
-            *chain_doubts(self.plan, values, taken),
-            *lock_doubts(self.plan, self._timings[:count], values),
+        return replace(
+            heard,
+            warnings=(
+                *lock_doubts(self.plan, timings, heard.values),
+                *chain_doubts(self.plan, heard, taken),
+            ),
+            damaged=tuple(n for n, each in enumerate(timings) if each.torn or each.unmatched),
         )

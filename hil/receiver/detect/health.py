@@ -4,6 +4,8 @@
     out of step     it hears something, but never the known symbols that another chain hears
     copied          its samples are another chain's
     crosstalk       its noise is correlated with another chain's
+    gain            its noise, which follows the gain, moves or is unlike another chain's
+    phase           see `chain_phases`
 
 One chain can miss a transmitter by chance. So the first two need a run of slots that chance would
 give in under one sweep of 1,000. Chains are counted from 1 in the warnings.
@@ -18,7 +20,10 @@ from hil.phy import exact
 from hil.phy.arrays import grid_power
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
+from hil.receiver.detect.chain_phases import phase_doubts
+from hil.receiver.frontend.despreading import exceeded
 from hil.receiver.frontend.vitals import Vitals
+from hil.receiver.observation import Observation
 
 _FALSE_ALARM = 1e-3
 #: The chance that a sound chain misses what another hears well in a slot: if each has its own
@@ -36,14 +41,21 @@ _COHERENCE = 0.3
 _COHERENCE_RARITY, _GROUP = 16, 4
 #: This far over the noise, a transmitter's own noise can show on all chains alike: 45 dB.
 _CLEAN_RANGE = 3e4
+#: The noise may move by this much, RMS, and two chains' may differ by this much.
+_STEADY_DB, _ALIKE_DB = 0.5, 4.5
+#: Steady noise passes for moving with a probability below exp(-this).
+_MOVING_RARITY = 10
+#: Rounding makes the noise move with the signal below about this power, in counts.
+_ROUNDING = 0.5
 #: The values are worked on in pieces of this many slots, to bound the memory.
 _PIECE = 256
 
 
-def chain_doubts(plan: Plan, values: Complex, vitals: Mapping[int, Vitals]) -> list[str]:
-    """`values` is an Observation's, and `vitals` those of some of its slots."""
-    if plan.chains < 2 or not vitals:
+def chain_doubts(plan: Plan, observation: Observation, vitals: Mapping[int, Vitals]) -> list[str]:
+    """`vitals` are those of some of the slots. One fault upsets the later tests, so they stop."""
+    if not vitals:
         return []
+    values = observation.values
     if twins := sorted({pair for each in vitals.values() for pair in each.twins}):
         return [
             f"Receive chains {a + 1} and {b + 1} give the same samples, so one is a copy. Check "
@@ -57,7 +69,7 @@ def chain_doubts(plan: Plan, values: Complex, vitals: Mapping[int, Vitals]) -> l
     # A converter that stands still shows at once. A live one's noise is at least its rounding.
     still = ((floors < 1e-4) & (floors.max(axis=1, keepdims=True) > 1)).mean(axis=0) > 0.5
     doubts = []
-    for chain in range(plan.chains):
+    for chain in range(plan.chains) if plan.chains > 1 else ():
         if still[chain] or _misses(plan, chain, power - floor, floor / _ABSENT):
             doubts.append(
                 f"Receive chain {chain + 1} is dead: it hears nothing where another does. Check "
@@ -68,7 +80,14 @@ def chain_doubts(plan: Plan, values: Complex, vitals: Mapping[int, Vitals]) -> l
                 f"Receive chain {chain + 1} lacks the known symbols that another hears, so its "
                 "samples are not this slot's. Check the UE's cables and buffers."
             )
-    return doubts + list(_crosstalk(power, vitals))
+    doubts += _crosstalk(power, vitals)
+    doubts = doubts or list(_gains(plan, list(vitals), floors, power))
+    return doubts or ([] if _own_beams(plan) else list(phase_doubts(plan, observation)))
+
+
+def _own_beams(plan: Plan) -> bool:
+    """Whether the chains share their antennas, and are not parts of one array."""
+    return bool((np.count_nonzero(plan.rx_weights[0], axis=0) > 1).any())
 
 
 def _levels(plan: Plan, values: Complex, first: int) -> Real:
@@ -90,8 +109,7 @@ def _misses(plan: Plan, chain: int, level: Real, error: Real) -> bool:
     own, error = level[:, chain], error[:, chain]
     absent = own <= _ABSENT * error + _ISOLATION * others
     loud = others > _LOUD * error
-    sizes = np.abs(plan.rx_weights[0])
-    own_beam = bool(np.delete(sizes @ sizes[chain], chain).any())
+    own_beam = _own_beams(plan)
     chance = _MISS_OWN_BEAM if own_beam else _MISS_ONE_ARRAY
     edges = np.flatnonzero(np.diff(absent, prepend=False, append=False))
     for first, last in edges.reshape(-1, 2):
@@ -112,6 +130,47 @@ def _looked_away(plan: Plan, chain: int, first: int, heard: Real) -> bool:
     evidence = heard @ others
     likely = evidence > evidence.max() / 2
     return bool(patterns[:, chain, likely].sum() < others[:, likely].sum() / 4)
+
+
+def _gains(plan: Plan, slots: list[int], floors: Real, power: Real) -> Iterator[str]:
+    """`floors` is the noise [slot, chain] in `slots`, and `power` that of the tones in all slots.
+
+    A loud slot can add to its own noise, so it counts as high only beyond that. But nothing except
+    a lower gain takes noise away.
+    """
+    if not floors.any():
+        return
+    floors, added = floors + _ROUNDING, power[slots].max(axis=1, keepdims=True) / _CLEAN_RANGE
+    most, least = (10 * np.log10(x) for x in (floors, np.maximum(floors - added, _ROUNDING)))
+    # An array's own noise passes through its weights, and may make up any share of the floor.
+    weights = 10 * np.log10(exact.power(plan.rx_weights[slots]).sum(axis=2) + 1e-3)
+    weights -= weights.mean(axis=0)
+    share = (weights * most).sum(axis=0) / ((weights**2).sum(axis=0) + 1e-9)
+    most, least = (x - share.clip(0, 1) * weights for x in (most, least))
+    # [chain, slot]: how far the noise must be from the one level that fits it best.
+    levels = np.linspace(most.min(axis=0), most.max(axis=0), 64)[:, None]
+    off = np.clip(levels, least, most) - levels
+    best = (off**2).sum(axis=1).argmin(axis=0)
+    off = off[best, :, np.arange(plan.chains)]
+    # Each chain, and their mean, in which a common gain stands out more.
+    variance = (10 / math.log(10)) ** 2 / (2 * plan.frame.symbols_per_slot)
+    chance = 2 * exceeded(len(slots) / 2, _MOVING_RARITY) / len(slots) * variance
+    excess = max(
+        (off**2).mean(axis=1).max() - chance, (off.mean(axis=0) ** 2).mean() - chance / plan.chains
+    )
+    lowest, highest = np.median(most, axis=0).min(), np.median(least, axis=0).max()
+    if excess > _STEADY_DB**2:
+        yield (
+            "The receive gain is not steady: the noise moves by "
+            f"{np.ptp(off, axis=1).max():.0f} dB between slots, which can mislead the beam and "
+            "pass for a jammer. Switch automatic gain control off. If it is off, look for an "
+            "overdriven amplifier or a wideband interferer."
+        )
+    elif highest - lowest > _ALIKE_DB + math.sqrt(chance / len(slots)):
+        yield (
+            f"The receive chains differ in gain: their noise is {highest - lowest:.0f} dB apart. "
+            "Give them one gain, and check their cables and mixers."
+        )
 
 
 def _crosstalk(power: Real, vitals: Mapping[int, Vitals]) -> Iterator[str]:

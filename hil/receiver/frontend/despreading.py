@@ -120,7 +120,7 @@ def spectra(samples: Complex, chips: Complex, padding: int) -> Complex:
     return np.fft.fft(np.vecdot(sent, received), padding * _BLOCKS)
 
 
-def exceeded(terms: int, rarity: float) -> float:
+def exceeded(terms: float, rarity: float) -> float:
     """What a sum of `terms` unit exponentials passes with a probability below exp(-`rarity`)."""
     return terms + math.sqrt(2 * terms * rarity) + rarity
 

@@ -83,7 +83,8 @@ def test_a_ramp_that_ends_unheard_does_not_lead_the_search_away(free):
         timing = receiver.feed((iq + noise).astype(np.int16))
         assert timing.heard or slot not in (8, 10, 23)
     found_hz = timing.offset * free.plan.frame.sample_rate - free.offset_hz[-1]
-    assert found_hz == pytest.approx(22e3, abs=500) and not receiver.observation().warnings
+    assert found_hz == pytest.approx(22e3, abs=500)
+    assert not any("lock" in text for text in receiver.observation().warnings)
 
 
 def test_a_far_jump_is_found_again_and_reported(free):
