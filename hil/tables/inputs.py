@@ -60,10 +60,11 @@ def codebook(table: Table, expected: int | None = None) -> Codebook:
             raise InputError(f"{table.name} has {count:,} {what}, over the limit of {limit:,}.")
     values = np.array([row[: table.columns] for row in itertools.islice(table.read(), table.rows)])
     filled = np.flatnonzero((values == values).any(axis=1))
-    if filled[-1] >= len(filled) != expected:
+    gaps = np.setdiff1d(np.arange(filled[-1]), filled)
+    if gaps.size and len(filled) != expected:
         raise InputError(
-            f"{table.name}: beam {np.argmax(filled != range(len(filled)))}, counted from 0, is an "
-            "empty row. Fill it in, or remove it and any column that was measured with it."
+            f"{table.name}: beam {gaps[0]}, counted from 0, is an empty row. Fill it in, or remove "
+            "it and any column that was measured with it."
         )
     values = values[filled]
     for beam, antenna in np.argwhere(~(np.abs(values) < 1e100))[:1]:
