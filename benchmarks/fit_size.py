@@ -1,7 +1,7 @@
 """The cost of `hil fit` with 4,096 candidate beams: python benchmarks/fit_size.py
 
 The array has 16 x 16 antennas, and each sweep has two paths and noise. Times are the whole
-command's processor time. That of a sweep is the difference between a table of 2 and one of 10.
+command's processor time. That of a sweep is the difference between a table of 2 and one of 42.
 """
 
 import os
@@ -14,7 +14,7 @@ import numpy as np
 from fit_faults import db, steering
 from receiver_trials import header, row
 
-SIDE, SWEEPS = 16, (2, 10)
+SIDE, SWEEPS = 16, (2, 42)
 
 
 def planar(across: np.ndarray, up: np.ndarray) -> np.ndarray:
