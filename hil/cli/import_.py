@@ -53,7 +53,7 @@ def import_(
       hil import capture.sigmf-meta --bench paper --seed 7 --out capture.h5
       hil import rx0.sigmf-meta rx1.sigmf-meta --bench phaser --out capture.h5
     """
-    from hil.recording.reader import open_recording
+    from hil.recording.reader import open_own
     from hil.recording.sigmf.containers import default_recording, open_chains
     from hil.recording.sigmf.restore import restore
 
@@ -78,7 +78,7 @@ def import_(
             raise InputError(f"{chains} is several recordings. Import one .sigmf-meta at a time.")
         else:
             restore(first, out)
-    with open_recording(out) as recording:
+    with open_own(out) as recording:
         backend, slots, digest = recording.backend, recording.slots, recording.iq_sha256()
     if recording.partial:
         warnings.append(

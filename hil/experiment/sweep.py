@@ -22,7 +22,7 @@ from hil.receiver.key_check import check_key
 from hil.receiver.online import Receiver
 from hil.recording.header import Header
 from hil.recording.layout import header_checksum
-from hil.recording.reader import open_recording
+from hil.recording.reader import open_own, open_recording
 from hil.recording.settings import plan_checksum
 from hil.recording.truth import Truth
 from hil.recording.writer import Writer, check_destination
@@ -114,14 +114,14 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
         watcher.stage("Estimating")
         if run.bench.experiment.injects:
             return _replayed(run, names, receiver, noting.warnings)
-        with open_recording(run.path) as recording:
+        with open_own(run.path) as recording:
             return conclude(recording, receiver, writer.iq_sha256, names, run.key, noting.warnings)
 
 
 def _replayed(
     run: Run, names: tuple[registry.Chosen, ...], clean: Receiver | None, warnings: list[str]
 ) -> RunResult:
-    with open_recording(run.path) as recording:
+    with open_own(run.path) as recording:
         return Replay(recording, run.key, clean).run(names, warnings=warnings).result
 
 

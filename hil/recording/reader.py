@@ -207,14 +207,15 @@ def open_recording(path: str | os.PathLike[str]) -> Recording:
         size = os.fstat(stream.fileno()).st_size
     # A long sweep has a large plan, which a slow machine needs time to unpack.
     rehearse(_open_and_close, path, OPENING_SECONDS + size / 2e8, damaged)
-    return _open(path)
+    return open_own(path)
 
 
 def _open_and_close(path: Path) -> None:
-    _open(path).close()
+    open_own(path).close()
 
 
-def _open(path: Path) -> Recording:
+def open_own(path: Path) -> Recording:
+    """Without the trial in a child process, for a file that this process has just written."""
     with contextlib.ExitStack() as resources:
         # Through a Python file HDF5 takes no lock, and shares no cache with another opening.
         stream = resources.enter_context(_open_hdf5(path))
