@@ -34,6 +34,10 @@ def sweeping(emulator, bench, *flags):
         yield process
 
 
+#: Their arrays or oscillators have addresses of their own, and go dark without the transceiver.
+MUTED_ELSEWHERE = ("mmwave", "phaser", "stingray-phaser")
+
+
 def children(pid):
     return [int(each) for each in subprocess.getoutput(f"cat /proc/{pid}/task/*/children").split()]
 
@@ -99,8 +103,7 @@ def test_a_broken_link_is_mended_to_mute_and_a_lost_radio_is_reported(name):
         assert sweep.returncode == 1 and "the jammer MAY STILL BE ON" in errors
         assert "Run `hil stop`, or switch its power off" in errors  # From the coordinator.
         assert "base station MAY" not in errors and not emulator.radiated_mw()["bs"]
-        # A generator has a link of its own, and takes the converter's oscillator away.
-        assert bool(emulator.radiated_mw()["jammer"]) == (name != "mmwave")
+        assert bool(emulator.radiated_mw()["jammer"]) == (name not in MUTED_ELSEWHERE)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -64,7 +64,8 @@ def gains_on_air(kit):
 class Model:
     def __init__(self, emulator, bench, seed):
         self.emulator, self.bench, self.chance = emulator, bench, random.Random(seed)
-        self.lab = bench.name in LAB_BENCHES
+        #: Other arrays of these benches take long to calibrate, or must be turned by hand.
+        self.ue_only = bench.name in (*LAB_BENCHES, "stingray-phaser")
         self.radios = [key for key in emulator.servers if key.partition(".")[2] == "uri"]
         self.process, self.unfinished, self.names = None, None, itertools.count()
         #: The highest gain at which a transmitter may be switched on now; None if at none.
@@ -104,7 +105,7 @@ class Model:
             "sweep": [*sweep, "--slots", slots],
             "series": [*sweep, "--slots", 2, "--trials", max(2, slots // 4)],
             "resume": ["sweep", "--resume", self.unfinished],
-            "calibrate": ["calibrate", "--out", f"{out}.json", *["--role", "ue"] * self.lab],
+            "calibrate": ["calibrate", "--out", f"{out}.json", *["--role", "ue"] * self.ue_only],
             "doctor": ["doctor", "--transmit"],
         }[command]
         self.unfinished = out if command in ("sweep", "series") else self.unfinished
