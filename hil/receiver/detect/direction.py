@@ -6,8 +6,8 @@ multiple is taken for noise, and each R_q is scaled by the root of its size so t
 do not rule. The estimate is the g whose patterns correlate best with the R_q, once what power from
 all directions alike would give is taken out of both.
 
-A few slots fit several directions. So if n slots carry the best match, it must lead every direction
-that is over a cell away by the share 1 / n.
+A few slots fit several directions. So the fewer slots carry the best match, the more it must lead
+every direction that is over a cell away.
 """
 
 import numpy as np
@@ -22,6 +22,9 @@ from hil.receiver.pathfit.decision import degrees
 _POINTS = 16
 #: The odd and the even slots must each give the direction this share of their own best match.
 _AGREEMENT = 0.5
+#: Another direction may reach the first share of the best match, plus the second for each slot that
+#: carries it. Tuned.
+_RIVAL, _RIVAL_PER_SLOT = 0.3, 0.12
 #: Longer sweeps are thinned to about this many slots, which are plenty.
 _SLOTS = 256
 
@@ -52,6 +55,6 @@ def arrival_deg(plan: Plan, covariance: Complex) -> float | None:
         return None
     away = np.abs((positions - positions[best] + antennas / 2) % antennas - antennas / 2) > 1
     own, rival = score[:, best], score.sum(axis=0)[away].max(initial=0)
-    if rival >= own.sum() - own @ own / own.sum():
+    if rival >= own.sum() * (_RIVAL + _RIVAL_PER_SLOT * own.sum() ** 2 / (own @ own)):
         return None
     return degrees(positions[best], antennas, plan.rx_spacing)

@@ -109,11 +109,13 @@ def known_surplus(
     return float(np.vdot(weight, surplus)) / total, spread / total
 
 
-def copied_power(gamma: float, first: Subslot, second: Subslot, noise: float) -> float:
-    """The copy's power abs(c)^2: on average abs(m_1)^2 - (1 - gamma_B) abs(m_0)^2 over gamma_B."""
+def has_copy(gamma: float, first: Subslot, second: Subslot, noise: float) -> bool:
     share, error = known_surplus(gamma, first, second, noise)
-    if gamma == 0 or share <= GAIN_MARGIN + _SURPLUS_ERRORS * error:
-        return 0.0
+    return gamma > 0 and share > GAIN_MARGIN + _SURPLUS_ERRORS * error
+
+
+def copied_power(gamma: float, first: Subslot, second: Subslot) -> float:
+    """The copy's power abs(c)^2: on average abs(m_1)^2 - (1 - gamma_B) abs(m_0)^2 over gamma_B."""
     before, after = (exact.power(x.known) - x.power / (x.dimensions + 1) for x in (first, second))
     return max(0.0, float((after - (1 - gamma) * before).mean())) / gamma
 

@@ -62,9 +62,12 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
     random = jammer.random_power(first, noise) or float(
         loud_random(reference, first.power, noise, sound).mean()
     )
-    copied = jammer.copied_power(gamma, first, second, noise) or float(
-        loud_copy(plan, first, second, noise, sound).mean()
-    )
+    steady_copy = jammer.has_copy(gamma, first, second, noise)
+    loud = loud_copy(plan, first, second, noise, sound)
+    copied = 0.0
+    if steady_copy or loud.any():
+        copied = jammer.copied_power(gamma, first, second)
+        copied = copied if steady_copy and copied else max(copied, float(loud.mean()))
     excess, white = excess_power(gamma, first, second)[0], noise * np.eye(plan.chains)
     beams = eigenbeams(public_subspaces(plan, first, second), noise)
     stepped = steps_at_the_split(plan, first, second, beams)
@@ -105,8 +108,10 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
             return seen("imitation", unkeyed + copied, keyed.covariance[0] - white)
     elif not random and jammer.imitated(gamma, first, second, noise):
         return seen("imitation", 0.0, None)
-    if copied and not random:
+    if copied and not random and steady_copy:
         heard = _copy_covariance(gamma, first, second)
+    elif copied and not random:
+        heard = scatter(first.known[..., None]) * (loud > 0).repeat(plan.frame.tones)[:, None, None]
     if stepped:
         later = float(first.power.mean()) - noise + excess
         share = plan.frame.s0 / plan.frame.symbols_per_slot

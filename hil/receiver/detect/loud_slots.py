@@ -52,7 +52,7 @@ def loud_random(reference: Reference, rest: Real, noise: float, sound: np.ndarra
 
 
 def loud_copy(plan: Plan, first: Subslot, second: Subslot, noise: float, sound: np.ndarray) -> Real:
-    """The power of a copy in each slot, or 0 where it is not loud.
+    """The power of a copy in [slot, stream], or 0 where it is not loud.
 
     With k = sqrt(1 - gamma_B), the base station's means in the two subslots give m_1 conj(m_0) =
     k abs(h)^2, and it has the random power gamma_B abs(h)^2 in the second. A copy adds to the
@@ -60,7 +60,7 @@ def loud_copy(plan: Plan, first: Subslot, second: Subslot, noise: float, sound: 
     """
     frame, gamma = plan.frame, plan.gamma_b
     if gamma == 0 or second.dimensions * frame.tones < _COPY_DIMENSIONS:
-        return np.zeros(len(sound))
+        return np.zeros((len(sound), frame.streams))
     lasting, random, chance = (
         each.reshape(len(sound), frame.streams, frame.tones, -1).mean(axis=2)
         for each in (
@@ -70,8 +70,8 @@ def loud_copy(plan: Plan, first: Subslot, second: Subslot, noise: float, sound: 
         )
     )
     allowed = _COPY_MARGIN * math.sqrt(1 - gamma) / gamma * random + _COPY_ERRORS * np.sqrt(chance)
-    loud = (lasting > allowed + _LOUD * noise).any(axis=2, keepdims=True)
-    return sound * (lasting * loud).mean(axis=(1, 2)).clip(0)
+    loud = (lasting > allowed + _LOUD * noise).any(axis=2) & sound[:, None]
+    return (lasting.mean(axis=2) * loud).clip(0)
 
 
 def loud_rise(plan: Plan, values: Complex, noise: float, sound: np.ndarray) -> Real:
