@@ -33,8 +33,10 @@ from hil.receiver.pathfit.subspaces import Subslot, public_subspaces, scatter, s
 _LEAST_SLOTS, _LEAST_STEERED_SLOTS, _MOST_SLOTS = 8, 16, 64
 #: In radians. A smaller error moves a beam by a fraction of a cell.
 _LEAST_PHASE = 1.0
-#: With g, one path must explain the first of these times as much. The second needs no more proof.
+#: With g, one path must explain the first of these times as much. The second is far more.
 _BETTER, _FAR_BETTER = 1.25, 2.2
+#: A channel of more paths can mimic any phases, unless they raise the log likelihood this much.
+_MOST_PATHS, _CLOSE_FIT = 4, 2.0
 #: By this much g must raise the fit's log likelihood, for each measurement.
 _LIKELIER = 0.15
 #: A squared residual counts for at most this many variances.
@@ -94,9 +96,13 @@ def _paths_need_phases(plan: Plan, first: Subslot, second: Subslot, noise: float
     )
     if after <= _BETTER * before or not detected_in_subspaces(plan, beams):
         return False
-    return after > _FAR_BETTER * before or (
-        _log_likelihood(fit_paths(beams, turned))
-        > _log_likelihood(fit_paths(beams, planned)) + _LIKELIER
+    fit = fit_paths(beams, turned)
+    likelihood = _log_likelihood(fit)
+    if len(fit.power) > _MOST_PATHS and likelihood < _log_likelihood(empty) + _CLOSE_FIT:
+        return False
+    return (
+        after > _FAR_BETTER * before
+        or likelihood > _log_likelihood(fit_paths(beams, planned)) + _LIKELIER
     )
 
 

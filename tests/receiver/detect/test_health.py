@@ -62,7 +62,7 @@ def test_small_errors_and_noise_that_follows_the_weights_draw_no_warning(phaser)
     [
         ({"bench": "phaser", "sjr_db": -20}, [1, -1]),
         ({"bench": "stingray-phaser", "channel": "los", "arrival_deg": 17}, [1, -1]),
-        ({"bench": "fmcomms5"}, [1, -1, 1j, 1]),
+        ({"bench": "fmcomms5"}, [1, 1, -1, -1]),
         ({"bench": "x-band", "no_jammer": True}, [1, 1, -1, -1]),
     ],
 )
