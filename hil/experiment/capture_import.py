@@ -15,6 +15,7 @@ from hil.config.effect import in_effect
 from hil.errors import InputError
 from hil.experiment.capture_layout import find_layout, uneven
 from hil.experiment.nonce_search import above_chance, candidate_nonces, find_nonce
+from hil.experiment.outside_files import paths_to_record
 from hil.phy.keyed import key_tag
 from hil.phy.plan import Plan
 from hil.phy.setup import resolve
@@ -92,7 +93,8 @@ def import_capture(
         plan = _keyed(chains, plan, observation, key, waveform, checked)
     warnings = [*chains.warnings, *layout.warnings]
     config = in_effect({**msgspec.to_builtins(bench), "backend": BACKEND})
-    header = Header(config, plan, full_scale, None, msgspec.to_builtins(calibration))
+    paths = paths_to_record(msgspec.structs.replace(bench, backend="hardware"))
+    header = Header(config, plan, full_scale, None, msgspec.to_builtins(calibration), paths=paths)
     source = {
         "file": chains.source.name,
         "recordings": [dataset.meta.name for dataset in chains.datasets],

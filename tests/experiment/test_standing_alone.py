@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 from msgspec.structs import replace
-from support import ROOT, SHORT, run, small
+from support import ROOT, SHORT, run, saved, small
 
 import hil
 from hil import InputError
@@ -51,6 +51,18 @@ def test_an_injected_sweep_needs_its_trace_no_more(more):
         swept.warnings,
     )
     assert hil.align("back.h5", channel="cdl-a").jammer != swept.jammer
+
+
+def test_an_imported_capture_keeps_the_paths_of_its_injected_jammer():
+    write_trace()
+    run("export", hil.sweep(BENCH, out="clean.h5", no_jammer=True, **TRACED).recording)
+    settings = {key: value for key, value in INJECTED.items() if key != "receivers"}
+    bench = saved(hil.load_bench(BENCH, **settings))
+    run("import", "clean.sigmf-meta", "--bench", bench, "--unchecked", "--out", "capture.h5")
+    first = hil.align("capture.h5")
+    Path("Room.json").unlink()
+    assert first.backend == "imported" and first.jammer.detected
+    assert hil.align("capture.h5") == first
 
 
 def test_on_hardware_only_an_injected_jammer_has_paths():

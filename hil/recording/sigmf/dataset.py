@@ -30,20 +30,6 @@ def pair(base: Path) -> tuple[Path, Path]:
     return Path(stem + META), Path(stem + DATA)
 
 
-class Capture(schema.Capture):
-    """With a key that only other tools write: its first sample's index in the radio's stream."""
-
-    global_index: int | None = msgspec.field(default=None, name="core:global_index")
-
-
-class _Metadata(schema.Metadata):
-    captures: list[Capture] = msgspec.field(default_factory=list)  # type: ignore[assignment]
-
-
-class _EarlyMetadata(_Metadata):
-    about: schema.EarlyGlobal = msgspec.field(name="global")
-
-
 @dataclass(frozen=True)
 class Extent:
     """A stretch of the data file: its first byte, and how many samples each channel has in it."""
@@ -57,7 +43,7 @@ class Dataset:
     meta: Path
     data: Path
     about: schema.Global
-    captures: list[Capture]
+    captures: list[schema.Capture]
     #: One for each capture.
     extents: list[Extent]
     #: Of I or Q.
@@ -122,7 +108,7 @@ def open_dataset(path: str | os.PathLike[str]) -> Dataset:
     if not any(map(os.path.lexists, (path, meta, data))):
         raise InputError(f"There is no SigMF file {path}. Check the path.")
     parsed = _parse(meta)
-    about, captures = parsed.about, parsed.captures or [Capture(0)]
+    about, captures = parsed.about, parsed.captures or [schema.Capture(0)]
     dtype = _part_type(about.datatype, meta)
     if about.dataset is not None:
         if Path(about.dataset).name != about.dataset or "\0" in about.dataset:
@@ -158,26 +144,26 @@ def _any_case(path: Path) -> Path:
     return upper if os.path.exists(upper) and not os.path.exists(path) else path
 
 
-def _parse(meta: Path) -> _Metadata:
+def _parse(meta: Path) -> schema.Metadata:
     text = read_text(meta, "SigMF metadata", schema.MAX_META_BYTES)
     if text.count("{") > _MAX_OBJECTS:
         raise InputError(f"{meta} holds more than {_MAX_OBJECTS:,} objects. Split the capture.")
     try:
-        return msgspec.json.decode(text, type=_Metadata, strict=False)
+        return msgspec.json.decode(text, type=schema.Metadata, strict=False)
     except (msgspec.DecodeError, RecursionError) as error:
         with contextlib.suppress(msgspec.DecodeError, RecursionError):
             return _parse_dialect(text)
         raise InputError(f"{meta} is not valid SigMF metadata: {error}. Mend it.") from None
 
 
-def _parse_dialect(text: str) -> _Metadata:
+def _parse_dialect(text: str) -> schema.Metadata:
     """As GNU Radio's sinks may write it: NaN for a number that is not set, or a draft's keys."""
     text = re.sub(r'(?<=[^\\]")\s*:\s*NaN\b', ":null", text)
     with contextlib.suppress(msgspec.ValidationError):
-        return msgspec.json.decode(text, type=_Metadata, strict=False)
-    early = msgspec.json.decode(text, type=_EarlyMetadata, strict=False)
+        return msgspec.json.decode(text, type=schema.Metadata, strict=False)
+    early = msgspec.json.decode(text, type=schema.EarlyMetadata, strict=False)
     keys = {**msgspec.structs.asdict(early.about), "extensions": []}
-    return _Metadata(schema.Global(**keys), early.captures)
+    return schema.Metadata(schema.Global(**keys), early.captures)
 
 
 def _extents(dataset: Dataset) -> list[Extent]:

@@ -104,6 +104,8 @@ class Capture(_Keys, rename=_namespaced):
     datetime: str | None = None
     header_bytes: Count = 0
     hil_slot: SlotKeys | None = None
+    #: Only other tools write it: the index of the first sample in the radio's own stream.
+    global_index: int | None = None
 
 
 class Annotation(_Keys, rename=_namespaced):

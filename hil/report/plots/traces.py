@@ -53,7 +53,7 @@ def trace(
     chosen = registry.load(receivers)
     by_name = {name_of(each): each for each in chosen or ()}
     ((result, receiver, scale),) = replays(recording, chosen, key, slots, [jammer or Asked()])
-    plan, observation = receiver.plan, receiver.observation()
+    plan, observation = receiver.plan, receiver.observation(doubts=False)
     step = -(-result.slots // SETTLING_POINTS)
     counts = [*range(step, result.slots, step), result.slots]
     choices = {

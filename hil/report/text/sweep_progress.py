@@ -67,7 +67,7 @@ class LiveWatcher(PlainWatcher):
         if not self._status.due:
             return
         began, plan = time.monotonic(), receiver.plan
-        estimate = registry.estimate("paper", plan, receiver.observation())
+        estimate = registry.estimate("paper", plan, receiver.observation(doubts=False))
         best = angles(beam_pair(plan, estimate.cell)) if estimate.cell else "none yet"
         self._status.show(
             f"{self._title}\nSlot {bar(receiver.slots, plan.slots)}\nBest beam (paper): {best}\n"
