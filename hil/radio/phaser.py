@@ -5,12 +5,10 @@ from typing import Any
 from hil.radio import libiio
 from hil.radio.adar1000 import Adar1000Array
 
-#: The levels that ADI's constructor gives the lines, apart from those of the transmit path.
-_LINES = {"VCTRL_1": 1} | dict.fromkeys(
-    ("DIV_MR", "DIV_S0", "DIV_S1", "DIV_S2", "RX_LOAD", "TR"), 0
-)
-#: It drives the Pluto's trigger pin.
-_LINES["BURST"] = 0
+#: The levels that ADI's constructor gives the lines, apart from those of the transmit path. BURST
+#: drives the Pluto's trigger pin.
+_LOW_LINES = ("DIV_MR", "DIV_S0", "DIV_S1", "DIV_S2", "RX_LOAD", "TR", "BURST")
+_LINES = {"VCTRL_1": 1} | dict.fromkeys(_LOW_LINES, 0)
 
 
 class Phaser(Adar1000Array):

@@ -45,8 +45,10 @@ def arrival_deg(plan: Plan, covariance: Complex) -> float | None:
     diffuse = np.vecdot(beams[:, :, None], beams[:, None])
     heard -= diffuse * (np.vdot(diffuse, heard).real / np.vdot(diffuse, diffuse).real)
     match, overlap = ((gains.conj() * (x @ gains)).real.sum(axis=1) for x in (heard, diffuse))
-    energy = (exact.power(gains).sum(axis=1) ** 2).sum(axis=0)
-    energy = energy - overlap.sum(axis=0) ** 2 / np.vdot(diffuse, diffuse).real
+    whole = (exact.power(gains).sum(axis=1) ** 2).sum(axis=0)
+    energy = whole - overlap.sum(axis=0) ** 2 / np.vdot(diffuse, diffuse).real
+    if energy.mean() <= 1e-9 * whole.mean():  # These beams hear every direction alike.
+        return None
     # A direction that the beams hardly see must not win by a small divisor.
     score: Real = match / np.sqrt(np.maximum(energy, 0.1 * energy.mean()) + 1e-300)
     best = int(score.sum(axis=0).argmax())
