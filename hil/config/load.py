@@ -123,6 +123,11 @@ def without_none(table: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def is_channel_model(name: str) -> bool:
+    """Any other name of a channel is the path of a ray trace."""
+    return name.strip().lower() in CHANNEL_MODELS
+
+
 def _read(source: str | Path) -> dict[str, Any]:
     shipped, path = builtin_benches(), as_path(source, "bench")
     path = shipped.get(source.lower(), path) if isinstance(source, str) else path

@@ -30,7 +30,7 @@ def find_layout(chains: Chains, plan: Plan, match: Callable[[list[Stretch]], flo
     """`match` gives the standard deviations by which the known symbols stand above chance."""
     captures = _captures(chains, plan)
     _check_format(chains, plan)
-    length, soundings = plan.frame.capture_length, int(plan.frame.preamble_symbols > 0)
+    length, soundings = plan.frame.capture_length, _soundings(plan)
     planned, count = plan.slots + soundings, min(chains.totals()) // length
     apart = [Stretch(index, 0, length) for index in range(len(captures))]
     stream = [Stretch(0, index * length, length) for index in range(min(count, planned))]
@@ -60,6 +60,11 @@ def uneven(chains: Chains, plan: Plan) -> InputError:
         f"{length:,}.{short * (min(pieces) < length)} Give it a capture for each slot, or check "
         "--bench and --timing."
     )
+
+
+def _soundings(plan: Plan) -> int:
+    """A frame without a preamble has none."""
+    return int(plan.frame.preamble_symbols > 0)
 
 
 def _captures(chains: Chains, plan: Plan) -> list[list[int]]:
@@ -95,7 +100,7 @@ def _check_format(chains: Chains, plan: Plan) -> None:
 
 
 def _check_count(chains: Chains, plan: Plan, count: int) -> None:
-    soundings = int(plan.frame.preamble_symbols > 0)
+    soundings = _soundings(plan)
     if not soundings < count <= plan.slots + soundings:
         wanted = f"{'a sounding and ' * soundings}1 to {plan.slots} slots"
         raise InputError(f"{chains} holds {count} captures, not {wanted}. Check --slots.")
@@ -116,7 +121,7 @@ def _apart(
 
 
 def _stream(chains: Chains, plan: Plan, stretches: list[Stretch]) -> Layout:
-    length, soundings = plan.frame.capture_length, int(plan.frame.preamble_symbols > 0)
+    length, soundings = plan.frame.capture_length, _soundings(plan)
     count, spare = divmod(min(chains.totals()), length)
     found = [each for each in _breaks(chains, plan) if each.sample < (count + 1) * length]
     if count >= plan.slots + soundings:

@@ -13,7 +13,7 @@ from hil.calibration.validity import SIMULATED
 from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices, jammer_source
 from hil.config.injection import OF_THE_JAMMER, modelled
-from hil.config.load import CHANNEL_MODELS, dotted, load_bench, without_none
+from hil.config.load import dotted, is_channel_model, load_bench, without_none
 from hil.config.roles import Role
 from hil.config.schema import convert
 from hil.errors import InputError
@@ -60,7 +60,7 @@ class Injection:
         self._recorded = _recorded_bench(header)
         changes = {**asked.changes, "inject_jammer": True, "no_jammer": False}
         base, model = self._recorded, changes.get("channel.model")
-        if str(model).strip().lower() in CHANNEL_MODELS:  # A model has no links or time steps.
+        if is_channel_model(str(model)):  # A model has no links or time steps.
             plain = msgspec.structs.replace(base.channel, link=None, jammer_link=None, time_step=0)
             base = msgspec.structs.replace(base, channel=plain)
         self.bench = load_bench(base, **changes)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil.config.load import CHANNEL_MODELS
+from hil.config.load import is_channel_model
 from hil.config.roles import Role
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
@@ -43,7 +43,7 @@ class Header:
         """For whatever must read the sweep's ray trace again; None if it had none."""
         channel = self.config.get("channel")
         model = channel.get("model") if isinstance(channel, dict) else None
-        if not isinstance(model, str) or model.strip().lower() in CHANNEL_MODELS:
+        if not isinstance(model, str) or is_channel_model(model):
             return None
         return (
             f"The result depends on {model}, whose paths are not all in the recording. An edit "

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.config.bench import Bench, Channel
-from hil.config.load import CHANNEL_MODELS
+from hil.config.load import CHANNEL_MODELS, is_channel_model
 from hil.config.roles import Role
 from hil.config.text import suggest
 from hil.errors import InputError
@@ -104,7 +104,7 @@ def emitter_link(setup: Setup, scene: Scene, emitter: Emitter) -> Link:
 def trace_of(bench: Bench) -> Path | None:
     """The file or folder of a ray-traced channel."""
     model = bench.channel.model
-    return None if model.strip().lower() in CHANNEL_MODELS else Path(model)
+    return None if is_channel_model(model) else Path(model)
 
 
 def traced_paths(bench: Bench, role: Role) -> Paths:
