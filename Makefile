@@ -2,16 +2,22 @@
 PYTHON ?= python3
 ARGS ?= --sjr -5
 BIN := .venv/bin
+# Many tests wait on other processes, so even two cores have room for four at a time.
+PYTEST := $(BIN)/pytest -q -n 4 --dist worksteal
 APT = $(if $(filter 0,$(shell id -u)),,sudo) sh -c 'apt-get update -qq && apt-get install -y -qq $(1)'
 
-.PHONY: sweep test lint install-check libiio
+.PHONY: sweep test test-slow test-all lint install-check libiio
 
 sweep: .venv/.product
 	$(BIN)/hil sweep $(ARGS)
 
-# Many tests wait on other processes, so even two cores have room for four at a time.
 test: .venv/.tools libiio
-	$(BIN)/pytest -q -n 4 --dist worksteal
+	$(PYTEST) -m 'not slow'
+
+test-slow: .venv/.tools libiio
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
