@@ -55,7 +55,7 @@ def oscillator_address(it: Station) -> str | None:
 
 
 def declared_uri(it: Station, key: str = "uri") -> str:
-    if it.transceiver.family == "ideal":
+    if it.transceiver.ideal:
         raise InputError(
             f"{it.role}.kit: the ideal kit exists only in simulation. Use --backend sim, or a "
             "bench of real kits such as --bench stingray-phaser."

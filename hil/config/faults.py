@@ -17,7 +17,7 @@ _KEYS = (
 
 def check_faults(bench: Bench, stations: Mapping[Role, Station]) -> None:
     faults, ue = bench.impairments, stations["ue"]
-    ideal = all(it.transceiver.family == "ideal" for it in stations.values())
+    ideal = all(it.transceiver.ideal for it in stations.values())
     if faults.lost_samples and ideal and bench.timing == "triggered":
         raise InputError(
             "impairments.lost_samples: ideal triggered radios send no preamble that could show a "

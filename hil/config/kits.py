@@ -40,6 +40,11 @@ class Transceiver(Table, frozen=True, kw_only=True):
     default_tx_gain_db: float
 
     @property
+    def ideal(self) -> bool:
+        """Whether it is the paper's radio, which exists only in simulation."""
+        return self.family == "ideal"
+
+    @property
     def gain_in_samples(self) -> bool:
         """Whether it has no attenuator, so that a transmit gain is the samples' amplitude."""
         return self.family == "ad9081"

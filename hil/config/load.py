@@ -170,7 +170,7 @@ def _resolve(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
         data = merge(tomllib.loads(builtin_benches()[base].read_text("utf-8")), data)
     ue = convert(data, Bench).ue
     kit = profile(ue.kit, ue.kit_profile, "ue.kit")[1]
-    ideal = kit.transceiver and kit.transceiver.family == "ideal"
+    ideal = kit.transceiver and kit.transceiver.ideal
     data.setdefault("timing", "triggered" if ideal else "free")
     return merge({"waveform": kit.waveform}, data)
 

@@ -127,7 +127,7 @@ def station(bench: Bench, role: Role) -> Station:
         frontend, transceiver = _x_band(node, role, frontend, transceiver)
     wiring: Wiring
     rows = 1
-    if transceiver.family == "ideal":
+    if transceiver.ideal:
         wiring, antennas = "full", node.antennas or 32
         chains = node.chains or (2 if role == "ue" else bench.waveform.streams)
     elif frontend is None:
@@ -205,6 +205,6 @@ def _transceiver(node: NodeSettings, role: Role, name: str, kit: Kit) -> Transce
     elif node.transceiver:
         raise InputError(f"{role}.transceiver: {name} is a transceiver itself. Remove the key.")
     transceiver = kit.transceiver
-    if transceiver is None or (frontend and transceiver.family == "ideal"):
+    if transceiver is None or (frontend and transceiver.ideal):
         raise InputError(f"{role}.transceiver: {name} is no transceiver. Name one such as ad9361.")
     return transceiver

@@ -61,7 +61,7 @@ class Setup:
 def resolve(bench: Bench, calibration: Calibration | None = None) -> Setup:
     bench = on_air(bench)
     stations = {role: station(bench, role) for role in bench.roles}
-    ideal = all(it.transceiver.family == "ideal" for it in stations.values())
+    ideal = all(it.transceiver.ideal for it in stations.values())
     waveform, free = bench.waveform, bench.timing == "free"
     frame = Frame(
         fft_size=waveform.fft_size,
