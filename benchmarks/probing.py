@@ -1,7 +1,7 @@
 """Adaptive probing against random beams of the best width: alignment, confidence and time.
 
 Usage: python benchmarks/probing.py [SECTION...] [--seed N] [--scale X] [--rays FOLDER]
-The sections are targets, conditions, confidence, speed and rounding. `robust` gives every answer,
+The sections are schemes, conditions, confidence, speed and rounding. `robust` gives every answer,
 unless a row says `keyed`. The jammer is Gaussian, in Case 3 and at -5 dB, unless a row says
 otherwise.
 """
@@ -103,7 +103,7 @@ def best_random(study: Study, count: int, setting: Setting, lengths: tuple[int, 
     return np.max([aligned(study, count, each, lengths) for each in widths(setting)], axis=0)
 
 
-def targets(study: Study) -> None:
+def schemes(study: Study) -> None:
     lengths = (5, 8, 10, 20)
     header(f"Aligned, of {study.count(500)}", "beams", *(f"{n} slots" for n in lengths))
     for sjr_db in (-5, -20):
@@ -176,7 +176,7 @@ def rounding(study: Study) -> None:
     print(f"\n{same} of {len(digests[0])} sweeps of 20 slots are the same with other arithmetic.")
 
 
-SECTIONS = {each.__name__: each for each in (targets, conditions, confidence, speed, rounding)}
+SECTIONS = {each.__name__: each for each in (schemes, conditions, confidence, speed, rounding)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])

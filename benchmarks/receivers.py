@@ -1,4 +1,4 @@
-"""Regenerate the tables of docs/results.md.
+"""The receivers under each jammer and channel. README.md here has the figures.
 
 python benchmarks/receivers.py [SECTION ...] [--rays FOLDER] [--scale 0.1] [--seed N]
 
@@ -32,8 +32,8 @@ FEW = {"channel": "los", "slots": 30, "sjr_db": -20}
 KITS = ("phaser", "stingray-phaser", "fmcomms5", "adrv9009")
 
 
-def targets(study: Study) -> None:
-    """The headline settings."""
+def strong(study: Study) -> None:
+    """The Gaussian jammer in Case 3, and a short sweep."""
     header(f"Aligned, {study.count(2000)} trials", "setting", "`paper`", "`robust`")
     settings = {
         f"Gaussian jammer, Case 3, {x} dB": GAUSSIAN | {"sjr_db": x} for x in (-5, -20, -30)
@@ -184,7 +184,7 @@ def _aligned(study: Study, count: int, setting: dict, names: tuple[str, ...]) ->
 
 
 def main() -> None:
-    tables = (targets, conditions, angles, keyed, confidence, stopping, silence, jamming, waveform)
+    tables = (strong, conditions, angles, keyed, confidence, stopping, silence, jamming, waveform)
     tables += (steps, relays, turns, families, samples, cost)
     sections = {each.__name__: each for each in (*tables, weights)}
     parser = argparse.ArgumentParser(description=__doc__)

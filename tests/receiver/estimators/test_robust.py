@@ -1,4 +1,4 @@
-"""The robust receiver. Bounds lie well below the rates in docs/results.md."""
+"""The robust receiver. Bounds lie well below the rates in benchmarks/README.md."""
 
 import numpy as np
 import pytest
