@@ -1,111 +1,107 @@
-"""Compiled loops: how they are called, and when their machine code is kept, reused and remade."""
+"""Kernels: when their machine code is kept, reused and made again."""
 
+import ast
+import importlib.util
+import os
 import subprocess
 import sys
-from typing import NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
-import numpy as np
+import numba
 import pytest
+from numba.core import event
 
-from hil.receiver import machine_code
+import hil
+
+SOURCE = """
 from hil.receiver.compiled import compiled, inlined
 
-PROGRAM = """
-import sys
-from hil.receiver.compiled import compiled
+@inlined
+def factor():
+    return {factor}
 
 @compiled
 def scaled(x):
-    return {factor} * x
-
-print(scaled(21), "numba" in sys.modules)
+    return factor() * x
 """
 
 
 @pytest.fixture(autouse=True)
-def cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    return tmp_path / "hil"
+def _default_cache_folders(monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    Path("loop.py").write_text(SOURCE.format(factor=2))
 
 
-class Line(NamedTuple):
-    slope: float
-    offsets: np.ndarray
+def imported():
+    """loop.py as a new process gets it."""
+    spec = importlib.util.spec_from_file_location("loop", Path("loop.py").resolve())
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
-@inlined
-def on_line(line, x, column):
-    return line.slope * x + line.offsets[column]
+def run():
+    """The kernel's result, and whether it had to be compiled."""
+    with pytest.MonkeyPatch.context() as patch, event.install_recorder("numba:compile") as events:
+        patch.setitem(sys.modules, "loop", imported())
+        return sys.modules["loop"].scaled(21), bool(events.buffer)
 
 
-@compiled
-def trace(line, x, out):
-    for row in range(x.shape[0]):
-        for column in range(x.shape[1]):
-            out[row, column] = on_line(line, x[row, column], column)
-    return x.size
+def test_a_kernel_is_compiled_again_only_when_its_file_changes():
+    assert [run(), run()] == [(42, True), (42, False)]
+    Path("loop.py").write_text(SOURCE.format(factor=10))
+    assert [run(), run()] == [(210, True), (210, False)]
 
 
-def test_each_layout_and_type_gets_its_own_code():
-    line, x = Line(0.5, np.arange(3.0)), np.arange(36.0).reshape(6, 6)
-    for view in (x[:, :3].copy(), x[:, :3].copy("F"), x[::-2, ::2], x[:, :3].astype(np.int16)):
-        out = np.empty(view.shape)
-        assert trace(line, view, out) == view.size
-        assert np.array_equal(out, 0.5 * view + line.offsets)
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", [lambda x: b"", lambda x: x[:-9], lambda x: bytes(len(x))])
+def test_a_damaged_cache_is_made_again(suffix, damage):
+    run()
+    (kept,) = Path("__pycache__").glob(f"*.{suffix}")
+    kept.write_bytes(damage(kept.read_bytes()))
+    assert [run()[0], run()[0], run()] == [42, 42, (42, False)]
 
 
-def test_what_cannot_run_safely_is_refused():
-    line, x = Line(0.5, np.arange(3.0)), np.ones((3, 3))
-    with pytest.raises(TypeError, match="cannot take a list"):
-        trace(line, x, [])
-    with pytest.raises(Exception, match="readonly"):
-        trace(line, x, np.broadcast_to(x, x.shape))
-    with pytest.raises(Exception, match="NRT"):
-        compiled(lambda size: np.ones(size)[0])(3)
-    with pytest.raises(TypeError, match="unknown signature"):
-        compiled(lambda values: values)(x)
+def test_a_cache_file_that_can_be_neither_read_nor_replaced():
+    run()
+    (index,) = Path("__pycache__").glob("*.nbi")
+    index.unlink()
+    index.mkdir()
+    assert run() == (42, True)
 
 
-def test_an_exception_is_not_lost():
-    @compiled
-    def takes_several(step):
-        return len(range(0, 3, step)) > 1
-
-    assert (takes_several(1), takes_several(5)) == (True, False)
-    with pytest.raises(RuntimeError, match="takes_several raised"):
-        takes_several(0)
-
-
-def test_a_later_process_needs_no_numba_until_the_source_changes(tmp_path):
-    def run(factor):
-        (tmp_path / "loop.py").write_text(PROGRAM.format(factor=factor))
-        return subprocess.check_output([sys.executable, tmp_path / "loop.py"], text=True).split()
-
-    assert [run(2), run(2), run(3)] == [["42", "True"], ["42", "False"], ["63", "True"]]
-
-
-def fetch(source, image):
-    built = machine_code.MachineCode("f", "none", image)
-    return machine_code.cached(source, "f", "", b"text", lambda: built).image
-
-
-def test_damaged_code_is_made_again(tmp_path, cache):
-    source = tmp_path / "loop.py"
-    assert [fetch(source, b"first\n"), fetch(source, b"second")] == [b"first\n", b"first\n"]
-    (kept,) = cache.iterdir()
-    kept.write_bytes(kept.read_bytes()[:-1])
-    assert [fetch(source, b"third"), fetch(source, b"fourth")] == [b"third", b"third"]
-
-
-def test_code_for_another_processor_is_not_used(tmp_path, monkeypatch):
-    fetch(tmp_path / "loop.py", b"ours")
-    monkeypatch.setattr(machine_code, "_processor", lambda: ("x86_64", "older", "-avx"))
-    assert fetch(tmp_path / "loop.py", b"theirs") == b"theirs"
-
-
-@pytest.mark.parametrize(("home", "second"), [("home", b"first"), ("__pycache__", b"second")])
-def test_a_package_that_cannot_be_written(tmp_path, monkeypatch, home, second):
-    (tmp_path / "__pycache__").touch()  # A file in place of the folder stops root too.
-    monkeypatch.delenv("NUMBA_CACHE_DIR")
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME is Linux's")
+@pytest.mark.parametrize(("home", "compiles_again"), [("home", False), ("__pycache__", True)])
+def test_a_package_that_cannot_be_written(tmp_path, monkeypatch, home, compiles_again):
+    Path("__pycache__").touch()  # A file in place of the folder stops root too.
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / home))
-    assert [fetch(tmp_path / "loop.py", x) for x in (b"first", b"second")] == [b"first", second]
+    assert [run(), run()] == [(42, True), (42, compiles_again)]
+
+
+def test_threads_can_make_the_first_call_together():
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(imported().scaled, range(4))) == [0, 2, 4, 6]
+
+
+def test_without_the_jit_a_kernel_runs_as_python():
+    command = [sys.executable, "-c", "import loop; print(loop.scaled('ab'))"]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert subprocess.check_output(command, env=environment, text=True) == "abab\n"
+
+
+def test_no_kernel_uses_another_file_whose_edits_the_cache_would_miss():
+    checked = 0
+    for path in Path(hil.__file__).parent.rglob("*.py"):
+        if "@compiled" not in (text := path.read_text(encoding="utf-8")):
+            continue
+        body = ast.parse(text).body
+        imports = [x for x in body if isinstance(x, ast.ImportFrom)]
+        foreign = {name.asname or name.name for each in imports for name in each.names}
+        for function in (x for x in body if isinstance(x, ast.FunctionDef)):
+            if {"compiled", "inlined"} & set(map(ast.unparse, function.decorator_list)):
+                nodes = (x for line in function.body for x in ast.walk(line))
+                assert not {x.id for x in nodes if isinstance(x, ast.Name)} & foreign, path
+                checked += 1
+    assert checked

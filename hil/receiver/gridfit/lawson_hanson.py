@@ -47,7 +47,7 @@ def _dot(g: Design, column: int, vector: Real) -> float:
             total += g.value[entry] * vector[g.row[entry]]
             entry += np.uint64(1)
     else:
-        m, n = divmod(column, len(g.rx))
+        m, n = column // len(g.rx), column % len(g.rx)
         for row in range(len(vector)):
             total += g.tx[m, row] * g.rx[n, row] * vector[row]
     return total
@@ -59,7 +59,7 @@ def _add(g: Design, column: int, scale: float, vector: Real) -> None:
         for entry in range(g.start[column], g.start[column + 1]):
             vector[g.row[entry]] += scale * g.value[entry]
     else:
-        m, n = divmod(column, len(g.rx))
+        m, n = column // len(g.rx), column % len(g.rx)
         for row in range(len(vector)):
             vector[row] += scale * g.tx[m, row] * g.rx[n, row]
 
