@@ -4,10 +4,11 @@ from hil.calibration.validity import SIMULATED, load_calibration, same_frequency
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
 from hil.errors import InputError
+from hil.phy.setup import resolve
 
 
 def earlier_calibration(bench: Bench) -> Calibration | None:
-    earlier = load_calibration(bench)
+    earlier = load_calibration(resolve(bench))
     if earlier and not same_frequency(earlier, bench):
         raise InputError(f"{bench.calibration} is for another frequency. Calibrate every array.")
     return earlier

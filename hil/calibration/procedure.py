@@ -17,16 +17,14 @@ from hil.calibration.validity import vet_radios
 from hil.config.bench import Bench, Channel, Impairments
 from hil.config.calibration import ArrayCalibration, Calibration, Patterns
 from hil.config.kits import GainLaw
-from hil.config.load import load_bench
 from hil.config.roles import TITLES, Role
 from hil.config.simulated import without_simulated
-from hil.config.station import Station, station
+from hil.config.station import Station
 from hil.errors import HilError, InputError
 from hil.phy import exact
 from hil.phy.elements import PHASE_CODES, describe
-from hil.phy.setup import Setup, resolve
+from hil.phy.setup import Setup, load_setup
 from hil.phy.types import Complex
-from hil.radio.linux import check_backend
 from hil.testbed.levelling import nominal_gains_db, set_gain
 from hil.testbed.live_bench import LiveBench
 from hil.testbed.sequencer import Sequencer
@@ -69,11 +67,10 @@ def calibrate(
     began: float | None = None,
 ) -> Calibration:
     """Measure the arrays. Those left out keep their entries of the bench's own calibration."""
-    check_backend(bench.backend)
     procedure, watcher = procedure or Procedure(), watcher or Watcher()
-    roles = _roles(bench, procedure)
-    earlier = earlier_calibration(bench) if procedure.roles else None
     setup = steady_setup(bench)
+    roles = _roles(setup, procedure)
+    earlier = earlier_calibration(bench) if procedure.roles else None
     angles = {role: _angles(bench, setup.stations[role], procedure) for role in roles}
     turns = _pattern_angles(bench, roles, procedure, watcher)
     gains = nominal_gains_db(setup)
@@ -107,11 +104,11 @@ def steady_setup(bench: Bench) -> Setup:
     bench = replace(
         without_simulated(bench), channel=channel, calibration=None, impairments=antennas
     )
-    return resolve(load_bench(bench, sjr_db=0.0, case=1, silent_bs=False, slot_aware=False))
+    return load_setup(bench, sjr_db=0.0, case=1, silent_bs=False, slot_aware=False)
 
 
-def _roles(bench: Bench, procedure: Procedure) -> list[Role]:
-    stations = [station(bench, role) for role in bench.roles]
+def _roles(setup: Setup, procedure: Procedure) -> list[Role]:
+    bench, stations = setup.bench, setup.stations.values()
     arrays = [it.role for it in stations if it.wiring != "full" and it.elements > 1]
     if not arrays:
         raise InputError(

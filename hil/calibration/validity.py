@@ -10,8 +10,8 @@ from hil.config.bench import Bench
 from hil.config.calibration import Calibration, read_calibration
 from hil.config.kits import kit_name
 from hil.config.roles import TITLES, Role
-from hil.config.station import station
 from hil.errors import InputError
+from hil.phy.setup import Setup, as_setup
 from hil.radio.protocol import EMULATOR_MODEL, RadioInfo
 
 MAX_AGE_DAYS = 30
@@ -21,13 +21,15 @@ FREQUENCY_TOLERANCE = 1e-4
 _CHECK_ANGLE = "Check it on a source at a known angle."
 
 
-def load_calibration(bench: Bench) -> Calibration | None:
+def load_calibration(setup: Setup | Bench) -> Calibration | None:
     """The calibration that the bench names, refused if it is for other kits."""
+    setup = as_setup(setup)
+    bench = setup.bench
     if bench.calibration is None:
         return None
     calibration = read_calibration(Path(bench.calibration))
     for role, array in calibration.arrays.items():
-        it = station(bench, role)
+        it = setup.station(role)
         sizes = [len(each) for each in (array.element_gain_db, array.element_phase_deg)]
         sizes += [len(each) for each in (array.chain_gain_db, array.chain_phase_deg)]
         fits = sizes == [it.elements, it.elements, it.chains, it.chains] and it.wiring != "full"
@@ -60,14 +62,15 @@ def vet_radios(bench: Bench, radios: Mapping[Role, RadioInfo], warn: Callable[[s
 
 
 def vet_calibration(
-    bench: Bench,
+    setup: Setup | Bench,
     calibration: Calibration | None,
     radios: Mapping[Role, RadioInfo],
     warn: Callable[[str], None],
 ) -> Calibration | None:
     """Warn of every doubt, and return the calibration without what a retune has made wrong."""
     arrays = dict(calibration.arrays) if calibration else {}
-    stations = [station(bench, role) for role in bench.roles]
+    setup = as_setup(setup)
+    bench, stations = setup.bench, list(setup.stations.values())
     bare = [it.role for it in stations if it.elements > 1 and it.role not in arrays]
     has_errors = bench.backend == "hardware" or bench.board_seed is not None
     if has_errors and bare and stations[0].wiring != "full":

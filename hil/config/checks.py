@@ -13,8 +13,8 @@ MAX_SLOT_SAMPLES = 2**19
 MAX_OBSERVED_VALUES = 2**25
 
 
-def check_bench(bench: Bench) -> None:
-    """Raise InputError, naming the field, if the bench cannot work."""
+def check_bench(bench: Bench) -> dict[Role, Station]:
+    """The stations of the roles that take part. InputError names a key that cannot work."""
     stations = {role: station(bench, role) for role in bench.roles}
     _check_waveform(bench)
     check_jammers(bench)
@@ -33,8 +33,9 @@ def check_bench(bench: Bench) -> None:
             "experiment.slots: slots x chains x subcarriers x symbols is over the limit of "
             f"{MAX_OBSERVED_VALUES:,}. Use fewer slots."
         )
-    jammer = None if experiment.no_jammer else station(modelled(bench), "jammer")
-    if jammer and experiment.injects:
+    jammer = stations.get("jammer")
+    if experiment.injects:
+        jammer = station(modelled(bench), "jammer")
         _check_array(bench, jammer)
     if jammer and experiment.case == 3 and jammer.antennas != stations["bs"].antennas:
         raise InputError(
@@ -46,6 +47,7 @@ def check_bench(bench: Bench) -> None:
             "experiment.slot_aware: the jammer cannot know where a slot begins in free timing. "
             "Use --timing triggered, or --inject-jammer."
         )
+    return stations
 
 
 def _check_waveform(bench: Bench) -> None:

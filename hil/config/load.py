@@ -54,13 +54,18 @@ def load_bench(bench: str | Path | Bench = "paper", **changes: Any) -> Bench:
     A change is named by its key: `sjr_db=-10`, `seed=3`, `channel="cdl-a"`, or dotted, as in
     `**{"ue.lobes": 2}`. A value of None changes nothing.
     """
+    result = parse_bench(bench, changes)
+    check_bench(result)
+    return result
+
+
+def parse_bench(bench: str | Path | Bench, changes: Mapping[str, Any]) -> Bench:
+    """The first half of `load_bench`: each key is checked alone, but not against the others."""
     data = msgspec.to_builtins(bench) if isinstance(bench, Bench) else _read(bench)
     for name, value in changes.items():
         if value is not None:
             _change(data, name, value)
-    result = convert(data, Bench)
-    check_bench(result)
-    return result
+    return convert(data, Bench)
 
 
 def dotted(name: str) -> str:

@@ -19,6 +19,7 @@ from hil.experiment.result import Results, RunResult
 from hil.experiment.resume import runs_to_resume
 from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
+from hil.phy.setup import Setup, load_setup
 from hil.probing.schemes import load_schemes
 from hil.receiver import registry
 from hil.recording.reader import find_recordings
@@ -47,8 +48,8 @@ def sweep(
     first, *others = lists.get("probing", [None])
     if others:
         raise InputError("probing: one sweep has one scheme. Give just one, or use hil.series.")
-    loaded = load_bench(bench, **changes, probing=first)
-    (result,) = _made(loaded, {}, None, out, options, key, receivers, own, watcher, changes)
+    setup = load_setup(bench, **changes, probing=first)
+    (result,) = _made(setup, {}, None, out, options, key, receivers, own, watcher, changes)
     return result
 
 
@@ -73,8 +74,8 @@ def series(
     """
     options = Options(until_confident=builtin(until_confident), verify=builtin(verify))
     lists, own = with_schemes(grid, probing)
-    loaded, count = load_bench(bench, **changes), whole(trials, "trials")
-    return _made(loaded, lists, count, out, options, key, receivers, own, watcher, changes)
+    setup, count = load_setup(bench, **changes), whole(trials, "trials")
+    return _made(setup, lists, count, out, options, key, receivers, own, watcher, changes)
 
 
 def with_schemes(
@@ -92,7 +93,7 @@ def with_schemes(
 
 
 def _made(
-    bench: Bench,
+    setup: Setup,
     grid: Mapping[str, list[Any]],
     trials: int | None,
     out: str | os.PathLike[str] | None,
@@ -107,8 +108,8 @@ def _made(
     path = None if out is None else as_path(out, "out")
     count, in_series = (1, False) if trials is None else (trials, True)
     key, chosen = checked_key(key), registry.load(receivers)
-    runs = plan_runs(bench, grid, count, path, options, key, chosen, schemes, in_series)
-    notices = tuple(idle_notices(bench, given(changes, grid), grid))
+    runs = plan_runs(setup, grid, count, path, options, key, chosen, schemes, in_series)
+    notices = tuple(idle_notices(setup.asked, given(changes, grid), grid))
     runs = [replace(run, notices=notices) for run in runs]
     return Results(perform_runs(runs, watcher or Watcher()))
 

@@ -51,8 +51,9 @@ def import_capture(
     `waveform` is the export that was played, which holds the nonce of a keyed one. Returns
     warnings about the capture, which the recording keeps too.
     """
-    calibration = load_calibration(bench)
-    setup = resolve(bench, calibration)
+    setup = resolve(bench)
+    calibration = load_calibration(setup)
+    setup = setup.calibrated(calibration)
     plan = fixed_schedule(setup, key).plan
     check_destination(out, plan)
     layout = find_layout(chains, plan, partial(_match_at, chains, plan))

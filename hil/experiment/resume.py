@@ -9,9 +9,9 @@ from typing import Any
 from msgspec import structs
 
 from hil.config.bench import Bench
-from hil.config.calibration import parse_calibration
+from hil.config.calibration import Calibration, parse_calibration
 from hil.config.instruments import INSTRUMENTS
-from hil.config.load import load_bench, without_none
+from hil.config.load import without_none
 from hil.config.probing import is_codebook
 from hil.config.roles import ROLES, TRANSMITTERS
 from hil.config.schema import convert
@@ -22,13 +22,12 @@ from hil.errors import InputError
 from hil.experiment.outside_files import digests
 from hil.experiment.run import Options, Run
 from hil.experiment.series import MANIFEST, Manifest, listed_runs
-from hil.phy.setup import resolve
+from hil.phy.setup import Setup, load_setup
 from hil.probing.schemes import load_schemes, scheme_named
-from hil.radio.linux import check_backend
 from hil.receiver import registry
 from hil.recording.reader import SUFFIXES, open_recording
 from hil.testbed.levelling import nominal_gains_db
-from hil.testbed.live_bench import check_hardware, wired_roles
+from hil.testbed.live_bench import check_runnable, wired_roles
 
 #: Of a node's keys, those that shape the experiment. All others say where it is and what is safe.
 _EXPERIMENTAL = ("lobes", "gain_db")
@@ -52,23 +51,23 @@ def runs_to_resume(
     receivers = _receivers(path, runs[0].options.receivers or (), receivers, warn)
     runs = [replace(run, receivers=receivers) for run in runs]
     runs = _with_probing(runs, path, probing)
-    recorded = runs[0].bench
-    if recorded.backend != "sim" and not all(run.finished() for run in runs):
-        check_backend(recorded.backend)
+    recorded, finished = runs[0].bench, all(run.finished() for run in runs)
     if recorded.backend != "hardware":
+        if not finished:
+            check_runnable(runs[0].setup)
         if present:
             warn(f"{path} is of backend {recorded.backend}, so the bench {present.name} is unused.")
-        return [replace(run, bench=_with_our_visa(run.bench)) for run in runs]
-    if all(run.finished() for run in runs):
+        return runs
+    if finished:
         return runs
     if present is None:
-        _announce(path, recorded, warn)
+        _announce(path, runs[0].setup, warn)
         return runs
     try:
-        runs = [replace(run, bench=_on(present, run.bench)) for run in runs]
-        check_hardware(runs[0].bench)
+        runs = [replace(run, setup=_moved_to(present, run.setup)) for run in runs]
+        check_runnable(runs[0].setup)
         for run in {run.bench.experiment: run for run in runs if not run.finished()}.values():
-            nominal_gains_db(resolve(run.bench, run.calibration))
+            nominal_gains_db(run.setup)
     except InputError as error:
         raise InputError(f"{path} cannot be finished on bench {present.name}: {error}") from None
     for name in INSTRUMENTS:
@@ -108,7 +107,7 @@ def _with_probing(runs: list[Run], path: Path, asked: Any) -> list[Run]:
     recorded = list(dict.fromkeys(run.bench.experiment.probing for run in runs))
     if not path.is_dir() and len(names) == 1 and all(map(is_codebook, names + recorded)):
         # The file may have moved. The plan's checksum will tell if it is another.
-        return [replace(runs[0], bench=load_bench(runs[0].bench, probing=names[0]))]
+        return [replace(runs[0], setup=runs[0].setup.varied(probing=names[0]))]
     if other := [name for name in names if name not in recorded]:
         raise InputError(f"--probing: {path} was begun with {', '.join(recorded)}, not {other[0]}.")
     for run in runs:
@@ -135,7 +134,7 @@ def _series(folder: Path, key: bytes | None) -> list[Run]:
     if manifest.keyed != (key is not None):
         mend = "Give its --key-file" if manifest.keyed else "Leave --key-file out"
         raise InputError(f"The series {folder} is {'' if manifest.keyed else 'not '}keyed. {mend}.")
-    runs = listed_runs(manifest, folder, key)
+    runs = listed_runs(_recorded(manifest.bench, manifest.calibration), manifest, folder, key)
     if manifest.digests and not all(run.path.exists() for run in runs):
         now = digests(run.bench for run in runs[:: manifest.trials])
         for name, digest in manifest.digests.items():
@@ -154,36 +153,40 @@ def _single(path: Path, key: bytes | None) -> Run:
         raise InputError(f"{path} was not made by `hil sweep`, so it cannot be resumed.")
     options = convert(config.pop("sweep"), Options)
     calibration = parse_calibration(embedded) if embedded else None
-    return Run(load_bench(convert(without_none(config), Bench)), path, options, calibration, key)
+    return Run(_recorded(convert(without_none(config), Bench), calibration), path, options, key)
 
 
-def _on(present: Bench, recorded: Bench) -> Bench:
+def _recorded(bench: Bench, calibration: Calibration | None) -> Setup:
+    # Emulated instruments need no VISA library but ours, and a file must not get one loaded.
+    ours = {} if bench.backend == "hardware" else {"instruments.visa_library": "@py"}
+    return load_setup(bench, **ours).calibrated(calibration)
+
+
+def _moved_to(present: Bench, recorded: Setup) -> Setup:
+    """The recorded experiment, with the addresses and limits of the `present` bench."""
     nodes = {
         role: structs.replace(
-            present.node(role), **{key: getattr(recorded.node(role), key) for key in _EXPERIMENTAL}
+            present.node(role),
+            **{key: getattr(recorded.bench.node(role), key) for key in _EXPERIMENTAL},
         )
         for role in ROLES
     }
     tables = {name: getattr(present, name) for name in ("safety", "control", "instruments")}
-    bench = structs.replace(recorded, **nodes, **tables)
-    for role in recorded.roles:
-        if key := station(bench, role).differs_from(station(recorded, role)):
+    bench = structs.replace(recorded.asked, **nodes, **tables)
+    # Before validation, which would blame the recorded waveform for another kit.
+    for role, then in recorded.stations.items():
+        if key := station(bench, role).differs_from(then):
             raise InputError(f"the {key} of [{role}] has changed. Begin a new sweep.")
-    return load_bench(bench)
+    return load_setup(bench).calibrated(recorded.calibration)
 
 
-def _with_our_visa(bench: Bench) -> Bench:
-    """Emulated instruments need no other library, and a recording never has one loaded."""
-    instruments = structs.replace(bench.instruments, visa_library="@py")
-    return structs.replace(bench, instruments=instruments)
-
-
-def _announce(path: Path, bench: Bench, warn: Callable[[str], None]) -> None:
-    check_hardware(bench)
+def _announce(path: Path, setup: Setup, warn: Callable[[str], None]) -> None:
+    check_runnable(setup)
+    bench = setup.bench
     low, high = bench.safety.band_hz or (0.0, 0.0)
     facts = [f"{bench.safety.setup}, {low / 1e6:.2f} to {high / 1e6:.2f} MHz"]
     for role in wired_roles(bench):
-        node = station(bench, role).node
+        node = setup.station(role).node
         fact = f"{role} at {node.node or node.uri!r}"
         if role in TRANSMITTERS and node.max_gain_db is not None:
             fact += f", at most {node.max_gain_db:g} dB"

@@ -2,14 +2,13 @@
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated
 
 import msgspec
 
 from hil.config.bench import Bench
-from hil.config.calibration import Calibration
 from hil.config.injection import modelled
 from hil.config.roles import Role
 from hil.config.schema import Table
@@ -58,10 +57,9 @@ class Prepared:
 class Run:
     """One alignment to be made."""
 
-    bench: Bench
+    setup: Setup
     path: Path
     options: Options = field(default_factory=Options)
-    calibration: Calibration | None = None
     key: bytes | None = field(default=None, repr=False)
     #: The receivers that this command loaded, which then stand in for `options.receivers`.
     receivers: tuple[registry.Chosen, ...] | None = None
@@ -72,6 +70,11 @@ class Run:
     #: In a series a weak link is recorded as a miss. Otherwise it is an error.
     in_series: bool = False
 
+    @property
+    def bench(self) -> Bench:
+        """The settings as they were asked for, with any injected jammer."""
+        return self.setup.asked
+
     def finished(self) -> bool:
         if not self.path.exists():
             return False
@@ -81,7 +84,8 @@ class Run:
     def prepare(self, begun: Header | None = None) -> Prepared:
         """Refuse what can be seen to fail. A sweep that was `begun` keeps its nonce and paths."""
         nonce = begun.plan.nonce if begun else None
-        setup, on_air = resolve(self.bench, self.calibration), self.bench.backend == "hardware"
+        # A copy, so that a long series does not keep the beamformers of every run.
+        setup, on_air = replace(self.setup), self.bench.backend == "hardware"
         if on_air and not nonce:
             # On the air a nonce must never repeat. In simulation it must, and comes from the seed.
             nonce = secrets.token_bytes(NONCE_BYTES)

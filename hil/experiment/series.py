@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
-from hil.config.load import CHANNEL_MODELS, dotted, expand, load_bench, setting_of
+from hil.config.load import CHANNEL_MODELS, dotted, grid_points, setting_of
 from hil.config.schema import Table, convert
 from hil.config.user_code import UserCode, name_of
 from hil.disk import write_new
@@ -24,11 +24,12 @@ from hil.experiment.replay import align
 from hil.experiment.result import RunResult
 from hil.experiment.run import Options, Run
 from hil.experiment.sweep import perform
-from hil.radio.linux import check_backend
+from hil.phy.setup import Setup, as_setup
 from hil.receiver.registry import Chosen
 from hil.recording.reader import SUFFIXES
 from hil.recording.writer import check_destination
-from hil.testbed.live_bench import LiveBench, check_hardware
+from hil.sim.scene import trace_of
+from hil.testbed.live_bench import LiveBench, check_runnable
 from hil.testbed.watcher import Watcher
 
 MANIFEST = "series.json"
@@ -58,7 +59,7 @@ class Manifest(Table, frozen=True, kw_only=True):
 
 
 def plan_runs(
-    bench: Bench,
+    setup: Setup | Bench,
     grid: Mapping[str, Sequence[Any]],
     trials: int,
     out: Path | None,
@@ -72,13 +73,15 @@ def plan_runs(
 
     With `series`, even one run is a series, and has a manifest if `out` is a new or empty folder.
     """
-    check_backend(bench.backend)
+    setup = as_setup(setup)
     if trials < 1:
         raise InputError(f"--trials: {trials} runs give nothing. Use 1 or more.")
     if receivers:
         options = replace(options, receivers=tuple(map(name_of, receivers)))
     options = convert(msgspec.to_builtins(options), Options)
-    bench = load_bench(bench, channel=_anchored(bench.channel.model))
+    if trace_of(setup.bench):
+        setup = setup.varied(channel=_anchored(setup.bench.channel.model))
+    bench, setup = setup.asked, setup.calibrated(load_calibration(setup))
     grid = {
         name: list(map(_anchored, values)) if dotted(name) == "channel.model" else values
         for name, values in grid.items()
@@ -88,12 +91,11 @@ def plan_runs(
         grid={name: list(values) for name, values in grid.items()},
         trials=trials,
         options=options,
-        calibration=load_calibration(bench),
+        calibration=setup.calibration,
         keyed=key is not None,
     )
-    if bench.backend == "hardware":
-        check_hardware(bench)
-    runs = listed_runs(manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
+    check_runnable(setup)
+    runs = listed_runs(setup, manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
     runs = [dataclasses.replace(run, receivers=receivers, schemes=schemes) for run in runs]
     folder = runs[0].path.parent
     unused = not os.path.lexists(folder) or (folder.is_dir() and not any(folder.iterdir()))
@@ -138,20 +140,21 @@ def perform_runs(
             yield result
 
 
-def listed_runs(manifest: Manifest, folder: Path, key: bytes | None) -> list[Run]:
+def listed_runs(setup: Setup, manifest: Manifest, folder: Path, key: bytes | None) -> list[Run]:
+    """The runs of `manifest`, whose bench and calibration are those of `setup`."""
     for name in manifest.grid:
         _check_swept(name)
-    benches = expand(manifest.bench, manifest.grid)
-    if len(benches) * manifest.trials > MAX_RUNS:
+    points = [setup.varied(**changes) for changes in grid_points(manifest.grid)]
+    if len(points) * manifest.trials > MAX_RUNS:
         raise InputError(f"That is over the limit of {MAX_RUNS:,} runs. `hil simulate` takes more.")
     swept = [name for name, values in manifest.grid.items() if len(values) > 1]
     runs: list[Run] = []
-    for bench in benches:
+    for point in points:
+        bench = point.asked
         label = "".join(_label(bench, name) for name in swept)
         for trial in range(bench.trial, bench.trial + manifest.trials):
             path = folder / f"{len(runs):05d}{label}_trial={trial}.h5"
-            one = replace(bench, trial=trial)
-            runs.append(Run(one, path, manifest.options, manifest.calibration, key, in_series=True))
+            runs.append(Run(point.for_trial(trial), path, manifest.options, key, in_series=True))
     return runs
 
 

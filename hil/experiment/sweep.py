@@ -129,7 +129,7 @@ def _claim(
     live: LiveBench, run: Run, prepared: Prepared, watcher: Watcher
 ) -> tuple[Sequencer, Prepared]:
     radios = live.claim(prepared.setup, prepared.scene)
-    calibration = vet_calibration(run.bench, run.calibration, radios, watcher.warn)
+    calibration = vet_calibration(run.setup, run.setup.calibration, radios, watcher.warn)
     vet_radios(run.bench, radios, watcher.warn)
     setup = prepared.setup.calibrated(calibration)
     if setup is not prepared.setup:  # A retuned board has voided a part of the calibration.

@@ -28,7 +28,8 @@ def export_waveform(
     """Write one period for each slot, after the base station's sounding if the frame has one."""
     refuse_simulated(bench, "`hil waveform`")
     nonce = secrets.token_bytes(NONCE_BYTES)  # It is meant for the air, where none may repeat.
-    setup = resolve(bench, load_calibration(bench))
+    setup = resolve(bench)
+    setup = setup.calibrated(load_calibration(setup))
     schedule = fixed_schedule(setup, key, nonce)
     if role not in schedule.symbols:
         raise InputError(f"The {TITLES[role]} is silent in these settings. Choose another --role.")

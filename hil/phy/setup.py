@@ -3,12 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
+
+from msgspec import structs
 
 from hil.config.bench import Bench, Experiment
 from hil.config.calibration import Calibration
+from hil.config.checks import check_bench
 from hil.config.injection import on_air
-from hil.config.load import load_bench
+from hil.config.load import parse_bench
 from hil.config.roles import Role
 from hil.config.station import Station, station
 from hil.phy.beamformer import Beamformer
@@ -20,14 +24,19 @@ from hil.phy.jammers.beams import is_wide
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """What `resolve` works out. Nothing further down looks a kit up again."""
+    """A command makes this once and hands it down, so nothing below looks a kit up again."""
 
-    #: The settings as they were given, less any injected jammer.
-    bench: Bench
+    #: The settings as the user gave them.
+    asked: Bench
     #: Of the roles that take part.
     stations: Mapping[Role, Station]
     frame: Frame
     calibration: Calibration | None = None
+
+    @cached_property
+    def bench(self) -> Bench:
+        """The settings that the radios carry out: those asked for, without an injected jammer."""
+        return on_air(self.asked)
 
     @property
     def experiment(self) -> Experiment:
@@ -46,6 +55,10 @@ class Setup:
             for role, it in self.stations.items()
         }
 
+    def station(self, role: Role) -> Station:
+        """The station of any role. A jammer that takes no part may still have a radio to mute."""
+        return self.stations.get(role) or station(self.bench, role)
+
     def draws(self, *labels: int | str) -> Draws:
         """The stream of this seed and trial for one purpose."""
         return Draws(self.bench.seed, self.bench.trial, *labels)
@@ -53,17 +66,36 @@ class Setup:
     def calibrated(self, calibration: Calibration | None) -> "Setup":
         return self if calibration == self.calibration else replace(self, calibration=calibration)
 
+    def for_trial(self, trial: int) -> "Setup":
+        return replace(self, asked=structs.replace(self.asked, trial=trial))
+
     def varied(self, **changes: Any) -> "Setup":
         """With `changes` laid over the bench, as in `load_bench`."""
-        return resolve(load_bench(self.bench, **changes), self.calibration)
+        return load_setup(self.asked, **changes).calibrated(self.calibration) if changes else self
+
+
+def load_setup(bench: str | Path | Bench = "paper", **changes: Any) -> Setup:
+    """Load and validate a bench as `load_bench` does, and keep the stations that were checked."""
+    asked = parse_bench(bench, changes)
+    stations = check_bench(asked)
+    return Setup(asked, stations, _frame(asked, stations))
 
 
 def resolve(bench: Bench, calibration: Calibration | None = None) -> Setup:
-    bench = on_air(bench)
+    """The setup of a bench that has been validated already."""
     stations = {role: station(bench, role) for role in bench.roles}
+    return Setup(bench, stations, _frame(bench, stations), calibration)
+
+
+def as_setup(it: Bench | Setup) -> Setup:
+    """For the callers that still pass a bench."""
+    return it if isinstance(it, Setup) else resolve(it)
+
+
+def _frame(bench: Bench, stations: Mapping[Role, Station]) -> Frame:
     ideal = all(it.transceiver.ideal for it in stations.values())
     waveform, free = bench.waveform, bench.timing == "free"
-    frame = Frame(
+    return Frame(
         fft_size=waveform.fft_size,
         cp_length=waveform.cp_length,
         symbols_per_slot=waveform.symbols_per_slot,
@@ -77,4 +109,3 @@ def resolve(bench: Bench, calibration: Calibration | None = None) -> Setup:
         preamble_symbols=0 if ideal and not free else waveform.preamble_symbols,
         free=free,
     )
-    return Setup(bench, stations, frame, calibration)

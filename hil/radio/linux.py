@@ -12,11 +12,6 @@ def require_linux(what: str) -> None:
         raise HilError(f"{what} needs Linux. Here, use recordings and the backend sim.")
 
 
-def check_backend(backend: str) -> None:
-    if backend != "sim":
-        require_linux(f"The backend {backend}")
-
-
 def _is_linux() -> bool:
     try:
         import fcntl  # noqa: F401

@@ -13,14 +13,13 @@ from hil.config.instruments import Instruments
 from hil.config.roles import ROLES, Role
 from hil.config.safety import check_bias, check_may_transmit
 from hil.config.simulated import refuse_simulated
-from hil.config.station import station
 from hil.control.coordinator import Coordinator
 from hil.control.launch import node_processes, node_thread
 from hil.errors import InputError
-from hil.phy.setup import Setup
+from hil.phy.setup import Setup, resolve
 from hil.radio import libiio
 from hil.radio.instruments import Rack
-from hil.radio.linux import check_backend
+from hil.radio.linux import require_linux
 from hil.radio.protocol import RadioInfo
 from hil.sim.air import Air
 from hil.sim.radios import Simulator
@@ -53,7 +52,7 @@ class LiveBench:
     def start(self, setup: Setup, scene: Scene | None = None) -> Bench:
         """Start or reach the nodes, once. Returns the bench as it is wired."""
         if self._wired is None:
-            check_backend(setup.bench.backend)
+            _check_nodes(setup)
             self._wired = self._start(setup, scene)
         return self._wired
 
@@ -62,8 +61,7 @@ class LiveBench:
 
         `scene` is the simulated channel, if the caller has drawn it already.
         """
-        if setup.bench.backend == "hardware":
-            check_hardware(setup.bench)
+        check_runnable(setup)
         if self._wired:
             self.restage(setup, scene)
         wired = self.start(setup, scene)
@@ -95,7 +93,7 @@ class LiveBench:
 
                 emulator = self.world = enter(Emulator(bench, air=Air(setup, scene)))
                 bench = emulator.wire(bench)
-            addresses = enter(hardware_nodes(bench))
+            addresses = enter(_node_addresses(setup, bench))
         self.coordinator = enter(Coordinator(addresses, bench.control, self._began))
         return bench
 
@@ -106,9 +104,30 @@ def wired_roles(bench: Bench) -> list[Role]:
     return [role for role, it in nodes.items() if role in bench.roles or it.uri or it.node]
 
 
-def check_addresses(bench: Bench) -> None:
-    local = [role for role in wired_roles(bench) if not bench.node(role).node]
-    stations = [station(bench, role) for role in local]
+def check_runnable(setup: Setup) -> None:
+    """Refuse a bench that its backend cannot run, before anything is touched.
+
+    Hardware needs every address and the safety declaration.
+    """
+    bench = setup.bench
+    if bench.backend != "hardware":
+        return _check_nodes(setup)
+    refuse_simulated(setup.asked, "the backend hardware")
+    _check_nodes(setup)
+    for role in bench.transmitters:
+        check_may_transmit(setup.stations[role], bench.safety, bench.waveform)
+    for role in wired_roles(bench):
+        check_bias(setup.station(role))
+
+
+def _check_nodes(setup: Setup) -> None:
+    """Refuse nodes that cannot be started, even with their transmitters off."""
+    bench = setup.bench
+    if bench.backend != "sim":
+        require_linux(f"The backend {bench.backend}")
+    if bench.backend != "hardware":
+        return
+    stations = [setup.station(role) for role in wired_roles(bench) if not bench.node(role).node]
     uris = [uri for it in stations for uri in radio_uris(it)[:1] if it.owns_transmitter]
     if len(set(uris)) < len(uris):
         raise InputError(
@@ -123,24 +142,21 @@ def check_addresses(bench: Bench) -> None:
         )
 
 
+def check_addresses(bench: Bench) -> None:
+    _check_nodes(resolve(bench))
+
+
 def check_hardware(bench: Bench) -> None:
-    """Refuse a bench that lacks an address or a safety declaration, before touching anything."""
-    check_backend("hardware")
-    refuse_simulated(bench, "the backend hardware")
-    check_addresses(bench)
-    for role in bench.transmitters:
-        check_may_transmit(station(bench, role), bench.safety, bench.waveform)
-    for role in wired_roles(bench):
-        check_bias(station(bench, role))
+    check_runnable(resolve(replace(bench, backend="hardware")))
 
 
 @contextlib.contextmanager
-def hardware_nodes(bench: Bench) -> Iterator[dict[Role, str]]:
-    """The address of each node. Those that the bench gives none for are started here."""
+def _node_addresses(setup: Setup, bench: Bench) -> Iterator[dict[Role, str]]:
+    """The address of each node of the wired `bench`. Those that have none are started here."""
     addresses = {role: bench.node(role).node for role in wired_roles(bench)}
     local = [role for role, address in addresses.items() if not address]
     for role in addresses:
-        check_bias(station(bench, role))
+        check_bias(setup.station(role))
     if local:
         libiio.load(buffers=True)
     with node_processes(bench, local) as started:

@@ -9,6 +9,7 @@ import hil
 from hil import InputError, load_bench
 from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
+from hil.phy.setup import resolve
 
 
 class Interrupt(hil.Watcher):
@@ -47,7 +48,7 @@ def test_a_resumed_simulation_equals_an_unbroken_one(bench, key):
 
 def test_a_series_is_finished_from_its_folder():
     grid, options = {"sjr_db": [-10, 0]}, Options(receivers=("paper",))
-    runs = plan_runs(small(), grid, 2, Path("series"), options)
+    runs = plan_runs(resolve(small()), grid, 2, Path("series"), options)
     with pytest.raises(KeyboardInterrupt):
         list(perform_runs(runs, Interrupt(25)))
     assert len(list(Path("series").glob("*.h5"))) == 2
@@ -147,7 +148,7 @@ def test_without_a_bench_the_recorded_declaration_comes_first(broken_on_hardware
 
 def test_a_series_is_held_to_the_present_bench_before_its_first_run(libiio):
     with emulated(slots=3) as (emulator, bench):
-        plan_runs(bench, {"sjr_db": [0, -20]}, 1, Path("series"), Options())
+        plan_runs(resolve(bench), {"sjr_db": [0, -20]}, 1, Path("series"), Options())
         tight = saved(load_bench(bench, **{"jammer.max_gain_db": -25}))
         assert (
             "max_gain_db" in run("sweep", "--resume", "series", "--bench", tight, status=2).stderr

@@ -49,7 +49,7 @@ def test_a_power_sensor_levels_transmitters_that_differ(libiio, name, attenuator
         if not attenuator:
             bench = replace(bench, instruments=replace(bench.instruments, attenuator=None))
         watcher, options = OnAir(emulator), Options(receivers=("paper",))
-        runs = plan_runs(bench, {"sjr_db": [-30, 20]}, 1, Path("series"), options)
+        runs = plan_runs(resolve(bench), {"sjr_db": [-30, 20]}, 1, Path("series"), options)
         for result in perform_runs(runs, watcher):
             wanted = result.sjr["requested_db"]
             assert watcher.sjr_db() == pytest.approx(wanted, abs=0.3)
@@ -100,7 +100,7 @@ def test_a_sensor_in_the_far_field_levels_from_wherever_it_stands(libiio, name, 
     settings = {"board_seed": BOARDS, "slots": 12, "case": case}
     with emulated(name, instruments=True, **settings) as (emulator, bench):
         watcher, sensor = OnAir(emulator), emulator.instruments
-        runs = plan_runs(bench, {}, 2, Path("series"), Options(receivers=("paper",)))
+        runs = plan_runs(resolve(bench), {}, 2, Path("series"), Options(receivers=("paper",)))
         results = perform_runs(runs, watcher)
         for place in ({"bs": 3.0, "jammer": -52.0}, {"bs": 37.0, "jammer": 14.0}):
             sensor.sensor_deg = place
