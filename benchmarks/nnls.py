@@ -13,7 +13,6 @@ import scipy.optimize
 from receiver_trials import Study, header, row
 from threadpoolctl import threadpool_limits
 
-from hil.phy.arrays import grid_power
 from hil.receiver.gridfit.fit import grid_design
 from hil.receiver.gridfit.matrix import without_rounding
 from hil.receiver.gridfit.nnls import nnls
@@ -36,7 +35,7 @@ def speed() -> None:
         plan = trial.plan
         first, second = projected_powers(plan, trial.observation)
         b, g = (second - first).ravel(), grid_design(plan)
-        gains = (without_rounding(grid_power(w)) for w in (plan.tx_weights, plan.rx_beams))
+        gains = map(without_rounding, plan.grid_powers())
         full = np.einsum("qim,qjn->qjimn", *gains)
         works = {
             "`scipy.optimize.nnls`": partial(scipy.optimize.nnls, full.reshape(len(b), -1), b),

@@ -15,7 +15,7 @@ from scipy.optimize import nnls
 from threadpoolctl import threadpool_limits
 
 import hil
-from hil.phy.arrays import grid
+from hil import steering
 from hil.phy.plan import Plan
 from hil.receiver import registry
 from hil.receiver.online import Receiver
@@ -38,7 +38,9 @@ def plain(plan: Plan, capture: np.ndarray) -> np.ndarray:
         t, values = plan.known_symbols[:, None, ..., part], y[..., part]
         rest = values - t * (values * t.conj()).mean(axis=-1, keepdims=True)
         powers.append((abs(rest) ** 2).sum(axis=(3, 4)) / (frame.tones * (t.shape[-1] - 1)))
-    tx, rx = (abs(w @ grid(w.shape[-1]).conj().T) ** 2 for w in (plan.tx_weights, plan.rx_beams))
+    tx, rx = (
+        abs(w @ steering(w.shape[-1]).conj().T) ** 2 for w in (plan.tx_weights, plan.rx_beams)
+    )
     g = np.einsum("sim,sjn->sjimn", tx.round(9), rx.round(9)).reshape(powers[0].size, -1)
     return nnls(g, (powers[1] - powers[0]).ravel())[0].reshape(plan.grid_shape)
 

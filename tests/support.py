@@ -16,6 +16,7 @@ import pytest
 from hil.cli.main import main
 from hil.config.load import bench_toml, load_bench
 from hil.emulator.bench import Emulator
+from hil.phy.arrays import Geometry
 
 ROOT = Path(__file__).parents[1]
 HIL = [sys.executable, "-m", "hil"]
@@ -32,6 +33,10 @@ SMALL = {
     **{f"{role}.lobes": 2 for role in ("bs", "jammer", "ue")},
     "slots": 20,
 }
+
+
+def grid_power(weights):
+    return Geometry(weights.shape[-1]).grid_power(weights)
 
 
 def outside_data(name):

@@ -8,7 +8,7 @@ from hil.calibration.phase_retrieval import Retrieved, retrieve
 from hil.config.roles import TITLES, Role
 from hil.errors import HilError
 from hil.phy import exact
-from hil.phy.arrays import steering
+from hil.phy.arrays import Geometry
 from hil.phy.beamformer import Beamformer, Beams
 from hil.phy.codebook import beams_per_slot, random_beams, wide_beams
 from hil.phy.draws import Draws
@@ -95,7 +95,7 @@ class Probe:
         wide = wide_beams(it, 1, count)
         if it.elements == 1 or (it.wiring == "digital" and not it.transmits):
             return wide
-        facing = steering(it.antennas, it.spacing * exact.sin_deg(np.full((1, count), angle_deg)))
+        facing = Geometry.of(it).towards(exact.sin_deg(np.full((1, count), angle_deg)))
         beams = np.concatenate([wide, facing, random_beams(it, self._draws, 2, count)])
         heard = self._listen({self._partner: former.steer(beams)}, len(beams), "Aiming")
         return beams[exact.power(heard).sum(axis=1).argmax()][None]

@@ -12,7 +12,7 @@ from hil.config.roles import TITLES
 from hil.config.station import Station
 from hil.errors import HilError, InputError
 from hil.phy import exact
-from hil.phy.arrays import steering
+from hil.phy.arrays import Geometry
 from hil.phy.types import Complex
 from hil.testbed.sounding import NotHeard
 
@@ -38,7 +38,7 @@ def checked_angles(angles_deg: Sequence[float]) -> list[float]:
 
 def without_steering(it: Station, angles_deg: Sequence[float], responses: Complex) -> Complex:
     """`responses` [angle, element] as they were retrieved, over those of ideal antennas."""
-    towards = np.tile(steering(it.antennas, it.spacing * exact.sin_deg(angles_deg)), it.rows)
+    towards = np.tile(Geometry.of(it).towards(exact.sin_deg(angles_deg)), it.rows)
     return responses * (towards if it.transmits else towards.conj())
 
 

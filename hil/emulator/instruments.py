@@ -8,7 +8,7 @@ import numpy as np
 from hil.config.roles import Role
 from hil.emulator.scpi import NO_VALUE, Handler
 from hil.phy import exact
-from hil.phy.arrays import steering
+from hil.phy.arrays import Geometry
 from hil.phy.draws import Draws
 from hil.sim.air import Air, Port
 
@@ -85,7 +85,7 @@ class EmulatedInstruments:
         air = self._air()
         it, (samples, transfer) = air.stations[role], air.emission(role, port)
         at_antennas = transfer.T @ exact.as_complex(samples)
-        towards = steering(it.antennas, it.spacing * exact.sin_deg(self.sensor_deg[role]))
+        towards = Geometry.of(it).towards(exact.sin_deg(self.sensor_deg[role]))
         far = exact.power(towards.conj() @ at_antennas).sum() * it.antennas
         return float(far / (exact.power(at_antennas).sum() or 1.0))
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from hil.phy.arrays import cell_angle_deg
 from hil.phy.plan import Plan
 
 
@@ -19,8 +18,7 @@ class BeamPair:
 def beam_pair(plan: Plan, cell: tuple[int, int] | None) -> BeamPair:
     if cell is None:
         return BeamPair(None, None, None, None)
-    sides = zip(cell, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing), strict=True)
-    aod_deg, aoa_deg = (rounded(cell_angle_deg(*side), 2) for side in sides)
+    aod_deg, aoa_deg = (rounded(angle, 2) for angle in plan.angles_deg(*cell))
     return BeamPair(*cell, aod_deg, aoa_deg)
 
 

@@ -17,7 +17,6 @@ from hil.config.load import dotted, is_channel_model, load_bench, without_none
 from hil.config.roles import Role
 from hil.config.schema import convert
 from hil.errors import InputError
-from hil.phy.arrays import grid_power
 from hil.phy.draws import Draws
 from hil.phy.schedule import bs_symbols, jammer_symbols
 from hil.phy.setup import resolve
@@ -187,7 +186,7 @@ def measure_bs_power(clean: Receiver) -> tuple[float, list[str]]:
     plan, observation = clean.plan.first(clean.slots), clean.observation()
     estimate = registry.estimate("robust", clean.plan, observation, None)
     power, doubts = float(estimate.power.sum()), []
-    probed = np.einsum("qsm,qbn->mn", grid_power(plan.tx_weights), grid_power(plan.rx_beams))
+    probed = np.einsum("qsm,qbn->mn", *plan.grid_powers())
     if estimate.cell is None or not 0 < power < math.inf:
         # One faded run must not end a series. This is about what the noise could hide.
         count = observation.values.size

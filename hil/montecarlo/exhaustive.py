@@ -3,7 +3,6 @@
 import numpy as np
 
 from hil.phy import exact
-from hil.phy.arrays import grid_power
 from hil.phy.plan import Plan
 from hil.receiver.estimate import strongest
 from hil.receiver.observation import Observation
@@ -14,7 +13,8 @@ def strongest_pair(plan: Plan, observation: Observation, beams: int) -> tuple[in
     plan = plan.first(len(observation.values))
     correlation = np.vecdot(plan.known_symbols[:, None], observation.values[:, :beams])
     rsrp = exact.power(correlation).mean(axis=-1)
-    tx, rx = grid_power(plan.tx_weights)[:, None], grid_power(plan.rx_beams[:, :beams])[:, :, None]
+    tx, rx = plan.grid_powers()
+    tx, rx = tx[:, None], rx[:, :beams, None]
     # Quantised beams differ a little in gain, which the UE knows.
     rsrp /= tx.max(axis=-1) * rx.max(axis=-1)
     cells = (tx.argmax(axis=-1) * plan.grid_shape[1] + rx.argmax(axis=-1)).ravel()

@@ -10,7 +10,7 @@ import numpy as np
 from hil.config.calibration import ArrayCalibration
 from hil.config.station import Station
 from hil.phy import exact
-from hil.phy.arrays import grid
+from hil.phy.arrays import Geometry
 from hil.phy.elements import IDEAL_STEP, Elements
 from hil.phy.types import Complex, Whole
 
@@ -102,4 +102,4 @@ class Beamformer:
             index = np.arange(it.chains)
             return exact.cis(np.outer(index, index) / it.chains) * math.sqrt(1 / it.chains)
         gains = self.elements.gains
-        return exact.multiply(grid(it.antennas), gains * (1 / exact.magnitude(gains))).conj()
+        return exact.multiply(Geometry.of(it).grid, gains * (1 / exact.magnitude(gains))).conj()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hil.config.station import Station
-from hil.phy.arrays import grid
+from hil.phy.arrays import Geometry
 from hil.phy.draws import Draws
 from hil.phy.types import Complex
 
@@ -25,7 +25,7 @@ def heard_at_once(ue: Station) -> int:
 def random_beams(station: Station, draws: Draws, slots: int, beams: int) -> Complex:
     """Unit-norm beams [slot, beam, antenna], each the sum of `lobes` random grid directions."""
     cells = draws.subsets(station.lobes, station.antennas, slots, beams)
-    lobes = grid(station.antennas) * math.sqrt(1 / station.lobes)
+    lobes = Geometry.of(station).grid * math.sqrt(1 / station.lobes)
     weights = lobes[cells[..., 0]]
     for lobe in range(1, station.lobes):
         weights += lobes[cells[..., lobe]]

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from hil.phy.arrays import Geometry
 from hil.phy.draws import Draws
 from hil.phy.element_patterns import ElementPatterns
 from hil.phy.frame import Frame
-from hil.phy.types import Complex
+from hil.phy.types import Complex, Real
 
 #: The "slot" whose preamble the sounding carries.
 SOUNDING = -1
@@ -53,6 +54,22 @@ class Plan:
     def grid_shape(self) -> tuple[int, int]:
         """Departure cells and arrival cells."""
         return self.tx_weights.shape[2], self.rx_weights.shape[2]
+
+    @property
+    def tx_array(self) -> Geometry:
+        return Geometry(self.tx_weights.shape[2], self.tx_spacing)
+
+    @property
+    def rx_array(self) -> Geometry:
+        return Geometry(self.rx_weights.shape[2], self.rx_spacing)
+
+    def angles_deg(self, departure: float, arrival: float) -> tuple[float | None, float | None]:
+        """Of a pair of cells, or of positions between them."""
+        return self.tx_array.angle_deg(departure), self.rx_array.angle_deg(arrival)
+
+    def grid_powers(self) -> tuple[Real, Real]:
+        """The beams' power gains, [slot, stream, departure cell] and [slot, beam, arrival cell]."""
+        return self.tx_array.grid_power(self.tx_weights), self.rx_array.grid_power(self.rx_beams)
 
     @cached_property
     def rx_beams(self) -> Complex:

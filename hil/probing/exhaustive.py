@@ -6,7 +6,7 @@ holds its own. The UE then takes its next beams. A budget that ends early leaves
 
 import numpy as np
 
-from hil.phy.arrays import grid
+from hil.phy.arrays import Geometry
 from hil.phy.codebook import beams_per_slot, heard_at_once
 from hil.phy.setup import Setup
 from hil.phy.types import Complex
@@ -21,7 +21,8 @@ def exhaustive_probing(setup: Setup) -> tuple[Complex, Complex]:
     departures, arrivals = (draws.subsets(it.antennas, it.antennas) for it in (bs, ue))
     sent = departures.take(slot % burst * streams + np.arange(streams), mode="wrap")
     heard = arrivals.take(slot // burst % bursts * at_once + np.arange(at_once), mode="wrap")
-    return grid(bs.antennas)[sent], grid(ue.antennas)[heard[:, : beams_per_slot(ue, streams)]]
+    heard = heard[:, : beams_per_slot(ue, streams)]
+    return Geometry.of(bs).grid[sent], Geometry.of(ue).grid[heard]
 
 
 def full_sweep_slots(setup: Setup) -> int:

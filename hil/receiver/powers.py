@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from hil.phy.arrays import Geometry
 from hil.phy.types import Real
 from hil.receiver.pathfit.axis import ArrayAxis, TabulatedAxis
 from hil.receiver.pathfit.dictionary import PathDictionary
@@ -39,4 +40,4 @@ def align_powers(
 
 @lru_cache(maxsize=64)
 def _one_antenna(slots: int) -> ArrayAxis:
-    return ArrayAxis(np.ones((slots, 1, 1), np.complex128), 0.5)
+    return ArrayAxis(np.ones((slots, 1, 1), np.complex128), Geometry(1))

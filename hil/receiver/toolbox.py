@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.errors import HilError, InputError
-from hil.phy import arrays
+from hil.phy.arrays import Geometry
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
 from hil.receiver import estimate
@@ -26,7 +26,7 @@ def project(plan: Plan, observation: Observation) -> tuple[Real, Real]:
 
 def beam_gains(plan: Plan) -> tuple[Real, Real]:
     """Power gains towards each cell: [slot, stream, departure] and [slot, beam, arrival]."""
-    tx, rx = (arrays.grid_power(each) for each in (plan.tx_weights, plan.rx_beams))
+    tx, rx = plan.grid_powers()
     return matrix.without_rounding(tx), matrix.without_rounding(rx)
 
 
@@ -81,8 +81,8 @@ def steering(antennas: int, frequency: ArrayLike | None = None) -> Complex:
     if not (isinstance(antennas, int | np.integer) and antennas >= 1):
         raise InputError(f"steering: {antennas!r} is no number of antennas. Give 1 or more.")
     if frequency is None:
-        return arrays.grid(int(antennas)).copy()
-    return arrays.steering(int(antennas), _real(frequency, "steering: the frequency"))
+        return Geometry(int(antennas)).grid.copy()
+    return Geometry(int(antennas)).steering(_real(frequency, "steering: the frequency"))
 
 
 def strongest(power: ArrayLike) -> tuple[int, int] | None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from hil.config.roles import Role
 from hil.phy import exact
-from hil.phy.arrays import steering
+from hil.phy.arrays import Geometry
 from hil.phy.draws import Draws
 from hil.phy.setup import Setup
 from hil.phy.types import Complex, Real
@@ -27,7 +27,7 @@ _HARMONICS = np.arange(-2, 3)
 def response(setup: Setup, role: Role, sines: Real) -> Complex:
     """[path, antenna] of one array."""
     it, impairments = setup.stations[role], setup.bench.impairments
-    vectors = steering(it.antennas, it.spacing * sines)
+    vectors = Geometry.of(it).towards(sines)
     if impairments.element_ripple:
         weights = _draws(setup, role, "patterns").gaussian(len(_HARMONICS), it.antennas)
         ripple = exact.matmul(exact.cis(np.multiply.outer(sines, _HARMONICS) / 2), weights)

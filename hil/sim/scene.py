@@ -12,7 +12,7 @@ from hil.config.roles import Role
 from hil.config.text import suggest
 from hil.errors import InputError
 from hil.phy import exact
-from hil.phy.arrays import grid
+from hil.phy.arrays import Geometry
 from hil.phy.draws import Draws
 from hil.phy.frame import Frame
 from hil.phy.jammers.emitters import Emitter, emitters
@@ -40,6 +40,8 @@ class Link:
     arrivals: Complex
     #: [path]: the sines of the arrival angles.
     sines: Real
+    #: The transmitter's and the UE's.
+    arrays: tuple[Geometry, Geometry]
 
     def arrivals_in(self, setup: Setup, slots: Real) -> Complex:
         """b [slot, path, antenna]. A UE that turns does so evenly, and ends at the drawn angles."""
@@ -64,8 +66,8 @@ class Scene:
     def truth(self, frame: Frame) -> Truth:
         """The realised power of the base station's virtual channel in each cell."""
         link = self.links["bs"]
-        departure = grid(link.departures.shape[1]) @ link.departures.conj().T
-        arrival = link.arrivals @ grid(link.arrivals.shape[1]).conj().T
+        departure = link.arrays[0].grid @ link.departures.conj().T
+        arrival = link.arrivals @ link.arrays[1].grid.conj().T
         response = link.response(frame).reshape(-1, 1, len(link.gain))
         return Truth(exact.power((departure * response) @ arrival).mean(axis=0))
 
@@ -137,6 +139,7 @@ def _link(setup: Setup, role: Role, paths: Paths) -> Link:
         departures=antennas.response(setup, role, paths.departure),
         arrivals=antennas.response(setup, "ue", paths.arrival),
         sines=paths.arrival,
+        arrays=(Geometry.of(setup.stations[role]), Geometry.of(setup.stations["ue"])),
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hil.config.roles import TITLES, Role
 from hil.phy import exact
-from hil.phy.arrays import grid
+from hil.phy.arrays import Geometry
 from hil.phy.codebook import beams_per_slot, heard_at_once
 from hil.phy.jammers.beams import is_wide
 from hil.phy.schedule import Schedule
@@ -18,9 +18,9 @@ from hil.testbed.sounding import sound
 
 def every_direction(sequencer: Sequencer, role: Role) -> Complex:
     """The beams [beam, antenna] that a transmitter's codebook is made of."""
-    antennas = sequencer.formers[role].station.antennas
+    array = Geometry.of(sequencer.formers[role].station)
     wide = is_wide(role, sequencer.setup.experiment)
-    return np.eye(1, antennas, dtype=np.complex128) if wide else grid(antennas)
+    return np.eye(1, array.antennas, dtype=np.complex128) if wide else array.grid
 
 
 def observe_alone(sequencer: Sequencer, schedule: Schedule, role: Role, stage: str) -> Observation:
@@ -47,7 +47,7 @@ def survey(sequencer: Sequencer, role: Role) -> tuple[Real, float]:
     sent = np.repeat(departures, len(cells), axis=0)[:, None].repeat(
         sequencer.frame.streams, axis=1
     )
-    heard = grid(ue.antennas)[np.tile(cells, (len(departures), 1))]
+    heard = Geometry.of(ue).grid[np.tile(cells, (len(departures), 1))]
     beams = {
         role: sequencer.formers[role].steer(sent),
         "ue": sequencer.formers["ue"].steer(

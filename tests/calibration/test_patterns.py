@@ -10,10 +10,10 @@ from msgspec.structs import replace
 from support import ROOT, emulated, json_lines, run, silent
 
 import hil
+from hil import steering
 from hil.calibration import procedure
 from hil.calibration.merging import with_earlier
 from hil.config.calibration import parse_calibration
-from hil.phy.arrays import steering
 from hil.phy.elements import Elements
 from hil.phy.setup import resolve
 from hil.phy.stored_patterns import patterns_of

@@ -1,10 +1,9 @@
 """A recording of format 2 opens in every release. Mend the code, never this file or its figures."""
 
 import pytest
-from support import ROOT
+from support import ROOT, grid_power
 
 import hil
-from hil.phy.arrays import grid_power
 
 PATH = ROOT / "tests/formats/recording-2.h5"
 

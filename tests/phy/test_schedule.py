@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from support import grid_power
 
-from hil import InputError, load_bench
+from hil import InputError, load_bench, steering
 from hil.config.station import station
-from hil.phy.arrays import cell_angle_deg, grid_power, steering
+from hil.phy.arrays import Geometry
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
 from hil.phy.levels import drive_at, tone_amplitude
@@ -15,9 +16,9 @@ from hil.testbed.levelling import nominal_gains_db
 
 def test_steering_and_angles_follow_the_convention():
     assert steering(4, 0.25) == pytest.approx(np.array([1, -1j, -1, 1j]) / 2)
-    assert cell_angle_deg(3, 32, 0.5) == pytest.approx(-54.3, abs=0.05)
-    assert cell_angle_deg(17, 32, 0.5) == pytest.approx(3.6, abs=0.05)
-    assert cell_angle_deg(0, 1, 0.5) is None
+    assert Geometry(32).angle_deg(3) == pytest.approx(-54.3, abs=0.05)
+    assert Geometry(32).angle_deg(17) == pytest.approx(3.6, abs=0.05)
+    assert Geometry(1).angle_deg(0) is None
 
 
 def test_ideal_beams_give_the_papers_rows():

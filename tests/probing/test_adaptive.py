@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support import ROOT, small
+from support import ROOT, grid_power, small
 
 import hil
 from hil.montecarlo.point import point
 from hil.montecarlo.trial import run_trials
-from hil.phy.arrays import grid_power
+from hil.phy.arrays import Geometry
 from hil.phy.draws import Draws
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
@@ -50,8 +50,12 @@ def test_it_ends_on_the_best_pair_and_goes_on_looking_elsewhere():
 def test_the_likeliest_cells_go_to_different_beams():
     worth = np.full(16, 1e-9)
     worth[[3, 4, 9]] = 1, 0.5, 0.1
-    assert sorted(grid_power(deal(worth, 3, Draws(0))).argmax(axis=1)) == [3, 4, 9]
-    flat = grid_power(deal(np.ones(16), 3, Draws(0)))
+    assert sorted(grid_power(deal(Geometry(len(worth)), worth, 3, Draws(0))).argmax(axis=1)) == [
+        3,
+        4,
+        9,
+    ]
+    flat = grid_power(deal(Geometry(16), np.ones(16), 3, Draws(0)))
     assert np.allclose(flat.sum(axis=0), 1, atol=1e-4)
 
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import emulated, eventually, json_lines, run, saved, silent, small, started
+from support import emulated, eventually, grid_power, json_lines, run, saved, silent, small, started
 
 import hil
+from hil import steering
 from hil.errors import UserCodeError
 from hil.experiment.replay import feed
-from hil.phy.arrays import grid, grid_power
 from hil.phy.schedule import make_schedule, random_probing
 from hil.phy.setup import resolve
 from hil.probing.schemes import load_schemes, scheme_named
@@ -51,7 +51,9 @@ def modelled(bench, scheme):
 
 
 def pencils(plan, observation, slot):
-    bs, ue = (grid(n)[(slot.index + np.arange(k)) % n] for k, n in (slot.bs_shape, slot.ue_shape))
+    bs, ue = (
+        steering(n)[(slot.index + np.arange(k)) % n] for k, n in (slot.bs_shape, slot.ue_shape)
+    )
     return 1e200 * bs, 1e-200 * ue
 
 

@@ -8,17 +8,17 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
-from support import json_lines, run, saved, small
+from support import grid_power, json_lines, run, saved, small
 
 import hil
+from hil import steering
 from hil.montecarlo.job import Job
 from hil.montecarlo.point import point
-from hil.phy.arrays import grid, grid_power
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
 from hil.probing.schemes import fixed_schedule
 
-BS, UE = 5 * grid(8)[[7, 6, 5, 4]], grid(8)[[[0, 1], [2, 3]]]
+BS, UE = 5 * steering(8)[[7, 6, 5, 4]], steering(8)[[[0, 1], [2, 3]]]
 
 
 def plan_of(path, bench=None):
@@ -47,7 +47,7 @@ def save_mat_7_3(path, arrays):
 def test_beams_are_used_in_order_and_begin_again(name, save):
     save(name, {"BS": BS, "ue": UE})
     plan = plan_of(name)
-    assert np.allclose(plan.tx_weights, grid(8)[[[7, 6, 5], [4, 7, 6], [5, 4, 7]]], atol=1e-6)
+    assert np.allclose(plan.tx_weights, steering(8)[[[7, 6, 5], [4, 7, 6], [5, 4, 7]]], atol=1e-6)
     assert np.allclose(plan.rx_weights, UE[[0, 1, 0]], atol=1e-6)
 
 
@@ -62,7 +62,7 @@ def test_a_lone_array_is_for_the_side_that_can_steer():
 
 def test_a_bench_file_names_one_beside_itself_and_the_recording_needs_it_no_more():
     Path("lab").mkdir()
-    np.save("lab/beams.npy", grid(8))
+    np.save("lab/beams.npy", steering(8))
     bench = saved(small(slots=6, probing="beams.npy"), "lab/bench.toml")
     (line,) = json_lines("sweep", "--bench", bench, "--out", "run.h5")
     with h5py.File("run.h5", "r+") as file:
@@ -82,7 +82,7 @@ def test_an_edited_codebook_is_another_monte_carlo_job():
         np.save("beams.npy", beams)
         return Job([point(small(probing="beams.npy"), "paper")], 5).digest
 
-    assert digest(BS) != digest(grid(8))
+    assert digest(BS) != digest(steering(8))
 
 
 def huge(path):
@@ -121,6 +121,6 @@ def test_a_file_that_does_not_fit_is_refused_before_anything_starts(name, make, 
 
 
 def test_a_digital_ue_takes_no_beams():
-    np.savez("a.npz", ue=grid(4))
+    np.savez("a.npz", ue=steering(4))
     with pytest.raises(hil.InputError, match="hears every direction"):
         hil.sweep("fmcomms5", probing="a.npz")

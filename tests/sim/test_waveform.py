@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from support import small
+from support import grid_power, small
 
 import hil
-from hil import load_bench
+from hil import load_bench, steering
 from hil.experiment.replay import feed
-from hil.phy.arrays import grid, grid_power
 from hil.phy.draws import Draws
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
@@ -76,9 +75,9 @@ def test_mean_projected_powers_follow_g_xi():
     plan, observation = observed(bench)
     xi = (
         abs(
-            grid(8).conj()
+            steering(8).conj()
             @ draw_scene(resolve(bench)).links["bs"].matrix(plan.frame)[0].T
-            @ grid(8).T
+            @ steering(8).T
         )
         ** 2
     )

@@ -28,7 +28,7 @@ def adaptive(plan: Plan, observation: Observation, slot: NextSlot) -> tuple[Comp
     worth: Real = np.ones(plan.grid_shape)
     if slot.index:
         heard = despread(plan, observation, slot.secret_symbols, slice(-WINDOW, None))
-        worth = cells_worth_probing(heard)
+        worth = cells_worth_probing(plan, heard)
     draws = Draws(slot.seed)
-    bs = deal(worth.sum(axis=1), slot.bs_shape[0], draws)
-    return bs, deal(worth.sum(axis=0), slot.ue_shape[0], draws)
+    bs = deal(plan.tx_array, worth.sum(axis=1), slot.bs_shape[0], draws)
+    return bs, deal(plan.rx_array, worth.sum(axis=0), slot.ue_shape[0], draws)

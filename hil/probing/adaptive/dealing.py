@@ -11,7 +11,7 @@ exact arithmetic. So rounding changes a beam only where it tips one of these cho
 import numpy as np
 
 from hil.phy import exact
-from hil.phy.arrays import grid
+from hil.phy.arrays import Geometry
 from hil.phy.draws import Draws
 from hil.phy.types import Complex, Real
 
@@ -21,7 +21,7 @@ DEPTH = 8
 LEAST_HANDS = 2
 
 
-def deal(worth: Real, count: int, draws: Draws) -> Complex:
+def deal(array: Geometry, worth: Real, count: int, draws: Draws) -> Complex:
     """`count` beams [beam, antenna] for cells of this `worth` [cell], at any scale."""
     cells = len(worth)
     if not count:
@@ -36,4 +36,4 @@ def deal(worth: Real, count: int, draws: Draws) -> Complex:
     steps = np.rint(np.log2(np.nanmax(own, axis=1, keepdims=True) / own))
     kept = steps <= DEPTH
     lobes = np.sqrt(np.ldexp(1.0 * kept, -np.where(kept, steps, 0).astype(np.int32)))
-    return exact.matmul(draws.qpsk(count, cells) * lobes, grid(cells))
+    return exact.matmul(draws.qpsk(count, cells) * lobes, array.grid)

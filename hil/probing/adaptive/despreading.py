@@ -28,7 +28,7 @@ _DYNAMIC_RANGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Despread:
+class DespreadTones:
     """Powers are in units of the noise on one symbol."""
 
     #: z [slot, stream, tone, beam], and its covariance [slot, stream, tone, beam, beam].
@@ -41,21 +41,21 @@ class Despread:
 
 def despread(
     plan: Plan, observation: Observation, secret: Complex | None, slots: slice
-) -> Despread:
+) -> DespreadTones:
     plan, values = plan.part(slots), np.moveaxis(observation.values[slots], 1, 3)
     mean_power = float(np.vdot(values, values).real) / values.size
     noise = max(observation.noise_power, _DYNAMIC_RANGE * mean_power) or 1.0
     turned = values * (plan.known_symbols.conj()[..., None, :] / math.sqrt(noise))
     if not plan.gamma_b:
-        return Despread(*_mean(turned), plan.tx_weights, plan.rx_beams)
+        return DespreadTones(*_mean(turned), plan.tx_weights, plan.rx_beams)
     if secret is not None:
         code = secret[slots].conj()[..., None, :] / math.sqrt(noise * plan.gamma_b)
-        return Despread(
+        return DespreadTones(
             *_mean((values * code)[..., plan.frame.s0 :]), plan.tx_weights, plan.rx_beams
         )
     (m0, c0), (m1, c1) = map(_mean, np.split(turned, [plan.frame.s0], axis=-1))
     k = max(1 - math.sqrt(1 - plan.gamma_b), _DYNAMIC_RANGE)
-    return Despread((m0 - m1) / k, (c0 + c1) / k**2, plan.tx_weights, plan.rx_beams)
+    return DespreadTones((m0 - m1) / k, (c0 + c1) / k**2, plan.tx_weights, plan.rx_beams)
 
 
 def _mean(symbols: Complex) -> tuple[Complex, Complex]:

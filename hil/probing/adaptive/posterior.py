@@ -20,9 +20,10 @@ from functools import cache
 import numpy as np
 
 from hil.phy import exact
-from hil.phy.arrays import grid, steering
+from hil.phy.arrays import Geometry
+from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
-from hil.probing.adaptive.despreading import Despread
+from hil.probing.adaptive.despreading import DespreadTones
 
 #: Points in a cell; an array of more than _LARGE_ARRAY antennas gets fewer, to save time.
 PER_CELL, _PER_CELL_IF_LARGE, _LARGE_ARRAY = 3, 2, 64
@@ -54,9 +55,9 @@ class LikelyPath:
     cell_power: float
 
 
-def cells_worth_probing(data: Despread) -> Real:
+def cells_worth_probing(plan: Plan, data: DespreadTones) -> Real:
     """[departure cell, arrival cell]: about the chance that the best pair is there, or close by."""
-    search = PathSearch(data)
+    search = PathSearch(plan, data)
     paths = [search.path([])]
     while len(paths) < PATHS and (further := search.path(paths)).present > 0.5:
         paths.append(further)
@@ -66,17 +67,17 @@ def cells_worth_probing(data: Despread) -> Real:
     worth = search.unheard(paths, best if paths[0].present > 0.5 else search.prior)
     for each in paths:
         worth += each.present * each.place * np.minimum(1, each.amplitude**2 / best) ** RELEVANCE
-    departure, arrival = (_points(beams.shape[-1])[1] for beams in (data.sent, data.heard))
+    departure, arrival = _points(plan.tx_array)[1], _points(plan.rx_array)[1]
     return departure @ (worth + FLOOR / worth.size) @ arrival.T
 
 
 class PathSearch:
     """The likelihood of one more path, at every pair of points."""
 
-    def __init__(self, data: Despread) -> None:
+    def __init__(self, plan: Plan, data: DespreadTones) -> None:
         self._gain = data.gain
         slots, _, _, beams = data.gain.shape
-        (a, tx_shares), (b, rx_shares) = (_points(w.shape[-1]) for w in (data.sent, data.heard))
+        (a, tx_shares), (b, rx_shares) = _points(plan.tx_array), _points(plan.rx_array)
         self._in_cell = tx_shares.max(axis=0), rx_shares.max(axis=0)
         #: abs(t) [slot, stream, point], and c [slot, beam, point].
         self._t, self._c = np.abs(data.sent.conj() @ a), data.heard.conj() @ b
@@ -131,12 +132,11 @@ class PathSearch:
 
 
 @cache
-def _points(antennas: int) -> tuple[Complex, Real]:
+def _points(array: Geometry) -> tuple[Complex, Real]:
     """Steering vectors [antenna, point], and each point's power in each cell, [cell, point]."""
-    per_cell = PER_CELL if antennas <= _LARGE_ARRAY else _PER_CELL_IF_LARGE
-    count = antennas * per_cell if antennas > 1 else 1
-    vectors = steering(antennas, np.arange(count) / count - 0.5).T
-    return vectors, exact.power(grid(antennas).conj() @ vectors)
+    count = len(array.points(PER_CELL if array.antennas <= _LARGE_ARRAY else _PER_CELL_IF_LARGE))
+    vectors = array.steering(np.arange(count) / count - 0.5).T
+    return vectors, exact.power(array.grid.conj() @ vectors)
 
 
 def _exp(exponent: Real | float) -> Real:

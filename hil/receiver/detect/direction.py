@@ -16,7 +16,6 @@ from hil.phy import exact
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
 from hil.receiver.pathfit.axis import ArrayAxis
-from hil.receiver.pathfit.decision import degrees
 
 #: Search points in a cell.
 _POINTS = 16
@@ -31,8 +30,8 @@ _SLOTS = 256
 
 def arrival_deg(plan: Plan, covariance: Complex) -> float | None:
     """From the jammer's `covariance` [tone, beam, beam]. None where the UE cannot tell."""
-    antennas, kept = plan.grid_shape[1], slice(None, None, -(-plan.slots // _SLOTS))
-    if antennas == 1 or plan.slots < 2:
+    array, kept = plan.rx_array, slice(None, None, -(-plan.slots // _SLOTS))
+    if array.antennas == 1 or plan.slots < 2:
         return None
     slots, beams = (
         covariance.reshape(plan.slots, -1, *covariance.shape[1:])[kept],
@@ -40,8 +39,8 @@ def arrival_deg(plan: Plan, covariance: Complex) -> float | None:
     )
     heard = slots.mean(axis=1)
     heard /= np.sqrt(np.linalg.norm(heard, axis=(1, 2), keepdims=True)) + 1e-300
-    positions = np.arange(antennas * _POINTS) / _POINTS
-    gains = beams.conj() @ ArrayAxis(beams, plan.rx_spacing, plan.rx_patterns).response(positions)
+    positions = array.points(_POINTS)
+    gains = beams.conj() @ ArrayAxis(beams, array, plan.rx_patterns).response(positions)
     diffuse = np.vecdot(beams[:, :, None], beams[:, None])
     heard -= diffuse * (np.vdot(diffuse, heard).real / np.vdot(diffuse, diffuse).real)
     match, overlap = ((gains.conj() * (x @ gains)).real.sum(axis=1) for x in (heard, diffuse))
@@ -55,8 +54,8 @@ def arrival_deg(plan: Plan, covariance: Complex) -> float | None:
     halves = (score[half::2].sum(axis=0) for half in (0, 1))
     if not all(each[best] > _AGREEMENT * each.max() for each in halves):
         return None
-    away = np.abs((positions - positions[best] + antennas / 2) % antennas - antennas / 2) > 1
+    away = np.abs(array.distance(positions, positions[best])) > 1
     own, rival = score[:, best], score.sum(axis=0)[away].max(initial=0)
     if rival >= own.sum() * (_RIVAL + _RIVAL_PER_SLOT * own.sum() ** 2 / (own @ own)):
         return None
-    return degrees(positions[best], antennas, plan.rx_spacing)
+    return array.angle_deg(positions[best])

@@ -17,7 +17,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from hil.phy import exact
-from hil.phy.arrays import grid_power
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
 from hil.receiver.detect.chain_phases import phase_doubts
@@ -125,7 +124,7 @@ def _misses(plan: Plan, chain: int, level: Real, error: Real) -> bool:
 
 def _looked_away(plan: Plan, chain: int, first: int, heard: Real) -> bool:
     """Whether the probing kept `chain` from the directions in which the others `heard` most."""
-    patterns = grid_power(plan.rx_weights[first : first + len(heard)])
+    patterns = plan.rx_array.grid_power(plan.rx_weights[first : first + len(heard)])
     others = np.delete(patterns, chain, axis=1).mean(axis=1)
     evidence = heard @ others
     likely = evidence > evidence.max() / 2

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hil.phy.arrays import grid_power
 from hil.phy.plan import Plan
 from hil.phy.types import Complex
 from hil.receiver.frontend.acquisition import MAX_TRIGGERED_OFFSET_HZ, beyond_triggered
@@ -79,7 +78,8 @@ def _fell_silent(plan: Plan, heard: np.ndarray) -> int | None:
     h, n, count = int(heard.sum()), int(np.flatnonzero(heard)[-1]) + 1, len(heard)
     if math.comb(n, h) / math.comb(count, h) > _FALSE_ALARM:
         return None
-    sent, received = (grid_power(w[:count]).sum(axis=1) for w in (plan.tx_weights, plan.rx_weights))
+    sent = plan.tx_array.grid_power(plan.tx_weights[:count]).sum(axis=1)
+    received = plan.rx_array.grid_power(plan.rx_weights[:count]).sum(axis=1)
     overlap = np.vecdot(sent @ (sent[heard].T @ received[heard]), received)
     return n - 1 if overlap[n:].mean() > _LEAST_OVERLAP * overlap[:n].mean() else None
 

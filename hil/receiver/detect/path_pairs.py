@@ -30,8 +30,8 @@ def unexplained(plan: Plan, covariance: Complex) -> Real:
     """The share of `covariance` [slot, chain, chain] that the best pair leaves, at each phase."""
     power = np.abs(np.einsum("qaa->q", covariance))
     weight = (1 / (power + _ERROR_FLOOR * power.mean()))[:, None, None]
-    axis = ArrayAxis(plan.rx_weights, plan.rx_spacing, plan.rx_patterns)
-    c = plan.rx_weights.conj() @ axis.response(np.arange(axis.cells * _POINTS) / _POINTS)
+    axis = ArrayAxis(plan.rx_weights, plan.rx_array, plan.rx_patterns)
+    c = plan.rx_weights.conj() @ axis.response(plan.rx_array.points(_POINTS))
     c, r = c * np.sqrt(weight), covariance * weight
     i, j = np.triu_indices(c.shape[2], 1)
     # The sum over q of C_q^H diag(g)^H R_q diag(g) C_q has parts in 1, cos(phi) and sin(phi).

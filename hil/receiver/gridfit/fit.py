@@ -1,6 +1,5 @@
 """The paper's Step 3: fit a power map to the measured powers."""
 
-from hil.phy.arrays import grid_power
 from hil.phy.plan import Plan
 from hil.phy.types import Real
 from hil.receiver.gridfit.matrix import Design, design, without_rounding
@@ -9,7 +8,7 @@ from hil.receiver.gridfit.nnls import nnls
 
 def grid_design(plan: Plan) -> Design:
     """G: a row is abs(A^H u)^2 (x) abs(B^H v)^2 of the weights as realised."""
-    return design(*(without_rounding(grid_power(w)) for w in (plan.tx_weights, plan.rx_beams)))
+    return design(*map(without_rounding, plan.grid_powers()))
 
 
 def fit_grid(plan: Plan, powers: Real) -> Real:

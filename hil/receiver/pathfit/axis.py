@@ -1,16 +1,14 @@
 """One side of a link: what its beams and its cells hear of a path at any position.
 
-Positions are counted in beamwidths. On an array's own grid those are its cells: cell m of M is at
-the spatial frequency f = m / M - 1/2.
+Positions are counted in beamwidths. On an array's own grid those are its cells.
 """
 
-import math
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from hil.phy.arrays import grid
+from hil.phy.arrays import Geometry
 from hil.phy.element_patterns import ElementPatterns
 from hil.phy.types import Complex, Real
 
@@ -53,12 +51,12 @@ class ArrayAxis:
     """A line of antennas with known weights [slot, beam, antenna], and its grid."""
 
     def __init__(
-        self, weights: Complex, spacing: float, patterns: ElementPatterns | None = None
+        self, weights: Complex, array: Geometry, patterns: ElementPatterns | None = None
     ) -> None:
-        self.cells, self.measured = weights.shape[2], patterns is not None
+        self.cells, self.measured = array.antennas, patterns is not None
         self._weights = weights.reshape(-1, self.cells).conj()
-        self._spacing, self._patterns = spacing, patterns
-        self.points = search_positions(self.cells)
+        self._array, self._patterns = array, patterns
+        self.points = search_positions(array)
         self.table: Complex = self._weights @ self.response(self.points)
         self.diffuse = np.vecdot(weights[:, :, None], weights[:, None]) / self.cells
 
@@ -68,10 +66,10 @@ class ArrayAxis:
 
     def response(self, position: Real) -> Complex:
         """[antenna, path]."""
-        ideal = steering_at(self.cells, position)
+        ideal = self._array.centred(position)
         if self._patterns is None:
             return ideal
-        return ideal * self._patterns.at((position / self.cells % 1 - 0.5) / self._spacing).T
+        return ideal * self._patterns.at(self._array.sine(position)).T
 
     def gains(self, position: Real) -> Complex:
         if self.cells == 1 and self._patterns is None:  # A lone antenna hears every path alike.
@@ -80,20 +78,17 @@ class ArrayAxis:
             return gains
         vectors = self.response(position).T
         if self._patterns is None:
-            slopes = vectors * _phase_slope(self.cells)
+            slopes = vectors * self._array.phase_slope
         else:
             slopes = (self.response(position + STEP).T - vectors) / STEP
         both = np.concatenate([vectors, slopes]) @ self._weights.T
         return both.reshape(2, len(position), len(self._weights))
 
     def shares(self, position: Real) -> Real:
-        """Of ideal antennas, a cell d cells away gets (sin(pi d) / (M sin(pi d / M)))^2."""
-        cells = self.cells
         if self._patterns is None:
-            offset = (position[..., None] - np.arange(cells) + cells / 2) % cells - cells / 2
-            return (np.sinc(offset) / np.sinc(offset / cells)) ** 2
-        gains = self.response(position.ravel()).T @ grid(cells).conj().T
-        return (np.abs(gains) ** 2).reshape(*position.shape, cells)
+            return self._array.shares(position)
+        gains = self._array.grid_power(self.response(position.ravel()).T)
+        return gains.reshape(*position.shape, self.cells)
 
 
 class TabulatedAxis:
@@ -132,19 +127,6 @@ class TabulatedAxis:
         return np.maximum(value, 0), slope * (held == position)[..., None]
 
 
-def steering_at(antennas: int, position: Real) -> Complex:
-    """[antenna, path], with the phase centre in the middle of the array."""
-    return np.exp(np.outer(_phase_slope(antennas), position - antennas / 2)) / math.sqrt(antennas)
-
-
-@cache
-def search_positions(antennas: int) -> Real:
-    if antennas == 1:
-        return np.zeros(1)
-    per_cell = _POINTS_PER_CELL if antennas <= _LARGE_ARRAY else _POINTS_PER_CELL_IF_LARGE
-    return np.arange(antennas * per_cell) / per_cell
-
-
-@cache
-def _phase_slope(antennas: int) -> Complex:
-    return -2j * np.pi / antennas * (np.arange(antennas) - (antennas - 1) / 2)
+def search_positions(array: Geometry) -> Real:
+    large = array.antennas > _LARGE_ARRAY
+    return array.points(_POINTS_PER_CELL_IF_LARGE if large else _POINTS_PER_CELL)

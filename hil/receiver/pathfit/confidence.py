@@ -15,7 +15,6 @@ import math
 
 import numpy as np
 
-from hil.phy.arrays import grid_power
 from hil.phy.plan import Plan
 from hil.phy.types import Real
 from hil.receiver.pathfit.cells import CellPosterior
@@ -114,7 +113,7 @@ def _blind_share(plan: Plan) -> float:
     Where beams change in width, the sweep's mean lobe as the unit of a hit overlooks wide beams,
     and each slot's own overrates them. The mean of the two is tuned. At one width they agree.
     """
-    tx, rx = grid_power(plan.tx_weights), grid_power(plan.rx_beams)
+    tx, rx = plan.grid_powers()
     tx_peak, rx_peak = (each.max(axis=-1).mean(axis=1) for each in (tx, rx))
     units = tx_peak * rx_peak, tx_peak.mean() * rx_peak.mean()
     return float(np.mean([np.exp(-(tx.sum(axis=1).T / x) @ rx.sum(axis=1)) for x in units]))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hil.phy.arrays import angle_deg
 from hil.phy.plan import Plan
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.pathfit.cells import CellPosterior
@@ -21,9 +20,8 @@ def choose_beam(plan: Plan, fit: PathFit, best: CellPosterior) -> Estimate:
     power = np.minimum(fit.cells(), _BELOW_PEAK * best.power.max())
     power[best.cells] = np.maximum(best.power, 0)
     position = fit.position[:, fit.main_path(best.cell)]
-    aod, aoa = map(degrees, position, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing))
     sure = confidence(features(plan, fit, best), fit.motion)
-    return Estimate(power * fit.beams.noise_power, best.cell, sure, (aod, aoa))
+    return Estimate(power * fit.beams.noise_power, best.cell, sure, plan.angles_deg(*position))
 
 
 def choose_among_rivals(plan: Plan, fit: PathFit, rivals: Rivals) -> Estimate:
@@ -38,12 +36,6 @@ def choose_among_rivals(plan: Plan, fit: PathFit, rivals: Rivals) -> Estimate:
     support = np.cumsum((rivals.probability * (rivals.cells.argmax(axis=1) == best))[order])
     position = rivals.position[order[np.searchsorted(support, support[-1] / 2)]]
     position = position if support[-1] else best
-    aod, aoa = map(degrees, [position] * 2, plan.grid_shape, (plan.tx_spacing, plan.rx_spacing))
     cell = (0, best) if fit.dictionary.array_side else (best, 0)
     sure = float(chance[best]) * stillness(fit.motion)
-    return Estimate(power.reshape(plan.grid_shape), cell, sure, (aod, aoa))
-
-
-def degrees(position: float, antennas: int, spacing: float) -> float | None:
-    """The angle of a position in cells; None for a single antenna."""
-    return angle_deg(position / antennas % 1 - 0.5, spacing) if antennas > 1 else None
+    return Estimate(power.reshape(plan.grid_shape), cell, sure, plan.angles_deg(position, position))

@@ -10,6 +10,7 @@ Each side is an `Axis`, whose responses are ideal or measured.
 
 import numpy as np
 
+from hil.phy.arrays import Geometry
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
 from hil.receiver.pathfit import kernels
@@ -21,11 +22,11 @@ class PathDictionary:
     """The beams of both sides, seen through each tone's eigenbeams."""
 
     def __init__(
-        self, tx: Axis, rx: Axis, rotation: Complex, arrival_spacing: float | None = None
+        self, tx: Axis, rx: Axis, rotation: Complex, rx_array: Geometry | None = None
     ) -> None:
-        """`arrival_spacing` is the receiving array's pitch, if the slots follow in time."""
+        """`rx_array` is given if the slots follow in time, so that it can be seen to turn."""
         self.axes, self.shape = (tx, rx), (tx.cells, rx.cells)
-        self._rotation, self.arrival_spacing = rotation, arrival_spacing
+        self._rotation, self.rx_array = rotation, rx_array
         self.slots, chains = rx.diffuse.shape[:2]
         self.tones = len(rotation) // len(tx.table)
         #: The model's error repeats on neighbouring tones, and whenever a small array repeats a
@@ -98,6 +99,6 @@ class PathDictionary:
 
 def sweep_dictionary(plan: Plan, rotation: Complex) -> PathDictionary:
     """With the patterns that the plan's calibration has measured, and else with ideal ones."""
-    tx = ArrayAxis(plan.tx_weights, plan.tx_spacing, plan.tx_patterns)
-    rx = ArrayAxis(plan.rx_beams, plan.rx_spacing, plan.rx_patterns)
-    return PathDictionary(tx, rx, rotation, plan.rx_spacing)
+    tx = ArrayAxis(plan.tx_weights, plan.tx_array, plan.tx_patterns)
+    rx = ArrayAxis(plan.rx_beams, plan.rx_array, plan.rx_patterns)
+    return PathDictionary(tx, rx, rotation, plan.rx_array)

@@ -33,9 +33,9 @@ _LEAST_COSINE = 0.2
 def motion(fit: PathFit, promise: float) -> float:
     """The evidence of a change, of which 1 is enough. `promise` is the next path's chi-square."""
     dictionary, main = fit.dictionary, fit.power.argmax()
-    if dictionary.arrival_spacing is None:
+    if dictionary.rx_array is None:
         return 0.0
-    sines = (fit.position[1] / dictionary.shape[1] % 1 - 0.5) / dictionary.arrival_spacing
+    sines = dictionary.rx_array.sine(fit.position[1])
     cosines = np.sqrt(np.maximum(1 - sines * sines, _LEAST_COSINE**2))
     slopes = fit.slopes.reshape(3, len(fit.power), -1)
     strong = fit.power >= _STRONG * fit.power[main]

@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from hil.experiment.result import RunResult
-from hil.phy.arrays import cell_angle_deg
+from hil.phy.arrays import Geometry
 from hil.report.formatting import NO_BEAM
 from hil.report.plots.style import PAGE, canvas, decibels, label, line, styled
 from hil.report.plots.traces import Cell, Traces
@@ -54,8 +54,8 @@ def power_maps(result: RunResult) -> Figure:
         ax.set(title=f"{title}: {NO_BEAM}" if missed else title, xlabel="Arrival (deg)")
         ax.set_ylabel("Departure (deg)" if index % columns == 0 and len(power) > 1 else "")
         ax.grid(False)
-        _angle_ticks(ax.yaxis, shape[0], result.spacings[0])
-        _angle_ticks(ax.xaxis, shape[1], result.spacings[1])
+        _angle_ticks(ax.yaxis, Geometry(shape[0], result.spacings[0]))
+        _angle_ticks(ax.xaxis, Geometry(shape[1], result.spacings[1]))
         for marked, style in ((truth.cell if truth else None, _TRUE), (cell, _CHOSEN)):
             if marked is not None:
                 ax.plot(marked[1], marked[0], scalex=False, scaley=False, clip_on=False, **style)
@@ -100,16 +100,14 @@ def _curve(ax: Axes, traces: Traces, name: str, values: list[float]) -> None:
 
 
 def _angle(traces: Traces, cell: Cell, side: int) -> float:
-    plan = traces.header.plan
-    spacing = (plan.tx_spacing, plan.rx_spacing)[side]
-    angle = None if cell is None else cell_angle_deg(cell[side], plan.grid_shape[side], spacing)
+    angle = None if cell is None else traces.header.plan.angles_deg(*cell)[side]
     return math.nan if angle is None else angle
 
 
-def _angle_ticks(axis: Axis, antennas: int, spacing: float) -> None:
+def _angle_ticks(axis: Axis, array: Geometry) -> None:
     """Cells are even in the sine of the angle, so ticks at round angles are not."""
-    reach = math.degrees(math.asin(min(1.0, 0.5 / spacing)))
+    antennas, reach = array.antennas, -(array.angle_deg(0) or -90)
     angles = [-60, -30, 0, 30, 60] if reach >= 60 else MaxNLocator(5).tick_values(-reach, reach)
-    places = {(spacing * math.sin(math.radians(a)) + 0.5) * antennas: a for a in angles}
+    places = {array.position(a): a for a in angles}
     shown = [place for place in places if antennas > 1 and -0.5 <= place <= antennas - 0.5]
     axis.set_ticks(shown, [f"{places[place]:g}".replace("-", "\N{MINUS SIGN}") for place in shown])

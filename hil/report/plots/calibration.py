@@ -13,7 +13,7 @@ from hil.config.roles import TITLES, Role
 from hil.config.station import Station, station
 from hil.disk import write_new
 from hil.phy import exact
-from hil.phy.arrays import steering
+from hil.phy.arrays import Geometry
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
 from hil.phy.types import Real
@@ -29,7 +29,7 @@ def beam_pattern_db(
 ) -> Real:
     """The gain of an `actual` array steered to STEERED_DEG by what is `known` of it."""
     former, elements = Beamformer(it, known), Elements(it, actual)
-    wanted = steering(it.antennas, it.spacing * exact.sin_deg([[STEERED_DEG]]))
+    wanted = Geometry.of(it).towards(exact.sin_deg([[STEERED_DEG]]))
     beams = former.steer(wanted)
     transfer = elements.transfer(beams.codes)[0]
     if beams.precoder is not None:
@@ -38,7 +38,7 @@ def beam_pattern_db(
         total = (wanted[0, 0].conj() / former.elements.gains) @ transfer
     else:
         total = transfer.sum(axis=0)
-    paths = steering(it.antennas, it.spacing * exact.sin_deg(angles_deg))
+    paths = Geometry.of(it).towards(exact.sin_deg(angles_deg))
     gain = exact.power((paths.conj() if it.transmits else paths) @ total) / exact.power(total).sum()
     return 10 * np.log10(gain + 1e-9)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.optimize
 from receiver_cases import KEY, STRONG, case, cases
+from support import grid_power
 
 from hil.errors import InputError
-from hil.phy.arrays import grid_power
 from hil.receiver import registry
 from hil.receiver.detect.jamming import detect_jamming
 from hil.receiver.estimate import strongest

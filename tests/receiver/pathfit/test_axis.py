@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from receiver_cases import case
 
+from hil import steering
 from hil.config.load import load_bench
-from hil.phy.arrays import steering
+from hil.phy.arrays import Geometry
 from hil.phy.element_patterns import ElementPatterns
 from hil.phy.setup import resolve
 from hil.receiver.pathfit.axis import ArrayAxis, TabulatedAxis
@@ -33,7 +34,7 @@ def test_robust_gains_from_the_patterns_of_both_arrays():
 def test_flat_patterns_are_ideal_ones():
     weights, position = case(slots=3).plan.rx_beams, np.array([-0.2, 3.3, 31.9])
     flat = ElementPatterns(SINES, np.ones((len(SINES), 32), complex))
-    ideal, measured = ArrayAxis(weights, 0.5), ArrayAxis(weights, 0.5, flat)
+    ideal, measured = ArrayAxis(weights, Geometry(32)), ArrayAxis(weights, Geometry(32), flat)
     np.testing.assert_allclose(measured.gains(position), ideal.gains(position), atol=1e-3)
     np.testing.assert_allclose(measured.shares(position), ideal.shares(position), atol=1e-9)
 

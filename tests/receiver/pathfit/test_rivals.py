@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from receiver_cases import cases
 
-from hil.phy.arrays import cell_angle_deg
+from hil.phy.arrays import Geometry
 from hil.receiver.pathfit import rivals
 from hil.receiver.pathfit.eigenbeams import eigenbeams
 from hil.receiver.pathfit.readings import as_eigenbeams, sweep_readings, table_readings
@@ -31,9 +31,7 @@ def test_the_map_and_the_angle_agree_with_the_cell(side, setting):
     for sweep in cases(10, **setting):
         found = sweep.estimate("robust")
         assert np.unravel_index(found.power.argmax(), found.power.shape) == found.cell
-        sines = np.sin(
-            np.radians([found.fine_deg[side], cell_angle_deg(found.cell[side], 32, 0.5)])
-        )
+        sines = np.sin(np.radians([found.fine_deg[side], Geometry(32).angle_deg(found.cell[side])]))
         assert abs((sines[0] - sines[1] + 1) % 2 - 1) < 2 / 32 and found.fine_deg[1 - side] is None
         right += found.cell == sweep.truth.cell
     assert right >= 6
