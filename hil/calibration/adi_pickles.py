@@ -31,7 +31,7 @@ def import_phaser_pickles(
     """ADI's files hold corrections as phase codes, so the response is their inverse, and turns
     the way that the codes do."""
     it = station(bench, "ue")
-    if it.kit != "phaser":
+    if not it.traits.adi_pickles:
         raise InputError(
             f"ADI's pickles are for a Phaser, and the UE is {it.kit}. Use --bench phaser."
         )

@@ -60,7 +60,7 @@ def declared_uri(it: Station, key: str = "uri") -> str:
             f"{it.role}.kit: the ideal kit exists only in simulation. Use --backend sim, or a "
             "bench of real kits such as --bench stingray-phaser."
         )
-    key = "uri" if it.is_x_band else key
+    key = "uri" if it.traits.host_board else key
     owner = "ue" if it.shared else it.role
     what = "ADAR1000 board" if key == "array_uri" else "transceiver"
     return _explicit(getattr(it.node, key), f"{owner}.{key}", what)

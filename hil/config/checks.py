@@ -3,6 +3,7 @@
 from hil.config.bench import Bench
 from hil.config.faults import check_faults
 from hil.config.injection import modelled
+from hil.config.kits import TRAITS
 from hil.config.roles import Role
 from hil.config.simulated import check_jammers
 from hil.config.station import Station, station
@@ -23,7 +24,7 @@ def check_bench(bench: Bench) -> dict[Role, Station]:
         _check_array(bench, each)
         _check_tuning(bench, each)
         _check_own_keys(each)
-        if each.transceiver.family == "ad9081":
+        if each.transceiver.stores_whole_buffers:
             _check_store(bench, each)
     _check_sharing(bench, stations)
     experiment, waveform = bench.experiment, bench.waveform
@@ -106,7 +107,6 @@ def _check_array(bench: Bench, it: Station) -> None:
 
 
 def _check_store(bench: Bench, it: Station) -> None:
-    """The AD9081's FPGA image stores a whole buffer before it forwards any of it."""
     waveform = bench.waveform
     symbols = waveform.symbols_per_slot + waveform.preamble_symbols
     if not it.transmits:  # A capture holds two periods and a little more.
@@ -115,24 +115,21 @@ def _check_store(bench: Bench, it: Station) -> None:
     if (samples := symbols * (waveform.fft_size + waveform.cp_length)) > most:
         raise InputError(
             f"waveform.symbols_per_slot: {it.role} needs a buffer of {samples:,} samples, and the "
-            f"AD9081 stores {most:,}. Use fewer symbols or a smaller fft_size."
+            f"{it.transceiver.family.upper()} stores {most:,}. Use fewer symbols or a smaller "
+            "fft_size."
         )
 
 
 def _check_own_keys(it: Station) -> None:
     """Keys of one kit or role, which any other would ignore."""
-    phaser = bool(it.frontend and it.frontend.family == "phaser")
-    for key, applies, whose in (
-        ("tx_port", phaser and it.transmits, "a Phaser that transmits"),
-        ("shares_ue", phaser and it.role == "bs", "a Phaser as base station"),
-        ("tr_control", it.is_x_band, "the X-band platform"),
-        ("rx_gain_mode", it.is_x_band and not it.transmits, "the X-band platform as UE"),
-        ("converter", it.wiring != "full", "a real kit"),
-    ):
-        if getattr(it.node, key) and not applies:
+    owners = {key: whose for each in TRAITS.values() for key, (_, whose) in each.node_keys.items()}
+    for key, whose in owners.items():
+        if getattr(it.node, key) and not it.takes(key):
             raise InputError(f"{it.role}.{key}: only {whose} has this. Remove the key.")
-    if it.is_x_band and it.node.array_uri not in (None, it.node.uri):
-        raise InputError(f"{it.role}.array_uri: the X-band platform has one address. Set only uri.")
+    if it.node.converter and it.transceiver.ideal:
+        raise InputError(f"{it.role}.converter: only a real kit has this. Remove the key.")
+    if it.traits.host_board and it.node.array_uri not in (None, it.node.uri):
+        raise InputError(f"{it.role}.array_uri: {it.traits.title} has one address. Set only uri.")
     if it.converter and it.converter.gain_db and not it.transmits:
         raise InputError("ue.converter.gain_db: only a transmitter's gain counts. Remove the key.")
 

@@ -1,10 +1,13 @@
 """Kit profiles: what each board can do, read from firmware_configs/kits."""
 
 import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
+from hil.config.roles import ROLES, TRANSMITTERS, Role
 from hil.config.schema import Table, convert
 from hil.config.text import suggest
 from hil.errors import InputError
@@ -49,6 +52,65 @@ class Transceiver(Table, frozen=True, kw_only=True):
         """Whether it has no attenuator, so that a transmit gain is the samples' amplitude."""
         return self.family == "ad9081"
 
+    @property
+    def stores_whole_buffers(self) -> bool:
+        """Whether its FPGA stores a whole buffer, of all channels, before it forwards any of it."""
+        return self.family == "ad9081"
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What all front ends of one family have in common. A kit file cannot change these.
+
+    The defaults describe a plain beamformer board, or no front end at all.
+    """
+
+    #: How messages name it.
+    title: str = ""
+    #: A node's keys that only this family has. For each: the roles that may set it, and in words.
+    node_keys: Mapping[str, tuple[tuple[Role, ...], str]] = field(default_factory=dict)
+    #: Whether its driver tunes its mixers and oscillator, so that it takes no [converter] table.
+    own_oscillator: bool = False
+    #: The name of its converter, if it has one that is filtered and takes the lower sideband.
+    converter: str | None = None
+    #: The gain of `rx_gain_mode = "high"` over "low". It then has no other receive gain.
+    rx_high_gain_db: float = 0.0
+    #: The family of its transceiver, if no other fits.
+    transceiver: str | None = None
+    #: The name of the board that drives both transceiver and array, which then share one address.
+    host_board: str | None = None
+    #: Whether it transmits or receives as its role needs, with a channel for each subarray.
+    #: To transmit, all channels send the same chain.
+    bidirectional: bool = False
+    #: Whether ADI's Phaser scripts can calibrate it.
+    adi_pickles: bool = False
+
+
+TRAITS = {
+    "adar1000": Traits(),
+    "phaser": Traits(
+        title="a Phaser",
+        node_keys={
+            "tx_port": (TRANSMITTERS, "a Phaser that transmits"),
+            "shares_ue": (("bs",), "a Phaser as base station"),
+        },
+        own_oscillator=True,
+        adi_pickles=True,
+    ),
+    "x-band": Traits(
+        title="the X-band platform",
+        node_keys={
+            "tr_control": (ROLES, "the X-band platform"),
+            "rx_gain_mode": (("ue",), "the X-band platform as UE"),
+        },
+        converter="XUD1A",
+        rx_high_gain_db=14.0,
+        transceiver="ad9081",
+        host_board="ZCU102",
+        bidirectional=True,
+    ),
+}
+
 
 class Frontend(Table, frozen=True, kw_only=True):
     """ADAR1000 beamformers and a mixer between a transceiver and the antennas."""
@@ -69,7 +131,7 @@ class Frontend(Table, frozen=True, kw_only=True):
     chain_of_antenna: tuple[int, ...]
     #: Added to those for each row, where the rows of a column reach different channels.
     chain_of_row: tuple[int, ...] = ()
-    #: The X-band platform steers the direction of its role.
+    #: A bidirectional front end ignores this, and steers the direction of its role.
     steers: Literal["rx", "tx"]
     #: The transceiver channel that feeds the transmit path.
     tx_channel: int = 0
@@ -81,6 +143,10 @@ class Frontend(Table, frozen=True, kw_only=True):
     #: The gate voltages that its power amplifiers may be given. None if it drives none.
     pa_bias_on_range_v: Range | None = None
     pa_bias_off_range_v: Range | None = None
+
+
+def traits_of(frontend: Frontend | None) -> Traits:
+    return TRAITS[frontend.family] if frontend else Traits()
 
 
 class Kit(Table, frozen=True, kw_only=True):

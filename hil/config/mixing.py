@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hil.config.bench import NodeSettings
 from hil.config.converter import Adf4371, Converter, Generator
-from hil.config.kits import Frontend, Range
+from hil.config.kits import Frontend, Range, traits_of
 from hil.config.roles import Role
 from hil.errors import InputError
 
@@ -20,11 +20,11 @@ class Mixing:
     #: Whether the carrier is the lower sideband, which turns the spectrum over.
     lower: bool
     multiplier: int
-    #: At the mixer, after the multiplier. It leaks.
+    #: The local oscillator at the mixer, after the multiplier. It leaks to the antennas.
     local_hz: float
     gain_db: float
     filtered: bool
-    #: At most one; with neither, the oscillator is the lab's to set.
+    #: At most one; with neither, the user sets the oscillator by hand.
     generator: Generator | None
     adf4371: Adf4371 | None
 
@@ -45,17 +45,20 @@ class Mixing:
 def mixing(
     node: NodeSettings, role: Role, frontend: Frontend | None, carrier_hz: float
 ) -> Mixing | None:
-    """None unless the node declares a converter, or its kit has the XUD1A."""
-    xud1a = bool(frontend and frontend.family == "x-band")
-    it, key = node.converter or (Converter() if xud1a else None), f"{role}.converter"
+    """None unless the node declares a converter, or its kit has one."""
+    traits = traits_of(frontend)
+    built_in = traits.converter is not None
+    it, key = node.converter or (Converter() if built_in else None), f"{role}.converter"
     if it is None:
         return None
-    if frontend and frontend.family == "phaser":
-        raise InputError(f"{key}: a Phaser has its own mixers and oscillator. Remove the table.")
-    if xud1a and (it.chip or it.sideband == "upper" or (it.multiplier or 1) > 1):
+    if traits.own_oscillator:
         raise InputError(
-            f"{key}: the XUD1A takes the lower sideband, with no multiplier. Remove chip, sideband "
-            "and multiplier."
+            f"{key}: {traits.title} has its own mixers and oscillator. Remove the table."
+        )
+    if built_in and (it.chip or it.sideband == "upper" or (it.multiplier or 1) > 1):
+        raise InputError(
+            f"{key}: the {traits.converter} takes the lower sideband, with no multiplier. Remove "
+            "chip, sideband and multiplier."
         )
     if it.generator and it.adf4371:
         raise InputError(f"{key}: it has one oscillator. Keep either generator or adf4371.")
@@ -64,7 +67,7 @@ def mixing(
     if_hz = it.if_hz or node.if_hz or (frontend.if_hz if frontend else None)
     if if_hz is None:
         raise InputError(f"{key}.if_hz: give the frequency that the transceiver works at.")
-    lower = it.sideband == "lower" if it.sideband else xud1a or bool(node.mirrored)
+    lower = it.sideband == "lower" if it.sideband else built_in or bool(node.mirrored)
     local_hz = carrier_hz + (if_hz if lower else -if_hz)
     multiplier = it.multiplier or (_ADMV_MULTIPLIER if it.chip else 1)
     limits: list[tuple[str, float, Range, str]] = [("oscillator", local_hz, (1e3, 1e12), "a mixer")]
@@ -85,8 +88,7 @@ def mixing(
                 f"{key}: the {what} would be at {hertz / 1e9:g} GHz, and {whose} takes "
                 f"{low / 1e9:g} to {high / 1e9:g} GHz. Change if_hz, sideband or the carrier."
             )
-    # The XUD1A's filters pass 8 to 12 GHz, as Stingray does.
-    filtered = it.filtered or xud1a
+    filtered = it.filtered or built_in
     return Mixing(
         if_hz, lower, multiplier, local_hz, it.gain_db, filtered, it.generator, it.adf4371
     )

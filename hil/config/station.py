@@ -7,19 +7,22 @@ from msgspec.structs import replace
 
 from hil.config.bench import Bench, NodeSettings
 from hil.config.kit_files import profile
-from hil.config.kits import Frontend, Kit, Transceiver
+from hil.config.kits import TRAITS, Frontend, Kit, Traits, Transceiver, traits_of
 from hil.config.mixing import Mixing, mixing
 from hil.config.roles import Role
 from hil.errors import InputError
 
 SPEED_OF_LIGHT = 299_792_458.0
-#: The XUD1A's receive gain in its high mode, over that in its low one.
-XUD1A_HIGH_GAIN_DB = 14.0
+XUD1A_HIGH_GAIN_DB = TRAITS["x-band"].rx_high_gain_db
 
 #: full: every chain reaches every antenna through its own weights (the paper's array).
 #: subarray: each antenna hangs on one chain, behind a gain and a phase shifter.
 #: digital: each antenna is a chain.
 Wiring = Literal["full", "subarray", "digital"]
+_EQUIPMENT = (
+    *("kit", "transceiver", "frontend", "antennas", "chains"),
+    *("spacing", "mirrored", "full_scale_dbm", "shared"),
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,10 @@ class Station:
         return self.role != "ue"
 
     @property
+    def traits(self) -> Traits:
+        return traits_of(self.frontend)
+
+    @property
     def is_x_band(self) -> bool:
         return bool(self.frontend and self.frontend.family == "x-band")
 
@@ -62,7 +69,7 @@ class Station:
 
     @property
     def multiplier(self) -> int:
-        """By which its oscillator's phase noise grows on the way to the carrier."""
+        """The factor on its oscillator's frequency, and so on that oscillator's phase noise."""
         return self.converter.multiplier if self.converter else 1
 
     @property
@@ -79,8 +86,8 @@ class Station:
 
     @property
     def channels(self) -> tuple[int, ...]:
-        """The transceiver channel of each chain. On the X-band platform, all send the one chain."""
-        if self.is_x_band:
+        """The transceiver channel of each chain, or all those that send a single chain."""
+        if self.traits.bidirectional:
             return tuple(range(self.transceiver.channels))
         if self.frontend and self.transmits:
             return (self.frontend.tx_channel,)
@@ -103,19 +110,13 @@ class Station:
         mixer_db = self.converter.gain_db if self.converter else 0
         return self.transceiver.full_scale_dbm + array_db + mixer_db
 
+    def takes(self, key: str) -> bool:
+        """Whether its front end and its role have `key`, one of the `Traits.node_keys`."""
+        return key in self.traits.node_keys and self.role in self.traits.node_keys[key][0]
+
     def differs_from(self, other: "Station") -> str | None:
         """The first property in which the two are not the same equipment."""
-        keys: tuple[str, ...] = (
-            "kit",
-            "transceiver",
-            "frontend",
-            "antennas",
-            "chains",
-            "spacing",
-            "mirrored",
-        )
-        keys += ("full_scale_dbm", "shared")
-        return next((key for key in keys if getattr(self, key) != getattr(other, key)), None)
+        return next((key for key in _EQUIPMENT if getattr(self, key) != getattr(other, key)), None)
 
 
 def station(bench: Bench, role: Role) -> Station:
@@ -123,8 +124,8 @@ def station(bench: Bench, role: Role) -> Station:
     node = _on_the_ue(bench) if role == "bs" and bench.bs.shares_ue else bench.node(role)
     name, kit = profile(node.kit, node.kit_profile, f"{role}.kit")
     frontend, transceiver = kit.frontend, _transceiver(node, role, name, kit)
-    if frontend and frontend.family == "x-band":
-        frontend, transceiver = _x_band(node, role, frontend, transceiver)
+    if frontend and traits_of(frontend).bidirectional:
+        frontend = _facing(frontend, role)
     wiring: Wiring
     rows = 1
     if transceiver.ideal:
@@ -184,17 +185,13 @@ def _on_the_ue(bench: Bench) -> NodeSettings:
     return replace(bench.bs, **board)
 
 
-def _x_band(
-    node: NodeSettings, role: Role, frontend: Frontend, transceiver: Transceiver
-) -> tuple[Frontend, Transceiver]:
-    """Each quadrant has a channel of its own. They send one chain, and receive four."""
-    if transceiver.family != "ad9081":
-        raise InputError(f"{role}.transceiver: the X-band platform has an AD9081. Remove the key.")
-    if role != "ue":
-        fed = (0,) * frontend.antennas
-        return replace(frontend, steers="tx", chain_of_antenna=fed, chain_of_row=()), transceiver
-    gain_db = 0.0 if node.rx_gain_mode == "low" else XUD1A_HIGH_GAIN_DB
-    return replace(frontend, steers="rx"), replace(transceiver, rx_gain_db=(gain_db, gain_db))
+def _facing(frontend: Frontend, role: Role) -> Frontend:
+    """A bidirectional front end as `role` uses it: it receives several chains, or sends one."""
+    if role == "ue":
+        return replace(frontend, steers="rx")
+    return replace(
+        frontend, steers="tx", chain_of_antenna=(0,) * frontend.antennas, chain_of_row=()
+    )
 
 
 def _transceiver(node: NodeSettings, role: Role, name: str, kit: Kit) -> Transceiver:
@@ -207,4 +204,11 @@ def _transceiver(node: NodeSettings, role: Role, name: str, kit: Kit) -> Transce
     transceiver = kit.transceiver
     if transceiver is None or (frontend and transceiver.ideal):
         raise InputError(f"{role}.transceiver: {name} is no transceiver. Name one such as ad9361.")
+    traits = traits_of(frontend)
+    if traits.transceiver and transceiver.family != traits.transceiver:
+        chip = traits.transceiver.upper()
+        raise InputError(f"{role}.transceiver: {traits.title} has an {chip}. Remove the key.")
+    if role == "ue" and traits.rx_high_gain_db:
+        gain_db = 0.0 if node.rx_gain_mode == "low" else traits.rx_high_gain_db
+        return replace(transceiver, rx_gain_db=(gain_db, gain_db))
     return transceiver

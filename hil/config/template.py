@@ -93,16 +93,18 @@ def _node(bench: Bench, role: Role) -> str:
             "# pa_bias_on_v =   # Take both from your board's documentation:",
             "# pa_bias_off_v =  # a wrong bias can destroy the power amplifiers.",
         ]
-    if it.is_x_band:
+    if it.takes("tr_control"):
         lines.append('# tr_control = "tdd"  # Try it if `hil doctor --transmit` hears nothing.')
-    if it.is_x_band and not it.transmits:
-        lines.append('# rx_gain_mode = "low"  # 14 dB less, if the UE clips.')
+    if it.takes("rx_gain_mode"):
+        lines.append(
+            f'# rx_gain_mode = "low"  # {it.traits.rx_high_gain_db:g} dB less, if the UE clips.'
+        )
     return "\n".join([*lines, *(_converter(it, it.converter) if it.converter else ()), ""])
 
 
 def _addresses(it: Station) -> list[str]:
-    if it.is_x_band:
-        return ['# uri = "ip:HOST"  # The ZCU102.']
+    if it.traits.host_board:
+        return [f'# uri = "ip:HOST"  # The {it.traits.host_board}.']
     lines = ['# uri = "ip:HOST"  # The transceiver.']
     if it.frontend:
         lines.append('# array_uri = "ip:HOST"  # The computer that drives the ADAR1000 chips.')
@@ -115,7 +117,7 @@ def _addresses(it: Station) -> list[str]:
 def _converter(it: Station, mixer: Mixing) -> list[str]:
     table = f"{it.role}.converter"
     lines = ["", f"[{table}]", f'if_hz = "{mixer.if_hz / 1e9:g} GHz"']
-    if not it.is_x_band:
+    if not it.traits.converter:
         lines.append(
             f'sideband = "{"lower" if mixer.lower else "upper"}"  # As the hybrids pick it.'
         )
