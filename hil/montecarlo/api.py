@@ -15,7 +15,7 @@ from hil.config.load import expand, load_bench
 from hil.config.user_code import UserCode
 from hil.experiment.api import with_schemes
 from hil.montecarlo.job import Job
-from hil.montecarlo.point import DOOR, choose, ideal, point
+from hil.montecarlo.point import KIND, choose, ideal, point
 from hil.montecarlo.rate import Rate, Rates, rate, varied
 from hil.montecarlo.run import measured
 from hil.phy.schedule import make_schedule
@@ -85,7 +85,7 @@ def simulated(
     if bench.backend != "sim":
         watcher.warn(f"The bench names the backend {bench.backend}, but these runs are simulated.")
     given, settings = settings, [ideal(each) for each in settings]
-    asked = registry.load(receivers, DOOR)
+    asked = registry.load(receivers, KIND)
     kinds = {_kind(each): each for each in settings}
     names = {
         kind: choose(asked, make_schedule(resolve(load_bench(each, slots=1)), key).plan, key)

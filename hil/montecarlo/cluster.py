@@ -51,12 +51,12 @@ def run_on_cluster(
             waiting, indices = iter(todo), {}
             running = dask.as_completed(loop=client.loop)
 
-            parcels = client.submit(bytes, job.parcels(), pure=False)
+            code = client.submit(bytes, job.packed_code(), pure=False)
 
             def submit(count: int) -> None:
                 for index in itertools.islice(waiting, count):
                     message = encode(job.tasks[index], job.key)
-                    future = client.submit(perform_encoded, message, parcels, pure=False)
+                    future = client.submit(perform_encoded, message, code, pure=False)
                     indices[future.key] = index
                     running.add(future)
 

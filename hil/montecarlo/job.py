@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from hil.config.bench import Bench, Experiment
 from hil.config.schema import Table
-from hil.config.user_code import Parcel, UserCode, unpack
+from hil.config.user_code import UserCode, unpack
 from hil.errors import HilError, InputError
 from hil.memory import keep_freed_memory
 from hil.montecarlo.fingerprint import codebooks_digest, inputs_digest
@@ -88,9 +88,9 @@ class Job:
         """Why no other process can take part, if so."""
         return " ".join(each.obstacle for each in self.code if each.obstacle)
 
-    def parcels(self) -> bytes:
+    def packed_code(self) -> bytes:
         """The users' code as a line of JSON, which a worker needs once."""
-        return msgspec.json.encode([each.parcel for each in self.code]) + b"\n"
+        return msgspec.json.encode([each.packed for each in self.code]) + b"\n"
 
     def _cut(self, group: list[Point], setup: Setup) -> None:
         by_sweep = defaultdict(list)
@@ -131,8 +131,8 @@ def encode(task: Task, key: bytes | None) -> bytes:
     return msgspec.json.encode([task, key]) + b"\n"
 
 
-def perform_encoded(message: bytes, parcels: bytes = b"[]") -> str:
+def perform_encoded(message: bytes, packed_code: bytes = b"[]") -> str:
     task, key = msgspec.json.decode(message, type=tuple[Task, bytes | None])
-    code = [unpack(each) for each in msgspec.json.decode(parcels, type=list[Parcel])]
+    code = [unpack(each) for each in msgspec.json.decode(packed_code, type=list[bytes])]
     with threadpool_limits(1):
         return json.dumps(perform(task, key, code))

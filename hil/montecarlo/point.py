@@ -19,7 +19,7 @@ from hil.sim.scene import trace_of
 
 #: Besides the receivers: `unaware` with the jammer off, and a sweep of narrow beams.
 BASELINES = ("no-jammer", "exhaustive")
-DOOR = dataclasses.replace(registry.DOOR, built_in=(*registry.RECEIVERS, *BASELINES))
+KIND = dataclasses.replace(registry.KIND, built_in=(*registry.RECEIVERS, *BASELINES))
 
 
 class Point(Table, frozen=True, kw_only=True):

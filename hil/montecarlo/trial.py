@@ -60,7 +60,7 @@ def _trial(
     key: bytes | None,
     code: Sequence[UserCode],
 ) -> Iterator[tuple[int, Tally]]:
-    own = {each.name: each for each in code if each.noun == registry.DOOR.noun}
+    own = {each.name: each for each in code if each.noun == registry.KIND.noun}
     fullest = min((point.bench for point in points), key=lambda it: it.experiment.no_jammer)
     trial = fullest.trial + number
     scene, truth = draw_scene(resolve(replace(fullest, trial=trial))), None

@@ -65,9 +65,9 @@ def serve() -> None:
         for stream in (0, 1):
             os.dup2(nowhere, stream)
         os.write(out.fileno(), _READY)
-        parcels = tasks.readline()
+        code = tasks.readline()
         for line in tasks:
-            out.write(perform_encoded(line, parcels).encode() + b"\n")
+            out.write(perform_encoded(line, code).encode() + b"\n")
             out.flush()
 
 
@@ -100,7 +100,7 @@ def _feed(
     assert process.stdin and process.stdout
     if _READY not in process.stdout:
         return
-    first = job.parcels()
+    first = job.packed_code()
     while (index := _take(waiting)) is not None:
         try:
             process.stdin.write(first + encode(job.tasks[index], job.key))

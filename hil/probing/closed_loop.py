@@ -47,7 +47,7 @@ class ClosedLoop:
         plan = self.schedule.plan.first(index)
         answer = self._scheme(_read_only(plan), _read_only(heard), _read_only(slot))
         if not isinstance(answer, tuple | list) or len(answer) != len(STEERED):
-            raise self._scheme.nonsense(
+            raise self._scheme.error(
                 f"returned {type(answer).__name__} for slot {index}. Return a pair: the base "
                 "station's beams and the UE's."
             )
@@ -87,14 +87,14 @@ class ClosedLoop:
             return None
         if weights.shape != shape and (1, *weights.shape) != shape:
             digital = "" if shape[0] else ": a digital array hears every direction at once"
-            raise self._scheme.nonsense(
+            raise self._scheme.error(
                 f"returned {whose} of shape {weights.shape}. Return [beam, antenna] of "
                 f"slot.{role}_shape, which is {shape}, or None{digital}."
             )
         try:
             return unit_beams(weights.reshape(shape))[None]
         except InputError as error:
-            raise self._scheme.nonsense(f"returned {whose} that {error}.") from None
+            raise self._scheme.error(f"returned {whose} that {error}.") from None
 
 
 def _read_only(record: Any) -> Any:

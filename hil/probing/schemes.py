@@ -11,7 +11,7 @@ from typing import Any
 from hil.config import user_code
 from hil.config.probing import SCHEMES, is_codebook
 from hil.config.roles import Role
-from hil.config.user_code import Door, UserCode
+from hil.config.user_code import PluginKind, UserCode
 from hil.errors import InputError
 from hil.phy.beamformer import Beams
 from hil.phy.schedule import Schedule, make_schedule, probing_beams, random_probing
@@ -21,7 +21,7 @@ from hil.probing.closed_loop import ClosedLoop
 from hil.probing.codebook_file import codebook_probing
 from hil.probing.exhaustive import exhaustive_probing, full_sweep_slots
 
-DOOR = Door("probing scheme", "--probing", "hil.probing", SCHEMES)
+KIND = PluginKind("probing scheme", "--probing", "hil.probing", SCHEMES)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def scheme_named(name: str, own: Iterable[UserCode] = ()) -> Scheme:
     `own` is what the user has given, through `load_schemes`.
     """
     for code in own:
-        if (code.noun, code.name) == (DOOR.noun, name):
+        if (code.noun, code.name) == (KIND.noun, name):
             return Scheme(name, chooser=code)
     if is_codebook(name):
         return Scheme(name, partial(codebook_probing, Path(name)))
@@ -79,7 +79,7 @@ def scheme_named(name: str, own: Iterable[UserCode] = ()) -> Scheme:
             return Scheme("exhaustive", exhaustive_probing, full_sweep=full_sweep_slots)
         case "adaptive":
             function = pkgutil.resolve_name("hil.probing.adaptive:adaptive")
-            return Scheme("adaptive", chooser=UserCode(DOOR.noun, "adaptive", "", function))
+            return Scheme("adaptive", chooser=UserCode(KIND.noun, "adaptive", "", function))
     raise InputError(
         f"The probing scheme {name!r} is not built in, and settings never have code loaded. Give "
         "it as --probing FILE.py:NAME, or in Python as probing=."
@@ -102,25 +102,15 @@ def load_schemes(asked: Any) -> tuple[list[str], tuple[UserCode, ...]]:
 
     That is one scheme or several: a list, text with commas, or a mapping that gives code its names.
     """
-    if isinstance(asked, Mapping):
-        loaded = [_load(each, str(name)) for name, each in asked.items()]
-    else:
-        many = isinstance(asked, Iterable) and not (isinstance(asked, str) or callable(asked))
-        loaded = [_load(part) for each in (asked if many else [asked]) for part in _split(each)]
-    if not loaded:
+    if not (loaded := user_code.load_all(asked, KIND, _load)):
         raise InputError("--probing: name a scheme, such as adaptive.")
-    own = user_code.load_all([each for each in loaded if isinstance(each, UserCode)], DOOR)
-    names = list(dict.fromkeys(map(user_code.name_of, loaded)))
-    return names, tuple(each for each in own if isinstance(each, UserCode))
+    own = tuple(each for each in loaded if isinstance(each, UserCode))
+    return list(map(user_code.name_of, loaded)), own
 
 
-def _split(asked: Any) -> list[Any]:
-    return [asked] if isinstance(asked, str) and os.path.isfile(asked) else user_code.split(asked)
-
-
-def _load(asked: Any, name: str | None = None) -> str | UserCode:
+def _load(asked: Any, kind: PluginKind, name: str | None) -> str | UserCode:
     if isinstance(asked, str | os.PathLike) and is_codebook(path := os.fspath(asked).strip()):
         if name is not None:
             raise InputError(f"--probing: a codebook is named by its path, so not {name}.")
         return os.path.abspath(os.path.expanduser(path))
-    return user_code.load(asked, DOOR, name)
+    return user_code.load(asked, kind, name)

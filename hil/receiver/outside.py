@@ -18,7 +18,7 @@ def estimate(code: UserCode, plan: Plan, observation: Observation) -> Estimate:
     """It gets copies, which it may change, and which lead to no later slot."""
     result = code(copy.deepcopy(plan), copy.deepcopy(observation))
     if not isinstance(result, Estimate):
-        raise code.nonsense(f"returned {_brief(result)}. Return hil.Estimate(power, cell).")
+        raise code.error(f"returned {_brief(result)}. Return hil.Estimate(power, cell).")
     with code.guard():  # Reading its objects can run more of its code.
         return Estimate(
             _power(code, result.power, plan.grid_shape),
@@ -39,7 +39,7 @@ def _power(code: UserCode, given: Any, shape: tuple[int, int]) -> Real:
         fault = "with NaN or infinity in it. Look for a division by zero"
     else:
         return power.astype(np.float64)
-    raise code.nonsense(f"returned a power map {fault}.")
+    raise code.error(f"returned a power map {fault}.")
 
 
 def _cell(code: UserCode, given: Any, shape: tuple[int, int]) -> tuple[int, int] | None:
@@ -50,7 +50,7 @@ def _cell(code: UserCode, given: Any, shape: tuple[int, int]) -> tuple[int, int]
         for index, cells in zip(given, shape, strict=True)
     ):
         return int(given[0]), int(given[1])
-    raise code.nonsense(
+    raise code.error(
         f"returned the cell {_brief(given)}. It must be two whole numbers from 0, inside the grid "
         f"of {shape[0]} by {shape[1]}, or None for no beam."
     )
@@ -61,7 +61,7 @@ def _confidence(code: UserCode, given: Any) -> float | None:
         return None
     if _is_number(given) and 0 <= given <= 1:
         return float(given)
-    raise code.nonsense(f"returned the confidence {_brief(given)}. It must be 0 to 1, or None.")
+    raise code.error(f"returned the confidence {_brief(given)}. It must be 0 to 1, or None.")
 
 
 def _fine_deg(code: UserCode, given: Any) -> tuple[float | None, float | None] | None:
@@ -70,7 +70,7 @@ def _fine_deg(code: UserCode, given: Any) -> tuple[float | None, float | None] |
     if _is_pair(given) and all(it is None or (_is_number(it) and abs(it) <= 90) for it in given):
         departure, arrival = (None if it is None else float(it) for it in given)
         return departure, arrival
-    raise code.nonsense(f"returned fine_deg {_brief(given)}. It must be two angles of -90 to 90.")
+    raise code.error(f"returned fine_deg {_brief(given)}. It must be two angles of -90 to 90.")
 
 
 def _warnings(code: UserCode, given: Any) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from hil.config import user_code
 from hil.config.text import suggest
-from hil.config.user_code import Asked, Door, UserCode
+from hil.config.user_code import Asked, PluginKind, UserCode
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.receiver import key_check, outside
@@ -15,7 +15,7 @@ from hil.receiver.observation import Observation
 
 _BY_NAME = {each.name: each for each in BUILT_IN}
 RECEIVERS = tuple(_BY_NAME)
-DOOR = Door("receiver", "--receiver", "hil.receivers", RECEIVERS)
+KIND = PluginKind("receiver", "--receiver", "hil.receivers", RECEIVERS)
 
 #: A built-in receiver's name, or a user's receiver that has been loaded.
 Chosen = str | UserCode
@@ -23,11 +23,11 @@ Chosen = str | UserCode
 Receivers = Asked | Iterable[Asked] | Mapping[str, Asked]
 
 
-def load(asked: Receivers | None, door: Door = DOOR) -> tuple[Chosen, ...] | None:
+def load(asked: Receivers | None, kind: PluginKind = KIND) -> tuple[Chosen, ...] | None:
     """Import what a user asked for. Nothing else here imports, whatever name it is given."""
     if asked is None:
         return None
-    if not (loaded := user_code.load_all(asked, door)):
+    if not (loaded := user_code.load_all(asked, kind)):
         raise InputError("--receiver: name at least one, such as paper.")
     return loaded
 

@@ -1,10 +1,10 @@
-"""The one door through which users' code is loaded, called and sent to workers.
+"""The plug-in loader: it loads users' code of any kind, calls it, and sends it to workers.
 
-Only what a user types or passes may come here. A name read from a recording, a series or a bench
-file must not: even a bare word can be an entry point, and looking it up imports it.
+Pass it only what a user typed or passed, never a name from a recording, a series or a bench file:
+even a bare word can be an entry point, and loading that runs code.
 """
 
-from hil.config.user_code.loading import Asked, Door, load, load_all, name_of, split
-from hil.config.user_code.parcel import Parcel, UserCode, unpack
+from hil.config.user_code.loading import Asked, PluginKind, load, load_all, name_of
+from hil.config.user_code.plugin import UserCode, unpack
 
-__all__ = ["Asked", "Door", "Parcel", "UserCode", "load", "load_all", "name_of", "split", "unpack"]
+__all__ = ["Asked", "PluginKind", "UserCode", "load", "load_all", "name_of", "unpack"]
