@@ -21,7 +21,6 @@ import numpy as np
 
 import hil
 from hil.calibration.procedure import calibrate, null_search_captures
-from hil.config.calibration import write_calibration
 from hil.config.station import station
 from hil.phy.elements import Elements
 from hil.sim.boards import board_response
@@ -96,7 +95,7 @@ def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -
             }
             for bench, each in zip(benches, found, strict=True):
                 path = Path(folder, f"{bench.board_seed}.json")
-                write_calibration(path, each)
+                each.save(path)
                 for trial in range(trials):
                     columns["ideal"].append(hil.load_bench(name, seed=bench.seed, trial=trial))
                     columns["calibrated"].append(
@@ -108,7 +107,7 @@ def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -
 
 
 def labs(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -> None:
-    """Calibrated imperfect boards in free timing. The target is 0.95 within 1 dB for `robust`."""
+    """Calibrated imperfect boards in free timing."""
     for name in ("one-phaser", "x-band", "mmwave"):
         benches = [hil.load_bench(name, board_seed=SEED + n, seed=SEED + n) for n in range(boards)]
         with tempfile.TemporaryDirectory() as folder:

@@ -94,9 +94,9 @@ def carriers(rng):
         "ramp of 2 kHz that dies away": sign * 30e3 * (1 - np.exp(-(SLOT + 1) / 15)),
         "step of 5 kHz": 5e3 * after,
         "steps of 5 kHz in 1 slot of 6": (5e3 * rng.choice([-1, 1, *[0] * 10], SLOTS)).cumsum(),
-        "beyond: ramp of 10 kHz a slot": sign * 10e3 * (SLOT + 1),
-        "beyond: step of 60 kHz": 60e3 * after,
-        "beyond: step of 1 MHz": 1e6 * after,
+        "ramp of 10 kHz a slot": sign * 10e3 * (SLOT + 1),
+        "step of 60 kHz": 60e3 * after,
+        "step of 1 MHz": 1e6 * after,
     }
 
 

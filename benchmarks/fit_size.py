@@ -4,14 +4,12 @@ The array has 16 x 16 antennas, and each sweep has two paths and noise. Times ar
 command's processor time. That of a sweep is the difference between a table of 2 and one of 42.
 """
 
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from fit_faults import db, steering
+from processes import processor_use
 from receiver_trials import header, row
 
 SIDE, SWEEPS = 16, (2, 42)
@@ -25,14 +23,11 @@ def planar(across: np.ndarray, up: np.ndarray) -> np.ndarray:
 def cost(tables: dict[str, np.ndarray], sweeps: int) -> tuple[float, int]:
     """Processor seconds, and peak megabytes."""
     with tempfile.TemporaryDirectory() as scratch:
-        words = [sys.executable, "-m", "hil", "fit"]
+        words = ["fit"]
         for name, table in tables.items():
             np.save(Path(scratch, name), table[:sweeps] if name in ("powers", "truth") else table)
             words += [f"--{name}"] * (name != "powers") + [f"{name}.npy"]
-        child = subprocess.Popen(words, cwd=scratch, stdout=subprocess.DEVNULL)
-        _, status, used = os.wait4(child.pid, 0)
-        assert status == 0
-    return used.ru_utime + used.ru_stime, round(used.ru_maxrss / 1024)
+        return processor_use(words, scratch)
 
 
 if __name__ == "__main__":

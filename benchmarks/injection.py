@@ -41,7 +41,7 @@ def main() -> None:
                         aligned[reference, sjr_db, receiver].append(pair)
             except hil.HilError as error:
                 print(f"Trial {trial}: {error}", file=sys.stderr)
-    print(f"Backend sim, bench {name}, {slots} slots. The target for the difference is 0.03.")
+    print(f"Backend sim, bench {name}, {slots} slots.")
     print("reference   SJR  receiver  sweeps  radiated  injected  difference")
     for (reference, sjr_db, receiver), pairs in aligned.items():
         radiated, injected = (statistics.mean(each) for each in zip(*pairs, strict=True))

@@ -6,14 +6,12 @@ They carry no licence, so none is part of hil.
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from receiver_trials import header, row
+from processes import processor_use
+from receiver_trials import confidence_bands, header, row
 
 import hil
 from hil.tables import inputs
@@ -88,9 +86,8 @@ def accuracy(folder: Path, every: int) -> None:
     header("Stated confidence / share within 3 dB (answers)", "captures", *bands)
     groups = {"Held out": HELD_OUT, "Tuned on": TUNED_ON} | {n: [n] for n in HELD_OUT | TUNED_ON}
     for title, names in groups.items():
-        stated, right = np.hstack([it for n in names for t in (0, 1) for it in found[n, t]])[:2]
-        inside = (np.digitize(stated, EDGES) == band for band in range(len(bands)))
-        row(title, (f"{stated[x].mean():.3f} / {right[x].mean():.3f} ({x.sum()})" for x in inside))
+        pooled = np.hstack([it for n in names for t in (0, 1) for it in found[n, t]])
+        row(title, confidence_bands(pooled[:2].T, EDGES))
 
 
 def cost(folder: Path, every: int) -> None:
@@ -105,13 +102,8 @@ def cost(folder: Path, every: int) -> None:
                 np.savetxt(Path(scratch, name), repeated, "%.6f", ",")
             figures = []
             for more in ([], ["--truth", "truth.csv"]):
-                command = ["-m", "hil", "fit", "powers.csv", *books, "--floor", "-100", *more]
-                child = subprocess.Popen(
-                    [sys.executable, *command], cwd=scratch, stdout=subprocess.DEVNULL
-                )
-                _, status, used = os.wait4(child.pid, 0)
-                assert status == 0
-                figures += [used.ru_utime + used.ru_stime, round(used.ru_maxrss / 1024)]
+                words = ["fit", "powers.csv", *books, "--floor", "-100", *more]
+                figures += processor_use(words, scratch)
         if run:
             row(f"{sweeps:,}", figures, digits=1)
 

@@ -1,12 +1,10 @@
 """Adaptive probing against random beams of the best width: alignment, confidence and time.
 
 Usage: python benchmarks/probing.py [SECTION...] [--seed N] [--scale X] [--rays FOLDER]
-The sections are schemes, conditions, confidence, speed and rounding. `robust` gives every answer,
-unless a row says `keyed`. The jammer is Gaussian, in Case 3 and at -5 dB, unless a row says
-otherwise.
+Unless a row says otherwise, `robust` answers, and the jammer is Gaussian, in Case 3 and at -5 dB.
+Only `rounding` makes samples. Seed 1001 was used for tuning.
 """
 
-import argparse
 import itertools
 import json
 import os
@@ -15,21 +13,29 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-from msgspec.structs import replace
-from receiver_trials import KEY, Setting, Study, Trial, header, row
-from threadpoolctl import threadpool_limits
+from receiver_trials import (
+    BANDS,
+    GAUSSIAN,
+    KEY,
+    KITS,
+    Setting,
+    Study,
+    Trial,
+    confidence_bands,
+    header,
+    row,
+    run_sections,
+)
 
 from hil.config.load import load_bench
-from hil.montecarlo.rate import MODEL
 from hil.phy.setup import resolve
 from hil.probing.schemes import scheme_named
 from hil.sim.scene import draw_scene
 from hil.sim.subcarriers import observe
 
-JAMMED = {"case": 3, "jammer_symbols": "gaussian", "timing": "triggered"}
+JAMMED = GAUSSIAN | {"timing": "triggered"}
 #: The lobes of random beams that are tried, as shares of the antennas. The paper's is 1/8.
 WIDTHS = (1 / 8, 1 / 4, 3 / 8, 1 / 2)
 #: Another kernel of OpenBLAS, and NumPy without its wider instructions.
@@ -44,8 +50,7 @@ CONDITIONS = {
     "CDL-A": {"channel": "cdl-a"},
     "CDL-D": {"channel": "cdl-d"},
     "Ray traces": {"channel": "rays"},
-    **{f"`{name}`": {"bench": name} for name in ("phaser", "stingray-phaser", "fmcomms5")},
-    "`adrv9009`": {"bench": "adrv9009"},
+    **{f"`{name}`": {"bench": name} for name in KITS},
 }
 CHECKED = {
     "-5 dB": {},
@@ -57,15 +62,8 @@ CHECKED = {
 def trials(
     study: Study, count: int, setting: Setting, times: list | None = None
 ) -> Iterator[Trial]:
-    """Only a slot-aware jammer meets a key, since `adaptive` would use it against any."""
-    links = study.link_pairs() if setting.get("channel") == "rays" else []
-    changes = JAMMED | setting | ({"channel": study.rays} if links else {})
-    bench = load_bench(**changes, seed=study.seed)
-    for number in range(study.count(count)):
-        bench = replace(bench, trial=number)
-        if links:
-            link, other = links[np.random.default_rng([study.seed, number]).integers(len(links))]
-            bench = replace(bench, channel=replace(bench.channel, link=link, jammer_link=other))
+    """Keyed only under a slot-aware jammer, since `adaptive` uses any key that it is given."""
+    for bench in study.benches(count, JAMMED | setting):
         setup, key = resolve(bench), KEY if bench.experiment.slot_aware else None
         schedule, loop = scheme_named(bench.experiment.probing).begin(setup, key)
 
@@ -99,7 +97,7 @@ def widths(setting: Setting) -> list[Setting]:
 
 
 def best_random(study: Study, count: int, setting: Setting, lengths: tuple[int, ...]) -> np.ndarray:
-    """The best width for each length, picked on these very trials, which flatters it."""
+    """The best width for each length, picked on the same trials, which favours random beams."""
     return np.max([aligned(study, count, each, lengths) for each in widths(setting)], axis=0)
 
 
@@ -128,9 +126,9 @@ def conditions(study: Study) -> None:
 
 
 def confidence(study: Study) -> None:
-    lengths, edges = (3, 5, 10, 20), (0.5, 0.9, 0.99)
+    lengths = (3, 5, 10, 20)
     title = f"{study.count(150)} sweeps after {lengths} slots: mean confidence / right (answers)"
-    header(title, "setting", "below 0.5", "0.5 to 0.9", "0.9 to 0.99", "above 0.99")
+    header(title, "setting", *BANDS)
     for name, setting in study.possible(CHECKED).items():
         answers = np.array(
             [
@@ -140,14 +138,7 @@ def confidence(study: Study) -> None:
                 if found.confidence is not None
             ]
         )
-        bins = (answers[np.digitize(answers[:, 0], edges) == n] for n in range(len(edges) + 1))
-        row(
-            name,
-            (
-                "{:.3f} / {:.3f} ({})".format(*x.mean(axis=0), len(x)) if len(x) else ""
-                for x in bins
-            ),
-        )
+        row(name, confidence_bands(answers))
 
 
 def speed(study: Study) -> None:
@@ -176,18 +167,5 @@ def rounding(study: Study) -> None:
     print(f"\n{same} of {len(digests[0])} sweeps of 20 slots are the same with other arithmetic.")
 
 
-SECTIONS = {each.__name__: each for each in (schemes, conditions, confidence, speed, rounding)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: all")
-    parser.add_argument("--seed", type=int, default=7000, help="1001 was used for tuning")
-    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the trials")
-    parser.add_argument("--rays", type=Path, help="a NIST Q-D trace")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.sections) - set(SECTIONS):
-        parser.error(f"there is no section {unknown.pop()}")
-    print(f"Monte Carlo, {MODEL}; seed {arguments.seed}")
-    with threadpool_limits(1):
-        for section in arguments.sections or SECTIONS:
-            SECTIONS[section](Study(arguments.seed, arguments.scale, arguments.rays))
+    run_sections(__doc__, (schemes, conditions, confidence, speed, rounding), seed=7000)

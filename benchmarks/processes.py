@@ -22,6 +22,15 @@ def measure(command: str, folder: str) -> tuple[float, int]:
     return time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
+def processor_use(words: list[str | Path], folder: str) -> tuple[float, int]:
+    """The processor seconds and the peak megabytes of one command, on Linux."""
+    with subprocess.Popen([HIL, *words], cwd=folder, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"hil {words[0]} failed")
+    return usage.ru_utime + usage.ru_stime, round(usage.ru_maxrss / 1024)
+
+
 @contextlib.contextmanager
 def background(command: str, folder: str) -> Iterator[subprocess.Popen[str]]:
     """A command that has printed its first line, which is left in `process.first_line`."""

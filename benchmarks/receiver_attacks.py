@@ -1,15 +1,12 @@
-"""The sections of receivers.py on what the receivers were not built for."""
+"""The sections of receivers.py on jammers and impairments beyond the receivers' model."""
 
-import tempfile
 import time
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
 from receiver_confidence import LENGTHS
-from receiver_trials import Study, Trial, header, row
+from receiver_trials import GAUSSIAN, KITS, Study, Trial, header, row
 
-import hil
 from hil.receiver.detect.base_station import detected_in_subslots
 from hil.receiver.detect.jammer import imitated
 from hil.receiver.estimate import Estimate
@@ -21,10 +18,8 @@ from hil.receiver.pathfit.eigenbeams import eigenbeams
 from hil.receiver.pathfit.subspaces import public_subspaces, subslots
 from hil.recording.truth import Truth
 
-GAUSSIAN = {"case": 3, "jammer_symbols": "gaussian"}
 STRONG = GAUSSIAN | {"sjr_db": -10}
 COLUMNS = ("aligned", "warned", "sure", "misled")
-COST_TARGET = 1.5
 
 
 def _score(found: Estimate, truth: Truth) -> tuple[bool, ...]:
@@ -86,7 +81,7 @@ def families(study: Study) -> None:
         "CDL-E": {"channel": "cdl-e"},
         "Defaults": {},
         "Ray traces": {"channel": "rays"},
-        **{f"`{x}`": {"bench": x} for x in ("phaser", "stingray-phaser", "fmcomms5", "adrv9009")},
+        **{f"`{x}`": {"bench": x} for x in KITS},
     }
     header(f"`robust`, {study.count(70) * len(LENGTHS)} sweeps", "setting", *COLUMNS)
     for name, setting in study.possible(settings).items():
@@ -110,20 +105,13 @@ def samples(study: Study) -> None:
     }
     header(f"`robust`, {study.count(60)} sweeps", "setting", *COLUMNS)
     for name, setting in settings.items():
-        scores, changes = [], {"bench": "stingray-phaser", "slots": 30} | setting
-        for number in range(study.count(60)):
-            with tempfile.TemporaryDirectory() as folder:
-                out = Path(folder, "sweep.h5")
-                run = hil.sweep(
-                    out=out, receivers=["robust"], seed=study.seed, trial=number, **changes
-                )
-            scores.append(_score(run.estimates["robust"], run.true_map))
-        _row(name, scores)
+        runs = study.sweeps(60, {"bench": "stingray-phaser", "slots": 30} | setting, "robust")
+        _row(name, [_score(run.estimates["robust"], run.true_map) for run in runs])
 
 
 def cost(study: Study) -> None:
     """The CPU time of `robust` over that of its fit without the checks."""
-    header(f"{study.count(30)} sweeps; the target is {COST_TARGET}", "setting", "ratio")
+    header(f"{study.count(30)} sweeps", "setting", "ratio")
     settings = {
         "Defaults": {},
         "Gaussian, -10 dB": STRONG,

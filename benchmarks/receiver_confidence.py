@@ -1,7 +1,17 @@
 """The sections of receivers.py that fit and check the confidence."""
 
 import numpy as np
-from receiver_trials import KEY, Study, Trial, header, row
+from receiver_trials import (
+    BANDS,
+    GAUSSIAN,
+    KEY,
+    SLOT_AWARE,
+    Study,
+    Trial,
+    confidence_bands,
+    header,
+    row,
+)
 
 from hil.receiver.detect.base_station import detected_in_subspaces
 from hil.receiver.key_check import secret_symbols
@@ -12,14 +22,13 @@ from hil.receiver.pathfit.eigenbeams import eigenbeams
 from hil.receiver.pathfit.pursuit import fit_paths
 from hil.receiver.pathfit.subspaces import keyed_subspaces, public_subspaces, subslots
 
-STRONG = {"case": 3, "jammer_symbols": "gaussian", "sjr_db": -20}
-IMITATED = {"case": 3, "slot_aware": True}
+STRONG = GAUSSIAN | {"sjr_db": -20}
 LENGTHS = (5, 10, 15, 20, 30, 50, 100)
 #: Trials of each length, setting.
 TRAINING = [
     (133, {}),
     (66, STRONG | {"sjr_db": -30}),
-    (66, IMITATED),
+    (66, SLOT_AWARE),
     (33, {"snr_db": 10}),
     (33, {"snr_db": 20}),
     (26, {"gamma_b": 0.1}),
@@ -37,7 +46,7 @@ TRAINING = [
 CHECKED = {
     "Defaults": ("robust", {}),
     "Gaussian, Case 3, -20 dB": ("robust", STRONG),
-    "Slot-aware, `keyed`": ("keyed", IMITATED),
+    "Slot-aware, `keyed`": ("keyed", SLOT_AWARE),
     "`stingray-phaser`": ("robust", {"bench": "stingray-phaser"}),
     "CDL-C": ("robust", {"channel": "cdl-c"}),
     "Ray traces": ("robust", {"channel": "rays"}),
@@ -81,21 +90,15 @@ def _example(trial: Trial) -> tuple[np.ndarray, bool] | None:
 
 def confidence(study: Study) -> None:
     """Stated confidence against the share of right answers."""
-    edges = (0.5, 0.9, 0.99)
     title = f"{study.count(700)} sweeps of {LENGTHS} slots in turn: stated / right (sweeps)"
-    header(title, "setting", "below 0.5", "0.5 to 0.9", "0.9 to 0.99", "above 0.99")
+    header(title, "setting", *BANDS)
     for name, (receiver, setting) in _checked(study):
         answers = []
         for trial in study.trials(700, setting):
             found = trial.estimate(receiver, LENGTHS[trial.bench.trial % len(LENGTHS)])
             if found.confidence is not None:
                 answers.append((found.confidence, found.cell == trial.truth.cell))
-        answers = np.array(answers)
-        bins = (answers[np.digitize(answers[:, 0], edges) == k] for k in range(len(edges) + 1))
-        row(
-            name,
-            ("{:.3f} / {:.3f} ({})".format(*x.mean(0), len(x)) if len(x) else "" for x in bins),
-        )
+        row(name, confidence_bands(np.array(answers)))
 
 
 def stopping(study: Study) -> None:

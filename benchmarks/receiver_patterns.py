@@ -1,9 +1,8 @@
 """What sweeps gain from measured patterns, and from weighing rivals when the probes are few.
 
-python benchmarks/receiver_patterns.py patterns|few [--scale X]
+python benchmarks/receiver_patterns.py [patterns] [few] [--scale X] [--seed N]
 """
 
-import argparse
 import tempfile
 import time
 import warnings
@@ -12,7 +11,7 @@ from unittest import mock
 
 import h5py
 import numpy as np
-from receiver_trials import Study, header, row
+from receiver_trials import Study, header, paired_gain, row, run_sections
 
 import hil
 from hil.receiver.pathfit import rivals
@@ -67,7 +66,7 @@ def patterns(study: Study) -> None:
             each.append(outcomes(bench, study.count(sweeps)))
         right = np.concatenate(each, axis=1).astype(float)
         shares = [" / ".join(f"{x:.3f}" for x in it.mean(axis=0)) for it in right]
-        row(name, [right.shape[1], *shares, _gain(right[2, :, 0], right[0, :, 0])])
+        row(name, [right.shape[1], *shares, paired_gain(right[2, :, 0], right[0, :, 0])])
 
 
 def few(study: Study) -> None:
@@ -95,21 +94,10 @@ def few(study: Study) -> None:
                 misled = stated >= 0.9 and power[found.cell] < power.max() / 2
                 figures.append([before, found.cell == trial.truth.cell, stated, misled, *times])
             before, now, stated, misled, spent, earlier = np.transpose(figures)
-            shares = [before.mean(), now.mean(), _gain(now, before), stated.mean()]
+            shares = [before.mean(), now.mean(), paired_gain(now, before), stated.mean()]
             counts = [int((stated >= 0.9).sum()), int(misled.sum())]
             row(name, [slots, *shares, *counts, f"{spent.sum() / earlier.sum():.2f}"])
 
 
-def _gain(these: np.ndarray, those: np.ndarray) -> str:
-    gain = these - those
-    return f"{gain.mean():+.3f} ± {gain.std() / len(gain) ** 0.5:.3f}"
-
-
 if __name__ == "__main__":
-    studies = {"patterns": patterns, "few": few}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=studies)
-    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of sweeps")
-    parser.add_argument("--seed", type=int, default=5000)
-    arguments = parser.parse_args()
-    studies[arguments.study](Study(arguments.seed, arguments.scale, None))
+    run_sections(__doc__, (patterns, few), seed=5000)

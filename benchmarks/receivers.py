@@ -5,31 +5,33 @@ python benchmarks/receivers.py [SECTION ...] [--rays FOLDER] [--scale 0.1] [--se
 Seeds below 1000 were used for tuning. Rows on ray traces need a folder of NIST Q-D output.
 """
 
-import argparse
 import math
-import tempfile
-from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
 from receiver_attacks import cost, families, relays, samples, steps, turns
 from receiver_confidence import confidence, stopping, weights
-from receiver_trials import KEY, Study, header, row
-from threadpoolctl import threadpool_limits
+from receiver_trials import (
+    GAUSSIAN,
+    KEY,
+    KITS,
+    SLOT_AWARE,
+    Study,
+    header,
+    paired_gain,
+    row,
+    run_sections,
+)
 
-import hil
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
 from hil.receiver.detect.jamming import detect_jamming
 from hil.receiver.observation import Observation
 from hil.sim.subcarriers import observe
 
-GAUSSIAN = {"case": 3, "jammer_symbols": "gaussian"}
-IMITATED = {"case": 3, "slot_aware": True}
 QUIET = {"no_jammer": True}
 #: Arrays that look at a cell's centre hear nothing in most slots.
 FEW = {"channel": "los", "slots": 30, "sjr_db": -20}
-KITS = ("phaser", "stingray-phaser", "fmcomms5", "adrv9009")
 
 
 def strong(study: Study) -> None:
@@ -46,7 +48,7 @@ def keyed(study: Study) -> None:
     """The slot-aware jammer in Case 3."""
     header("Aligned", "SJR, dB", "trials", "`paper`", "`keyed`")
     for sjr, count in {-5: 2000, -10: 400, -20: 400, -30: 400}.items():
-        rates = _aligned(study, count, IMITATED | {"sjr_db": sjr}, ("paper", "keyed"))
+        rates = _aligned(study, count, SLOT_AWARE | {"sjr_db": sjr}, ("paper", "keyed"))
         row(sjr, [study.count(count), *rates])
 
 
@@ -72,8 +74,7 @@ def conditions(study: Study) -> None:
     for name, setting in study.possible(settings).items():
         trials = study.trials(300, setting)
         both = np.array([(x.aligned("paper"), x.aligned("robust")) for x in trials], float)
-        gain = both[:, 1] - both[:, 0]
-        row(name, [*both.mean(0), f"{gain.mean():+.3f} ± {gain.std() / len(gain) ** 0.5:.3f}"])
+        row(name, [*both.mean(0), paired_gain(both[:, 1], both[:, 0])])
 
 
 def angles(study: Study) -> None:
@@ -99,7 +100,7 @@ def silence(study: Study) -> None:
         "5 slots": {"slots": 5},
         "`stingray-phaser`": {"bench": "stingray-phaser"},
         "gamma_J 0, gamma_B 0.1": {"gamma_j": 0, "gamma_b": 0.1},
-        "Slot-aware": IMITATED,
+        "Slot-aware": SLOT_AWARE,
     }
     names = ("unaware", "paper", "robust", "keyed")
     header(f"Beams reported in {study.count(300)} sweeps", "setting", *(f"`{x}`" for x in names))
@@ -119,8 +120,8 @@ def jamming(study: Study) -> None:
         "Gaussian, Case 3, -30 dB": GAUSSIAN | {"sjr_db": -30},
         "gamma_J 0": {"gamma_j": 0},
         "gamma_J 0, gamma_B 0.1": {"gamma_j": 0, "gamma_b": 0.1},
-        "Slot-aware": IMITATED,
-        "Slot-aware, -20 dB": IMITATED | {"sjr_db": -20},
+        "Slot-aware": SLOT_AWARE,
+        "Slot-aware, -20 dB": SLOT_AWARE | {"sjr_db": -20},
         "Step of +100 dB": {"jammer_step_db": 100},
         "Line of sight, 30 slots, -20 dB": FEW,
         "The same, gamma_J 0": FEW | {"gamma_j": 0},
@@ -167,12 +168,7 @@ def waveform(study: Study) -> None:
         # Below -40 dB the jammer is at full gain, so the base station goes down. The SNR stays.
         changes = GAUSSIAN | setting | {"bs.gain_db": min(-40, setting["sjr_db"]), "slots": 50}
         counts = np.zeros(4, int)
-        for number in range(study.count(30)):
-            with tempfile.TemporaryDirectory() as folder:
-                out = Path(folder, "sweep.h5")
-                run = hil.sweep(
-                    "stingray-phaser", out=out, seed=study.seed, trial=number, **changes
-                )
+        for run in study.sweeps(30, changes | {"bench": "stingray-phaser"}, "paper", "robust"):
             paper, robust = run.results["paper"], run.results["robust"]
             misled = (robust.confidence or 0) >= 0.9 and robust.loss_db > 3
             counts += [bool(paper.aligned), bool(robust.aligned), not robust.found, misled]
@@ -183,22 +179,7 @@ def _aligned(study: Study, count: int, setting: dict, names: tuple[str, ...]) ->
     return np.mean([[x.aligned(name) for name in names] for x in study.trials(count, setting)], 0)
 
 
-def main() -> None:
+if __name__ == "__main__":
     tables = (strong, conditions, angles, keyed, confidence, stopping, silence, jamming, waveform)
     tables += (steps, relays, turns, families, samples, cost)
-    sections = {each.__name__: each for each in (*tables, weights)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
-    parser.add_argument("--rays", type=Path, help="a folder of NIST Q-D output")
-    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the numbers of trials")
-    parser.add_argument("--seed", type=int, default=5000)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.sections) - set(sections):
-        parser.error(f"there is no section {unknown.pop()!r}; choose from {', '.join(sections)}")
-    with threadpool_limits(1):
-        for section in [sections[name] for name in arguments.sections] or tables:
-            section(Study(arguments.seed, arguments.scale, arguments.rays))
-
-
-if __name__ == "__main__":
-    main()
+    run_sections(__doc__, tables, seed=5000, only_if_named=[weights])

@@ -10,7 +10,6 @@ import numpy as np
 
 import hil
 from hil.calibration.procedure import calibrate
-from hil.config.calibration import write_calibration
 from hil.config.station import station
 from hil.emulator.bench import Emulator
 from hil.experiment.run import Options
@@ -50,7 +49,7 @@ def worst_errors(bench: hil.Bench, sensor: bool, folder: Path) -> tuple[float, f
 
 
 def main() -> None:
-    print(f"Backend emulated, SJR {SJRS[0]} to {SJRS[-1]} dB, worst error in dB; the target is 0.3")
+    print(f"Backend emulated, SJR {SJRS[0]} to {SJRS[-1]} dB, worst error in dB")
     for name in ("phaser", "stingray-phaser", "fmcomms5", "adrv9009"):
         bench = hil.load_bench(name, board_seed=BOARDS, slots=40)
         differ = abs(
@@ -59,7 +58,7 @@ def main() -> None:
         )
         with tempfile.TemporaryDirectory() as folder:
             if name != "phaser":  # A sweep's power is that of calibrated beams.
-                write_calibration(Path(folder, "c.json"), calibrate(bench))
+                calibrate(bench).save(Path(folder, "c.json"))
                 bench = hil.load_bench(bench, calibration=Path(folder, "c.json"))
             requested, recorded = worst_errors(bench, True, Path(folder, "sensor"))
             nominal, _ = worst_errors(bench, False, Path(folder, "nominal"))
