@@ -26,11 +26,7 @@ def lawson_hanson(g: Design, b: Real, capacity: int) -> tuple[Real, bool]:
     x = np.zeros(g.columns)
     energy = g.squared().transposed_times(np.ones(len(b))) if not len(g.start) else _energy(g)
     floor = np.sqrt(energy) * (FLAT * math.sqrt(b @ b))
-    size = min(capacity, len(b), g.columns) + 1
-    factor, vectors = np.empty((size, size)), np.zeros((4, size))
-    indices = np.empty((2, g.columns + 1), np.int64)
-    done = _solve(g, b, energy, floor, x, factor, vectors, indices, x.copy(), np.zeros((2, len(b))))
-    return x, done
+    return x, _solve(g, b, energy, floor, min(capacity, len(b), g.columns), x)
 
 
 def _energy(g: Design) -> Real:
@@ -39,29 +35,37 @@ def _energy(g: Design) -> Real:
 
 
 @inlined
-def _dot(g: Design, column: int, vector: Real) -> float:
-    total = 0.0
-    if len(g.start):
-        entry, end = np.uint64(g.start[column]), np.uint64(g.start[column + 1])
-        while entry < end:
-            total += g.value[entry] * vector[g.row[entry]]
-            entry += np.uint64(1)
-    else:
-        m, n = column // len(g.rx), column % len(g.rx)
-        for row in range(len(vector)):
-            total += g.tx[m, row] * g.rx[n, row] * vector[row]
-    return total
+def _correlate(g: Design, columns: Whole, vector: Real, out: Real) -> None:
+    """out <- G[:, columns]^T vector."""
+    for i in range(len(columns)):
+        column, total = columns[i], 0.0
+        if len(g.start):
+            # Unsigned indices spare Numba its test for negative ones.
+            entry, end = np.uint64(g.start[column]), np.uint64(g.start[column + 1])
+            while entry < end:
+                total += g.value[entry] * vector[g.row[entry]]
+                entry += np.uint64(1)
+        else:
+            m, n = column // len(g.rx), column % len(g.rx)
+            for row in range(len(vector)):
+                total += g.tx[m, row] * g.rx[n, row] * vector[row]
+        out[i] = total
 
 
 @inlined
-def _add(g: Design, column: int, scale: float, vector: Real) -> None:
-    if len(g.start):
-        for entry in range(g.start[column], g.start[column + 1]):
-            vector[g.row[entry]] += scale * g.value[entry]
-    else:
-        m, n = column // len(g.rx), column % len(g.rx)
-        for row in range(len(vector)):
-            vector[row] += scale * g.tx[m, row] * g.rx[n, row]
+def _add(g: Design, columns: Whole, scale: float, weights: Real, vector: Real) -> None:
+    """vector += scale G[:, columns] weights."""
+    for i in range(len(columns)):
+        column, weight = columns[i], scale * weights[i]
+        if len(g.start):
+            entry, end = np.uint64(g.start[column]), np.uint64(g.start[column + 1])
+            while entry < end:
+                vector[g.row[entry]] += weight * g.value[entry]
+                entry += np.uint64(1)
+        else:
+            m, n = column // len(g.rx), column % len(g.rx)
+            for row in range(len(vector)):
+                vector[row] += weight * g.tx[m, row] * g.rx[n, row]
 
 
 @inlined
@@ -103,71 +107,73 @@ def _remove(factor: Real, size: int, gone: int, cosine: Real, sine: Real) -> Non
 
 
 @compiled
-def _solve(
-    g: Design,
-    b: Real,
-    energy: Real,
-    floor: Real,
-    x: Real,
-    factor: Real,
-    vectors: Real,
-    indices: Whole,
-    slope: Real,
-    by_row: Real,
-) -> bool:
-    step, pull, cosine, sine = vectors[0], vectors[1], vectors[2], vectors[3]
-    used, shortlist, residual, spread = indices[0], indices[1], by_row[0], by_row[1]
+def _solve(g: Design, b: Real, energy: Real, floor: Real, capacity: int, x: Real) -> bool:
+    """`energy` is each column's squared norm, and a gradient up to its `floor` counts as zero."""
+    # The first `size` of `active` have x > 0. L L^T is their Gram matrix, and `factor` holds L.
+    active, factor = np.empty(capacity + 1, np.uint32), np.empty((capacity + 1, capacity + 1))
+    gradient, step = np.empty(capacity + 1), np.empty(capacity + 1)
+    cosine, sine = np.empty(capacity), np.empty(capacity)
+    # The first `listed` of `shortlist` may enter. `slope` is their gradient.
+    shortlist, slope = np.empty(len(x), np.uint32), np.empty(len(x))
+    residual, entering = np.empty(len(b)), np.empty(len(b))
     # A literal 0 would have Numba compile every helper twice.
     size = listed = int(np.int64(0))
-    bar, gained, settled = 0.0, True, False
+    threshold, refresh, settled = 0.0, True, False
     for _ in range(100 + 30 * len(x)):
-        chosen, steepest = -1, bar
+        _correlate(g, shortlist[:listed], residual, slope)
+        chosen, steepest = -1, threshold
         for i in range(listed):
-            column = shortlist[i]
-            if x[column] == 0:
-                value = _dot(g, column, residual)
-                if value >= steepest and value > floor[column] and (chosen < 0 or value > steepest):
-                    chosen, steepest = column, value
+            column, value = int(shortlist[i]), slope[i]
+            if value > steepest and value > floor[column] and x[column] == 0:
+                chosen, steepest = column, value
         if chosen >= 0:
-            _add(g, chosen, 1.0, spread)
-            for i in range(size):
-                factor[size, i] = _dot(g, used[i], spread)
-                step[i] = pull[i] = 0.0
+            # Add the column, and with it a row of L.
             for row in range(len(b)):
-                spread[row] = 0.0
+                entering[row] = 0.0
+            active[size], step[size] = chosen, 1.0
+            _add(g, active[size : size + 1], 1.0, step[size:], entering)
+            _correlate(g, active[:size], entering, factor[size])
             pivot = energy[chosen] - _forward(factor, size, factor[size])
             if pivot <= DEPENDENT * energy[chosen] or size == len(b):
                 floor[chosen] = 2 * steepest
                 continue
-            if size == len(factor) - 1:
+            if size == capacity:
                 return False
+            for i in range(size):
+                step[i] = gradient[i] = 0.0
             factor[size, size] = math.sqrt(pivot)
-            used[size], pull[size], step[size] = chosen, steepest, steepest / factor[size, size]
+            gradient[size], step[size] = steepest, steepest / factor[size, size]
             size += 1
-            gained, settled = True, False
-        elif gained:
+            refresh, settled = True, False
+        elif refresh:
+            # Compute the residual afresh, and prepare a Newton step from it.
             for row in range(len(b)):
                 residual[row] = b[row]
             for i in range(size):
-                _add(g, used[i], -x[used[i]], residual)
+                step[i] = x[active[i]]
+            _add(g, active[:size], -1.0, step, residual)
+            _correlate(g, active[:size], residual, gradient)
             for i in range(size):
-                step[i] = pull[i] = _dot(g, used[i], residual)
+                step[i] = gradient[i]
             _forward(factor, size, step)
-            gained, listed = False, 0
+            refresh, listed = False, 0
         else:
+            # Take the full gradient, and make a new shortlist.
+            for column in range(len(x)):
+                shortlist[column] = column
+            _correlate(g, shortlist, residual, slope)
             steepest = 0.0
             for column in range(len(x)):
-                value = _dot(g, column, residual) if x[column] == 0 else 0.0
-                slope[column] = value if value > floor[column] else 0.0
+                slope[column] *= (x[column] == 0) & (slope[column] > floor[column])
                 steepest = max(steepest, slope[column])
             if steepest == 0:
                 if settled:
                     return True
-                gained = settled = True
-            bar, listed = SHORTLIST * steepest, 0
+                refresh = settled = True
+            threshold, listed = SHORTLIST * steepest, 0
             for column in range(len(x)):
                 shortlist[listed] = column
-                listed += slope[column] > bar
+                listed += slope[column] > threshold
             continue
 
         # Walk towards the least-squares solution, dropping each column that reaches zero.
@@ -175,22 +181,22 @@ def _solve(
             _backward(factor, size, step)
             share, blocking = 1.0, -1
             for i in range(size):
-                if step[i] < 0 and x[used[i]] + share * step[i] <= 0:
-                    share, blocking = -x[used[i]] / step[i], i
+                if x[active[i]] + share * step[i] <= 0 and step[i] < 0:
+                    share, blocking = -x[active[i]] / step[i], i
             for i in range(size):
-                x[used[i]] += share * step[i]
-                _add(g, used[i], -share * step[i], residual)
+                x[active[i]] += share * step[i]
+            _add(g, active[:size], -share, step, residual)
             if blocking < 0:
                 break
-            x[used[blocking]] = 0.0
+            x[active[blocking]] = 0.0
             for i in range(size - 1, -1, -1):
-                if x[used[i]] <= 0:
-                    x[used[i]] = 0.0
+                if x[active[i]] <= 0:
+                    x[active[i]] = 0.0
                     _remove(factor, size, i, cosine, sine)
                     size -= 1
                     for j in range(i, size):
-                        used[j], pull[j] = used[j + 1], pull[j + 1]
+                        active[j], gradient[j] = active[j + 1], gradient[j + 1]
             for i in range(size):
-                step[i] = pull[i] = (1 - share) * pull[i]
+                step[i] = gradient[i] = (1 - share) * gradient[i]
             _forward(factor, size, step)
     return False
