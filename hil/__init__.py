@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from hil import shown
+
 if TYPE_CHECKING:
     from hil.calibration.api import calibrate as calibrate
     from hil.config.bench import Bench as Bench
@@ -87,6 +89,12 @@ _HOMES = {
     "to_pandas": "report.notebook.tables",
 }
 __all__ = list(_HOMES)
+
+shown.RENDERERS.update(
+    plot="hil.report.notebook.plots:plot",
+    table="hil.report.notebook.tables:to_pandas",
+    html="hil.report.notebook.views:as_html",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
-"""What lets a result show itself in a notebook. hil.report.notebook does the work, when asked."""
+"""The methods with which a result shows itself in a notebook."""
 
+import pkgutil
 from typing import TYPE_CHECKING, Any, Self, SupportsIndex, TypeVar
 
 if TYPE_CHECKING:
@@ -7,26 +8,24 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+#: The functions that do the work, as MODULE:NAME. They are in a higher layer, so `hil/__init__.py`
+#: fills this in. Each is imported when it is first used.
+RENDERERS: dict[str, str] = {}
+
 
 class Shown:
     __slots__ = ()
 
     def plot(self, against: str | None = None) -> "Figure":
         """A Matplotlib figure. Of several results, `against` names the setting on the x axis."""
-        from hil.report.notebook import plots
-
-        return plots.plot(self, against)
+        return pkgutil.resolve_name(RENDERERS["plot"])(self, against)
 
     def to_pandas(self) -> Any:
         """A pandas DataFrame. It needs the extra `hil[pandas]`."""
-        from hil.report.notebook import tables
-
-        return tables.to_pandas(self)
+        return pkgutil.resolve_name(RENDERERS["table"])(self)
 
     def _repr_html_(self) -> str:
-        from hil.report.notebook import views
-
-        return views.as_html(self)
+        return pkgutil.resolve_name(RENDERERS["html"])(self)
 
 
 class ShownList(Shown, list[T]):
