@@ -53,12 +53,18 @@ def read_bytes(path: Path, what: str, limit: int) -> bytes:
     return data
 
 
+def encoding_of(head: bytes) -> str | None:
+    """The encoding that a file's first four bytes show; None for UTF-8 or a code page."""
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if encoding is None and b"\0" in head[:2]:
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return encoding
+
+
 def read_text(path: Path, what: str, limit: int) -> str:
     """Read a text file in any common encoding, with its line ends made LF."""
     data = read_bytes(path, what, limit)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:

@@ -3,10 +3,8 @@
 import io
 import math
 import re
-import struct
 import warnings
 import zipfile
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -16,8 +14,9 @@ import numpy as np
 
 from hil.config.text import read_bytes
 from hil.errors import InputError
-from hil.recording.isolation import rehearse
+from hil.recording.isolation import try_in_child
 from hil.recording.limits import check_size
+from hil.recording.signatures import array_format
 from hil.recording.untrusted_hdf5 import array, attribute, find
 
 MAX_FILE_BYTES = 64 * 2**20
@@ -31,11 +30,6 @@ _MATLAB_NUMBERS = {"double", "single", "logical"} | {
 }
 _MEND = "Save plain arrays of numbers, with numpy.save, or with save -v7 in MATLAB or Octave."
 _DAMAGED = f"is damaged, or is no NumPy or MATLAB file. {_MEND}"
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-#: The bytes before the HDF5 part of a MATLAB file.
-_USER_BLOCK = 512
-#: How Octave's own formats begin: text, and binary.
-_OCTAVE = (b"# Created by Octave", b"Octave-1-")
 #: Octave's types, and the class that MATLAB would give each.
 _OCTAVE_CLASSES = {
     r"(u?int\d+ |float )?(complex |bool )?(matrix|scalar)": "double",
@@ -65,14 +59,11 @@ def read_arrays(path: Path, what: str) -> Arrays:
 
 def read_variables(path: Path, what: str) -> Variables:
     """As `read_arrays`, but with the variables that are no arrays of numbers."""
-    if _reader(read_bytes(path, what, MAX_FILE_BYTES)) in (_mat, _mat_hdf5):
-        rehearse(partial(_read, what), path, _READING_SECONDS, f"{what} {path} {_DAMAGED}")
-    return _read(what, path)
-
-
-def is_array_file(head: bytes) -> bool:
-    """Whether a file that begins so has a format that is known here."""
-    return _reader(head) is not None or head.startswith(_OCTAVE)
+    data = read_bytes(path, what, MAX_FILE_BYTES)
+    if array_format(data) in ("mat", "hdf5"):
+        damaged = f"{what} {path} {_DAMAGED}"
+        try_in_child(partial(_read, what), path, _READING_SECONDS, damaged)
+    return _parse(what, path, data)
 
 
 def why_unread(name: str, kind: str) -> str:
@@ -83,40 +74,27 @@ def why_unread(name: str, kind: str) -> str:
 
 
 def _read(what: str, path: Path) -> Variables:
-    data = read_bytes(path, what, MAX_FILE_BYTES)
+    return _parse(what, path, read_bytes(path, what, MAX_FILE_BYTES))
+
+
+def _parse(what: str, path: Path, data: bytes) -> Variables:
     try:
-        if reader := _reader(data):
-            return reader(io.BytesIO(data))
-        if data.startswith(_OCTAVE):
-            raise InputError("it is in Octave's own format, whose variables are not read")
+        match array_format(data):
+            case "npy":
+                return {"": _npy(io.BytesIO(data), MAX_NUMBERS)}
+            case "npz":
+                return _npz(io.BytesIO(data))
+            case "mat":
+                return _mat(io.BytesIO(data))
+            case "hdf5":
+                return _mat_hdf5(io.BytesIO(data))
+            case "octave":
+                raise InputError("it is in Octave's own format, whose variables are not read")
         raise InputError("it is no NumPy file, and no MATLAB file")
     except InputError as error:
         raise InputError(f"{what} {path}: {str(error).rstrip('.')}. {_MEND}") from None
     except Exception:  # Each library has its own ways to refuse a damaged file.
         raise InputError(f"{what} {path} {_DAMAGED}") from None
-
-
-def _reader(data: bytes) -> Callable[[IO[bytes]], Variables] | None:
-    if data.startswith(np.lib.format.MAGIC_PREFIX):
-        return lambda stream: {"": _npy(stream, MAX_NUMBERS)}
-    # A text may begin with the same letters, but it holds no zero byte.
-    if data.startswith(b"PK") and b"\0" in data[:128]:
-        return _npz
-    # The text in a MATLAB file's header does not tell: early ones of version 7.3 say 7.0.
-    if data.startswith(_HDF5) or data.startswith(_HDF5, _USER_BLOCK):
-        return _mat_hdf5
-    if (data.startswith(b"MATLAB") and b"\0" in data[:128]) or _is_version_4(data):
-        return _mat
-    return None
-
-
-def _is_version_4(data: bytes) -> bool:
-    """It has no signature, but begins with five integers in either byte order."""
-    headers = (struct.unpack_from(f"{order}5I", data[:20].ljust(20)) for order in "<>")
-    return any(
-        kind < 5000 and is_complex < 2 and 0 < name_length < 256
-        for kind, _rows, _columns, is_complex, name_length in headers
-    )
 
 
 def _npy(stream: IO[bytes], room: int) -> np.ndarray[Any, Any]:

@@ -32,7 +32,7 @@ _child: "subprocess.Popen[bytes] | None" = None
 _lock = threading.Lock()
 
 
-def rehearse(read: Callable[[Path], object], path: Path, seconds: float, damaged: str) -> None:
+def try_in_child(read: Callable[[Path], object], path: Path, seconds: float, damaged: str) -> None:
     """Raise the InputError that `read(path)` would, or `damaged` if it would crash or hang.
 
     `read` must be picklable, and leave nothing open. `seconds` are of processor time.

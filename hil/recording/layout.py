@@ -69,9 +69,9 @@ def mutable_datasets(header: Header, segments: int) -> dict[str, tuple[Shape, st
     }
 
 
-def lay_out(header: Header, segments: int) -> "Image":
+def lay_out(header: Header, segments: int) -> "MemoryFile":
     """An empty recording with room for `segments` segments."""
-    image = Image()
+    image = MemoryFile()
     settings = plan_settings(header.plan)
     # The earliest file format opens in old MATLAB, and keeps no checksum over names.
     with h5py.File(image, "w", libver="earliest", track_order=False) as file:
@@ -147,7 +147,7 @@ def _provenance() -> dict[str, Any]:
     }
 
 
-class Image(io.RawIOBase):
+class MemoryFile(io.RawIOBase):
     """A sparse file in memory. HDF5 writes here, so that it never meets a full disk."""
 
     def __init__(self) -> None:

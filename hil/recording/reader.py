@@ -19,7 +19,7 @@ from hil.errors import HilError, InputError
 from hil.phy.types import IQ
 from hil.recording import contents
 from hil.recording.header import Header, Segment, SlotRecord, reason_missed
-from hil.recording.isolation import rehearse
+from hil.recording.isolation import try_in_child
 from hil.recording.layout import header_checksum
 from hil.recording.limits import (
     MAX_PLAN_BYTES,
@@ -206,7 +206,7 @@ def open_recording(path: str | os.PathLike[str]) -> Recording:
     with _open_hdf5(path) as stream:
         size = os.fstat(stream.fileno()).st_size
     # A long sweep has a large plan, which a slow machine needs time to unpack.
-    rehearse(_open_and_close, path, OPENING_SECONDS + size / 2e8, damaged)
+    try_in_child(_open_and_close, path, OPENING_SECONDS + size / 2e8, damaged)
     return open_own(path)
 
 

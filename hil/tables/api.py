@@ -7,7 +7,7 @@ import os
 from numpy.typing import ArrayLike
 
 from hil.errors import InputError
-from hil.tables.job import Job
+from hil.tables.job import FitJob
 from hil.tables.results import Fits
 
 Source = str | os.PathLike[str] | ArrayLike
@@ -35,7 +35,7 @@ def fit(
     ):
         raise InputError(f"floor_db: {floor_db!r} is no finite number. Give decibels, or None.")
     sources = {"powers": powers, "weights": weights, "beams": beams, "truth": truth}
-    job = Job(sources | {"train": train, "train_truth": train_truth}, floor_db, flags=False)
+    job = FitJob(sources | {"train": train, "train_truth": train_truth}, floor_db, flags=False)
     fits = Fits(job)
     fits.shares, fits.warnings = job.shares(), tuple(job.warnings)
     return fits

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.phy.types import Real
 from hil.tables.evidence import Evidence
-from hil.tables.inputs import Capture
+from hil.tables.inputs import MeasuredSweeps
 from hil.tables.results import Fit
 
 #: Sweeps whose readings differ by less than this many decibels were probably not saved in dB.
@@ -20,7 +20,7 @@ _LEAST_MISLED = 4
 class Doubts:
     """Counts only, so that memory does not grow with the sweeps."""
 
-    def __init__(self, capture: Capture) -> None:
+    def __init__(self, capture: MeasuredSweeps) -> None:
         self._capture, self._span_db = capture, 0.0
         self._count: Counter[str] = Counter()
         self._first_row: dict[str, int] = {}

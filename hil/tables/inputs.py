@@ -8,7 +8,7 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.phy.types import Complex, Real
-from hil.tables.table import MAX_COLUMNS, Table
+from hil.tables.table import MAX_COLUMNS, NumberTable
 
 #: No instrument reads beyond this many decibels, but a linear power may.
 MAX_DB = 1000
@@ -25,11 +25,11 @@ class Codebook:
 
 
 @dataclass(frozen=True, eq=False)
-class Capture:
+class MeasuredSweeps:
     """Sweeps, and their truth if that is known."""
 
-    powers: Table
-    truth: Table | None
+    powers: NumberTable
+    truth: NumberTable | None
     sweeps: int
     probes: int
     candidates: int
@@ -39,7 +39,7 @@ class Capture:
         truths = self._rows(self.truth, self.candidates) if self.truth else [None] * 0
         return itertools.zip_longest(self._rows(self.powers, self.probes), truths)
 
-    def _rows(self, table: Table, columns: int) -> Iterator[Real]:
+    def _rows(self, table: NumberTable, columns: int) -> Iterator[Real]:
         count = 0
         for count, row in enumerate(itertools.islice(table.read(), self.sweeps), 1):  # noqa: B007
             yield row[:columns]
@@ -47,7 +47,7 @@ class Capture:
             raise InputError(f"{table.name} changed while it was read. Run this again.")
 
 
-def codebook(table: Table, expected: int | None = None) -> Codebook:
+def codebook(table: NumberTable, expected: int | None = None) -> Codebook:
     """Real numbers are phases in degrees, unless any number in the table is complex.
 
     Empty rows between beams are passed over only if that leaves the `expected` number of beams.
@@ -101,7 +101,9 @@ def check_codebooks(probes: Codebook, candidates: Codebook) -> None:
         )
 
 
-def capture(powers: Table, truth: Table | None, probes: Codebook, candidates: Codebook) -> Capture:
+def capture(
+    powers: NumberTable, truth: NumberTable | None, probes: Codebook, candidates: Codebook
+) -> MeasuredSweeps:
     _check_levels(powers, probes)
     sweeps = powers.rows
     if truth:
@@ -113,10 +115,10 @@ def capture(powers: Table, truth: Table | None, probes: Codebook, candidates: Co
                 f"{powers.name} has {powers.rows:,} rows, and {truth.name} has {truth.rows:,}. "
                 f"Both need a row for each sweep.{header}"
             )
-    return Capture(powers, truth, sweeps, len(probes.weights), len(candidates.weights))
+    return MeasuredSweeps(powers, truth, sweeps, len(probes.weights), len(candidates.weights))
 
 
-def _check_levels(table: Table, beams: Codebook) -> None:
+def _check_levels(table: NumberTable, beams: Codebook) -> None:
     count = len(beams.weights)
     if not table.has_columns(count):
         turned = " Is it transposed?" * table.has_rows(count)

@@ -16,7 +16,7 @@ from hil.tables.scoring import Scores, loss_db
 from hil.tables.sources import open_table
 
 
-class Job:
+class FitJob:
     def __init__(self, sources: Mapping[str, Any], floor_db: float | None, flags: bool) -> None:
         """`sources` has the tables by keyword. With `flags`, messages use the command's names."""
 
@@ -86,3 +86,6 @@ class Job:
 def _same(these: Iterator[Any], those: Iterator[Any]) -> bool:
     """Whether one table begins with the whole of the other."""
     return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(these, those, strict=False))
+
+
+Job = FitJob

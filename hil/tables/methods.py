@@ -7,7 +7,7 @@ from hil.receiver.pathfit.axis import TabulatedAxis
 from hil.receiver.powers import align_powers
 from hil.tables.directions import directions_of, power_gains, unit
 from hil.tables.evidence import Evidence, weigh_evidence
-from hil.tables.inputs import Capture, Codebook, linear
+from hil.tables.inputs import Codebook, MeasuredSweeps, linear
 from hil.tables.training import FILL, train
 
 #: Keeps a perfect null from dividing anything by zero, as a share of the mean gain.
@@ -22,7 +22,11 @@ class Methods:
     """`levels` [probe] are in dB. Of those in `probed`, at least one is above the floor."""
 
     def __init__(
-        self, probes: Codebook, candidates: Codebook, floor_db: float, training: Capture | None
+        self,
+        probes: Codebook,
+        candidates: Codebook,
+        floor_db: float,
+        training: MeasuredSweeps | None,
     ) -> None:
         self._floor_db, self._trained = floor_db, training is not None
         self._antennas = probes.weights.shape[1]

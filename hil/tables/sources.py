@@ -11,7 +11,8 @@ import numpy as np
 from hil.config.arguments import as_path
 from hil.config.text import suggest
 from hil.errors import InputError
-from hil.tables.table import MAX_COLUMNS, Row, Table
+from hil.recording.signatures import OCTAVE_TEXT, array_format
+from hil.tables.table import MAX_COLUMNS, NumberTable, Row
 from hil.tables.text_table import MAX_LINE, read_text_table
 
 #: The numbers of a .npy file that are in memory at once.
@@ -22,7 +23,7 @@ _ARCHIVES = (".mat", ".npz")
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 
 
-def open_table(source: Any, what: str, large: bool = False) -> Table:
+def open_table(source: Any, what: str, large: bool = False) -> NumberTable:
     """`what` is its flag or keyword. `large` says that its numbers can reach a thousand."""
     if not isinstance(source, str | os.PathLike):
         try:
@@ -47,7 +48,7 @@ def open_table(source: Any, what: str, large: bool = False) -> Table:
             head = file.read(_HEAD_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from None
-    if head.startswith(np.lib.format.MAGIC_PREFIX):
+    if array_format(head) == "npy":
         return _of_array(name, lambda: _mapped(path, name))
     if variable is not None or not _is_text(path, head):
         array = _variable(path, what, variable)
@@ -66,17 +67,15 @@ def _mapped(path: Path, name: str) -> Row:
 
 def _is_text(path: Path, head: bytes) -> bool:
     """Of Octave's text, only a lone matrix is a table: its other lines are comments."""
-    if head.startswith(b"# Created by Octave"):
+    if head.startswith(OCTAVE_TEXT):
         with path.open("rb") as file:
             lines = iter(lambda: file.readline(MAX_LINE), b"")
             kinds = (it for it in lines if it.startswith((b"# type:", b"# ndims:")))
             return [it.strip() for it in itertools.islice(kinds, 2)] in ([], [b"# type: matrix"])
     if b"\0" not in head:
         return True
-    from hil.recording.array_files import is_array_file
-
     # Text in UTF-16 holds zero bytes too.
-    return not is_array_file(head) and path.suffix.lower() not in _ARCHIVES
+    return not array_format(head) and path.suffix.lower() not in _ARCHIVES
 
 
 def _variable(path: Path, what: str, variable: str | None) -> Row:
@@ -104,7 +103,7 @@ def _variable(path: Path, what: str, variable: str | None) -> Row:
     return found
 
 
-def _of_array(name: str, get: Callable[[], Row]) -> Table:
+def _of_array(name: str, get: Callable[[], Row]) -> NumberTable:
     """`get` is called for each block, so that a mapped file's pages are let go again."""
     shape, kind = get().shape, get().dtype
     if kind.kind not in "iufc" or len(shape) not in (1, 2) or not all(shape):
@@ -123,7 +122,7 @@ def _of_array(name: str, get: Callable[[], Row]) -> Table:
     filled = sum(int((block == block).sum()) for block in blocks())
     if not filled:
         raise InputError(f"{name} holds no numbers, only NaN.")
-    return Table(
+    return NumberTable(
         name,
         rows,
         0,

@@ -13,7 +13,7 @@ Row = np.ndarray[Any, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class NumberTable:
     #: For messages, such as "--truth dft.csv".
     name: str
     #: Without any empty rows at the end, and how many of those there are.

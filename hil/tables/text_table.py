@@ -1,6 +1,8 @@
-"""CSV and its relatives, as spreadsheets and scripts save them. No file is held in memory."""
+"""CSV and its relatives, as spreadsheets and scripts save them. No file is held in memory.
 
-import codecs
+The guessing of layouts is frozen: a file that needs a new guess should get an error instead.
+"""
+
 import csv
 import itertools
 import re
@@ -10,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.config.text import UNREADABLE
+from hil.config.text import UNREADABLE, encoding_of
 from hil.errors import InputError
 from hil.tables.cells import cell_value, decimal_marks
-from hil.tables.table import MAX_COLUMNS, Row, Table
+from hil.tables.table import MAX_COLUMNS, NumberTable, Row
 
 MAX_LINE = 2**18
 #: The layout is judged on this many lines, so a title and a header must end within them.
@@ -30,7 +32,6 @@ _THOUSANDS = re.compile(r"\s*[-+\u2212]?[1-9]\d{0,2},\d{3}\s*")
 _COMMENT = re.compile(r"%|//|```|#(?!N/A|[A-Z/0]+[!?])")
 _NUMBERED = re.compile(r"(\D*)(\d{1,6})")
 _DECIMAL = re.compile(r"\W{0,3}\d+[.,]\d")
-_MARKS = {"utf-32": codecs.BOM_UTF32, "utf-16": codecs.BOM_UTF16}
 
 Line = tuple[int, list[str]]
 
@@ -45,7 +46,7 @@ class _Layout:
     header: tuple[str, ...] = ()
 
 
-def read_text_table(path: Path, name: str, large: bool) -> Table:
+def read_text_table(path: Path, name: str, large: bool) -> NumberTable:
     """Check the whole file once. `large` says that its numbers can reach a thousand."""
     layout = _layout(list(itertools.islice(_lines(path, name), _HEAD)))
     rows = last = columns = filled = 0
@@ -81,7 +82,7 @@ def read_text_table(path: Path, name: str, large: bool) -> Table:
         for number, cells in _records(path, name, layout):
             yield _values(name, layout, number, (cells + [""] * width)[:width])
 
-    return Table(
+    return NumberTable(
         name, last, rows - last, columns, width, filled, is_complex, read, _notes(name, layout)
     )
 
@@ -104,7 +105,7 @@ def _lines(path: Path, name: str) -> Iterator[str]:
         with path.open("rb") as file:
             head = file.read(4)
         # Numbers are ASCII in every code page, so only a heading can become UNREADABLE.
-        with path.open(encoding=_encoding(head), errors="replace") as file:
+        with path.open(encoding=encoding_of(head) or "utf-8", errors="replace") as file:
             while line := file.readline(MAX_LINE):
                 if "\0" in line:
                     raise InputError(f"{name} is no table. Save it as CSV, .npy or .mat.")
@@ -113,15 +114,6 @@ def _lines(path: Path, name: str) -> Iterator[str]:
                 yield line.rstrip("\n\x1a")
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}.") from None
-
-
-def _encoding(head: bytes) -> str:
-    for encoding, mark in _MARKS.items():
-        if head.startswith((mark, mark[::-1])):
-            return encoding
-    if b"\0" in head[:2]:
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
 
 
 def _is_blank(line: str, delimiter: str) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from hil.errors import InputError
 from hil.phy.types import Real
 from hil.tables.directions import Directions
-from hil.tables.inputs import Capture, linear
+from hil.tables.inputs import MeasuredSweeps, linear
 
 #: Over the variance of a pattern's departure from the ideal: that of one sweep's error, and that
 #: of an error which all sweeps of a direction share. Tuned, as is all that follows.
@@ -40,7 +40,7 @@ class Trained:
 
 
 def train(
-    capture: Capture, floor_db: float, directions: Directions, ideal: Real, shares: Real
+    capture: MeasuredSweeps, floor_db: float, directions: Directions, ideal: Real, shares: Real
 ) -> Trained:
     """`ideal` [probe, direction] and `shares` [direction, candidate] are the nominal gains."""
     nominal = np.sqrt(ideal + FILL * ideal.mean())

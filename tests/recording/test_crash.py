@@ -25,7 +25,7 @@ from hil.recording.writer import Writer
 @pytest.fixture(autouse=True)
 def no_rehearsal(monkeypatch):
     """These tests open hundreds of files, and none has damaged HDF5 metadata."""
-    monkeypatch.setattr(reader, "rehearse", lambda *_: None)
+    monkeypatch.setattr(reader, "try_in_child", lambda *_: None)
 
 
 def life(path, header):

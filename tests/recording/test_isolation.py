@@ -50,7 +50,7 @@ def fill_the_memory(_):
 def verdict(function, name="a"):
     Path(name).touch()
     with pytest.raises(InputError) as refusal:
-        isolation.rehearse(function, Path(name), 60, "crashed")
+        isolation.try_in_child(function, Path(name), 60, "crashed")
     return str(refusal.value)
 
 

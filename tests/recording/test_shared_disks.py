@@ -27,7 +27,7 @@ PATH = Path("run.h5")
 
 @pytest.fixture(autouse=True)
 def no_rehearsal(monkeypatch):
-    monkeypatch.setattr(reader, "rehearse", lambda *_: None)
+    monkeypatch.setattr(reader, "try_in_child", lambda *_: None)
 
 
 def refuse(monkeypatch, owner, name, number):

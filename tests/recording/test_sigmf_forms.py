@@ -40,7 +40,7 @@ def swept(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _own_temporary_folder(monkeypatch, tmp_path_factory):
-    monkeypatch.setattr(reader, "rehearse", lambda *_: None)
+    monkeypatch.setattr(reader, "try_in_child", lambda *_: None)
     monkeypatch.setattr(tempfile, "tempdir", str(folder := tmp_path_factory.mktemp("unpacked")))
     yield
     assert not list(folder.iterdir())
