@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from hil import load_bench
 from hil.calibration.validity import vet_calibration
 from hil.config.calibration import ArrayCalibration, Calibration
+from hil.phy.setup import load_setup
 from hil.radio.protocol import RadioInfo
 
 
@@ -25,6 +25,6 @@ def calibration_of(role, **fields):
 )
 def test_a_matching_stamp_is_not_taken_for_proof(role, stamp, said, kept):
     radios, warnings = {role: RadioInfo(kit="fmcomms5", rx_gain_db=(0, 1), tuning=stamp)}, []
-    vetted = vet_calibration(load_bench("fmcomms5"), calibration_of(role), radios, warnings.append)
+    vetted = vet_calibration(load_setup("fmcomms5"), calibration_of(role), radios, warnings.append)
     assert len(warnings) == 1 and said in warnings[0]
     assert any(vetted.arrays[role].chain_phase_deg) == kept
