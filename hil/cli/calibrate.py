@@ -9,33 +9,34 @@ from typing import Annotated
 
 from typer import Option
 
+from hil.cli import flags
 from hil.cli import options as opt
+from hil.cli.messages import given, no_effect
+from hil.cli.settings import Settings, with_settings
 from hil.errors import InputError
 
+_FLAGS = flags.named(
+    "--backend --timing --board-seed --snr --seed --coupling --element-ripple --calibration",
+    calibration="With --role, keep the other arrays from here.",
+)
+_UNUSED = {
+    "on a calibration, which sends its own signals in line of sight": "experiment.* channel.* "
+    "impairments.* *.lobes !snr_db !no_jammer !inject_jammer !leakage_db !coupling_db "
+    "!element_ripple"
+}
 
+
+@with_settings(_FLAGS, "waveform.carrier_hz=10.4GHz")
 def calibrate(
+    *,
     bench: opt.BenchName = "paper",
-    backend: opt.Backend = None,
-    timing: opt.Timing = None,
-    board_seed: opt.BoardSeed = None,
-    snr: Annotated[
-        str | None, Option(metavar="DB", help="Simulated SNR on one subcarrier. Default: 30.")
-    ] = None,
-    seed: Annotated[
-        int | None, Option(metavar="N", help="Of the simulated noise. Default: 0.")
-    ] = None,
-    coupling: Annotated[
-        str | None, Option(metavar="DB", help="Simulated coupling between neighbouring antennas.")
-    ] = None,
-    element_ripple: Annotated[
-        str | None, Option(metavar="X", help="Simulated RMS error of each antenna's pattern.")
-    ] = None,
+    settings: Settings,
     angle: Annotated[
         str,
         Option(
             metavar="DEG[,DEG]",
             help="Where the other node stands, from broadside. An array on one RF chain is also "
-            "turned to a second angle, by default 20 degrees on.",
+            "turned to a second angle, by default 20 degrees further.",
         ),
     ] = "0",
     patterns: Annotated[
@@ -48,9 +49,6 @@ def calibrate(
     ] = None,
     role: Annotated[
         str | None, Option(metavar="ROLES", help="Of bs,jammer,ue. Default: every array.")
-    ] = None,
-    calibration: Annotated[
-        Path | None, Option(metavar="FILE", help="With --role, keep the other arrays from here.")
     ] = None,
     gain_law: Annotated[bool, Option("--gain-law", help="Measure the gain codes too.")] = False,
     steering_sign: Annotated[
@@ -78,7 +76,6 @@ def calibrate(
     from hil.calibration.adi_pickles import import_phaser_pickles
     from hil.calibration.merging import earlier_calibration, with_earlier
     from hil.config.calibration import write_calibration
-    from hil.config.load import load_bench
     from hil.config.roles import TITLES, Role
     from hil.config.text import parse_values
     from hil.disk import check_new
@@ -98,17 +95,10 @@ def calibrate(
 
     if steering_sign not in (None, 1, -1):
         raise InputError(f"--steering-sign: {steering_sign} is no sign. Use 1 or -1.")
-    if calibration and not role:
+    if "calibration" in settings.values and not role:
         raise InputError("--calibration keeps the arrays that --role leaves out. Give --role too.")
-    changes = {"backend": backend, "timing": timing, "board_seed": board_seed, "seed": seed}
-    loaded = load_bench(
-        "phaser" if pickles and bench == "paper" else bench,
-        **changes,
-        snr_db=snr,
-        coupling_db=coupling,
-        element_ripple=element_ripple,
-        calibration=calibration,
-    )
+    settings.refuse_lists("A calibration is one measurement.")
+    loaded = settings.load_live("phaser" if pickles and bench == "paper" else bench)
     path = out or Path("calib", f"{datetime.now():%Y%m%d-%H%M%S}-{loaded.backend}.json")
     picture = (
         path.with_name(path.name + ".png") if path.suffix == ".png" else path.with_suffix(".png")
@@ -118,15 +108,15 @@ def calibrate(
     printer = Printer(json, several=False)
     roles = [opt.role_named(name) for name in role.split(",")] if role else None
     if pickles:
-        measuring = {**changes, "snr": snr, "gain_law": gain_law, "angle": angle != "0"}
-        measuring |= {"patterns": patterns, "coupling": coupling, "element_ripple": element_ripple}
-        opt.no_effect(opt.named(**measuring), "with --import, which measures nothing")
+        why = "with --import, which measures nothing"
+        no_effect(given(gain_law=gain_law, angle=angle != "0", patterns=patterns), why)
+        settings.warn_unused(loaded, {why: "* !ue.* !waveform.carrier_hz !calibration"})
         if roles and roles != ["ue"]:
             raise InputError("--role: ADI's pickles are of a receiving Phaser. Use --role ue.")
         result = import_phaser_pickles(pickles, loaded, printer.warn, steering_sign)
         result = with_earlier(result, earlier_calibration(loaded) if roles else None)
     else:
-        opt.warn_idle(loaded, opt.named(snr=snr, board_seed=board_seed))
+        settings.warn_unused(loaded, _UNUSED)
         plan = procedure.Procedure(
             angles_deg=parse_values(angle, "--angle"),
             roles=roles,

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hil.cli import flags
 from hil.cli import options as opt
+from hil.cli.settings import Settings, with_settings
 from hil.errors import HilError, InputError
 from hil.radio.linux import require_linux
 
@@ -16,12 +18,11 @@ if TYPE_CHECKING:
     from hil.doctor.passive import Finding
 
 
+@with_settings(flags.named("--backend --timing --calibration --board-seed"), "sjr_db=-20")
 def doctor(
+    *,
     bench: opt.BenchName = "paper",
-    backend: opt.Backend = None,
-    timing: opt.Timing = None,
-    calibration: opt.CalibrationFile = None,
-    board_seed: opt.BoardSeed = None,
+    settings: Settings,
     transmit: Annotated[
         bool,
         typer.Option(
@@ -51,17 +52,15 @@ def doctor(
     """
     began = time.monotonic()
     require_linux("`hil doctor`")
-    from hil.config.load import load_bench
     from hil.disk import check_new, write_new
     from hil.doctor.dump import dump_text
     from hil.doctor.on_air import examine_on_air
     from hil.doctor.passive import examine
     from hil.testbed.live_bench import LiveBench
 
-    loaded = load_bench(
-        bench, backend=backend, timing=timing, calibration=calibration, board_seed=board_seed
-    )
-    opt.warn_idle(loaded, opt.named(board_seed=board_seed))
+    settings.refuse_lists("`hil doctor` checks one bench.")
+    loaded = settings.load_live(bench)
+    settings.warn_unused(loaded)
     if dump and loaded.backend == "sim":
         raise InputError(
             "--dump: simulated radios have no attributes. Give a bench file with your radios' "

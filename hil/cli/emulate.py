@@ -8,28 +8,36 @@ from typing import Annotated
 
 from typer import Option
 
+from hil.cli import flags, sections
 from hil.cli import options as opt
+from hil.cli.messages import no_effect
+from hil.cli.settings import Settings, with_settings
 from hil.errors import InputError
 from hil.radio.linux import require_linux
 
+_FLAGS = flags.named(
+    "--timing --board-seed --seed --channel",
+    seed="The seed of the channel. Default: 0.",
+    channel="paper (default), cdl-a to cdl-e, or los to calibrate.",
+)
+_UNUSED = {"on the emulator, which has its own addresses": "backend *.uri *.array_uri *.node"}
+_ONLY_FOR_OUT = {
+    "without --out: the command that drives the radios sets that": "sjr_db sjr_reference slots "
+    "gamma_b probing *.lobes safety.* control.*"
+}
 
+
+@with_settings(_FLAGS, "snr_db=10")
 def emulate(
+    *,
     bench: opt.BenchName = "stingray-phaser",
+    settings: Settings,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write a bench file with the addresses.")
     ] = None,
     port: Annotated[
         int, Option(metavar="N", min=0, max=65520, help="The first port; 0 takes free ones.")
     ] = 0,
-    timing: opt.Timing = None,
-    board_seed: opt.BoardSeed = None,
-    seed: Annotated[
-        int | None, Option(metavar="N", help="Decides the channel. Default: 0.")
-    ] = None,
-    channel: Annotated[
-        str | None,
-        Option(metavar="MODEL", help="paper, cdl-a..cdl-e, or los to calibrate. Default: paper."),
-    ] = None,
     instruments: Annotated[
         bool, Option("--instruments", help="List all three instruments in the bench file.")
     ] = False,
@@ -38,6 +46,7 @@ def emulate(
         Option(
             metavar="WHERE:KIND[:COUNT[:AFTER]]",
             help="Inject a fault, such as ue:short_read:2:10. See docs/reference/emulator.md.",
+            rich_help_panel=sections.TROUBLE,
         ),
     ] = None,
     design: Annotated[
@@ -51,7 +60,10 @@ def emulate(
     scramble: Annotated[
         int | None,
         Option(
-            metavar="SEED", min=0, help="Start with random settings, as if just used by others."
+            metavar="SEED",
+            min=0,
+            help="Start with random settings, as if just used by others.",
+            rich_help_panel=sections.TROUBLE,
         ),
     ] = None,
     json: opt.Json = False,
@@ -73,9 +85,11 @@ def emulate(
     from hil.emulator.bench import Emulator
     from hil.emulator.faults import INSTRUMENT_FAULTS, LASTING_FAULTS, RADIO_FAULTS
 
-    loaded = load_bench(bench, timing=timing, board_seed=board_seed, seed=seed, channel=channel)
+    settings.refuse_lists("The emulator serves one bench.")
+    loaded = settings.load(bench)
+    settings.warn_unused(loaded, _UNUSED if out else _UNUSED | _ONLY_FOR_OUT, real=False)
     if instruments and not out:
-        opt.no_effect(["--instruments"], "without --out: the instruments are always served")
+        no_effect(["--instruments"], "without --out: the instruments are always served")
     with Emulator(loaded, port, design=design and design.lower()) as emulator:
         if scramble is not None:
             emulator.scramble(scramble)
@@ -94,7 +108,7 @@ def emulate(
                 raise InputError(f"--fault {text}: this fault lasts. Write {where}:{kind}.")
             emulator.faults[where].inject(kind, *map(int, counts))
             if kind not in (INSTRUMENT_FAULTS if where in INSTRUMENTS else RADIO_FAULTS):
-                opt.no_effect([f"--fault {text}"], f"on the {where}")
+                no_effect([f"--fault {text}"], f"on the {where}")
         if out:
             wired = load_bench(
                 without_simulated(emulator.wire(loaded, instruments)), backend="hardware"

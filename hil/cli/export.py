@@ -1,34 +1,22 @@
-"""hil export and hil waveform"""
+"""hil export"""
 
 import os
-import sys
 from json import dumps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from hil.cli import options as opt
-from hil.errors import InputError
+from hil.cli.messages import warn
 
-if TYPE_CHECKING:
-    from hil.config.bench import Bench
-
-_BASE = "Writes BASE.sigmf-meta and BASE.sigmf-data."
-_OF_THE_JAMMER = (
-    *("--gamma-j", "--case", "--jammer-symbols", "--slot-aware"),
-    *("--no-jammer", "--inject-jammer"),
-)
-
-Trial = Annotated[
-    int | None, Option(metavar="N", help="Which trial of the seed. Default: the bench's, or 0.")
-]
+BASE = "Writes BASE.sigmf-meta and BASE.sigmf-data."
 
 
 def export(
     file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
     out: Annotated[
-        Path | None, Option(metavar="BASE", help=f"{_BASE} Default: FILE without its suffix.")
+        Path | None, Option(metavar="BASE", help=f"{BASE} Default: FILE without its suffix.")
     ] = None,
     json: opt.Json = False,
 ) -> None:
@@ -53,59 +41,8 @@ def export(
     missed = "The run was missed, so it has no samples. An import restores it as a miss."
     notes = [missed] if recording.missed else [*[partial] * recording.partial, *[clean] * injected]
     for text in [*recording.warnings, *notes]:
-        print(f"Warning: {text}", file=sys.stderr)
+        warn(text)
     if json:
         print(dumps({"meta": str(meta), "data": str(data), "backend": backend, "slots": slots}))
     else:
         print(f"Exported {slots} slots, backend {backend}: {meta} and {data}")
-
-
-@opt.with_experiment_options
-def waveform(
-    experiment: opt.ExperimentOptions,
-    out: Annotated[Path, Option(metavar="BASE", help=f"{_BASE}")] = Path("waveform"),
-    role: Annotated[str, Option(metavar="bs|jammer", help="Whose samples.")] = "bs",
-    trial: Trial = None,
-    timing: opt.Timing = None,
-    calibration: opt.CalibrationFile = None,
-    json: opt.Json = False,
-) -> None:
-    """Write a transmitter's samples and beams as SigMF, to play with other tools.
-
-    Nothing is transmitted. Bring the capture back with `hil import` and the same options. With a
-    key, each export has a fresh nonce: keep its metadata, and play it only once.
-
-    \b
-    Example:
-      hil waveform --bench paper --seed 7 --out probing
-    """
-    from hil.experiment.waveform_export import export_waveform
-
-    role = role.strip().lower()
-    if role not in ("bs", "jammer"):
-        raise InputError(f"--role: {role!r} is no transmitter. Choose bs or jammer.")
-    bench = one_bench(experiment, trial=trial, timing=timing, calibration=calibration)
-    flags = opt.given(experiment)
-    levels = [flag for flag in flags if flag in ("--sjr", "--sjr-reference")]
-    opt.no_effect(levels, "on a waveform, which is at full level: set the gains where it is played")
-    others = ("--gamma-b", "--key-file", "--silent-bs") if role == "jammer" else _OF_THE_JAMMER
-    opt.no_effect([flag for flag in flags if flag in others], f"on the samples of {role}")
-    opt.warn_idle(bench, [flag for flag in flags if flag not in (*levels, *others)], real=True)
-    key = opt.key_from(experiment.key_file)
-    out = out / "waveform" if os.path.isdir(out) else out
-    meta, data = export_waveform(bench, "bs" if role == "bs" else "jammer", out, key)
-    slots = bench.experiment.slots
-    if json:
-        print(dumps({"meta": str(meta), "data": str(data), "role": role, "slots": slots}))
-    else:
-        print(f"Wrote {slots} slots of {role}, bench {bench.name}: {meta} and {data}")
-
-
-def one_bench(experiment: opt.ExperimentOptions, **changes: object) -> "Bench":
-    """The bench of a single alignment that is neither run nor estimated here."""
-    bench, grid = experiment.resolve(**changes)
-    if grid:
-        raise InputError(f"One file is one alignment. Give a single value of {next(iter(grid))}.")
-    if experiment.receiver is not None:
-        raise InputError("No receiver runs here. Give --receiver to `hil replay`.")
-    return bench

@@ -1,6 +1,5 @@
 """hil import"""
 
-import sys
 from json import dumps
 from pathlib import Path
 from typing import Annotated
@@ -8,13 +7,19 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hil.cli import options as opt
-from hil.cli.export import Trial, one_bench
+from hil.cli.messages import given, warn
+from hil.cli.settings import Settings
+from hil.cli.waveform import NO_RADIOS, one_bench, with_waveform_settings
 from hil.errors import InputError
 
 
-@opt.with_experiment_options
+@with_waveform_settings
 def import_(
-    experiment: opt.ExperimentOptions,
+    *,
+    bench: opt.OptionalBench = None,
+    settings: Settings,
+    receiver: opt.NoReceivers = None,
+    key_file: opt.KeyFile = None,
     meta: Annotated[
         list[Path] | None,
         Argument(
@@ -26,9 +31,6 @@ def import_(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="The recording. Default: the first META as .h5.")
     ] = None,
-    trial: Trial = None,
-    timing: opt.Timing = None,
-    calibration: opt.CalibrationFile = None,
     waveform: Annotated[
         Path | None,
         Option(
@@ -59,21 +61,20 @@ def import_(
 
     if not meta:
         raise InputError("There is nothing to import. Name a .sigmf-meta file.")
-    if waveform and not experiment.key_file:
+    if waveform and not key_file:
         raise InputError("--waveform gives the nonce of a keyed capture. Give --key-file too.")
-    changes = {"trial": trial, "timing": timing, "calibration": calibration}
     warnings = []
     with open_chains(meta) as chains:
         out, first = out or default_recording(chains), chains.datasets[0]
         exported = first.about.hil_recording is not None
         # HIL_BENCH alone must not make an export of hil count as a foreign capture.
-        flags = [flag for flag in opt.given(experiment) if flag != "--bench" or not exported]
-        if flags or unchecked or any(value is not None for value in changes.values()):
+        others = given(receiver=receiver, key_file=key_file, unchecked=unchecked)
+        if settings.values or others or (bench is not None and not exported):
             from hil.experiment.capture_import import import_capture
 
-            bench, key = one_bench(experiment, **changes), opt.key_from(experiment.key_file)
-            opt.warn_idle(bench, flags, real=True)
-            warnings = import_capture(chains, bench, out, key, not unchecked, waveform)
+            loaded, key = one_bench(bench or "paper", settings, receiver), opt.key_from(key_file)
+            settings.warn_unused(loaded, NO_RADIOS, real=True)
+            warnings = import_capture(chains, loaded, out, key, not unchecked, waveform)
         elif exported and len(chains.datasets) > 1:
             raise InputError(f"{chains} is several recordings. Import one .sigmf-meta at a time.")
         else:
@@ -85,7 +86,7 @@ def import_(
             f"The recording is partial: {slots} of {recording.header.plan.slots} slots."
         )
     for text in warnings:
-        print(f"Warning: {text}", file=sys.stderr)
+        warn(text)
     if json:
         print(
             dumps({"recording": str(out), "backend": backend, "slots": slots, "iq_sha256": digest})

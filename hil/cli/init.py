@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hil.cli import options as opt
+from hil.cli.messages import no_effect
 from hil.errors import InputError
 
 
@@ -43,7 +44,7 @@ def init(
             f"--bench: no built-in bench {bench!r}. {suggest(bench, builtin_benches())}"
         )
     if path and out and path != out:
-        opt.no_effect([str(path)], "beside --out")
+        no_effect([str(path)], "beside --out")
     path = out or path or Path("bench.toml")
     write_new(path, bench_template(load_bench(bench), rehearsal))
     print(f"Wrote {path}. Fill it in, then run: hil doctor --bench {shlex.quote(str(path))}")

@@ -2,23 +2,18 @@
 
 import sys
 from json import dumps
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from hil.cli import options as opt
+from hil.cli.messages import warn
 from hil.errors import HilError
 
 _NAMED_SLOTS = 20
 
 
-def inspect(
-    paths: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders of them.")
-    ],
-    json: opt.Json = False,
-) -> None:
+def inspect(paths: opt.Recordings, json: opt.Json = False) -> None:
     """Summarise recordings, and check every slot against its checksum.
 
     It works on the file of a running sweep too. Exit status: 1 if a slot is damaged, 2 if a file
@@ -43,7 +38,7 @@ def inspect(
             continue
         print(dumps(about) if json else _text(about) + "\n" * (file != files[-1]), flush=True)
         for text in about["warnings"]:
-            print(_printable(f"Warning: {file}: {text}"), file=sys.stderr)
+            warn(_printable(f"{file}: {text}"))
         if damaged:
             print(f"Error: {file}: {_damage(damaged)}. Copy it again.", file=sys.stderr)
             status = max(status, 1)
@@ -67,5 +62,5 @@ def _damage(slots: list[int]) -> str:
 
 
 def _printable(text: str) -> str:
-    """A file's text must not steer the terminal."""
+    """Text from a file must not send control codes to the terminal."""
     return "".join(character if character.isprintable() else "?" for character in text)

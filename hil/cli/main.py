@@ -30,7 +30,9 @@ from hil.cli import (
     simulate,
     stop,
     sweep,
+    waveform,
 )
+from hil.cli.sections import SectionedCommand
 from hil.errors import HilError
 
 
@@ -57,7 +59,7 @@ TASKS = {
         Command("fit", fit.fit, "Choose beams from tables of measured powers."),
         Command("export", export.export, "Write a recording as SigMF."),
         Command("import", import_.import_, "Turn SigMF into a recording."),
-        Command("waveform", export.waveform, "Write a transmitter's samples and beams as SigMF."),
+        Command("waveform", waveform.waveform, "Write a transmitter's samples and beams as SigMF."),
     ],
     "Set up and operate a bench": [
         Command("init", init.init, "Write a commented bench file for your own radios."),
@@ -91,7 +93,7 @@ app = typer.Typer(
 
 for _commands in TASKS.values():
     for _command in _commands:
-        app.command(_command.name)(_command.function)
+        app.command(_command.name, cls=SectionedCommand)(_command.function)
 
 
 def _print_version(asked: bool) -> None:
@@ -115,7 +117,7 @@ def _root(
 def main() -> None:
     # The matrices are small: more BLAS threads only take cores from the nodes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports and the compiler make many objects and little garbage, so search for it seldom.
+    # Imports and Numba make many objects and little garbage, so collect it less often.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # SIGTERM and a closed terminal unwind like Ctrl-C, so that transmitters are muted in order.

@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import sys
 from json import dumps
 from pathlib import Path
 from typing import Annotated
@@ -10,16 +9,17 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from hil.cli import flags
 from hil.cli import options as opt
+from hil.cli.messages import report_bad_file, warn
+from hil.cli.settings import Settings, with_settings
 from hil.errors import HilError, InputError
 
 
-@opt.with_jammer_options
+@with_settings(flags.OF_AN_INJECTED_JAMMER, "sjr_db=-20,-10", of="the injected jammer")
 def report(
-    jammer: opt.ExperimentOptions,
-    paths: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders of them.")
-    ],
+    *,
+    paths: opt.Recordings,
     out: Annotated[
         Path | None,
         Option(metavar="FILE", help="The page. Default: a new name beside the recordings."),
@@ -37,29 +37,29 @@ def report(
     ] = None,
     receiver: opt.Receivers = None,
     key_file: opt.KeyFile = None,
-    slots: Annotated[
-        int | None, Option(metavar="N", min=1, help="Use only the first N. Default: all.")
-    ] = None,
+    slots: opt.FirstSlots = None,
+    settings: Settings,
     trials: opt.JammerTrials = 1,
     json: opt.Json = False,
 ) -> None:
     """Write one self-contained HTML page for a recording or a series.
 
     In a series, a bad file is reported on the page and in the exit status, and the rest go on.
-    --inject-jammer and the options after it are those of `hil replay`.
+    The options under Jammer are those of `hil replay`.
 
     \b
     Example:
-      hil report recordings/example.h5 --out example.html --figures plots --format pdf
+      hil report recordings/example.h5 --figures plots --format pdf
     """
     from hil.disk import check_new, write_new
     from hil.experiment.replay import jammers_asked_for, replays
+    from hil.receiver import registry
     from hil.recording.reader import find_recordings, open_recording
     from hil.report.html.recording import recording_report
     from hil.report.html.series import series_report
     from hil.report.plots.files import FORMATS, parse_formats, save_figures
 
-    files, names, key = find_recordings(paths), opt.receivers_from(receiver), opt.key_from(key_file)
+    files, names, key = find_recordings(paths), registry.load(receiver), opt.key_from(key_file)
     suffixes = FORMATS if formats is None else parse_formats(formats)
     if out and not os.path.isdir(out) and out.suffix.lower().lstrip(".") in FORMATS:
         raise InputError(f"--out: {out} would be an HTML page. Save plots with --figures FOLDER.")
@@ -69,7 +69,7 @@ def report(
         out = _new_name(paths, files, out)
     else:
         check_new(out)
-    status, jammers = 0, jammers_asked_for(*jammer.settings(), trials)
+    status, jammers = 0, jammers_asked_for(settings.changes, settings.grid, trials)
     if len(files) * len(jammers) == 1:
         if against is not None:
             raise InputError("--against needs a series of recordings. Leave it out.")
@@ -82,8 +82,7 @@ def report(
                 runs = replays(file, names, key, slots, jammers)
                 results += [each.result.without_maps() for each in runs]
             except HilError as error:
-                problems.append(str(error) if str(file) in str(error) else f"{file}: {error}")
-                print(f"Error: {problems[-1]}", file=sys.stderr)
+                problems.append(report_bad_file(file, error))
                 status = max(status, error.exit_status)
         if not results:
             raise typer.Exit(status)
@@ -92,7 +91,7 @@ def report(
     saved = [str(path) for path in save_figures(drawn, figures, suffixes)] if figures else []
     write_new(out, made.html)
     for text in made.warnings:
-        print(f"Warning: {text}", file=sys.stderr)
+        warn(text)
     if json:
         print(dumps({"report": str(out), "backend": made.backend, "figures": saved}))
     else:

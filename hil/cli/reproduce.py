@@ -10,7 +10,8 @@ from typing import Annotated
 from typer import Option
 
 from hil.cli import options as opt
-from hil.cli.simulate import Scheduler, Workers, resumable
+from hil.cli.messages import no_effect
+from hil.cli.simulate import resumable
 from hil.errors import InputError
 
 QUICK_TRIALS = 15
@@ -23,7 +24,7 @@ def reproduce(
     trials: Annotated[
         int | None, Option(metavar="N", help="Alignments for each point. Default: 1000.")
     ] = None,
-    seed: Annotated[int, Option(metavar="N", help="Decides every draw.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="The seed of every random draw.")] = 0,
     out: Annotated[
         Path | None,
         Option(
@@ -38,8 +39,8 @@ def reproduce(
             "--format", metavar="png,svg,pdf", help="Of the figures in the folder. Default: png."
         ),
     ] = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
     json: opt.Json = False,
 ) -> None:
     """Regenerate the paper's tables and figures, beside its published values.
@@ -69,7 +70,7 @@ def reproduce(
     suffixes, progress = parse_formats("png" if formats is None else formats), Progress()
     page, csv, folder = _destinations(out)
     if formats and not folder:
-        opt.no_effect(["--format"], "when --out names a page, which gets no separate figures")
+        no_effect(["--format"], "when --out names a page, which gets no separate figures")
     with resumable(), reproduced(trials, seed, workers, scheduler, progress) as results:
         write_new(csv, results_csv(results))
         drawn = figures(results)

@@ -9,24 +9,28 @@ from typing import Annotated
 
 from typer import Option
 
+from hil.cli import flags
 from hil.cli import options as opt
+from hil.cli.settings import EQUIPMENT, Settings, with_settings
 from hil.errors import InputError
 
-Workers = Annotated[
-    int | None, Option(metavar="N", help="Processes on this machine. Default: one for each core.")
-]
-Scheduler = Annotated[
-    str | None,
-    Option(metavar="ADDRESS", help="Run on this Dask cluster, as tcp://HOST:8786. Default: none."),
-]
+_UNUSED = {
+    "on Monte Carlo, which has no radios and is perfectly synchronised": f"{EQUIPMENT} timing "
+    "oscillators.* channel.leakage_db waveform.preamble_symbols *.gain_db *.if_hz *.converter.* "
+    "*.mirrored *.chips *.tx_port *.rx_gain_mode *.tr_control"
+}
 
 
-@opt.with_experiment_options
+@with_settings(flags.all_but("--backend --timing --calibration --board-seed --trial"))
 def simulate(
-    experiment: opt.ExperimentOptions,
-    trials: Annotated[int, Option(metavar="N", help="Alignments for each setting.")] = 1000,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    *,
+    bench: opt.BenchName = "paper",
+    settings: Settings,
+    receiver: opt.Receivers = None,
+    key_file: opt.KeyFile = None,
+    trials: opt.Trials = 1000,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the rows to this new CSV file.")
     ] = None,
@@ -47,16 +51,20 @@ def simulate(
     \b
     Examples:
       hil simulate --case 1,2,3
-      hil simulate --sjr -20:10:5 --receiver unaware,paper,exhaustive --plot sjr.png --csv sjr.csv
+      hil simulate --sjr -20:10:5 --receiver paper,exhaustive --plot sjr.png
+      hil simulate --set ue.antennas=16,32,64 --csv antennas.csv
     """
     from hil.disk import check_new, write_new
     from hil.montecarlo.api import simulated
     from hil.report.text.monte_carlo_progress import Progress
     from hil.report.text.rates import as_csv, csv_row, rates_table
 
-    key, receivers = opt.key_from(experiment.key_file), experiment.receiver
-    bench, grid = experiment.resolve(timing="triggered")
-    opt.warn_idle(bench, opt.given(experiment), grid, real=False)
+    key = opt.key_from(key_file)
+    loaded = settings.load(bench, timing="triggered")
+    settings.warn_unused(loaded, _UNUSED, real=False)
+    # A row shows every key of the grid, so that it tells what --set has changed.
+    assigned = [name for name, option in settings.options.items() if option.startswith("--set")]
+    grid = settings.grid | {name: settings.values[name] for name in assigned}
     for path in filter(None, (csv, plot)):
         check_new(path)
     if plot:
@@ -70,7 +78,7 @@ def simulate(
             raise InputError("--csv and --plot name the same file. Give each its own.")
         check_plottable([len(values) for key, values in grid.items() if key != "probing"])
     job = simulated(
-        bench, grid, trials, receivers, key, workers, scheduler, Progress(), experiment.schemes[1]
+        loaded, grid, trials, receiver, key, workers, scheduler, Progress(), settings.schemes
     )
     with resumable(), job as rates:
         if csv:
@@ -83,6 +91,7 @@ def simulate(
 
 @contextlib.contextmanager
 def resumable() -> Iterator[None]:
+    """Tell the user that an interrupted Monte Carlo job is not lost."""
     try:
         yield
     except KeyboardInterrupt:

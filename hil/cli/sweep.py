@@ -11,29 +11,21 @@ from typing import Annotated
 
 from typer import Option
 
+from hil.cli import flags, sections
 from hil.cli import options as opt
+from hil.cli.messages import given
+from hil.cli.settings import Settings, with_settings
 from hil.errors import HilError, InputError
 
-#: What a recording cannot hold, or must not be trusted with.
-_GIVEN_AGAIN = ("--key-file", "--bench", "--receiver", "--probing")
 
-
-@opt.with_experiment_options
+@with_settings(flags.all_but("--trial"))
 def sweep(
-    experiment: opt.ExperimentOptions,
-    trials: Annotated[int, Option(metavar="N", help="Alignments for each setting.")] = 1,
-    backend: opt.Backend = None,
-    timing: opt.Timing = None,
-    calibration: opt.CalibrationFile = None,
-    board_seed: opt.BoardSeed = None,
-    until_confident: Annotated[
-        float | None,
-        Option(metavar="X", help="Stop once the confidence reaches X, between 0 and 1."),
-    ] = None,
-    verify: Annotated[
-        bool,
-        Option("--verify", help="Then measure the truth: an exhaustive sweep, jammer muted."),
-    ] = False,
+    *,
+    bench: opt.OptionalBench = None,
+    settings: Settings,
+    receiver: opt.Receivers = None,
+    key_file: opt.KeyFile = None,
+    trials: opt.Trials = 1,
     out: Annotated[
         Path | None,
         Option(
@@ -44,9 +36,27 @@ def sweep(
     resume: Annotated[
         Path | None,
         Option(
-            metavar="PATH", help="Finish this recording or series, within the limits of --bench."
+            metavar="PATH",
+            help="Finish this recording or series, within the limits of --bench.",
+            rich_help_panel=sections.RUNNING,
         ),
     ] = None,
+    until_confident: Annotated[
+        float | None,
+        Option(
+            metavar="X",
+            help="Stop once the confidence reaches X, between 0 and 1.",
+            rich_help_panel=sections.RUNNING,
+        ),
+    ] = None,
+    verify: Annotated[
+        bool,
+        Option(
+            "--verify",
+            help="Then measure the truth, by an exhaustive sweep with the jammer muted.",
+            rich_help_panel=sections.RUNNING,
+        ),
+    ] = False,
     json: opt.Json = False,
 ) -> None:
     """Run beam alignment on a bench, record it, and process it online.
@@ -57,7 +67,8 @@ def sweep(
     \b
     Examples:
       hil sweep --sjr -5
-      hil sweep --bench stingray-phaser --backend emulated --sjr -20:0:10 --trials 5
+      hil sweep --bench phaser --backend emulated --sjr -20:0:10 --trials 5
+      hil sweep --set ue.lobes=1,4 --set waveform.fft_size=256
     """
     began = time.monotonic()
     from hil.config.load import load_bench
@@ -65,27 +76,25 @@ def sweep(
     from hil.experiment.resume import runs_to_resume
     from hil.experiment.run import Options
     from hil.experiment.series import perform_runs, plan_runs
+    from hil.receiver import registry
     from hil.report.text.results import Printer
     from hil.report.text.sweep_progress import terminal_watcher
 
-    key = opt.key_from(experiment.key_file)
-    receivers = opt.receivers_from(experiment.receiver)
-    changes = {"backend": backend, "timing": timing, "calibration": calibration}
+    key, receivers = opt.key_from(key_file), registry.load(receiver)
     if resume:
-        others = {**changes, "board-seed": board_seed, "until-confident": until_confident}
-        others |= {"verify": verify or None, "out": out, "trials": None if trials == 1 else trials}
-        extra = [flag for flag in opt.given(experiment) if flag not in _GIVEN_AGAIN]
-        extra += [f"--{name}" for name, value in others.items() if value is not None]
+        # A recording holds no key and no code, and its safety limits may be out of date.
+        extra = [option for name, option in settings.options.items() if name != "probing"]
+        extra += given(until_confident=until_confident, verify=verify, out=out, trials=trials != 1)
         if extra:
             raise InputError(f"--resume takes its settings from {resume}. Leave out {extra[0]}.")
-        present = None if experiment.bench is None else load_bench(experiment.bench)
+        present = None if bench is None else load_bench(bench)
         warn = Printer(json, several=False).warn
-        runs = runs_to_resume(resume, key, present, warn, receivers, experiment.probing)
+        runs = runs_to_resume(resume, key, present, warn, receivers, settings.probing)
     else:
-        bench, grid = experiment.resolve(**changes, board_seed=board_seed)
-        opt.warn_idle(bench, [*opt.given(experiment), *opt.named(board_seed=board_seed)], grid)
+        loaded, grid = settings.load_live(bench or "paper"), settings.grid
+        settings.warn_unused(loaded)
         options = Options(until_confident=until_confident, verify=verify)
-        runs = plan_runs(bench, grid, trials, out, options, key, receivers, experiment.schemes[1])
+        runs = plan_runs(loaded, grid, trials, out, options, key, receivers, settings.schemes)
     printer = Printer(json, several=len(runs) > 1)
     printer.introduce(runs[0].bench)
     target = runs[0].path.parent if runs[0].in_series else runs[0].path
@@ -97,13 +106,13 @@ def sweep(
     except (KeyboardInterrupt, HilError) as error:
         if target.exists() and not isinstance(error, InputError | Lost):
             words = ["hil", "sweep", "--resume", str(target)]
-            if experiment.bench and runs[0].bench.backend == "hardware":
-                words += ["--bench", experiment.bench]
-            words += ["--key-file", str(experiment.key_file)] if key else []
+            if bench and runs[0].bench.backend == "hardware":
+                words += ["--bench", bench]
+            words += ["--key-file", str(key_file)] if key else []
             if not all(isinstance(each, str) for each in receivers or ()):
-                words += ["--receiver", str(experiment.receiver)]
-            if experiment.probing and runs[0].schemes:
-                words += ["--probing", experiment.probing]
+                words += ["--receiver", str(receiver)]
+            if settings.probing and runs[0].schemes:
+                words += ["--probing", settings.probing]
             quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
             print(f"To finish: {quoted(words)}", file=sys.stderr)
         raise

@@ -41,6 +41,8 @@ def degrees(value: float | None) -> str:
 
 def setting(value: object) -> str:
     """A setting's value as it would be typed."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(setting, value))}]"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
@@ -153,7 +155,7 @@ def monte_carlo_rows(rates: Sequence[Rate]) -> Rows:
 def varying(rates: Sequence[Rate]) -> list[str]:
     """The settings that take more than one value."""
     settings = [rate.setting for rate in rates]
-    return [key for key in settings[0] if len({each[key] for each in settings}) > 1]
+    return [key for key in _shown_keys(rates) if len({each[key] for each in settings}) > 1]
 
 
 def trial_counts(rates: Sequence[Rate]) -> str:
@@ -179,8 +181,13 @@ def fixed_settings(rates: Sequence[Rate]) -> str:
     hidden += [] if first["link"] else ["time_step"]
     hidden += ["sjr_reference"] if first["sjr_reference"] == "transmit" else []
     hidden += ["probing_scheme"] if first["probing_scheme"] == "random" else []
-    keys = ["bench", "channel", *first]
+    keys = ["bench", "channel", *_shown_keys(rates)]
     return settings_line({key: first[key] for key in keys if key not in hidden})
+
+
+def _shown_keys(rates: Sequence[Rate]) -> list[str]:
+    """A varied impairment stands in a rate's setting twice: with its table's name, and without."""
+    return [key for key in rates[0].setting if not key.startswith("impairments.")]
 
 
 def _sjr(sjr: Mapping[str, Any]) -> str:

@@ -34,7 +34,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Claim:
+class PaperClaim:
     words: str
     test: str
     #: The checks of each case that the claim is about.
@@ -49,10 +49,10 @@ def verdict(checks: Sequence[Check]) -> str:
     return "holds in part" if any(check.confirmed for check in checks) else "does not hold"
 
 
-def claims(results: Sequence[Result]) -> list[Claim]:
+def claims(results: Sequence[Result]) -> list[PaperClaim]:
     checks = {case: _checks(results, case) for case in CASES}
     return [
-        Claim(words, test, {case: it[name] for case, it in checks.items() if it[name]})
+        PaperClaim(words, test, {case: it[name] for case, it in checks.items() if it[name]})
         for name, (words, test) in _WORDS.items()
     ]
 

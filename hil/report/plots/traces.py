@@ -56,12 +56,11 @@ def trace(
     plan, observation = receiver.plan, receiver.observation(doubts=False)
     step = -(-result.slots // SETTLING_POINTS)
     counts = [*range(step, result.slots, step), result.slots]
+    # The result has the health checks of the whole sweep, and no receiver's choice depends on them.
+    partial = [receiver.observation(count, doubts=False) for count in counts[:-1]]
     choices = {
         name: [
-            *(
-                registry.estimate(by_name.get(name, name), plan, receiver.observation(n), key).cell
-                for n in counts[:-1]
-            ),
+            *(registry.estimate(by_name.get(name, name), plan, it, key).cell for it in partial),
             estimate.cell,
         ]
         for name, estimate in result.estimates.items()

@@ -7,7 +7,7 @@ from typing import Any
 
 from hil.montecarlo.point import probed_conventionally
 from hil.montecarlo.rate import MODEL, Rate
-from hil.report.formatting import fixed_settings, monte_carlo_rows, trial_counts, varying
+from hil.report.formatting import fixed_settings, monte_carlo_rows, setting, trial_counts, varying
 from hil.report.text.table import table
 
 
@@ -32,7 +32,7 @@ def csv_row(rate: Rate) -> dict[str, Any]:
         if key == "ci95":
             row["ci95_low"], row["ci95_high"] = value or (None, None)
         else:
-            row[key] = value
+            row[key] = setting(value) if isinstance(value, tuple) else value
     return row
 
 

@@ -1,0 +1,131 @@
+"""The flags that set a key of the bench. Each is short for `--set KEY=VALUES`."""
+
+import re
+from functools import partial
+from typing import NamedTuple
+
+from hil.cli import sections
+
+
+class Flag(NamedTuple):
+    #: Where `--help` lists it.
+    section: str
+    #: Its name, then a placeholder for its value. A switch has none.
+    usage: str
+    key: str
+    help: str
+
+    @property
+    def name(self) -> str:
+        return self.usage.split()[0]
+
+
+_daily = partial(Flag, sections.DAILY)
+_probing = partial(Flag, sections.PROBING)
+_jammer = partial(Flag, sections.JAMMER)
+_modelled = partial(Flag, sections.MODELLED_JAMMER)
+_channel = partial(Flag, sections.CHANNEL)
+_radios = partial(Flag, sections.RADIOS)
+_antennas = partial(Flag, sections.ANTENNAS)
+_fault = partial(Flag, sections.FAULTS)
+
+#: Lists of values are nested in this order, the last fastest. It numbers the files of a series.
+_TABLE = (
+    _daily(
+        "--backend NAME",
+        "backend",
+        "sim, emulated or hardware. Default: hardware if the bench has addresses, else sim.",
+    ),
+    _probing(
+        "--probing NAMES",
+        "probing",
+        "The scheme that chooses the beams: random (default), exhaustive, adaptive, your own as "
+        "FILE.py:NAME, or a codebook (.npy, .npz, .mat).",
+    ),
+    _jammer("--no-jammer", "no_jammer", "Leave the jammer off."),
+    _jammer("--inject-jammer", "inject_jammer", "Add the jammer to the samples; radiate none."),
+    _daily("--sjr DB", "sjr_db", "Signal-to-jamming ratio. Default: -5."),
+    _daily("--snr DB", "snr_db", "Simulated SNR per subcarrier. Default: 30."),
+    _daily("--slots Q", "slots", "Beacon slots. Default: 100."),
+    _probing("--s0 N", "s0", "OFDM symbols in the first subslot. Default: 14."),
+    _probing(
+        "--gamma-b X", "gamma_b", "The base station's share of random power, 0 to 1. Default: 1."
+    ),
+    _probing("--silent-bs", "silent_bs", "Leave the base station off."),
+    _jammer("--gamma-j X", "gamma_j", "Its share of random power, 0 to 1. Default: 1."),
+    _jammer("--jammer-symbols KIND", "jammer_symbols", "qpsk (default) or gaussian."),
+    _jammer("--slot-aware", "slot_aware", "It imitates the base station's subslots."),
+    _jammer(
+        "--sjr-reference WHERE", "sjr_reference", "Where the SJR holds: transmit (default) or ue."
+    ),
+    _daily(
+        "--case 1|2|3",
+        "case",
+        "The jammer's beams: 1 random (default), 2 wide, 3 the same as the base station's.",
+    ),
+    _daily("--seed N", "seed", "The seed of every random draw. Default: 0."),
+    _daily("--trial N", "trial", "Which trial of the seed. Default: the bench's, or 0."),
+    _channel(
+        "--channel NAME|FILE",
+        "channel",
+        "paper (default), los, cdl-a to cdl-e, or a NIST Q-D ray trace.",
+    ),
+    _channel("--link TX:RX", "link", "The base station's link in a Q-D trace."),
+    _channel("--jammer-link TX:RX", "jammer_link", "The jammer's link in a Q-D trace."),
+    _channel("--time-step N", "time_step", "The time step of a Q-D trace. Default: 0."),
+    _modelled(
+        "--jammer-step DB",
+        "jammer_step_db",
+        "Its power in the second subslot over that in the first; +-100 silences one of them.",
+    ),
+    _modelled(
+        "--jammer-step-spread DB",
+        "jammer_step_spread_db",
+        "That step varies by up to +-DB from slot to slot.",
+    ),
+    _modelled("--jammers N", "jammers", "Up to 8 jammers share the power. Default: 1."),
+    _modelled(
+        "--relay LATENCY",
+        "relay_latency_s",
+        "It repeats the base station after this delay, such as 500ns.",
+    ),
+    _radios("--timing triggered|free", "timing", "Default: triggered on paper, free on real kits."),
+    _radios("--calibration FILE", "calibration", "From `hil calibrate`. Default: the bench's."),
+    _radios("--board-seed N", "board_seed", "Give simulated boards the errors of real ones."),
+    _antennas("--turn DEG", "turn_deg", "The UE turns by this during the sweep."),
+    _antennas("--coupling DB", "coupling_db", "Coupling between neighbouring antennas."),
+    _antennas("--element-ripple X", "element_ripple", "RMS error of each pattern, 0 to 1."),
+    _fault("--iq-gain DB", "iq_gain_db", "Gain of the UE's Q branch over its I branch."),
+    _fault("--iq-phase DEG", "iq_phase_deg", "Phase error of the UE's Q branch."),
+    _fault("--pa-backoff DB", "pa_backoff_db", "Transmitters saturate at DB above RMS."),
+    _fault("--lna-backoff DB", "lna_backoff_db", "The UE saturates at DB above full scale."),
+    _fault("--carrier-offset HZ", "carrier_offset_hz", "Offset of the base station's carrier."),
+    _fault("--carrier-ramp HZ", "carrier_ramp_hz", "That carrier moves by this in every capture."),
+    _fault("--carrier-step HZ", "carrier_step_hz", "That carrier jumps by this at capture 20."),
+    _fault("--dead-chain N", "dead_chain", "This chain of the UE gives only noise."),
+    _fault("--copied-chain N", "copied_chain", "This chain gives its neighbour's samples."),
+    _fault("--late-chain N", "late_chain", "This chain gives the previous capture."),
+    _fault("--crosstalk DB", "crosstalk_db", "Each of the UE's chains leaks into the next."),
+    _fault("--lost-samples N", "lost_samples", "N samples are lost inside each capture."),
+)
+
+
+def named(names: str, **helps: str) -> list[Flag]:
+    """The flags in `names`, such as "--sjr --case". `helps` replaces their help texts, by key."""
+    chosen = (flag for flag in _TABLE if flag.name in names.split())
+    return [flag._replace(help=helps.get(flag.key, flag.help)) for flag in chosen]
+
+
+def all_but(names: str) -> list[Flag]:
+    return [flag for flag in _TABLE if flag.name not in names.split()]
+
+
+#: Those that describe an injected jammer, for a replay. Their defaults are the recording's.
+OF_AN_INJECTED_JAMMER = [
+    flag._replace(section=sections.JAMMER, help=re.sub(r" Default:.*| \(default\)", "", flag.help))
+    for flag in named(
+        "--inject-jammer --no-jammer --sjr --sjr-reference --gamma-j --case --jammer-symbols "
+        "--slot-aware --jammer-step --jammer-step-spread --jammers --relay --seed --channel "
+        "--jammer-link --time-step"
+    )
+]

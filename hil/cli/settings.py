@@ -1,0 +1,155 @@
+"""Turn a command's flags and `--set` options into a bench and a grid."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from fnmatch import fnmatch
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from hil.cli.flags import Flag
+from hil.cli.messages import no_effect, warn
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.config.bench import Bench
+    from hil.config.user_code import UserCode
+
+#: Patterns of the keys that say where the equipment is and what is safe for it.
+EQUIPMENT = "safety.* control.* instruments.* *.uri *.array_uri *.node *.max_gain_db *.pa_bias_*"
+#: The keys of a node that may change on hardware. None bears on a safety limit.
+_HARMLESS = ("lobes", "gain_db", "antennas", "chains", "pitch_m", "mirrored", "rx_gain_mode")
+
+
+class Settings:
+    """The keys of a bench that the command line sets."""
+
+    def __init__(self, flags: Mapping[Flag, str], assignments: Sequence[str]) -> None:
+        from hil.cli.values import key_named, values_of
+
+        typed = [(flag.key, flag.name, text) for flag, text in flags.items()]
+        for assignment in assignments:
+            name, equals, text = assignment.partition("=")
+            if not equals:
+                raise InputError(f"--set {assignment}: write KEY=VALUES, such as ue.lobes=1,4.")
+            typed.append((key_named(name), f"--set {name.strip()}", text))
+        #: For each key, the option that gave it, such as `--sjr` or `--set ue.lobes`.
+        self.options: dict[str, str] = {}
+        self.values: dict[str, list[Any]] = {}
+        #: The probing schemes as they were typed, and the user's code among them.
+        self.probing: str | None = None
+        self.schemes: tuple[UserCode, ...] = ()
+        for key, option, text in typed:
+            if key in self.options:
+                raise InputError(
+                    f"{key} is given twice: {self.options[key]} and {option}. Keep one."
+                )
+            self.options[key] = option
+            if key == "probing":
+                from hil.probing.schemes import load_schemes
+
+                self.values[key], self.schemes = load_schemes(text)
+                self.probing = text
+            else:
+                self.values[key] = values_of(key, text, option)
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The first value of each key."""
+        return {key: values[0] for key, values in self.values.items()}
+
+    @property
+    def grid(self) -> dict[str, list[Any]]:
+        """The keys that have several values."""
+        return {key: values for key, values in self.values.items() if len(values) > 1}
+
+    def refuse_lists(self, why: str) -> None:
+        for key in self.grid:
+            raise InputError(f"{why} Give a single value of {key}.")
+
+    def load(self, bench: str, **fixed: Any) -> "Bench":
+        """The bench with the first values laid over it, and `fixed` over those."""
+        from hil.config.load import load_bench
+
+        return load_bench(bench, **{**self.changes, **fixed})
+
+    def load_live(self, bench: str) -> "Bench":
+        """For a command that drives the radios. Real ones obey only the limits in the file.
+
+        `hil stop` and `hil node` read that file too, so they must find the same radios in it.
+        """
+        from hil.config.roles import ROLES
+
+        loaded = self.load(bench)
+        for key, option in self.options.items():
+            table, _, name = key.partition(".")
+            of_a_node = table in ROLES and name not in _HARMLESS
+            guarded = of_a_node or table in ("safety", "instruments") or key == "control.keys"
+            if guarded and loaded.backend == "hardware":
+                raise InputError(
+                    f"{option}: on hardware, the equipment, its addresses and its safety limits "
+                    "come only from the bench file. Set this key there."
+                )
+        return loaded
+
+    def warn_unused(
+        self, bench: "Bench", unused: Mapping[str, str] | None = None, real: bool | None = None
+    ) -> None:
+        """Warn of each option that changes nothing at any point of the grid.
+
+        `unused` has the keys that this command never reads, as patterns for `_matches`, each under
+        the end of its sentence "It has no effect ...". `real` is as in `idle_notices`.
+        """
+        from hil.config.effect import idle_notices
+
+        left = {option: key for key, option in self.options.items()}
+        for why, patterns in (unused or {}).items():
+            no_effect([option for option, key in left.items() if _matches(key, patterns)], why)
+            left = {option: key for option, key in left.items() if not _matches(key, patterns)}
+        for text in idle_notices(bench, left, self.grid, real):
+            warn(text)
+
+
+def with_settings(
+    flags: Sequence[Flag], example: str = "ue.lobes=1,4", of: str = "the bench"
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these flags and `--set`, in the place of its parameter `settings`."""
+    set_help = f"Set any key of {of}, as in {example}. May be repeated."
+    options = {flag.key: _option(flag) for flag in flags}
+    options["set"] = Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUES", help=set_help)
+    ]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+        for name, option in options.items()
+    ]
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def gathering(**values: Any) -> None:
+            typed = {flag: values.pop(flag.key) for flag in flags}
+            given = {flag: str(text) for flag, text in typed.items() if text not in (None, False)}
+            command(settings=Settings(given, values.pop("set") or ()), **values)
+
+        own = inspect.signature(command).parameters.values()
+        parameters = [new for it in own for new in (added if it.name == "settings" else [it])]
+        gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        gathering.__annotations__ = {each.name: each.annotation for each in parameters}
+        return gathering
+
+    return decorate
+
+
+def _matches(key: str, patterns: str) -> bool:
+    """As in a .gitignore: "channel.* !leakage_db" is every key of that table but one."""
+    from hil.config.load import dotted
+
+    hits = [it for it in patterns.split() if fnmatch(dotted(key), dotted(it.removeprefix("!")))]
+    return bool(hits) and not hits[-1].startswith("!")
+
+
+def _option(flag: Flag) -> Any:
+    metavar = flag.usage.partition(" ")[2] or None
+    option = Option(flag.name, metavar=metavar, help=flag.help, rich_help_panel=flag.section)
+    return Annotated[str | None, option] if metavar else Annotated[bool | None, option]

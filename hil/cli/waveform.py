@@ -1,0 +1,79 @@
+"""hil waveform"""
+
+import os
+from json import dumps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from hil.cli import flags
+from hil.cli import options as opt
+from hil.cli.export import BASE
+from hil.cli.messages import given, no_effect
+from hil.cli.settings import EQUIPMENT, Settings, with_settings
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.config.bench import Bench
+
+#: `hil import` takes the same options.
+with_waveform_settings = with_settings(flags.all_but("--backend --board-seed"), "bs.lobes=2")
+NO_RADIOS = {"here, where no radio is driven": f"{EQUIPMENT} backend *.gain_db"}
+_FULL_LEVEL = "on a waveform, which is at full level: set the gains where it is played"
+#: For each transmitter, the keys of the other one.
+_OF_THE_OTHER = {
+    "bs": "gamma_j case jammer_symbols slot_aware no_jammer inject_jammer jammer.*",
+    "jammer": "gamma_b silent_bs",
+}
+
+
+@with_waveform_settings
+def waveform(
+    *,
+    bench: opt.BenchName = "paper",
+    settings: Settings,
+    receiver: opt.NoReceivers = None,
+    key_file: opt.KeyFile = None,
+    out: Annotated[Path, Option(metavar="BASE", help=BASE)] = Path("waveform"),
+    role: Annotated[str, Option(metavar="bs|jammer", help="Whose samples.")] = "bs",
+    json: opt.Json = False,
+) -> None:
+    """Write a transmitter's samples and beams as SigMF, to play with other tools.
+
+    Nothing is transmitted. Bring the capture back with `hil import` and the same options. With a
+    key, each export has a fresh nonce: keep its metadata, and play it only once.
+
+    \b
+    Example:
+      hil waveform --bench paper --seed 7 --out probing
+    """
+    from hil.experiment.waveform_export import export_waveform
+
+    role = role.strip().lower()
+    if role not in ("bs", "jammer"):
+        raise InputError(f"--role: {role!r} is no transmitter. Choose bs or jammer.")
+    loaded = one_bench(bench, settings, receiver)
+    no_samples = f"on the samples of {role}"
+    unused = {
+        _FULL_LEVEL: "sjr_db sjr_reference",
+        no_samples: _OF_THE_OTHER[role],
+    }
+    no_effect(given(key_file=role == "jammer" and key_file), no_samples)
+    settings.warn_unused(loaded, unused | NO_RADIOS, real=True)
+    key = opt.key_from(key_file)
+    out = out / "waveform" if os.path.isdir(out) else out
+    meta, data = export_waveform(loaded, "bs" if role == "bs" else "jammer", out, key)
+    slots = loaded.experiment.slots
+    if json:
+        print(dumps({"meta": str(meta), "data": str(data), "role": role, "slots": slots}))
+    else:
+        print(f"Wrote {slots} slots of {role}, bench {loaded.name}: {meta} and {data}")
+
+
+def one_bench(bench: str, settings: Settings, receiver: str | None) -> "Bench":
+    """The bench of a single alignment that other tools play and capture."""
+    settings.refuse_lists("One file is one alignment.")
+    if receiver is not None:
+        raise InputError("No receiver runs here. Give --receiver to `hil replay`.")
+    return settings.load(bench)
