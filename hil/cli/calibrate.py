@@ -98,8 +98,8 @@ def calibrate(
     if "calibration" in settings.values and not role:
         raise InputError("--calibration keeps the arrays that --role leaves out. Give --role too.")
     settings.refuse_lists("A calibration is one measurement.")
-    loaded = settings.load_live("phaser" if pickles and bench == "paper" else bench)
-    path = out or Path("calib", f"{datetime.now():%Y%m%d-%H%M%S}-{loaded.backend}.json")
+    setup = settings.load_live("phaser" if pickles and bench == "paper" else bench)
+    path = out or Path("calib", f"{datetime.now():%Y%m%d-%H%M%S}-{setup.bench.backend}.json")
     picture = (
         path.with_name(path.name + ".png") if path.suffix == ".png" else path.with_suffix(".png")
     )
@@ -110,13 +110,13 @@ def calibrate(
     if pickles:
         why = "with --import, which measures nothing"
         no_effect(given(gain_law=gain_law, angle=angle != "0", patterns=patterns), why)
-        settings.warn_unused(loaded, {why: "* !ue.* !waveform.carrier_hz !calibration"})
+        settings.warn_unused(setup, {why: "* !ue.* !waveform.carrier_hz !calibration"})
         if roles and roles != ["ue"]:
             raise InputError("--role: ADI's pickles are of a receiving Phaser. Use --role ue.")
-        result = import_phaser_pickles(pickles, loaded, printer.warn, steering_sign)
-        result = with_earlier(result, earlier_calibration(loaded) if roles else None)
+        result = import_phaser_pickles(pickles, setup.asked, printer.warn, steering_sign)
+        result = with_earlier(result, earlier_calibration(setup.asked) if roles else None)
     else:
-        settings.warn_unused(loaded, _UNUSED)
+        settings.warn_unused(setup, _UNUSED)
         plan = procedure.Procedure(
             angles_deg=parse_values(angle, "--angle"),
             roles=roles,
@@ -125,9 +125,9 @@ def calibrate(
             turn=turn if sys.stdin.isatty() else None,
             patterns_deg=None if patterns is None else parse_values(patterns, "--patterns"),
         )
-        result = procedure.calibrate(loaded, plan, terminal_watcher(printer), began)
+        result = procedure.calibrate(setup.asked, plan, terminal_watcher(printer), began)
     write_calibration(path, result)
-    plot_patterns(loaded, result, picture)
+    plot_patterns(setup, result, picture)
     if json:
         print(jsonlib.dumps(calibration_json(result, path, picture)))
     else:

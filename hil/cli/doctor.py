@@ -59,8 +59,9 @@ def doctor(
     from hil.testbed.live_bench import LiveBench
 
     settings.refuse_lists("`hil doctor` checks one bench.")
-    loaded = settings.load_live(bench)
-    settings.warn_unused(loaded)
+    setup = settings.load_live(bench)
+    settings.warn_unused(setup)
+    loaded = setup.asked
     if dump and loaded.backend == "sim":
         raise InputError(
             "--dump: simulated radios have no attributes. Give a bench file with your radios' "

@@ -86,11 +86,11 @@ def emulate(
     from hil.emulator.faults import INSTRUMENT_FAULTS, LASTING_FAULTS, RADIO_FAULTS
 
     settings.refuse_lists("The emulator serves one bench.")
-    loaded = settings.load(bench)
-    settings.warn_unused(loaded, _UNUSED if out else _UNUSED | _ONLY_FOR_OUT, real=False)
+    setup = settings.load(bench)
+    settings.warn_unused(setup, _UNUSED if out else _UNUSED | _ONLY_FOR_OUT, real=False)
     if instruments and not out:
         no_effect(["--instruments"], "without --out: the instruments are always served")
-    with Emulator(loaded, port, design=design and design.lower()) as emulator:
+    with Emulator(setup.asked, port, design=design and design.lower()) as emulator:
         if scramble is not None:
             emulator.scramble(scramble)
         for text in fault or []:
@@ -111,7 +111,7 @@ def emulate(
                 no_effect([f"--fault {text}"], f"on the {where}")
         if out:
             wired = load_bench(
-                without_simulated(emulator.wire(loaded, instruments)), backend="hardware"
+                without_simulated(emulator.wire(setup.asked, instruments)), backend="hardware"
             )
             write_new(out, bench_toml(wired))
         addresses = emulator.addresses()

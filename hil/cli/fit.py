@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from hil.cli import options as opt
+from hil.cli.messages import warn
 from hil.errors import InputError
 
 
@@ -58,6 +59,7 @@ def fit(
       hil fit powers.csv --weights probes.csv --beams pencils.csv --truth truth.csv
     """
     from hil.config.text import parse_number
+    from hil.disk import check_new, write_new
     from hil.report.text import fits as text
     from hil.report.text.table import table
     from hil.tables.job import Job
@@ -66,10 +68,13 @@ def fit(
         raise InputError("--plot draws the scores against a truth. Give --truth too.")
     floor_db = None if floor is None else parse_number(floor, "--floor", "db")
     if plot:
-        _check_picture(plot)
+        from hil.report.plots.files import plot_format
+
+        plot_format(plot)
+        check_new(plot)
     sources = {"powers": powers, "weights": weights, "beams": beams, "truth": truth}
     job = Job(sources | {"train": train, "train_truth": train_truth}, floor_db, flags=True)
-    said, scored = _warn(job.warnings, 0), truth is not None
+    printed, scored = _warn(job.warnings, 0), truth is not None
     if not json:
         print(text.TITLE, text.fit_line(text.HEADINGS, scored), sep="\n")
     for each in job:
@@ -77,9 +82,8 @@ def fit(
             jsonlib.dumps(each.to_json()) if json else text.fit_line(text.fit_cells(each), scored)
         )
     sys.stdout.flush()
-    _warn(job.warnings, said)
+    _warn(job.warnings, printed)
     if shares := job.shares():
-        from hil.disk import write_new
         from hil.report.plots.files import render
         from hil.report.plots.fits import shares_figure
 
@@ -90,17 +94,8 @@ def fit(
         print(f"Plot: {picture}", file=stream)
 
 
-def _check_picture(path: Path) -> None:
-    from hil.disk import check_new
-    from hil.report.plots.files import FORMATS
-
-    if path.suffix[1:].lower() not in FORMATS:
-        raise InputError(f"--plot: {path} must end in one of {', '.join(FORMATS)}.")
-    check_new(path)
-
-
-def _warn(warnings: list[str], said: int) -> int:
-    """Print those that are new. Returns how many have been said."""
-    for warning in warnings[said:]:
-        print(f"Warning: {warning}", file=sys.stderr)
+def _warn(warnings: list[str], printed: int) -> int:
+    """Print those that are new. Returns how many have been printed."""
+    for warning in warnings[printed:]:
+        warn(warning)
     return len(warnings)

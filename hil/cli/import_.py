@@ -9,7 +9,7 @@ from typer import Argument, Option
 from hil.cli import options as opt
 from hil.cli.messages import given, warn
 from hil.cli.settings import Settings
-from hil.cli.waveform import NO_RADIOS, one_bench, with_waveform_settings
+from hil.cli.waveform import NO_RADIOS, one_setup, with_waveform_settings
 from hil.errors import InputError
 
 
@@ -72,9 +72,9 @@ def import_(
         if settings.values or others or (bench is not None and not exported):
             from hil.experiment.capture_import import import_capture
 
-            loaded, key = one_bench(bench or "paper", settings, receiver), opt.key_from(key_file)
-            settings.warn_unused(loaded, NO_RADIOS, real=True)
-            warnings = import_capture(chains, loaded, out, key, not unchecked, waveform)
+            setup, key = one_setup(bench or "paper", settings, receiver), opt.key_from(key_file)
+            settings.warn_unused(setup, NO_RADIOS, real=True)
+            warnings = import_capture(chains, setup.asked, out, key, not unchecked, waveform)
         elif exported and len(chains.datasets) > 1:
             raise InputError(f"{chains} is several recordings. Import one .sigmf-meta at a time.")
         else:

@@ -13,8 +13,8 @@ from hil.cli.messages import no_effect, warn
 from hil.errors import InputError
 
 if TYPE_CHECKING:
-    from hil.config.bench import Bench
     from hil.config.user_code import UserCode
+    from hil.phy.setup import Setup
 
 #: Patterns of the keys that say where the equipment is and what is safe for it.
 EQUIPMENT = "safety.* control.* instruments.* *.uri *.array_uri *.node *.max_gain_db *.pa_bias_*"
@@ -68,33 +68,33 @@ class Settings:
         for key in self.grid:
             raise InputError(f"{why} Give a single value of {key}.")
 
-    def load(self, bench: str, **fixed: Any) -> "Bench":
+    def load(self, bench: str, **fixed: Any) -> "Setup":
         """The bench with the first values laid over it, and `fixed` over those."""
-        from hil.config.load import load_bench
+        from hil.phy.setup import load_setup
 
-        return load_bench(bench, **{**self.changes, **fixed})
+        return load_setup(bench, **{**self.changes, **fixed})
 
-    def load_live(self, bench: str) -> "Bench":
+    def load_live(self, bench: str) -> "Setup":
         """For a command that drives the radios. Real ones obey only the limits in the file.
 
         `hil stop` and `hil node` read that file too, so they must find the same radios in it.
         """
         from hil.config.roles import ROLES
 
-        loaded = self.load(bench)
+        setup = self.load(bench)
         for key, option in self.options.items():
             table, _, name = key.partition(".")
             of_a_node = table in ROLES and name not in _HARMLESS
             guarded = of_a_node or table in ("safety", "instruments") or key == "control.keys"
-            if guarded and loaded.backend == "hardware":
+            if guarded and setup.bench.backend == "hardware":
                 raise InputError(
                     f"{option}: on hardware, the equipment, its addresses and its safety limits "
                     "come only from the bench file. Set this key there."
                 )
-        return loaded
+        return setup
 
     def warn_unused(
-        self, bench: "Bench", unused: Mapping[str, str] | None = None, real: bool | None = None
+        self, setup: "Setup", unused: Mapping[str, str] | None = None, real: bool | None = None
     ) -> None:
         """Warn of each option that changes nothing at any point of the grid.
 
@@ -107,7 +107,7 @@ class Settings:
         for why, patterns in (unused or {}).items():
             no_effect([option for option, key in left.items() if _matches(key, patterns)], why)
             left = {option: key for option, key in left.items() if not _matches(key, patterns)}
-        for text in idle_notices(bench, left, self.grid, real):
+        for text in idle_notices(setup.asked, left, self.grid, real):
             warn(text)
 
 

@@ -60,25 +60,23 @@ def simulate(
     from hil.report.text.rates import as_csv, csv_row, rates_table
 
     key = opt.key_from(key_file)
-    loaded = settings.load(bench, timing="triggered")
-    settings.warn_unused(loaded, _UNUSED, real=False)
+    setup = settings.load(bench, timing="triggered")
+    settings.warn_unused(setup, _UNUSED, real=False)
     # A row shows every key of the grid, so that it tells what --set has changed.
     assigned = [name for name, option in settings.options.items() if option.startswith("--set")]
     grid = settings.grid | {name: settings.values[name] for name in assigned}
     for path in filter(None, (csv, plot)):
         check_new(path)
     if plot:
-        from hil.report.plots.files import FORMATS, render
+        from hil.report.plots.files import plot_format, render
         from hil.report.plots.rates import check_plottable, rates_figure
 
-        suffix = plot.suffix[1:].lower()
-        if suffix not in FORMATS:
-            raise InputError(f"--plot: {plot} has no known format. End it in .png, .svg or .pdf.")
+        suffix = plot_format(plot)
         if csv and csv.resolve() == plot.resolve():
             raise InputError("--csv and --plot name the same file. Give each its own.")
         check_plottable([len(values) for key, values in grid.items() if key != "probing"])
     job = simulated(
-        loaded, grid, trials, receiver, key, workers, scheduler, Progress(), settings.schemes
+        setup.asked, grid, trials, receiver, key, workers, scheduler, Progress(), settings.schemes
     )
     with resumable(), job as rates:
         if csv:

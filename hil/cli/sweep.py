@@ -91,12 +91,12 @@ def sweep(
         warn = Printer(json, several=False).warn
         runs = runs_to_resume(resume, key, present, warn, receivers, settings.probing)
     else:
-        loaded, grid = settings.load_live(bench or "paper"), settings.grid
-        settings.warn_unused(loaded)
+        setup, grid = settings.load_live(bench or "paper"), settings.grid
+        settings.warn_unused(setup)
         options = Options(until_confident=until_confident, verify=verify)
-        runs = plan_runs(loaded, grid, trials, out, options, key, receivers, settings.schemes)
+        runs = plan_runs(setup, grid, trials, out, options, key, receivers, settings.schemes)
     printer = Printer(json, several=len(runs) > 1)
-    printer.introduce(runs[0].bench)
+    printer.introduce(runs[0].setup)
     target = runs[0].path.parent if runs[0].in_series else runs[0].path
     results = perform_runs(runs, terminal_watcher(printer, len(runs)), bool(resume), began)
     try:

@@ -16,7 +16,7 @@ _OPTIONS = ("bench", "trials", "receiver", "key_file", "workers", "verify", "unt
 
 def _keys(table: types.StructType, prefix: str = "") -> dict[str, types.Type]:
     """The type of each key, by its shortest name."""
-    keys = {}
+    keys: dict[str, types.Type] = {}
     for field in table.fields:
         whole, kind = prefix + field.name, field.type
         if isinstance(kind, types.UnionType):

@@ -15,17 +15,12 @@ from hil.cli.settings import EQUIPMENT, Settings, with_settings
 from hil.errors import InputError
 
 if TYPE_CHECKING:
-    from hil.config.bench import Bench
+    from hil.phy.setup import Setup
 
 #: `hil import` takes the same options.
 with_waveform_settings = with_settings(flags.all_but("--backend --board-seed"), "bs.lobes=2")
 NO_RADIOS = {"here, where no radio is driven": f"{EQUIPMENT} backend *.gain_db"}
 _FULL_LEVEL = "on a waveform, which is at full level: set the gains where it is played"
-#: For each transmitter, the keys of the other one.
-_OF_THE_OTHER = {
-    "bs": "gamma_j case jammer_symbols slot_aware no_jammer inject_jammer jammer.*",
-    "jammer": "gamma_b silent_bs",
-}
 
 
 @with_waveform_settings
@@ -48,30 +43,32 @@ def waveform(
     Example:
       hil waveform --bench paper --seed 7 --out probing
     """
+    from hil.config.injection import OF_THE_JAMMER
     from hil.experiment.waveform_export import export_waveform
 
     role = role.strip().lower()
     if role not in ("bs", "jammer"):
         raise InputError(f"--role: {role!r} is no transmitter. Choose bs or jammer.")
-    loaded = one_bench(bench, settings, receiver)
+    setup = one_setup(bench, settings, receiver)
+    of_the_jammer = " ".join([*OF_THE_JAMMER, "no_jammer inject_jammer jammer.*"])
     no_samples = f"on the samples of {role}"
     unused = {
         _FULL_LEVEL: "sjr_db sjr_reference",
-        no_samples: _OF_THE_OTHER[role],
+        no_samples: of_the_jammer if role == "bs" else "gamma_b silent_bs",
     }
     no_effect(given(key_file=role == "jammer" and key_file), no_samples)
-    settings.warn_unused(loaded, unused | NO_RADIOS, real=True)
+    settings.warn_unused(setup, unused | NO_RADIOS, real=True)
     key = opt.key_from(key_file)
     out = out / "waveform" if os.path.isdir(out) else out
-    meta, data = export_waveform(loaded, "bs" if role == "bs" else "jammer", out, key)
-    slots = loaded.experiment.slots
+    meta, data = export_waveform(setup.asked, "bs" if role == "bs" else "jammer", out, key)
+    slots = setup.experiment.slots
     if json:
         print(dumps({"meta": str(meta), "data": str(data), "role": role, "slots": slots}))
     else:
-        print(f"Wrote {slots} slots of {role}, bench {loaded.name}: {meta} and {data}")
+        print(f"Wrote {slots} slots of {role}, bench {setup.bench.name}: {meta} and {data}")
 
 
-def one_bench(bench: str, settings: Settings, receiver: str | None) -> "Bench":
+def one_setup(bench: str, settings: Settings, receiver: str | None) -> "Setup":
     """The bench of a single alignment that other tools play and capture."""
     settings.refuse_lists("One file is one alignment.")
     if receiver is not None:

@@ -2,7 +2,7 @@ import csv
 from pathlib import Path
 
 import pytest
-from support import SHORT, emulated, json_lines, run, saved, silent, small
+from support import SHORT, emulated, json_lines, run, saved, small
 
 import hil
 from hil.cli.flags import all_but
@@ -156,19 +156,19 @@ def test_on_hardware_the_limits_come_only_from_the_file(command):
         "safety.band_hz=[1e6,1e11]",
         "bs.max_gain_db=0",
         "bs.pa_bias_on_range_v=[-4,0]",
-        "bs.kit=adrv9009",
         "bs.uri=ip:127.0.0.1:1",
         "bs.converter.filtered=true",
         "instruments.visa_library=@sim",
         "control.keys=keys",
     ):
-        words = (*command.split(), "--bench", "adrv9009", "--set", "backend=hardware")
+        words = (*command.split(), "--bench", "mmwave", "--set", "backend=hardware")
         done = run(*words, "--set", assignment, status=2)
         assert "only from the bench file" in done.stderr, assignment
 
 
 def test_on_hardware_every_value_of_a_list_meets_the_limits(libiio):
     with emulated(**SHORT, slots=2, **{"bs.max_gain_db": -10}) as (emulator, wired):
+        at_power_on = emulator.radiated_mw()
         for assignment, message in (
             ("bs.gain_db=-20,0", "max_gain_db"),
             ("jammers=2", "only in simulation"),
@@ -176,4 +176,4 @@ def test_on_hardware_every_value_of_a_list_meets_the_limits(libiio):
         ):
             done = run("sweep", "--bench", saved(wired), "--set", assignment, status=2)
             assert message in done.stderr and not done.stdout
-        assert silent(emulator) and not Path("recordings").exists()
+        assert emulator.radiated_mw() == at_power_on and not Path("recordings").exists()

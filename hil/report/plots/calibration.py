@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hil.config.bench import Bench
 from hil.config.calibration import ArrayCalibration, Calibration, Patterns
 from hil.config.roles import TITLES, Role
-from hil.config.station import Station, station
+from hil.config.station import Station
 from hil.disk import write_new
 from hil.phy import exact
 from hil.phy.arrays import Geometry
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
+from hil.phy.setup import Setup
 from hil.phy.types import Real
 from hil.report.plots import style
 from hil.report.plots.files import render
@@ -43,7 +43,7 @@ def beam_pattern_db(
     return 10 * np.log10(gain + 1e-9)
 
 
-def plot_patterns(bench: Bench, calibration: Calibration, path: Path) -> None:
+def plot_patterns(setup: Setup, calibration: Calibration, path: Path) -> None:
     """The patterns that follow from the measured element responses."""
     angles = np.linspace(-90, 90, 721)
     roles = list(calibration.arrays)
@@ -53,7 +53,7 @@ def plot_patterns(bench: Bench, calibration: Calibration, path: Path) -> None:
         panels = figure.subplots(count, squeeze=False, sharex=True)[:, 0]
         _draw_patterns(calibration, panels[len(roles) :])
         for axes, role in zip(panels, roles, strict=False):
-            it, array = station(bench, role), calibration.arrays[role]
+            it, array = setup.station(role), calibration.arrays[role]
             curves = (
                 ("before", array, None, {"color": "#D55E00"}),
                 ("after", array, array, {"color": "#0072B2", "linewidth": 2}),

@@ -35,6 +35,13 @@ def parse_formats(text: str, option: str = "--format") -> tuple[str, ...]:
     return names
 
 
+def plot_format(path: Path) -> str:
+    """The format that the name of a `--plot` file asks for."""
+    if (suffix := path.suffix[1:].lower()) not in FORMATS:
+        raise InputError(f"--plot: {path} has no known format. End it in .png, .svg or .pdf.")
+    return suffix
+
+
 def save_figures(figures: Mapping[str, Figure], folder: Path, formats: Iterable[str]) -> list[Path]:
     """Write `folder/NAME.FORMAT` for each figure and format. Nothing is overwritten."""
     wanted = {folder / f"{name}.{suffix}": (name, suffix) for suffix in formats for name in figures}

@@ -3,11 +3,10 @@
 import json
 import sys
 
-from hil.config.bench import Bench
 from hil.config.roles import TITLES
-from hil.config.station import station
 from hil.experiment.result import RunResult
 from hil.experiment.statistics import countable, summarise
+from hil.phy.setup import Setup
 from hil.report.formatting import (
     degrees,
     injected_origin,
@@ -30,11 +29,11 @@ class Printer:
     def warn(self, text: str) -> None:
         self.status.warn(text)
 
-    def introduce(self, bench: Bench) -> None:
+    def introduce(self, setup: Setup) -> None:
         """Say which transmitters cannot steer, such as Phasers."""
         effects = {"bs": "only the arrival angle is found", "jammer": "its three cases are alike"}
-        for role in bench.transmitters:
-            if (it := station(bench, role)).antennas == 1:
+        for role in setup.bench.transmitters:
+            if (it := setup.stations[role]).antennas == 1:
                 note = f"The {TITLES[role]} ({it.kit}) is one unsteered antenna: {effects[role]}."
                 self.status.say(note)
 
