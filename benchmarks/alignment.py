@@ -20,9 +20,9 @@ from pathlib import Path
 import numpy as np
 
 import hil
-from hil.calibration.procedure import calibrate, null_search_captures
-from hil.config.station import station
+from hil.calibration.procedure import null_search_captures
 from hil.phy.elements import Elements
+from hil.phy.setup import resolve
 from hil.sim.boards import board_response
 
 SEED = 2000
@@ -60,14 +60,12 @@ def timing(pool: ProcessPoolExecutor, trials: int = 300) -> None:
 def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -> None:
     for name in ("phaser", "stingray-phaser", "fmcomms5", "adrv9009"):
         benches = [hil.load_bench(name, board_seed=SEED + n, seed=SEED + n) for n in range(boards)]
-        found = list(pool.map(calibrate, benches))
+        found = list(pool.map(hil.calibrate, benches))
         worst, signs = np.zeros(3), 0
         for bench, each in zip(benches, found, strict=True):
             for role, array in each.arrays.items():
-                it, true = (
-                    station(bench, role),
-                    board_response(station(bench, role), bench.board_seed),
-                )
+                it = resolve(bench).stations[role]
+                true = board_response(it, bench.board_seed)
                 ratio = Elements(it, array).gains / Elements(it, true).gains
                 ratio /= ratio.mean()
                 share = array.captures / null_search_captures(it.elements)
@@ -76,10 +74,8 @@ def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -
                     (20 * np.log10(abs(ratio))).std(),
                     share,
                 ]
-                worst, signs = (
-                    np.maximum(worst, errors),
-                    signs + (array.steering_sign != true.steering_sign),
-                )
+                worst = np.maximum(worst, errors)
+                signs += array.steering_sign != true.steering_sign
         print(
             f"{name}, the worst array of {boards} boards: {worst[0]:.2f} deg and "
             f"{worst[1]:.2f} dB RMS, {worst[2]:.3f} of a null search's captures; "
@@ -112,7 +108,7 @@ def labs(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -> None:
         benches = [hil.load_bench(name, board_seed=SEED + n, seed=SEED + n) for n in range(boards)]
         with tempfile.TemporaryDirectory() as folder:
             runs = []
-            for bench, each in zip(benches, pool.map(calibrate, benches), strict=True):
+            for bench, each in zip(benches, pool.map(hil.calibrate, benches), strict=True):
                 each.save(path := Path(folder, f"{bench.board_seed}.json"))
                 runs += [hil.load_bench(bench, trial=n, calibration=path) for n in range(trials)]
             report(pool, name, runs)

@@ -9,15 +9,14 @@ from pathlib import Path
 import numpy as np
 
 import hil
-from hil.calibration.procedure import calibrate
-from hil.config.station import station
 from hil.emulator.bench import Emulator
 from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
+from hil.phy.setup import resolve
 from hil.sim.boards import output_error_db
 
 SJRS = [-30, -20, -10, 0, 10, 20]
-BOARDS = 4
+BOARD_SEED = 4
 
 
 class OnAir(hil.Watcher):
@@ -35,11 +34,9 @@ def worst_errors(bench: hil.Bench, sensor: bool, folder: Path) -> tuple[float, f
     """Over SJRS: the true SJR against the requested one, and against the recorded one."""
     errors = []
     with Emulator(bench) as emulator:
-        wired, watcher = (
-            hil.load_bench(emulator.wire(bench, sensor), backend="hardware"),
-            OnAir(emulator),
-        )
+        wired = resolve(hil.load_bench(emulator.wire(bench, sensor), backend="hardware"))
         runs = plan_runs(wired, {"sjr_db": SJRS}, 1, folder, Options(receivers=("paper",)))
+        watcher = OnAir(emulator)
         for result in perform_runs(runs, watcher):
             bs, jammer = np.mean(watcher.powers, axis=0)
             watcher.powers.clear()
@@ -51,20 +48,19 @@ def worst_errors(bench: hil.Bench, sensor: bool, folder: Path) -> tuple[float, f
 def main() -> None:
     print(f"Backend emulated, SJR {SJRS[0]} to {SJRS[-1]} dB, worst error in dB")
     for name in ("phaser", "stingray-phaser", "fmcomms5", "adrv9009"):
-        bench = hil.load_bench(name, board_seed=BOARDS, slots=40)
-        differ = abs(
-            output_error_db(station(bench, "bs"), bench.board_seed)
-            - output_error_db(station(bench, "jammer"), bench.board_seed)
-        )
+        bench = hil.load_bench(name, board_seed=BOARD_SEED, slots=40)
+        stations = resolve(bench).stations
+        bs, jammer = (output_error_db(stations[role], BOARD_SEED) for role in ("bs", "jammer"))
         with tempfile.TemporaryDirectory() as folder:
             if name != "phaser":  # A sweep's power is that of calibrated beams.
-                calibrate(bench).save(Path(folder, "c.json"))
+                hil.calibrate(bench, out=Path(folder, "c.json"))
                 bench = hil.load_bench(bench, calibration=Path(folder, "c.json"))
             requested, recorded = worst_errors(bench, True, Path(folder, "sensor"))
             nominal, _ = worst_errors(bench, False, Path(folder, "nominal"))
         print(
-            f"{name:16} outputs differ by {differ:.1f}; with a sensor {requested:.2f} from the "
-            f"requested and {recorded:.2f} from the recorded; without one {nominal:.2f}",
+            f"{name:16} outputs differ by {abs(bs - jammer):.1f}; with a sensor {requested:.2f} "
+            f"from the requested and {recorded:.2f} from the recorded; "
+            f"without one {nominal:.2f}",
             flush=True,
         )
 
