@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import os
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -133,6 +134,12 @@ def is_channel_model(name: str) -> bool:
     return name.strip().lower() in CHANNEL_MODELS
 
 
+def absolute_channel(name: Any) -> Any:
+    """A ray trace by its absolute path, so that it is found from any folder. A model stays."""
+    is_trace = isinstance(name, str) and not is_channel_model(name)
+    return os.path.abspath(name) if is_trace and os.path.exists(name) else name
+
+
 def _read(source: str | Path) -> dict[str, Any]:
     shipped, path = builtin_benches(), as_path(source, "bench")
     path = shipped.get(source.lower(), path) if isinstance(source, str) else path
@@ -182,11 +189,13 @@ def _resolve(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     """A path in a bench file counts from that file, wherever hil is run."""
-    places = ((data, "calibration"), (data.get("channel"), "model"), (data.get("control"), "keys"))
+    places = [(data, "calibration"), (data.get("control"), "keys")]
+    channel = data.get("channel")
+    if isinstance(channel, dict) and not is_channel_model(str(channel.get("model"))):
+        places.append((channel, "model"))
     for table, key in places:
-        value = table.get(key) if isinstance(table, dict) else None
-        if table and isinstance(value, str) and value.lower() not in CHANNEL_MODELS:
-            table[key] = str(folder / Path(value).expanduser())
+        if isinstance(table, dict) and isinstance(table.get(key), str):
+            table[key] = str(folder / Path(table[key]).expanduser())
 
 
 def _check_probing(experiment: Any, folder: Path) -> None:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
-from hil.config.load import CHANNEL_MODELS, dotted, grid_points, setting_of
+from hil.config.load import absolute_channel, dotted, grid_points, setting_of
 from hil.config.schema import Table, convert
 from hil.config.user_code import UserCode, name_of
 from hil.disk import write_new
@@ -80,10 +80,10 @@ def plan_runs(
         options = replace(options, receivers=tuple(map(name_of, receivers)))
     options = convert(msgspec.to_builtins(options), Options)
     if trace_of(setup.bench):
-        setup = setup.varied(channel=_anchored(setup.bench.channel.model))
+        setup = setup.varied(channel=absolute_channel(setup.bench.channel.model))
     bench, setup = setup.asked, setup.calibrated(load_calibration(setup))
     grid = {
-        name: list(map(_anchored, values)) if dotted(name) == "channel.model" else values
+        name: list(map(absolute_channel, values)) if dotted(name) == "channel.model" else values
         for name, values in grid.items()
     }
     manifest = Manifest(
@@ -156,12 +156,6 @@ def listed_runs(setup: Setup, manifest: Manifest, folder: Path, key: bytes | Non
             path = folder / f"{len(runs):05d}{label}_trial={trial}.h5"
             runs.append(Run(point.for_trial(trial), path, manifest.options, key, in_series=True))
     return runs
-
-
-def _anchored(model: Any) -> Any:
-    """A trace by its whole path, so that a resume finds it from any folder."""
-    is_trace = isinstance(model, str) and model.lower() not in CHANNEL_MODELS
-    return os.path.abspath(model) if is_trace and os.path.exists(model) else model
 
 
 def _check_swept(name: str) -> None:

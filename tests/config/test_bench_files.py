@@ -191,3 +191,10 @@ def test_a_damaged_file_loads_or_is_refused(data):
 
 def may_transmit(bench):
     check_may_transmit(station(bench, "bs"), bench.safety, bench.waveform)
+
+
+def test_only_a_channel_model_is_not_a_path_from_the_file():
+    Path("lab").mkdir()
+    Path("lab/b.toml").write_text('calibration = "los"\n[channel]\nmodel = " Paper "')
+    bench = load_bench("lab/b.toml")
+    assert (bench.channel.model, bench.calibration) == (" Paper ", str(Path("lab/los")))

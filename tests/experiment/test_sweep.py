@@ -106,3 +106,9 @@ def test_clipped_slots_are_flagged():
 def test_wilson_intervals():
     assert wilson(875, 1000) == pytest.approx((0.853, 0.894), abs=5e-4)
     assert wilson(0, 10) == pytest.approx((0, 0.2775), abs=1e-4)
+
+
+def test_a_file_with_the_name_of_a_channel_model_is_not_taken_for_a_trace():
+    Path(" Paper ").touch()
+    results = hil.series(small(), grid={"channel": [" Paper ", "paper"]}, receivers="paper")
+    assert results[0].iq_sha256 == results[1].iq_sha256
