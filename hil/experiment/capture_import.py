@@ -17,6 +17,7 @@ from hil.experiment.capture_layout import find_layout, uneven
 from hil.experiment.nonce_search import above_chance, candidate_nonces, find_nonce
 from hil.experiment.outside_files import paths_to_record
 from hil.phy.keyed import key_tag
+from hil.phy.levels import DAC_FULL_SCALE
 from hil.phy.plan import Plan
 from hil.phy.setup import resolve
 from hil.phy.types import IQ
@@ -74,9 +75,7 @@ def import_capture(
     in_counts = math.log2(convert.scale).is_integer()
     nominal = setup.stations["ue"].full_scale if in_counts else None
     full_scale = find_full_scale(captures(stretches), nominal, 8 * first.dtype.itemsize)
-    receiver = Receiver(plan)
-    receiver.acquire(sounding)
-    records = [_record(iq, receiver, full_scale) for iq in captures(slots)]
+    receiver, records = _receive(plan, captures(stretches), full_scale)
     observation = receiver.observation()
     sigmas = _match(plan, observation)
     if checked and spare >= len(stretches):
@@ -111,13 +110,21 @@ def import_capture(
     return warnings
 
 
+def _receive(
+    plan: Plan, captures: Iterator[IQ], full_scale: int
+) -> tuple[Receiver, list[SlotRecord]]:
+    """Feed a new receiver the sounding, if the frame has one, and then the slots."""
+    receiver = Receiver(plan)
+    receiver.acquire(next(captures) if plan.frame.preamble_symbols else None)
+    return receiver, [
+        slot_record(receiver.feed(iq), plan.frame, iq, full_scale, 0, math.nan) for iq in captures
+    ]
+
+
 def _match_at(chains: Chains, plan: Plan, stretches: list[Stretch]) -> float:
     """`_match`, if these were the sounding and the slots."""
     convert = choose_conversion(lambda: map(chains.read, stretches), chains)
-    receiver, captures = Receiver(plan), map(convert, map(chains.read, stretches))
-    receiver.acquire(next(captures) if plan.frame.preamble_symbols else None)
-    for iq in captures:
-        receiver.feed(iq)
+    receiver, _ = _receive(plan, map(convert, map(chains.read, stretches)), DAC_FULL_SCALE)
     return _match(plan, receiver.observation(doubts=False))
 
 
@@ -146,7 +153,3 @@ def _keyed(
         )
     nonce = nonce or next(nonces())
     return replace(plan, nonce=nonce, key_tag=key_tag(key, nonce))
-
-
-def _record(iq: IQ, receiver: Receiver, full_scale: int) -> SlotRecord:
-    return slot_record(receiver.feed(iq), receiver.plan.frame, iq, full_scale, 0, math.nan)

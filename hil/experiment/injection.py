@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,12 +20,10 @@ from hil.errors import InputError
 from hil.phy.draws import Draws
 from hil.phy.schedule import bs_symbols, jammer_symbols
 from hil.phy.setup import resolve
-from hil.phy.types import IQ
 from hil.receiver import registry
 from hil.receiver.key_check import check_key
-from hil.receiver.observation import Observation
 from hil.receiver.online import Receiver
-from hil.recording.header import Header, SlotRecord
+from hil.recording.header import Header
 from hil.recording.paths import Paths
 from hil.sim.injected_jammer import InjectedJammer, Level
 from hil.sim.scene import draw_scene, traced_paths
@@ -133,23 +131,6 @@ class Injection:
             scene = draw_scene(resolve(self._recorded), ("bs",), header.paths)
             truth = scene.truth(header.plan.frame)
         return float(truth.power.sum())
-
-
-@dataclass(frozen=True)
-class JammedReceiver:
-    """Hears a running sweep with the jammer, beside the receiver that checks the clean slots."""
-
-    jammer: InjectedJammer
-    receiver: Receiver
-
-    def keep(
-        self, commit: Callable[[int, IQ, SlotRecord], None], slot: int, iq: IQ, record: SlotRecord
-    ) -> None:
-        commit(slot, iq, record)
-        self.receiver.feed(self.jammer.added(self.receiver.plan, slot, iq, record))
-
-    def choose(self, choose: Callable[[Observation], None], _clean: Observation) -> None:
-        choose(self.receiver.observation(doubts=False))
 
 
 def injection_for(header: Header, asked: Asked, key: bytes | None) -> Injection | None:

@@ -55,17 +55,17 @@ class Replay:
     """An open recording, to be replayed once or under one jammer after another."""
 
     def __init__(
-        self, recording: Recording, key: bytes | None, clean: Receiver | None = None
+        self, recording: Recording, key: bytes | None, fed: tuple[Receiver, str] | None = None
     ) -> None:
-        """`clean` has been fed all its slots, if the caller has done that already."""
-        self._recording, self._key, self._clean = recording, key, clean
+        """`fed` is what `feed(recording)` would return, if the caller has that already."""
+        self._recording, self._key, self._fed = recording, key, fed
 
     @cached_property
     def _bs_power(self) -> tuple[float, list[str]]:
         noted = self._recording.segments[0].notes.get(BS_POWER)
         if isinstance(noted, float) and noted > 0:
             return noted, []
-        return measure_bs_power(self._clean or feed(self._recording)[0])
+        return measure_bs_power((self._fed or feed(self._recording))[0])
 
     def run(
         self,
@@ -83,7 +83,8 @@ class Replay:
             jammer, warnings = injection.jammer(self._bs_power[0]), [*warnings, *self._bs_power[1]]
         if recording.header.closed_loop and asked and (asked.changes or asked.trial):
             warnings = [*warnings, "The beams were chosen in a closed loop, under another jammer."]
-        receiver, digest = feed(recording, slots, jammer)
+        as_fed = self._fed if jammer is None and slots is None else None
+        receiver, digest = as_fed or feed(recording, slots, jammer)
         result = conclude(recording, receiver, digest, names, key, warnings, config, sjr)
         return Replayed(result, receiver, jammer.scale if jammer else 1.0)
 

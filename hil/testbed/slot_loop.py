@@ -14,7 +14,6 @@ import numpy as np
 from hil.config.roles import Role
 from hil.phy.schedule import Schedule
 from hil.phy.types import IQ
-from hil.receiver.observation import Observation
 from hil.receiver.online import Receiver
 from hil.recording.header import SlotRecord
 from hil.recording.slot_record import slot_record
@@ -27,12 +26,12 @@ def run_slots(
     roles: Collection[Role],
     receiver: Receiver,
     keep: Callable[[int, IQ, SlotRecord], None] = lambda *_: None,
-    choose: Callable[[Observation], None] | None = None,
+    choose: Callable[[], None] | None = None,
 ) -> Iterator[SlotRecord]:
     """Feed `receiver` the slots that it lacks, each proven to be that slot and passed to `keep`.
 
-    It yields after each, while the thread is idle. `choose` closes the loop: it gets the slots so
-    far, and puts the next one's beams into `schedule`.
+    It yields after each, while the thread is idle. `choose` closes the loop: it is called before
+    each slot, and puts that slot's beams into `schedule`.
     """
     previous: IQ | None = None
 
@@ -57,7 +56,7 @@ def run_slots(
 
     if choose:
         for slot in range(receiver.slots, schedule.plan.slots):
-            choose(receiver.observation(doubts=False))
+            choose()
             current = capture(slot)
             while isinstance(outcome := process(*current), str):
                 current = again(slot, current[1], outcome)

@@ -35,6 +35,9 @@ class Noting(Watcher):
     def stage(self, name: str, done: int = 0, total: int = 0) -> None:
         self._watcher.stage(name, done, total)
 
+    def slot(self, receiver: Receiver) -> None:
+        self._watcher.slot(receiver)
+
     def end(self) -> None:
         self._watcher.end()
 
