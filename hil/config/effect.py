@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hil.config.bench import Bench
+from hil.config.bench import Bench, Channel
 from hil.config.injection import OF_THE_JAMMER
-from hil.config.load import dotted, expand
+from hil.config.load import dotted, expand, is_channel_model
+from hil.config.roles import ROLES
 from hil.config.station import station
 
 #: Backends whose samples came out of real converters.
@@ -15,16 +16,31 @@ _SIMULATED = (
     *("experiment.snr_db", "board_seed", "channel", "oscillators"),
     *("channel.leakage_db", "channel.bs_in_sight_deg"),
 )
-#: Those of them that shape an injected jammer too.
+#: Of those, the ones that an injected jammer also uses.
 _INJECTED = ("channel", "oscillators")
-_OF_THE_JAMMER = (*OF_THE_JAMMER, "jammer_link", "inject_jammer")
+#: The keys of [channel] that only one kind of model reads, with the start of that model's name.
+_MODEL_OF = {
+    **dict.fromkeys(("path_powers_db", "max_delay", "delay_slope"), "paper"),
+    **dict.fromkeys(("departure_deg", "arrival_deg"), "los"),
+    "delay_spread_s": "cdl-",
+}
+#: The keys and whole tables that say where real equipment is, and what it may do.
+_OF_EQUIPMENT = (
+    *("safety", "instruments", "control.keys"),
+    *(f"{role}.{key}" for role in ROLES for key in ("uri", "array_uri", "node")),
+)
 #: The settings on which the effect of others depends.
-_DECIDING = ("no_jammer", "silent_bs", "gamma_j")
+_DECIDING = ("no_jammer", "silent_bs", "gamma_j", "model", "bs_in_sight_deg")
 
 
 def is_simulated(key: str, injects: bool = False) -> bool:
     """Whether only the simulated air reads this dotted key."""
     names = [name for name in _SIMULATED if not (injects and name in _INJECTED)]
+    return _among(key, names)
+
+
+def _among(key: str, names: Sequence[str]) -> bool:
+    """Whether the dotted key is one of `names`, or lies in a table that is."""
     return any(key == name or key.startswith(f"{name}.") for name in names)
 
 
@@ -67,7 +83,7 @@ def idle_notices(
 
     `names` has each one's key by the name that the user gave it, such as `--sjr`.
     """
-    deciding = {k: v for k, v in grid.items() if k.rpartition(".")[2] in _DECIDING}
+    deciding = {k: v for k, v in grid.items() if dotted(k).rpartition(".")[2] in _DECIDING}
     benches = expand(bench, deciding) if deciding else [bench]
     reasons = {
         name: [why_idle(it, dotted(key), real) for it in benches] for name, key in names.items()
@@ -81,12 +97,14 @@ def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:
     `real` says whether the radios are, if the bench's backend does not.
     """
     experiment, name = bench.experiment, key.rpartition(".")[2]
+    if real is None and bench.backend == "sim" and _among(key, _OF_EQUIPMENT):
+        return "on simulated radios"
     real = bench.backend in _MEASURED if real is None else real
     if real and is_simulated(key, experiment.injects):
         return "on hardware"
     if real and experiment.injects and name == "sjr_reference":
         return "on a jammer injected into measured samples, whose SJR always holds at the UE"
-    if experiment.no_jammer and name in _OF_THE_JAMMER:
+    if experiment.no_jammer and name in (*OF_THE_JAMMER, "jammer_link", "inject_jammer"):
         return "without a jammer"
     if experiment.gamma_j == 0 and name in ("jammer_symbols", "slot_aware"):
         return "at gamma_J = 0, where the jammer sends only known symbols"
@@ -94,4 +112,15 @@ def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:
         return "on ideal arrays"
     if name == "sjr_reference" and experiment.silent_bs:
         return "with the base station silent, which leaves nothing to measure"
+    if _among(key, ["oscillators"]) and bench.timing == "triggered":
+        return "in triggered timing"
+    if name in _MODEL_OF and not _channel_reads(bench.channel, name):
+        return f"on the channel {bench.channel.model}"
     return None
+
+
+def _channel_reads(channel: Channel, name: str) -> bool:
+    if name == "departure_deg" and channel.bs_in_sight_deg is not None:
+        return True
+    model = channel.model.strip().lower()
+    return is_channel_model(model) and model.startswith(_MODEL_OF[name])

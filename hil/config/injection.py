@@ -1,15 +1,15 @@
-"""A bench with an injected jammer is two: what its radios do, and what is added afterwards."""
+"""Split a bench with an injected jammer into what its radios send and what is added later."""
 
 from msgspec.structs import replace
 
 from hil.config.bench import Bench, Experiment, NodeSettings
 
-#: The keys of [experiment] that take a jammer beyond the paper's test signal.
-JAMMER_KEYS = ("jammer_step_db", "jammer_step_spread_db", "jammers", "relay_latency_s")
-#: All that describes the jammer and nothing else.
+#: The jammer's keys that go beyond the paper's test signal. No radio ever sends these.
+SIMULATED_ONLY = ("jammer_step_db", "jammer_step_spread_db", "jammers", "relay_latency_s")
+#: Every key of [experiment] that describes the jammer. Other lists of them derive from this one.
 OF_THE_JAMMER = (
     *("sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"),
-    *JAMMER_KEYS,
+    *SIMULATED_ONLY,
 )
 _PLAIN = Experiment()
 

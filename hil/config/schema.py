@@ -85,11 +85,15 @@ def _mend(key: str, fields: dict[str, types.Type]) -> str:
     return suggest(key, fields)
 
 
+def unit_of(key: str) -> str:
+    """The unit that the end of a key's name implies, or ""."""
+    suffix = key.rpartition("_")[2]
+    return "hz" if suffix == "rate" else suffix if suffix in UNITS else ""
+
+
 def _number(value: Any, path: str, whole: bool) -> Any:
     if isinstance(value, str):
-        suffix = path.rpartition("_")[2]
-        unit = "hz" if suffix == "rate" else suffix if suffix in UNITS else ""
-        value = parse_number(value, path, unit)
+        value = parse_number(value, path, unit_of(path))
     if isinstance(value, float):
         if not math.isfinite(value):
             raise InputError(f"{path}: {value} is not a finite number. Give a real value.")

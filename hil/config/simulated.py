@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from hil.config.bench import Bench, Experiment, Impairments
-from hil.config.injection import JAMMER_KEYS, on_air
+from hil.config.injection import SIMULATED_ONLY, on_air
 from hil.errors import InputError
 
 #: The keys of [impairments] that act on samples, of which Monte Carlo has none.
@@ -15,7 +15,7 @@ _PLAIN = Experiment()
 
 def refuse_simulated(bench: Bench, who: str) -> None:
     """For whatever leads to a real antenna. `who` names that."""
-    changed = [f"experiment.{key}" for key in _changed(on_air(bench).experiment, JAMMER_KEYS)]
+    changed = [f"experiment.{key}" for key in _changed(on_air(bench).experiment, SIMULATED_ONLY)]
     other = "add --inject-jammer, " if changed else ""
     changed += [f"impairments.{key}" for key in _set(bench, Impairments.__struct_fields__)]
     if changed:
@@ -35,7 +35,7 @@ def refuse_sample_effects(bench: Bench) -> None:
 
 def without_simulated(bench: Bench) -> Bench:
     """What is left without the simulated air."""
-    keys = () if bench.experiment.injects else JAMMER_KEYS
+    keys = () if bench.experiment.injects else SIMULATED_ONLY
     plain = replace(bench.experiment, **{key: getattr(_PLAIN, key) for key in keys})
     return replace(bench, experiment=plain, impairments=Impairments())
 
@@ -44,7 +44,7 @@ def check_jammers(bench: Bench) -> None:
     """Refuse a simulated jammer that contradicts the other settings."""
     experiment = bench.experiment
     if experiment.no_jammer:
-        for key in _changed(experiment, JAMMER_KEYS):
+        for key in _changed(experiment, SIMULATED_ONLY):
             raise InputError(f"experiment.{key}: there is no jammer. Leave --no-jammer out.")
     if experiment.injects and experiment.silent_bs:
         raise InputError(

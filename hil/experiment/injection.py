@@ -74,7 +74,7 @@ class Injection:
         self.config: dict[str, Any] = {
             **header.config,
             "experiment": msgspec.to_builtins(experiment),
-            "channel": msgspec.to_builtins(self.bench.channel),
+            "channel": msgspec.json.decode(msgspec.json.encode(self.bench.channel)),
             "injection": {"seed": self.bench.seed, "trial": asked.trial},
         }
         self.sjr = {

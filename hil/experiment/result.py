@@ -11,10 +11,12 @@ import msgspec
 from hil.config.bench import Experiment
 from hil.config.effect import in_effect, jammer_source
 from hil.config.load import without_none
+from hil.config.roles import ROLES
 from hil.config.schema import convert
 from hil.config.user_code import name_of
 from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
+from hil.experiment.dotted_keys import flatten
 from hil.phy.jammers import behaviour_of
 from hil.phy.jammers.emitters import emitters
 from hil.phy.plan import Plan
@@ -105,7 +107,7 @@ class RunResult(Shown):
 
     def to_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
-        experiment = self.config.get("experiment", {})
+        experiment, flat = self.config.get("experiment", {}), flatten(self.config)
         return {
             "recording": str(self.recording),
             "backend": self.backend,
@@ -133,7 +135,11 @@ class RunResult(Shown):
             "bench": self.config.get("name"),
             **{key: self.config.get(key) for key in ("timing", "seed", "trial")},
             "settings": experiment,
-            "impairments": self.config.get("impairments", {}),
+            **{key: self.config.get(key, {}) for key in ("impairments", "channel", "oscillators")},
+            "nodes": {
+                role: {key: flat.get(f"{role}.{key}") for key in ("lobes", "gain_db")}
+                for role in ROLES
+            },
             "warnings": list(self.warnings),
         }
 

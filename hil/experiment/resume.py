@@ -65,8 +65,8 @@ def runs_to_resume(
         return runs
     try:
         runs = [replace(run, setup=_moved_to(present, run.setup)) for run in runs]
-        check_runnable(runs[0].setup)
         for run in {run.bench.experiment: run for run in runs if not run.finished()}.values():
+            check_runnable(run.setup)
             nominal_gains_db(run.setup)
     except InputError as error:
         raise InputError(f"{path} cannot be finished on bench {present.name}: {error}") from None

@@ -94,8 +94,9 @@ def plan_runs(
         calibration=setup.calibration,
         keyed=key is not None,
     )
-    check_runnable(setup)
     runs = listed_runs(setup, manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
+    for run in runs[::trials]:
+        check_runnable(run.setup)
     runs = [dataclasses.replace(run, receivers=receivers, schemes=schemes) for run in runs]
     folder = runs[0].path.parent
     unused = not os.path.lexists(folder) or (folder.is_dir() and not any(folder.iterdir()))
@@ -159,10 +160,10 @@ def listed_runs(setup: Setup, manifest: Manifest, folder: Path, key: bytes | Non
 
 
 def _check_swept(name: str) -> None:
-    """All runs share their nodes, which are checked and started once, on the first run's bench."""
+    """All runs share their nodes, which are started once, with the first run's bench."""
     if not _SWEEPABLE.fullmatch(dotted(name)):
         raise InputError(
-            f"grid: {name} cannot change within a series, whose runs share their nodes. Make a "
+            f"{name} cannot change within a series, whose runs share their nodes. Make a "
             "series for each value, and add the lists."
         )
 

@@ -8,6 +8,7 @@ import pytest
 from support import emulated, json_lines, run, saved, small
 
 import hil
+from hil.config.effect import idle_notices
 from hil.experiment.statistics import summarise
 
 
@@ -101,6 +102,33 @@ def test_python_calls_warn_of_idle_settings_too():
     settings = {"bench": small(slots=3), "sjr_db": 0, "trials": 1, "receivers": "paper"}
     assert idle in hil.simulate(**settings, no_jammer=True).warnings
     assert not hil.simulate(**settings, grid={"no_jammer": [True, False]}).warnings
+
+
+@pytest.mark.parametrize(
+    ("key", "idle", "reason", "live"),
+    [
+        ("max_delay", {"channel": "los"}, "on the channel los", {"channel": " Paper "}),
+        ("delay_spread_s", {}, "on the channel paper", {"channel": "cdl-b"}),
+        ("arrival_deg", {"bs_in_sight_deg": 5}, "on the channel paper", {"channel": "los"}),
+        ("departure_deg", {}, "on the channel paper", {"bs_in_sight_deg": 5}),
+        ("oscillators.drift_ppm", {}, "in triggered timing", {"timing": "free"}),
+        ("safety.setup", {}, "on simulated radios", {"backend": "hardware"}),
+    ],
+)
+def test_a_key_that_this_bench_does_not_read_is_idle(key, idle, reason, live):
+    assert idle_notices(small(**idle), {key: key}, {}) == [f"{key} has no effect {reason}."]
+    assert not idle_notices(small(**live), {key: key}, {})
+
+
+def test_a_key_counts_if_any_channel_of_the_grid_reads_it():
+    assert not idle_notices(small(), {"angle": "arrival_deg"}, {"channel": ["paper", "los"]})
+
+
+def test_a_line_shows_every_key_that_a_series_can_vary():
+    changes = {"ue.lobes": 1, "max_delay": 2, "oscillators.drift_ppm": 0}
+    line = hil.sweep(small(slots=2, **changes), receivers="paper").to_json()
+    assert (line["nodes"]["ue"]["lobes"], line["channel"]["max_delay"]) == (1, 2)
+    assert line["oscillators"]["drift_ppm"] == 0
 
 
 def test_a_slot_aware_jammer_on_hardware_is_warned_of_even_where_it_goes_undetected(libiio):

@@ -156,6 +156,13 @@ def test_a_series_is_held_to_the_present_bench_before_its_first_run(libiio):
         assert untouched(emulator)
 
 
+def test_every_setting_of_a_series_is_checked_before_its_first_run(libiio):
+    with emulated(slots=3) as (emulator, bench):
+        with pytest.raises(InputError, match="only in simulation"):
+            hil.series(bench, grid={"jammers": [1, 2]}, out="series")
+        assert untouched(emulator) and not Path("series").exists()
+
+
 def test_a_bench_is_not_ignored_in_silence_on_a_simulated_resume():
     broken(small(), receivers=["paper"])
     assert "phaser is unused" in run("sweep", "--resume", "run.h5", "--bench", "phaser").stderr
