@@ -23,7 +23,7 @@ from hil.testbed.sounding import sound
 
 #: An element this far below the median one has failed.
 DEAD_DB = 12.0
-#: A dip in a living element's pattern is seldom as deep as this.
+#: A dip in a working element's pattern is seldom as deep as this.
 SURELY_DEAD_DB = 25.0
 #: The tones are followed within this many bins of where they were acquired.
 _BLOCKS = 32

@@ -1,4 +1,4 @@
-"""Each antenna's pattern: its response at many angles, beside its one gain and phase."""
+"""Each antenna's pattern: its response at many angles, relative to its calibrated response."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -26,7 +26,7 @@ _GAIN_STEP_DB = 6.0
 
 
 def checked_angles(angles_deg: Sequence[float]) -> list[float]:
-    """Rising, so that an array is turned one way."""
+    """The angles in rising order, so that the array is always turned the same way."""
     angles = sorted({round(float(angle), 1) + 0.0 for angle in angles_deg})
     if not (MIN_ANGLES <= len(angles) <= MAX_PATTERN_ANGLES and max(map(abs, angles)) <= 90):
         raise InputError(
@@ -52,8 +52,8 @@ def measure_patterns(
 ) -> tuple[Complex, Patterns]:
     """The elements' mean response over the angles, and each antenna's departure from it.
 
-    `response` [element] is that at one angle. `place` has the array turned. A bad angle costs only
-    itself, since a person may have spent an hour on the others.
+    `response` [element] is that at one angle. `place` has the array turned. A bad angle is only
+    left out, since a person may have spent an hour on the others.
     """
     it, warn, title = probe.former.station, probe.sequencer.watcher.warn, TITLES[probe.role]
     found: dict[float, Complex] = {}
@@ -89,7 +89,7 @@ def measure_patterns(
 def _unclipped(probe: Probe, captures: int, sign: int, angle_deg: float) -> Retrieved:
     """The UE's gain was chosen at one angle, and another may be louder."""
     sequencer, ue = probe.sequencer, probe.sequencer.radios["ue"]
-    # Another gain can turn the phase between two chips, which would pass for a pattern.
+    # Another gain can turn the phase between two chips, which would look like a pattern.
     lowest = sequencer.rx_gain_db if probe.role == "ue" and ue.tuning else ue.rx_gain_db[0]
     while True:
         try:
@@ -103,7 +103,7 @@ def _unclipped(probe: Probe, captures: int, sign: int, angle_deg: float) -> Retr
 def _split(
     it: Station, angles: list[float], responses: Complex, mean: Complex
 ) -> tuple[Complex, Patterns]:
-    """No two angles share a phase reference, so each is turned to match the mean, from a guess."""
+    """No two angles share a phase reference, so each is rotated to match the mean response."""
     for _ in range(3):
         responses = responses * np.exp(-1j * np.angle(responses @ mean.conj()))[:, None]
         mean = responses.mean(axis=0)

@@ -49,14 +49,14 @@ class Procedure:
     gain_law: bool = False
     #: Of arrays on one RF chain, where it is known and no second angle is wanted.
     steering_sign: int | None = None
-    #: Has a person turn an array on hardware, and returns when that is done.
+    #: On hardware, asks a person to turn an array, and returns when that is done.
     turn: Callable[[Role, float], None] | None = None
     #: Where to measure the antennas' patterns, of the base station and the UE.
     patterns_deg: Sequence[float] | None = None
 
 
 def null_search_captures(elements: int) -> int:
-    """What stepping each neighbouring pair through every phase would take."""
+    """The captures of a null search, which steps each neighbouring pair through every phase."""
     return PHASE_CODES * (elements - 1)
 
 
@@ -153,7 +153,7 @@ def _angles(bench: Bench, it: Station, procedure: Procedure) -> list[float]:
 def _pattern_angles(
     bench: Bench, roles: list[Role], procedure: Procedure, watcher: Watcher
 ) -> dict[Role, list[float]]:
-    """No receiver knows the jammer's beams, so its patterns would serve nothing."""
+    """The angles for each array's patterns. The jammer gets none: no receiver could use them."""
     built = bench.impairments
     if bench.board_seed is None and (built.coupling_db is not None or built.element_ripple):
         watcher.warn(
@@ -206,7 +206,7 @@ def _calibrate_array(
     if probe and turns:
         place = partial(_place, sequencer, role, procedure=procedure)
         response, patterns = measure_patterns(probe, response, sign, captures, turns, place)
-        place(angles[0])  # It is the next array's partner, and sweeps follow.
+        place(angles[0])  # Turn it back, for the next array and for the sweeps that follow.
         _refuse_dead(role, response, DEAD_DB, one_angle=False)
     return replace(
         describe(it, response),

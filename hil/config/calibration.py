@@ -28,7 +28,7 @@ Phases = tuple[Annotated[float, Meta(ge=-720, le=720)], ...]
 
 
 class Patterns(Table, frozen=True, kw_only=True):
-    """How each antenna departs, angle by angle, from its one gain and phase.
+    """Each antenna's gain and phase at each angle, relative to its calibrated response.
 
     What all antennas share at an angle is left out: a receiver takes it for the path's own gain.
     """

@@ -1,4 +1,4 @@
-"""Which settings take effect on a bench. None is ignored in silence, or shown as if it had."""
+"""Which settings take effect on a bench. The others are warned of, and not recorded."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

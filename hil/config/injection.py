@@ -15,7 +15,7 @@ _PLAIN = Experiment()
 
 
 def on_air(bench: Bench) -> Bench:
-    """What is left for the radios: the same as with --no-jammer."""
+    """The settings for the radios. With an injected jammer, they are those of --no-jammer."""
     if not bench.experiment.inject_jammer:
         return bench
     plain = {key: getattr(_PLAIN, key) for key in OF_THE_JAMMER}

@@ -106,7 +106,7 @@ def _check_transceiver(it: Transceiver) -> None:
     _require(
         low <= it.default_tx_gain_db <= high, "transceiver.default_tx_gain_db", "in tx_gain_db"
     )
-    # Or the chip would round a gain, perhaps to above the cap.
+    # Otherwise the chip would round a gain, perhaps to above the cap.
     steps = it.tx_gain_step_db / known.tx_gain_step_db
     whole = 1 <= steps <= 100 and abs(steps - round(steps)) < 1e-9
     _require(whole, "transceiver.tx_gain_step_db", f"a multiple of {known.tx_gain_step_db:g}")

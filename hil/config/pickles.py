@@ -39,7 +39,7 @@ def read_numbers(path: Path, count: int) -> list[float]:
 
 
 class _Type:
-    """Stands in for numpy.dtype."""
+    """A harmless substitute for numpy.dtype."""
 
     def __init__(self, name: str, *_: object) -> None:
         self.order, self.format = "<", _FORMATS[name]
@@ -53,7 +53,7 @@ class _Type:
 
 
 class _Array:
-    """Stands in for numpy.ndarray."""
+    """A harmless substitute for numpy.ndarray."""
 
     def __init__(self, *_: object) -> None:
         self.values: list[float] = []

@@ -1,4 +1,4 @@
-"""Turn parsed TOML or JSON into a typed structure, forgiving spelling but not meaning."""
+"""Turn parsed TOML or JSON into a typed structure. Letter case and units are accepted."""
 
 import math
 import re
@@ -71,14 +71,14 @@ def _table(table: dict[Any, Any], fields: dict[str, types.Type], path: str) -> d
     for typed, value in table.items():
         key = str(typed).strip().lower().replace("-", "_")
         if key not in fields:
-            raise InputError(f"Unknown key {prefix + str(typed)!r}. {_mend(key, fields)}")
+            raise InputError(f"Unknown key {prefix + str(typed)!r}. {_hint(key, fields)}")
         if key in result:
             raise InputError(f"{prefix}{key} is given twice. Keep one.")
         result[key] = _normalise(value, fields[key], prefix + key)
     return result
 
 
-def _mend(key: str, fields: dict[str, types.Type]) -> str:
+def _hint(key: str, fields: dict[str, types.Type]) -> str:
     for name, kind in fields.items():
         if isinstance(kind, types.StructType) and any(f.name == key for f in kind.fields):
             return f"It belongs in a table such as [{name}]."

@@ -14,7 +14,7 @@ _PLAIN = Experiment()
 
 
 def refuse_simulated(bench: Bench, who: str) -> None:
-    """For whatever leads to a real antenna. `who` names that."""
+    """Refuse them wherever the signal could reach a real antenna. `who` names the caller."""
     changed = [f"experiment.{key}" for key in _changed(on_air(bench).experiment, SIMULATED_ONLY)]
     other = "add --inject-jammer, " if changed else ""
     changed += [f"impairments.{key}" for key in _set(bench, Impairments.__struct_fields__)]
@@ -34,7 +34,7 @@ def refuse_sample_effects(bench: Bench) -> None:
 
 
 def without_simulated(bench: Bench) -> Bench:
-    """What is left without the simulated air."""
+    """The bench with these settings at their defaults."""
     keys = () if bench.experiment.injects else SIMULATED_ONLY
     plain = replace(bench.experiment, **{key: getattr(_PLAIN, key) for key in keys})
     return replace(bench, experiment=plain, impairments=Impairments())

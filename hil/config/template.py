@@ -12,7 +12,7 @@ format_version = 1
 base = "{name}"  # Whatever this file leaves out comes from this built-in bench.
 timing = "{timing}"  # "triggered" needs a shared reference and trigger; "free" needs neither.
 # calibration = "calib/lab.json"  # From `hil calibrate`. Paths count from this file.
-{rehearsal}
+{simulated_boards}
 [experiment]
 sjr_db = {sjr_db}
 slots = {slots}
@@ -26,7 +26,7 @@ carrier_hz = "{carrier_ghz:g} GHz"
 # setup = "shielded"  # Or "cabled", or "licensed".
 # band_hz = ["{low_ghz:.2f} GHz", "{high_ghz:.2f} GHz"]
 """
-_REHEARSAL = """\
+_SIMULATED_BOARDS = """\
 board_seed = 1  # Only in simulation: boards with the errors of real ones, which need calibrating.
 
 [channel]
@@ -46,12 +46,13 @@ _TAIL = """
 
 
 def bench_template(bench: Bench, rehearsal: bool = False) -> str:
+    """With `rehearsal` (the flag of `hil init`), simulated boards have the errors of real ones."""
     waveform = bench.waveform
     margin_ghz = waveform.sample_rate / 2e9 + 0.01
     head = _HEAD.format(
         name=bench.name,
         timing=bench.timing,
-        rehearsal=_REHEARSAL if rehearsal else "",
+        simulated_boards=_SIMULATED_BOARDS if rehearsal else "",
         sjr_db=bench.experiment.sjr_db,
         slots=bench.experiment.slots,
         jammer=_INJECTED if bench.experiment.injects else _RADIATED,

@@ -1,4 +1,4 @@
-"""Tells the nodes that the coordinator lives, and whether it is getting anywhere."""
+"""Tells the nodes that the coordinator is alive, and whether it is making progress."""
 
 import contextlib
 import threading
@@ -11,12 +11,12 @@ import zmq
 from hil.control import messages as m
 
 BEAT_S = 0.2
-#: Transmitters are muted once the coordinator has neither asked nor waited for this long.
+#: Transmitters are muted once the coordinator has sent or awaited no request for this long.
 STALL_S = 3.0
 
 
 class Heartbeat:
-    """A thread beats whatever the main one does, so the main one must show its own progress."""
+    """Beats from its own thread, even if the main one hangs. So that one must report progress."""
 
     def __init__(
         self, sockets: list[zmq.Socket[Any]], envelope: Callable[[int, m.Request], m.Envelope]

@@ -127,7 +127,7 @@ class Envelope(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     number: Count
     body: Request | Reply
     version: int = VERSION
-    #: How long the coordinator's command has run. Hosts share no clock, but they share seconds.
+    #: How long the coordinator's command has run. A duration needs no common clock.
     age_s: Annotated[float, msgspec.Meta(ge=0)] = 0.0
 
 

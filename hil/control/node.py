@@ -14,7 +14,7 @@ import zmq
 
 from hil.control import messages as m
 from hil.control.radio_worker import RadioWorker
-from hil.control.security import Doorkeeper, endpoint
+from hil.control.security import Authenticator, endpoint
 from hil.control.stop_marks import LastStop
 from hil.control.watchdog import LEASE_S, Watchdog
 from hil.errors import HilError
@@ -31,7 +31,7 @@ _TAKEN = m.Failed("another coordinator holds it, or has since. Wait for it, or r
 @dataclass
 class _Lease:
     token: str
-    #: When the holder's command began, and when it will have been silent for too long.
+    #: When the holder's command began, and when the lease lapses unless it is renewed.
     began: float
     expires: float
     #: The newest request's number, and its reply once that is ready.
@@ -49,8 +49,9 @@ class Node:
     The radio works in a thread of its own, so that a hung transfer cannot hold up the lease.
 
     When its coordinator stalls or falls silent, the lease lapses: the radio is muted, and stays so
-    until a new Claim, which no request that was waiting in a queue can be followed by. A node that
-    is `dedicated` to one coordinator keeps its radio open meanwhile. Any other gives it up.
+    until a new Claim. Requests that were delayed on the way have lower numbers than that Claim, so
+    they are ignored. A node that is `dedicated` to one coordinator keeps its radio open meanwhile.
+    Any other closes it.
     """
 
     def __init__(
@@ -74,7 +75,7 @@ class Node:
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.linger, self._socket.maxmsgsize = 0, m.MAX_REQUEST_BYTES
         try:
-            self._doorkeeper = Doorkeeper(self._socket, keys) if keys else None
+            self._authenticator = Authenticator(self._socket, keys) if keys else None
             self._socket.bind(address)
         except BaseException as error:
             self._context.destroy(linger=0)
@@ -86,38 +87,42 @@ class Node:
         self.address: str = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self._thread = ThreadPoolExecutor(1)
         self._latest: Future[Any] = self._thread.submit(worker.shut)
-        self._bell, self._ringer = socket.socketpair()
+        self._wake_reader, self._wake_writer = socket.socketpair()
 
     def serve(self) -> None:
         """Answer until `stop`. However this ends, the radio is muted."""
         poller = zmq.Poller()
-        for each in (self._socket, self._bell, self._doorkeeper and self._doorkeeper.socket):
+        for each in (
+            self._socket,
+            self._wake_reader,
+            self._authenticator and self._authenticator.socket,
+        ):
             if each:
                 poller.register(each, zmq.POLLIN)
         try:
             while self._running:
                 ready = dict(poller.poll(50))
                 self._watch_lease()
-                if self._doorkeeper and self._doorkeeper.socket in ready:
-                    self._doorkeeper.answer()
-                if self._bell.fileno() in ready:
-                    self._bell.recv(256)
+                if self._authenticator and self._authenticator.socket in ready:
+                    self._authenticator.answer()
+                if self._wake_reader.fileno() in ready:
+                    self._wake_reader.recv(256)
                     self._deliver()
                 if self._socket in ready:
-                    self._take(*self._socket.recv_multipart())
+                    self._receive(*self._socket.recv_multipart())
         finally:
             self._interrupt(m.Failed("the node was stopped."))
             self._thread.shutdown()
             self._context.destroy(linger=0)
-            self._bell.close()
-            self._ringer.close()
+            self._wake_reader.close()
+            self._wake_writer.close()
 
     def stop(self) -> None:
         """End `serve`. Other threads and signal handlers may call this."""
         self._running = False
-        self._ring()
+        self._wake()
 
-    def _take(self, peer: bytes, head: bytes = b"", *frames: bytes) -> None:
+    def _receive(self, peer: bytes, head: bytes = b"", *frames: bytes) -> None:
         try:
             header = m.decode(head)
         except m.ProtocolError as error:
@@ -131,7 +136,7 @@ class Node:
             return self._start(peer, header, body, frames)
         own, began = header.lease == lease.token, now - header.age_s
         if own:
-            # A message that was held up makes its command seem younger than it is.
+            # A delayed message gives too late a start for its command, so keep the earliest.
             lease.began, lease.expires = min(lease.began, began), now + self._lease_s
         if isinstance(body, m.Beat):
             if own and body.stalled and header.number >= lease.number and self._lease_s < math.inf:
@@ -169,10 +174,10 @@ class Node:
                 return _STOPPED
             return lease.refusal or (_LAPSED if time.monotonic() > lease.expires else None)
 
-        self._reassure(held=True)
+        self._feed_watchdog(held=True)
         future = self._latest = self._thread.submit(self._worker.perform, body, frames, refusal)
         self._pending.append((peer, header, future))
-        future.add_done_callback(lambda _: self._ring())
+        future.add_done_callback(lambda _: self._wake())
 
     def _deliver(self) -> None:
         while self._pending and self._pending[0][2].done():
@@ -198,9 +203,9 @@ class Node:
         idle = lease.refusal is not None and self._latest.done()
         if idle and self._worker.doubt and now > self._remute_at:
             self._latest, self._remute_at = self._thread.submit(self._worker.shut), now + REMUTE_S
-        self._reassure(held=not idle)
+        self._feed_watchdog(held=not idle)
 
-    def _reassure(self, held: bool) -> None:
+    def _feed_watchdog(self, held: bool) -> None:
         if self._watchdog:
             self._watchdog.reassure(held)
 
@@ -217,9 +222,10 @@ class Node:
             self._watchdog.fire()  # The worker may be stuck, and the watchdog has its own link.
         self._latest = self._thread.submit(self._worker.leave if close else self._worker.pause)
 
-    def _ring(self) -> None:
+    def _wake(self) -> None:
+        """Interrupt the poll in `serve`."""
         with contextlib.suppress(OSError):
-            self._ringer.send(b"\0")
+            self._wake_writer.send(b"\0")
 
 
 def _reply(request: m.Envelope, body: m.Reply) -> m.Envelope:

@@ -45,7 +45,7 @@ def secure_coordinator(socket: zmq.Socket[Any], keys: str) -> None:
     socket.curve_serverkey = _read_key(keys, "node.key")
 
 
-class Doorkeeper:
+class Authenticator:
     """Answers ZeroMQ's authentication requests (RFC 27): only the coordinator's key gets in."""
 
     def __init__(self, server: zmq.Socket[Any], keys: str) -> None:

@@ -1,7 +1,7 @@
 """When a radio was last stopped, as far as this host knows.
 
 `hil stop` cannot reach the nodes that a sweep starts for itself, so it also touches a file for each
-radio. Every node on the host watches the file of its own.
+radio. Every node on the host watches its own radio's file.
 """
 
 import contextlib

@@ -49,7 +49,9 @@ def sweep(
     if others:
         raise InputError("probing: one sweep has one scheme. Give just one, or use hil.series.")
     setup = load_setup(bench, **changes, probing=first)
-    (result,) = _made(setup, {}, None, out, options, key, receivers, own, watcher, changes)
+    (result,) = _plan_and_perform(
+        setup, {}, None, out, options, key, receivers, own, watcher, changes
+    )
     return result
 
 
@@ -75,7 +77,9 @@ def series(
     options = Options(until_confident=builtin(until_confident), verify=builtin(verify))
     lists, own = with_schemes(grid, probing)
     setup, count = load_setup(bench, **changes), whole(trials, "trials")
-    return _made(setup, lists, count, out, options, key, receivers, own, watcher, changes)
+    return _plan_and_perform(
+        setup, lists, count, out, options, key, receivers, own, watcher, changes
+    )
 
 
 def with_schemes(
@@ -92,7 +96,7 @@ def with_schemes(
     return {**as_grid(grid), "probing": names}, own
 
 
-def _made(
+def _plan_and_perform(
     setup: Setup,
     grid: Mapping[str, list[Any]],
     trials: int | None,

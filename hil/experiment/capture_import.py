@@ -122,7 +122,7 @@ def _receive(
 
 
 def _match_at(chains: Chains, plan: Plan, stretches: list[Stretch]) -> float:
-    """`_match`, if these were the sounding and the slots."""
+    """What `_match` gives if these stretches are taken as the sounding and the slots."""
     convert = choose_conversion(lambda: map(chains.read, stretches), chains)
     receiver, _ = _receive(plan, map(convert, map(chains.read, stretches)), DAC_FULL_SCALE)
     return _match(plan, receiver.observation(doubts=False))

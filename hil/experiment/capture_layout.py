@@ -43,12 +43,16 @@ def find_layout(chains: Chains, plan: Plan, match: Callable[[list[Stretch]], flo
     elif min(map(min, captures)) < length:
         streams = True
     elif len(apart) < len(stream):
-        # They are long captures of the first slots, or pieces of a stream. Only the samples tell.
+        # Either long captures of the first slots, or pieces of a stream: try both on the samples.
         share = math.sqrt((len(apart) - soundings) / (len(stream) - soundings))
         streams = match(stream) > match(apart) * share + _BETTER_SIGMAS
     else:
         streams = False
-    return _stream(chains, plan, stream) if streams else _apart(chains, plan, apart, captures)
+    return (
+        _stream(chains, plan, stream)
+        if streams
+        else _one_capture_each(chains, plan, apart, captures)
+    )
 
 
 def uneven(chains: Chains, plan: Plan) -> InputError:
@@ -63,7 +67,7 @@ def uneven(chains: Chains, plan: Plan) -> InputError:
 
 
 def _soundings(plan: Plan) -> int:
-    """A frame without a preamble has none."""
+    """How many soundings come before the slots: one, or none if the frame has no preamble."""
     return int(plan.frame.preamble_symbols > 0)
 
 
@@ -106,7 +110,7 @@ def _check_count(chains: Chains, plan: Plan, count: int) -> None:
         raise InputError(f"{chains} holds {count} captures, not {wanted}. Check --slots.")
 
 
-def _apart(
+def _one_capture_each(
     chains: Chains, plan: Plan, stretches: list[Stretch], captures: list[list[int]]
 ) -> Layout:
     _check_count(chains, plan, len(captures))
@@ -117,7 +121,7 @@ def _apart(
                 f"{plan.frame.capture_length:,}. Capture more, or check --bench and --timing."
             )
     retuned = [each for each in _breaks(chains, plan) if each.key == "core:frequency"]
-    return Layout(stretches, 0, [*_joined(retuned), *_unequal(captures)])
+    return Layout(stretches, 0, [*_break_warnings(retuned), *_length_warnings(captures)])
 
 
 def _stream(chains: Chains, plan: Plan, stretches: list[Stretch]) -> Layout:
@@ -127,7 +131,7 @@ def _stream(chains: Chains, plan: Plan, stretches: list[Stretch]) -> Layout:
     if count >= plan.slots + soundings:
         found = [each for each in found if each.sample < len(stretches) * length]
     for each in found:
-        # A time may come from the host's clock, and then proves no loss.
+        # A time stamp may come from the host's clock, so a jump in it does not prove a loss.
         if each.sample % length and each.key != "core:datetime":
             slot = each.sample // length - soundings
             raise InputError(
@@ -139,14 +143,16 @@ def _stream(chains: Chains, plan: Plan, stretches: list[Stretch]) -> Layout:
         raise uneven(chains, plan)
     _check_count(chains, plan, count)
     left = [f"The {spare:,} samples after the capture's last slot were left out."] if spare else []
-    return Layout(stretches, spare, [*_joined(found), *left, *_unequal([chains.totals()])])
+    return Layout(
+        stretches, spare, [*_break_warnings(found), *left, *_length_warnings([chains.totals()])]
+    )
 
 
 def _breaks(chains: Chains, plan: Plan) -> list[Break]:
     return [each for it in chains.datasets for each in breaks(it, plan.frame.sample_rate)]
 
 
-def _joined(found: list[Break]) -> Iterator[str]:
+def _break_warnings(found: list[Break]) -> Iterator[str]:
     """The first break of each kind."""
     for key in dict.fromkeys(each.key for each in found):
         first, *more = (each for each in found if each.key == key)
@@ -157,8 +163,8 @@ def _joined(found: list[Break]) -> Iterator[str]:
         )
 
 
-def _unequal(captures: list[list[int]]) -> Iterator[str]:
-    """Sinks that are stopped together end a little apart."""
+def _length_warnings(captures: list[list[int]]) -> Iterator[str]:
+    """File sinks that are stopped together can still end a few samples apart."""
     if apart := max(max(lengths) - min(lengths) for lengths in captures):
         yield (
             f"The chains' files differ in length by up to {apart:,} samples. They are taken to "

@@ -28,14 +28,15 @@ from hil.recording.paths import Paths
 from hil.sim.injected_jammer import InjectedJammer, Level
 from hil.sim.scene import draw_scene, traced_paths
 
-#: The note under which a sweep that had to know the level beforehand keeps it.
+#: The recording's note of the base station's power, if it was measured before the slots.
 BS_POWER = "bs_power"
 #: What a replay may change: all else was settled when the samples were taken.
 _CHANGEABLE = (
     *(f"experiment.{key}" for key in (*OF_THE_JAMMER, "inject_jammer", "no_jammer")),
     *("seed", "channel."),
 )
-#: A cell with under a tenth of the mean probing gain was hardly heard. This share of them may be.
+#: A cell counts as unheard below this share of the mean probing gain. If more than the second
+#: share of the cells is unheard, the measured power is doubted.
 _UNHEARD_GAIN, _MOST_UNHEARD = 0.1, 0.25
 
 
@@ -45,7 +46,7 @@ class Asked:
 
     #: As in `load_bench`. A `seed` is the jammer's.
     changes: Mapping[str, Any] = field(default_factory=dict)
-    #: Counts the jammers that are drawn for one capture. The first is the sweep's own.
+    #: Which random jammer to draw for this capture. Number 0 is that of the sweep itself.
     trial: int = 0
 
 
@@ -169,7 +170,7 @@ def measure_bs_power(clean: Receiver) -> tuple[float, list[str]]:
     power, doubts = float(estimate.power.sum()), []
     probed = np.einsum("qsm,qbn->mn", *plan.grid_powers())
     if estimate.cell is None or not 0 < power < math.inf:
-        # One faded run must not end a series. This is about what the noise could hide.
+        # One faded run must not end a series, so use the largest power that noise could hide.
         count = observation.values.size
         each = count / math.prod(observation.values.shape[:3])
         hidden = observation.noise_power * math.sqrt(count) / each
@@ -180,7 +181,7 @@ def measure_bs_power(clean: Receiver) -> tuple[float, list[str]]:
             "The clean slots probe too few directions to measure the base station's power, so the "
             "SJR may be several dB off. Record more slots."
         )
-    # Rounded, so that another computer's last bit adds the same jammer.
+    # Rounded, so that rounding differences between computers do not change the jammer.
     return float(f"{power:.4g}"), doubts
 
 

@@ -1,4 +1,4 @@
-"""Which nonce a keyed capture from other tools was sent with. The samples have the last word."""
+"""Find the nonce of a keyed capture from other tools, by testing candidates on its samples."""
 
 import contextlib
 import itertools
@@ -49,11 +49,11 @@ def find_nonce(
     """The first whose secret symbols stand `sigmas` above chance in the second subslot."""
     s0, slots = plan.frame.s0, len(observation.values)
     known = plan.known_symbols[:slots, ..., s0:]
-    # Both sides lose their part along the known symbols, which every nonce would match alike.
-    values = _across(observation.values[..., s0:], known[:, None])
+    # Project the known symbols out of both, since every nonce would match that part equally.
+    values = _project_out(observation.values[..., s0:], known[:, None])
     for nonce in nonces:
         secret = keyed_symbols(key, nonce, slots, plan.known_symbols.shape[1:])[..., s0:]
-        if above_chance(values, _across(secret, known), known.shape[-1] - 1) >= sigmas:
+        if above_chance(values, _project_out(secret, known), known.shape[-1] - 1) >= sigmas:
             return nonce
     return None
 
@@ -69,7 +69,7 @@ def above_chance(values: Complex, symbols: Complex, dimensions: int) -> float:
     return float(excess.sum()) / math.sqrt(max(excess.size, 1))
 
 
-def _across(values: Complex, known: Complex) -> Complex:
+def _project_out(values: Complex, known: Complex) -> Complex:
     return values - known * np.vecdot(known, values)[..., None] / known.shape[-1]
 
 

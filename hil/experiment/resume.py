@@ -1,4 +1,4 @@
-"""Take an unfinished job up again, on the bench as it is now."""
+"""Resume an unfinished job on the bench as it is now."""
 
 import json
 from collections.abc import Callable

@@ -82,12 +82,15 @@ class Run:
             return recording.finished
 
     def prepare(self, begun: Header | None = None) -> Prepared:
-        """Refuse what can be seen to fail. A sweep that was `begun` keeps its nonce and paths."""
+        """Draw the schedule and the channel, and refuse settings that cannot work.
+
+        `begun` is the header of an unfinished recording, whose nonce and paths are kept.
+        """
         nonce = begun.plan.nonce if begun else None
         # A copy, so that a long series does not keep the beamformers of every run.
         setup, on_air = replace(self.setup), self.bench.backend == "hardware"
         if on_air and not nonce:
-            # On the air a nonce must never repeat. In simulation it must, and comes from the seed.
+            # On the air a nonce must never repeat. In simulation it comes from the seed.
             nonce = secrets.token_bytes(NONCE_BYTES)
         scheme = scheme_named(setup.experiment.probing, self.schemes)
         schedule, loop = scheme.begin(setup, self.key, nonce)

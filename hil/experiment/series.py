@@ -178,7 +178,7 @@ def _label(bench: Bench, name: str) -> str:
 
 
 def _new_name(folder: Path, bench: Bench, suffix: str) -> Path:
-    """The process's number keeps two sweeps that begin in the same second apart."""
+    """The process ID gives different names to two sweeps that begin in the same second."""
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{bench.backend}-{os.getpid()}"
     names = (folder / f"{stem}{f'-{count}' if count else ''}{suffix}" for count in range(MAX_RUNS))
     return next(name for name in names if not os.path.lexists(name))

@@ -13,14 +13,14 @@ from hil.experiment.dotted_keys import flatten
 from hil.experiment.result import RunResult
 
 _Z95 = 1.959963984540054
-#: Runs that differ only in these tables and keys count towards one rate. All else bears on it.
+#: Runs that differ only in these tables and keys are pooled into one rate.
 _POOLED = {
     *("seed", "trial", "receivers", "verify"),
     *("control", "instruments", "safety", "uri", "array_uri", "node", "chips"),
     *("generator", "adf4371", "filtered"),
     *("max_gain_db", "pa_bias_on_range_v", "pa_bias_off_range_v"),
 }
-#: What is known only of a run that was heard.
+#: The settings that a missed run lacks, because they are known only once the link is up.
 _FOUND_OUT = ("levelling", "slots_replayed")
 #: A recording lacks the keys that were added after it was made. They were at their defaults.
 _DEFAULTS = flatten(msgspec.json.decode(msgspec.json.encode(Bench())))
@@ -57,7 +57,10 @@ class Summary:
 
 
 def countable(results: Sequence[RunResult]) -> tuple[list[RunResult], list[str]]:
-    """A partial run would lower a rate, and a copy would narrow its interval."""
+    """The runs to count, and why each other is left out.
+
+    A partial run would lower a rate, and a copy would narrow its confidence interval.
+    """
     counted: dict[tuple[str | None, str], RunResult] = {}
     left_out = []
     for result in results:
@@ -113,7 +116,10 @@ def _summary(setting: dict[str, Any], receiver: str, runs: list[RunResult]) -> S
 
 
 def _grouping(results: Sequence[RunResult]) -> list[dict[str, Any]]:
-    """A miss joins the heard runs of its settings. In a row of its own it would lower no rate."""
+    """The settings by which each run is grouped.
+
+    A miss must join the other runs of its settings, or it would not lower their rate.
+    """
     settings = [_grouping_settings(result) for result in results]
     asked = [repr({k: v for k, v in each.items() if k not in _FOUND_OUT}) for each in settings]
     heard: dict[str, dict[str, Any]] = {}
@@ -134,7 +140,8 @@ def _grouping_settings(result: RunResult) -> dict[str, Any]:
         **{k: v for k, v in settings.items() if _POOLED.isdisjoint(k.split("."))},
         "calibration": result.calibration_id,
         "keyed": result.keyed,
-        # As asked for: what a weak link makes of these two must not sort the runs by their luck.
+        # These two are as requested. A weak link changes their outcome, and grouping by that
+        # would separate the weak runs from the strong ones.
         "truth": "measured" if settings.get("sweep.verify") else result.truth_source,
         "levelling": result.sjr and str(result.sjr.get("method")).removesuffix(" and gain steps"),
         # The receivers that ran decide when a sweep is confident enough to stop.

@@ -76,7 +76,9 @@ class _Sweep:
         calibration = vet_calibration(prepared.setup, prepared.setup.calibration, radios, warn)
         vet_radios(run.bench, radios, warn)
         setup = prepared.setup.calibrated(calibration)
-        if setup is not prepared.setup:  # A board was retuned, so a part of it no longer holds.
+        if (
+            setup is not prepared.setup
+        ):  # A retuned board has made a part of the calibration invalid.
             schedule, loop = prepared.scheme.begin(setup, run.key, prepared.schedule.plan.nonce)
             prepared = self.prepared = replace(prepared, setup=setup, schedule=schedule, loop=loop)
         # Acquisition falls back on random beams, whatever the scheme: others may cover too little.

@@ -56,7 +56,7 @@ class InjectedJammer:
         Its channel is that of `setup`, unless it is among `paths`.
         """
         self._setup, self._symbols, frame = setup, symbols, plan.frame
-        experiment, stand_ins = setup.experiment, emitters(setup.experiment, frame)
+        experiment, sources = setup.experiment, emitters(setup.experiment, frame)
         scene = draw_scene(setup, ("jammer",), paths)
         self._propagation, self._offsets = Propagation(setup, scene), Offsets(setup, "jammer")
         self._weights = None
@@ -64,15 +64,15 @@ class InjectedJammer:
             it, draws = setup.stations["jammer"], setup.draws("jammer", "beams")
             wanted = jammer_beams(experiment.case, it, plan.tx_weights, draws)
             self._weights = setup.formers["jammer"].steer(wanted).weights
-        self._relays = any(each.relays for each in stand_ins)
-        steps = any(each.step_db or each.spread_db for each in stand_ins)
+        self._relays = any(each.relays for each in sources)
+        steps = any(each.step_db or each.spread_db for each in sources)
         #: Whether it has the base station's timing, which a radio has only on a shared trigger.
         self._in_step = (
             self._relays or steps or bool(setup.jammer and setup.jammer.knows_the_split)
         ) or not frame.free
         self._shift: int | None = None
 
-        links = [emitter_link(setup, scene, each) for each in stand_ins] or [scene.links["jammer"]]
+        links = [emitter_link(setup, scene, each) for each in sources] or [scene.links["jammer"]]
         channel = np.mean([exact.power(link.matrix(frame)) for link in links], axis=0)
         power = level.bs_power * 10 ** (-experiment.sjr_db / 10)
         if level.bs_channel is None:
@@ -97,7 +97,7 @@ class InjectedJammer:
         """
         frame, count = plan.frame, iq.shape[1]
         draws = self._setup.draws("injection", slot)
-        if self._shift is None:  # Onto the base station's tones, as a jammer's radio is moved.
+        if self._shift is None:  # Shift it onto the base station's tones, as a sweep does a radio.
             offset_hz = 0.0 if self._in_step else clean.offset_hz - self._offsets.at(0)[0]
             self._shift = round(offset_hz / frame.sample_rate * frame.period)
         marker = plan.marker(slot) if self._relays else None

@@ -1,7 +1,7 @@
 """How much of a shared Phaser's own signal reaches its receiver past the array.
 
-With every element at its lowest gain, a chain hears the leakage L and a rest A of the array's
-signal. Turning all phases by 180 degrees turns A alone, so the two powers have the mean
+With every element at its lowest gain, a chain hears the leakage L and a residue A of the array's
+signal. Shifting all phases by 180 degrees negates only A, so the two powers have the mean
 |L|^2 + |A|^2. The least over a few patterns of signs is an upper bound on |L|^2, and close to it.
 """
 
@@ -15,7 +15,7 @@ from hil.phy.ofdm import sounding_cycles
 from hil.receiver.frontend.mixing import baseband
 from hil.testbed.sequencer import Sequencer
 
-#: Leakage above this, against the link through one antenna, begins to cost alignments.
+#: Leakage above this, relative to the link through one antenna, begins to cost alignments.
 HARMLESS_DB = -10.0
 _SIGNS = np.array([[0, 0, 0, 0], [0, 1, 0, 1], [0, 0, 1, 1], [0, 1, 1, 0]])
 #: Bins on each side of a tone, for its phase noise.
@@ -23,7 +23,7 @@ _SKIRT = 2
 
 
 def measure_leakage_db(sequencer: Sequencer) -> float:
-    """Against the link through one antenna of each chain. The receive gain has been chosen."""
+    """The leakage relative to the link through one antenna a chain. Choose the UE's gain first."""
     former, frame = sequencer.formers["ue"], sequencer.frame
     it = former.station
     signs = np.resize(_SIGNS, (len(_SIGNS) + 1, _SIGNS.shape[1]))

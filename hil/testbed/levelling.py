@@ -47,7 +47,7 @@ def nominal_gains_db(setup: Setup) -> dict[Role, float]:
 
 
 def setting_for(setup: Setup, role: Role, gain_db: float) -> Setting:
-    """A weak jammer is made with the attenuator, which takes its carrier leakage down with it."""
+    """A weak jammer uses the step attenuator, which also lowers its carrier leakage."""
     it, attenuator = setup.stations[role], setup.bench.instruments.attenuator
     attenuation_db = 0.0
     if role == "jammer" and attenuator and setup.bench.backend != "sim":
@@ -60,7 +60,7 @@ def setting_for(setup: Setup, role: Role, gain_db: float) -> Setting:
 def set_gain(sequencer: Sequencer, role: Role, gain_db: float) -> Setting:
     setting = setting_for(sequencer.setup, role, gain_db)
     if role == "jammer":
-        sequencer.mute()  # Or the old gain would meet the new attenuation.
+        sequencer.mute()  # Otherwise the old gain would briefly pass the new attenuation.
         sequencer.live.rack.attenuate(setting.attenuation_db)
     sequencer.drives[role] = setting.drive
     return setting
@@ -68,10 +68,7 @@ def set_gain(sequencer: Sequencer, role: Role, gain_db: float) -> Setting:
 
 def level(sequencer: Sequencer) -> dict[str, Any]:
     """Set `sequencer.drives`, and say for the recording how the SJR was arrived at."""
-    experiment, gains = (
-        sequencer.setup.experiment,
-        nominal_gains_db(sequencer.setup),
-    )
+    experiment, gains = sequencer.setup.experiment, nominal_gains_db(sequencer.setup)
     settings = {role: set_gain(sequencer, role, gain_db) for role, gain_db in gains.items()}
     notes: dict[str, Any] = {}
     if "jammer" in gains:
@@ -109,7 +106,7 @@ def level(sequencer: Sequencer) -> dict[str, Any]:
 def _measure(
     sequencer: Sequencer, meter: Meter, role: Role, gain_db: float
 ) -> tuple[float, list[dict[str, Any]]]:
-    """The level at `gain_db`. If too weak there, it is read higher up and the steps taken off."""
+    """The level at `gain_db`. If too weak, it is read at a higher gain, less the difference."""
     cap, readings = gain_cap_db(sequencer.formers[role].station), []
     trial_db = gain_db
     while True:

@@ -138,9 +138,9 @@ class Sequencer:
     def while_on(
         self, send: Callable[[], None], measure: Callable[[], T], confirm: bool = True
     ) -> T:
-        """`send`, then `measure`; and both again if the transmitters went dark in between."""
+        """`send`, then `measure`; and both again if the transmitters were muted in between."""
         for _ in range(MAX_LAPSES):
-            # The wall clock runs on while a laptop sleeps. A jump of it only costs a question.
+            # The wall clock runs on while a laptop sleeps. If it jumps, we merely ask the nodes.
             began = time.time()
             send()
             result = measure()

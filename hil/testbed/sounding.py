@@ -25,7 +25,7 @@ def sound(sequencer: Sequencer, role: Role) -> tuple[IQ, Acquisition] | None:
     found: list[tuple[IQ, Acquisition]] = []
 
     def try_beams(schedule: Schedule, slots: range) -> float:
-        """Until one is good. Returns the best quality so far, in dB."""
+        """Try beams until one is good. Returns the best quality so far, in dB."""
         for slot in slots:
             if found and found[-1][1].quality_db >= good_quality_db(sequencer.frame):
                 break
@@ -36,7 +36,7 @@ def sound(sequencer: Sequencer, role: Role) -> tuple[IQ, Acquisition] | None:
     own = min(SOUNDING_BEAMS, sequencer.sweep.plan.slots)
     try_beams(sequencer.wide, range(1))
     if try_beams(sequencer.sweep, range(own)) < HEARD_DB and role == "bs":
-        # Only to avoid the error: more captures would change the samples of a sweep that works.
+        # A last resort: extra captures would change the samples of a sweep that works without.
         longer = make_schedule(sequencer.setup.varied(slots=SOUNDING_BEAMS))
         try_beams(longer, range(own, SOUNDING_BEAMS))
     best = max(found, key=lambda each: each[1].quality_db)
