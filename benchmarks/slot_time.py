@@ -100,8 +100,7 @@ def bare(bench: hil.Bench) -> float:
         began = time.perf_counter()
         for slot in range(SLOTS):
             for role, radio in radios.items():
-                if radio.array:
-                    radio.array.steer(schedule.beams[role].codes[slot])
+                radio.steer(schedule.beams[role].codes[slot])
                 sdr = radio.transceiver.sdr
                 if role == "ue":
                     sdr.rx()

@@ -3,6 +3,7 @@
 from hil.config.roles import TITLES, Role
 from hil.control import messages as m
 from hil.errors import HilError, Stopped
+from hil.radio.families import unverified_settings
 from hil.radio.protocol import DmaVerdict
 from hil.testbed.sequencer import Sequencer
 from hil.testbed.sounding import NotHeard, link_advice
@@ -45,8 +46,8 @@ def diagnosis(sequencer: Sequencer, role: Role, error: HilError, receive: DmaVer
         cause += " So does the transmit DMA. The RF path is missing, or too weak."
     else:
         cause += " The transmit DMA cannot be tested without radiating: it or the RF path fails."
-    ends = [it for it in (role, "ue") if sequencer.setup.stations[it].is_x_band]
-    keys = " and ".join(f"{it}.tr_control" for it in ends)
+    ends = (sequencer.setup.stations[end] for end in (role, "ue"))
+    keys = " and ".join(each.key for it in ends for each in unverified_settings(it))
     return f"{cause} {link_advice(sequencer, role)}" + (
-        f" Also try the other value of {keys}." if ends else ""
+        f" Also try the other value of {keys}." if keys else ""
     )

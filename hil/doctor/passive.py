@@ -12,11 +12,12 @@ from hil.config.bench import Bench
 from hil.config.instruments import INSTRUMENTS
 from hil.config.roles import Role
 from hil.config.safety import check_may_transmit
-from hil.config.station import Station, station
+from hil.config.station import station
 from hil.errors import HilError, Stopped
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import Setup, resolve
 from hil.radio import libiio
+from hil.radio.families import unverified_settings
 from hil.radio.instruments import Rack
 from hil.radio.protocol import RadioInfo
 from hil.recording.writer import check_destination, recording_bytes
@@ -80,8 +81,8 @@ def examine(live: LiveBench, bench: Bench, folder: Path, log: bool = False) -> I
                 f"Set it to {it.converter.oscillator_hz / 1e9:.9g} GHz, and switch it off after use"
             )
             yield Finding(f"{it.role} oscillator", "warning", f"hil does not drive it. {task}.")
-    for it in (it for it in setup.stations.values() if it.is_x_band):
-        yield Finding(f"{it.role} T/R lines", "ok", _tr_control(it))
+    for it in setup.stations.values():
+        yield from (Finding(each.subject, "ok", each.detail) for each in unverified_settings(it))
     for role, radio in radios.items():
         if version := re.match(r"v?(\d+)\.(\d+)", radio.firmware):
             yield _firmware(role, radio, (int(version[1]), int(version[2])))
@@ -129,13 +130,6 @@ def _claim(
     radio = radios[role]
     found = f"{radio.kit} with all its channels; model {radio.model!r}, serial {radio.serial!r}"
     return found + (f"; its {radio.oscillator} is locked" if radio.oscillator else "")
-
-
-def _tr_control(it: Station) -> str:
-    """ADI's manual and its public FPGA source disagree, and nothing on the board tells which."""
-    if it.node.tr_control == "tdd":
-        return f'{it.role}.tr_control is "tdd": the TDD engine holds them, as in ADI\'s manual'
-    return f'{it.role}.tr_control is "gpio", as in ADI\'s public design; its manual wants "tdd"'
 
 
 def _instruments(bench: Bench) -> Iterator[Finding]:

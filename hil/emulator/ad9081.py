@@ -7,8 +7,8 @@ import numpy as np
 from hil.emulator.context import (
     Attribute,
     Attributes,
-    Channel,
     Device,
+    IioChannel,
     chosen,
     fixed,
     flags,
@@ -44,9 +44,9 @@ class EmulatedAd9081(EmulatedTransceiver):
             ports = [self._settings(channel, output) for output in (False, True)]
             for part, letter in enumerate("iq"):
                 name, scan = f"voltage{channel}_{letter}", (2 * channel + part, "le:S16/16>>0")
-                control.channels.append(Channel(name, False, ports[0], scan=scan))
-                control.channels.append(Channel(name, True, ports[1]))
-                dac.channels.append(Channel(name, True, corrections("tx"), scan=scan))
+                control.channels.append(IioChannel(name, False, ports[0], scan=scan))
+                control.channels.append(IioChannel(name, True, ports[1]))
+                dac.channels.append(IioChannel(name, True, corrections("tx"), scan=scan))
         for device in (control, dac):
             device.buffer = {"length_align_bytes": fixed(16)}
             device.attributes = chosen("sync_start_enable", "disarm", "arm disarm trigger_manual")
@@ -64,7 +64,7 @@ class EmulatedAd9081(EmulatedTransceiver):
         control["powerdown"].after_write = self._switch_power
         dac.debug = flags("pl_ddr_fifo_enable")
         self._scramble()
-        return [control, dac, *([older_engine()] if self.image.x_band and not self.tdd else [])]
+        return [control, dac, *([older_engine()] if self.image.older_tdd else [])]
 
     @property
     def loop(self) -> Buffer | None:
@@ -73,7 +73,7 @@ class EmulatedAd9081(EmulatedTransceiver):
         The X-band designs loop from it unless the offload switch is on; the others only if it is.
         """
         offload = self.named[self.model.dacs[0]].debug["pl_ddr_fifo_enable"].number
-        return super().loop if bool(offload) != self.image.x_band else None
+        return super().loop if bool(offload) != self.image.loops_by_default else None
 
     def sends_by_itself(self, channel: int) -> bool:
         port = self._port(channel, True)
@@ -140,7 +140,7 @@ class EmulatedAd9081(EmulatedTransceiver):
             "idle" if self._control["powerdown"].number else state
         )
 
-    def _port(self, channel: int, output: bool) -> Channel:
+    def _port(self, channel: int, output: bool) -> IioChannel:
         return self._control.channel(f"voltage{channel}_i", output)
 
     def _settings(self, channel: int, output: bool) -> Attributes:

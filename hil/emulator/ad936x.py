@@ -2,15 +2,16 @@
 
 import errno
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from hil.config.kits import Transceiver
 from hil.emulator.context import (
     Attribute,
     Attributes,
-    Channel,
     Device,
+    IioChannel,
     chosen,
     command,
     fixed,
@@ -20,8 +21,9 @@ from hil.emulator.context import (
     refuse,
     spoiling,
 )
-from hil.emulator.cores import cores
-from hil.emulator.transceiver import Buffer, EmulatedTransceiver, receive_gain
+from hil.emulator.cores import adc_core, dac_core, dds_tone
+from hil.emulator.tdd import Wiring
+from hil.emulator.transceiver import Buffer, EmulatedTransceiver, Image, receive_gain
 
 #: The lowest sample rate, and the lowest receive and transmit frequency, that each board reports.
 _FLOORS = {
@@ -40,15 +42,31 @@ _MODES = {
 }
 #: `ensm_mode` reads the state that the chip is in, which need not be the word that was written.
 _STATES = {"wait": "sleep", "pinctrl": "alert", "pinctrl_fdd_indep": "fdd"}
+_TDD = Wiring((0, 1, 1), 2)
+_TDD_V038 = Wiring((0, 1, 0), 2, tx_resets=True, version="2.00.a")
+#: By firmware.
+PLUTO_DESIGNS = {
+    firmware: Image(tdd=replace(wiring, gated_trigger=True), resampler=True, firmware=firmware)
+    for firmware, wiring in (("v0.39", _TDD), ("v0.38", _TDD_V038))
+}
 
 
 class EmulatedAd936x(EmulatedTransceiver):
+    @staticmethod
+    def designs(model: Transceiver) -> Mapping[str, Image]:
+        return PLUTO_DESIGNS if model.pyadi_class == "Pluto" else {}
+
+    @staticmethod
+    def plain_image(can_trigger: bool) -> Image:
+        """On another carrier board, triggered timing needs a TDD engine like the Pluto's."""
+        return Image(tdd=_TDD if can_trigger else None)
+
     def boot(self) -> list[Device]:
         self._chips = [_Chip(name, self.model, self._scramble) for name in self.model.phys]
-        dac, *others = devices = cores(self.model, sync_input=False)
+        dac, *others = devices = _cores(self.model)
         #: By direction, whether a Pluto's FPGA resamples by 8.
         self._by_eight = {True: False, False: False}
-        for core in (dac, others[0]) if self.image.pluto else ():
+        for core in (dac, others[0]) if self.image.resampler else ():
             rates = self._fpga_filter(output=core is dac)
             for channel in core.channels:
                 channel.attributes |= rates if channel.scan else {}
@@ -114,6 +132,24 @@ class EmulatedAd936x(EmulatedTransceiver):
         return {"sampling_frequency": rate, "sampling_frequency_available": offered}
 
 
+def _cores(model: Transceiver) -> list[Device]:
+    """The DAC cores, then the ADC cores. The first of each has the buffer."""
+    chips = len(model.phys)
+    tones, word_bytes = 4 * model.channels // chips, 8 * chips
+    dac = dac_core(model.dacs[0], tones, model.channels, word_bytes)
+    adc = adc_core(model, [f"voltage{index}" for index in range(2 * model.channels)], word_bytes)
+    if chips == 1:
+        return [dac, adc]
+    # The FMComms5's second chip has its tones and corrections on cores of its own.
+    second_dac = Device(model.dacs[1], [dds_tone(index) for index in range(tones)])
+    second_adc = Device("cf-ad9361-B")
+    for first, second in ((dac, second_dac), (adc, second_adc)):
+        for index, channel in enumerate(first.channels[-4:]):
+            moved, channel.attributes = channel.attributes, {}
+            second.channels.append(IioChannel(f"voltage{index}", channel.output, moved))
+    return [dac, second_dac, adc, second_adc]
+
+
 class _Chip:
     """One AD9361. Its state is kept apart from the attributes, which do not always show it."""
 
@@ -128,18 +164,18 @@ class _Chip:
         for each in settings.keys() - {self.device["ensm_mode"]}:
             each.locked = lambda: self.mode == "sleep"
 
-    def _channels(self, model: Transceiver) -> list[Channel]:
+    def _channels(self, model: Transceiver) -> list[IioChannel]:
         slowest, *lowest = _FLOORS[model.pyadi_class]
         rates = ranged("sampling_frequency", 30720000, slowest, 1, round(model.sample_rate[1]))
         self.rate = rates["sampling_frequency"]
         self.rate.limits, self.rate.parse = (0, model.sample_rate[1]), self._check_rate
         both = flags("voltage_filter_fir_en")
         self._wire_filters(both["voltage_filter_fir_en"])
-        channels = [Channel("out", False, both)]
+        channels = [IioChannel("out", False, both)]
         for index, side in enumerate(("RX", "TX")):
             tuning = ranged("frequency", 2400000000, lowest[index], 1, round(model.lo_hz[1]))
             tuning |= flags("powerdown") | spoiling(side.lower(), flags("external"))
-            channels.append(Channel(f"altvoltage{index}", True, tuning, f"{side}_LO"))
+            channels.append(IioChannel(f"altvoltage{index}", True, tuning, f"{side}_LO"))
         tracking = "quadrature_tracking_en bb_dc_offset_tracking_en rf_dc_offset_tracking_en"
         ports = chosen("rf_port_select", "A_BALANCED", "A_BALANCED B_BALANCED C_BALANCED")
         receiving = rates | ranged("rf_bandwidth", 18000000, 200000, 1, 56000000)
@@ -153,10 +189,10 @@ class _Chip:
                 "gain_control_mode", "slow_attack", "manual fast_attack slow_attack hybrid"
             )
             gain = receive_gain(agc | ranged("hardwaregain", 71, -3, 1, 71), "manual")
-            channels.append(Channel(f"voltage{index}", False, receiving | gain))
+            channels.append(IioChannel(f"voltage{index}", False, receiving | gain))
             attenuation = ranged("hardwaregain", -10, -89.75, 0.25, 0)
             attenuation["hardwaregain"].unit = " dB"
-            channels.append(Channel(f"voltage{index}", True, sending | attenuation))
+            channels.append(IioChannel(f"voltage{index}", True, sending | attenuation))
         return channels
 
     def _attributes(self) -> Attributes:

@@ -6,8 +6,8 @@ from functools import partial
 from hil.emulator.context import (
     Attribute,
     Attributes,
-    Channel,
     Device,
+    IioChannel,
     chosen,
     fixed,
     flags,
@@ -16,7 +16,7 @@ from hil.emulator.context import (
     spoiling,
     unreadable,
 )
-from hil.emulator.cores import cores
+from hil.emulator.cores import synchronised_cores
 from hil.emulator.tdd import older_engine
 from hil.emulator.transceiver import EmulatedTransceiver, receive_gain
 
@@ -39,20 +39,21 @@ class EmulatedAdrv9002(EmulatedTransceiver):
         self._chip = phy = Device(model.phys[0])
         for index, name in enumerate(names):
             tuning = {"frequency": Attribute("2400000000", model.lo_hz)}
-            phy.channels.append(Channel(f"altvoltage{index}", True, tuning, name))
+            phy.channels.append(IioChannel(f"altvoltage{index}", True, tuning, name))
         #: The test pattern in force on each interface, such as "rx0".
         self._patterns: dict[str, str] = {}
         self.states: list[ChannelState] = []
         for index in range(2):
             for output in (False, True):
-                port = Channel(f"voltage{index}", output, self._settings(output))
+                port = IioChannel(f"voltage{index}", output, self._settings(output))
                 phy.channels.append(port)
                 self.states.append(ChannelState(port, self._lo(index, output)))
                 phy.debug |= self._test_modes(f"{'tx' if output else 'rx'}{index}")
             phy.debug[f"rx{index}_near_end_loopback"] = unreadable(Attribute(choices=("0", "1")))
             looping = unreadable(Attribute(choices=("0", "1")))
             phy.debug[f"tx{index}_ssi_test_mode_loopback_en"] = looping
-        return [phy, *cores(model, self.image.sync_input), older_engine()]
+        cores = synchronised_cores(model, 8, self.image.sync_input, corrected=False)
+        return [phy, *cores, older_engine()]
 
     def sends_by_itself(self, channel: int) -> bool:
         repeats = self._chip.debug[f"rx{channel}_near_end_loopback"].number
@@ -108,7 +109,7 @@ class ChannelState:
     Writes that need the state "calibrated" use the same memory, and so overwrite it.
     """
 
-    def __init__(self, channel: Channel, oscillator: Attribute) -> None:
+    def __init__(self, channel: IioChannel, oscillator: Attribute) -> None:
         self._mode, self._power = channel["ensm_mode"], channel["en"]
         self._powered, self._remembered = True, self._mode.value
         #: ADI's sources leave open whether a channel without power takes a new state.

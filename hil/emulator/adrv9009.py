@@ -2,21 +2,22 @@
 
 from hil.emulator.context import (
     Attribute,
-    Channel,
     Device,
+    IioChannel,
     chosen,
     command,
     fixed,
     flags,
     spoiling,
 )
-from hil.emulator.cores import cores
+from hil.emulator.cores import synchronised_cores
 from hil.emulator.transceiver import EmulatedTransceiver, receive_gain
 
 
 class EmulatedAdrv9009(EmulatedTransceiver):
     def boot(self) -> list[Device]:
-        return [*map(self._chip, self.model.phys), *cores(self.model, self.image.sync_input)]
+        cores = synchronised_cores(self.model, 16, self.image.sync_input)
+        return [*map(self._chip, self.model.phys), *cores]
 
     def sends_by_itself(self, channel: int) -> bool:
         return bool(self._phy(channel).debug["bist_tone"].number)
@@ -38,7 +39,7 @@ class EmulatedAdrv9009(EmulatedTransceiver):
         model = self.model
         tuning = {"frequency": Attribute("2400000000", model.lo_hz)}
         tuning |= spoiling("rx tx", flags("frequency_hopping_mode_enable"))
-        channels = [Channel("altvoltage0", True, tuning, "TX_LO")]
+        channels = [IioChannel("altvoltage0", True, tuning, "TX_LO")]
         for index in range(2):
             gain = chosen("gain_control_mode", "slow_attack", "manual slow_attack")
             gain["hardwaregain"] = Attribute("30", model.rx_gain_db)
@@ -55,11 +56,11 @@ class EmulatedAdrv9009(EmulatedTransceiver):
             for output, own in ((False, receiving), (True, sending)):
                 common = {"sampling_frequency": fixed(round(self.frame.sample_rate))}
                 channels.append(
-                    Channel(f"voltage{index}", output, own | common | flags("powerdown"))
+                    IioChannel(f"voltage{index}", output, own | common | flags("powerdown"))
                 )
             # An observation receiver takes the converters of the receiver.
             channels.append(
-                Channel(f"voltage{index + 2}", False, spoiling("rx", flags("powerdown", 1)))
+                IioChannel(f"voltage{index + 2}", False, spoiling("rx", flags("powerdown", 1)))
             )
         attributes = chosen("ensm_mode", "radio_on", "radio_on radio_off")
         debug = {

@@ -16,10 +16,11 @@ from hil.config.kits import Transceiver
 from hil.config.load import load_bench
 from hil.config.roles import ROLES, Role
 from hil.config.station import station
+from hil.emulator.families import DESIGN_CHOICES
 from hil.emulator.faults import Faults
 from hil.emulator.iiod import Board
 from hil.emulator.instruments import EmulatedInstruments
-from hil.emulator.kit import DESIGNS, EmulatedKit
+from hil.emulator.kit import EmulatedKit
 from hil.emulator.oscillator import EmulatedAdf4371, EmulatedGenerator
 from hil.emulator.scpi import ScpiInstrument
 from hil.emulator.scramble import scramble
@@ -53,7 +54,7 @@ class Emulator:
         `fitted` swaps in wrong boards. `can_trigger` and `design` choose the FPGA images.
         """
         for role in bench.roles:
-            if station(bench, role).transceiver.family == "ideal":
+            if station(bench, role).transceiver.ideal:
                 raise InputError(
                     f"{role}.kit: the ideal kit has no board to emulate. Use --backend sim, or a "
                     "bench of real kits such as --bench stingray-phaser."
@@ -61,7 +62,7 @@ class Emulator:
         #: Replaced for each run.
         self.air = air or Air(resolve(bench))
         self.lock = threading.RLock()
-        roles = [role for role in ROLES if station(bench, role).transceiver.family != "ideal"]
+        roles = [role for role in ROLES if not station(bench, role).transceiver.ideal]
         setup, fitted = self.air.setup, fitted or {}
         ue = EmulatedKit(setup, "ue", fitted.get("ue"), can_trigger, design)
         self.kits: dict[Role, EmulatedKit] = {
@@ -73,9 +74,7 @@ class Emulator:
         self.kits["ue"] = ue
         if design and all(kit.design != design for kit in self.kits.values()):
             raise InputError(
-                f"--design: no board of this bench has the design {design!r}. A Pluto or Phaser "
-                f"has {', '.join(DESIGNS['pluto'])}, and the X-band platform "
-                f"{', '.join(DESIGNS['x-band'])}."
+                f"--design: no board of this bench has the design {design!r}. {DESIGN_CHOICES}"
             )
         self._engines = [kit.transceiver.tdd for kit in self.kits.values() if kit.transceiver.tdd]
         for engine in self._engines:
@@ -172,7 +171,7 @@ class Emulator:
                 engine.pulse()
 
     def _pulse_when_all_wait(self) -> None:
-        """As a person would, once a run. An engine that is armed again later waits in vain."""
+        """One pulse for each run, as a person would send. An engine armed later gets none."""
         if all(engine.waiting() for engine in self._engines):
             self.pulse()
 
@@ -211,7 +210,7 @@ class Emulator:
             identity = {
                 "hw_model": f"{EMULATOR_MODEL}: {kit.station.kit}",
                 "hw_serial": serial(kit.station, bench.board_seed),
-                "fw_version": "v0.38" if kit.design == "v0.38" else "v0.39",
+                "fw_version": kit.transceiver.image.firmware,
             }
             radio, faults = kit.transceiver, self.faults[role]
             devices = list(radio.devices)
@@ -231,7 +230,7 @@ class Emulator:
                     boards[f"{role}.converter.adf4371.uri"] = own
                 else:
                     devices.append(kit.oscillator.device)
-            if kit.frontend and kit.station.is_x_band:
+            if kit.frontend and not kit.frontend.OWN_ADDRESS:
                 devices += kit.frontend.devices
             elif kit.frontend:
                 boards[f"{role}.array_uri"] = Board(

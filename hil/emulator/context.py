@@ -141,7 +141,7 @@ def command(words: int, *examples: str) -> Attribute:
 
 
 @dataclass(eq=False)
-class Channel:
+class IioChannel:
     id: str
     output: bool
     attributes: Attributes = field(default_factory=dict)
@@ -156,7 +156,7 @@ class Channel:
 @dataclass(eq=False)
 class Device:
     name: str
-    channels: list[Channel] = field(default_factory=list)
+    channels: list[IioChannel] = field(default_factory=list)
     attributes: Attributes = field(default_factory=dict)
     debug: Attributes = field(default_factory=dict)
     label: str | None = None
@@ -165,7 +165,7 @@ class Device:
     def __getitem__(self, name: str) -> Attribute:
         return self.attributes[name]
 
-    def channel(self, id: str, output: bool) -> Channel:
+    def channel(self, id: str, output: bool) -> IioChannel:
         for channel in self.channels:
             if (channel.id, channel.output) == (id, output):
                 return channel
@@ -183,7 +183,7 @@ class Device:
 def gpio_lines(outputs: str, label: str | None = None) -> Device:
     """A device of one-bit outputs with these labels."""
     lines = [
-        Channel(f"voltage{index}", True, {"label": fixed(name), **flags("raw")})
+        IioChannel(f"voltage{index}", True, {"label": fixed(name), **flags("raw")})
         for index, name in enumerate(outputs.split())
     ]
     return Device("one-bit-adc-dac", lines, label=label)

@@ -4,8 +4,8 @@ from hil.config.kits import Transceiver
 from hil.emulator.context import (
     Attribute,
     Attributes,
-    Channel,
     Device,
+    IioChannel,
     chosen,
     fixed,
     flags,
@@ -14,30 +14,36 @@ from hil.emulator.context import (
 )
 
 
-def cores(model: Transceiver, sync_input: bool) -> list[Device]:
-    """The DAC cores, then the ADC core with the buffer, then any other."""
-    tones, ad936x = 4 * model.channels // len(model.dacs), model.family == "ad936x"
-    dacs = [Device(name, [dds_tone(index) for index in range(tones)]) for name in model.dacs]
-    adcs = [Device(name) for name in (model.adc, "cf-ad9361-B")[: len(dacs)]]
-    for index in range(2 * model.channels):
-        name = f"voltage{index}" if ad936x else f"voltage{index // 2}_{'iq'[index % 2]}"
-        sent = Channel(f"voltage{index}", True, scan=(index, "le:S16/16>>0"))
-        heard = Channel(name, False, scan=(index, f"le:S{model.bits}/16>>0"))
-        dacs[0].channels.append(sent)
-        adcs[0].channels.append(heard)
-        if index >= tones // 2:  # The FMComms5's second chip has its corrections on its own cores.
-            sent, heard = (Channel(f"voltage{index - 4}", output) for output in (True, False))
-            dacs[1].channels.append(sent)
-            adcs[1].channels.append(heard)
-        sent.attributes = corrections("tx")
-        heard.attributes = {} if model.family == "adrv9002" else corrections("rx")
-    for device in (adcs[0], dacs[0]):
-        wide = model.family == "adrv9009" or model.channels > 2
-        device.buffer = {"length_align_bytes": fixed(16 if wide else 8)}
-        if not ad936x:
-            commands = "arm disarm trigger_manual" if sync_input else "arm"
-            device.attributes = chosen("sync_start_enable", "disarm", commands)
-    return [*dacs, *adcs]
+def dac_core(name: str, tones: int, channels: int, word_bytes: int) -> Device:
+    """With a buffer for `channels` complex channels, whose DMA moves words of `word_bytes`."""
+    core = Device(name, [dds_tone(index) for index in range(tones)])
+    for index in range(2 * channels):
+        scan = (index, "le:S16/16>>0")
+        core.channels.append(IioChannel(f"voltage{index}", True, corrections("tx"), scan=scan))
+    core.buffer = {"length_align_bytes": fixed(word_bytes)}
+    return core
+
+
+def adc_core(model: Transceiver, ids: list[str], word_bytes: int, corrected: bool = True) -> Device:
+    """`ids` has a name for each I and each Q channel."""
+    core = Device(model.adc, buffer={"length_align_bytes": fixed(word_bytes)})
+    for index, id in enumerate(ids):
+        attributes, scan = corrections("rx") if corrected else {}, f"le:S{model.bits}/16>>0"
+        core.channels.append(IioChannel(id, False, attributes, scan=(index, scan)))
+    return core
+
+
+def synchronised_cores(
+    model: Transceiver, word_bytes: int, sync_input: bool, corrected: bool = True
+) -> list[Device]:
+    """A DAC core and an ADC core with `sync_start_enable`. Arming them needs a `sync_input`."""
+    ids = [f"voltage{index}_{part}" for index in range(model.channels) for part in "iq"]
+    dac = dac_core(model.dacs[0], 4 * model.channels, model.channels, word_bytes)
+    adc = adc_core(model, ids, word_bytes, corrected)
+    for core in (dac, adc):
+        commands = "arm disarm trigger_manual" if sync_input else "arm"
+        core.attributes = chosen("sync_start_enable", "disarm", commands)
+    return [dac, adc]
 
 
 def corrections(side: str) -> Attributes:
@@ -50,7 +56,7 @@ def corrections(side: str) -> Attributes:
     return spoiling(side, {"calibphase": number(0), "calibscale": number(1), **bias})
 
 
-def dds_tone(index: int) -> Channel:
+def dds_tone(index: int) -> IioChannel:
     """The first tone of each pair boots at a quarter of full scale."""
     name = f"TX{index // 4 + 1}_{'IQ'[index // 2 % 2]}_F{index % 2 + 1}"
     attributes = {
@@ -59,4 +65,4 @@ def dds_tone(index: int) -> Channel:
         **numbers("phase", 360_000, 90_000 if index % 4 < 2 else 0),
         **numbers("scale", 1, 0.25 if index % 2 == 0 else 0),
     }
-    return Channel(f"altvoltage{index}", True, attributes, name)
+    return IioChannel(f"altvoltage{index}", True, attributes, name)

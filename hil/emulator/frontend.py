@@ -1,24 +1,20 @@
-"""Emulated ADAR1000 boards: the Phaser, Stingray and the evaluation board."""
+"""Emulated ADAR1000 boards: Stingray and the evaluation board, and the base of the others."""
 
 import re
+from collections.abc import Mapping
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from hil.config.kits import Frontend
+from hil.config.mixing import Mixing
 from hil.config.station import Station
-from hil.emulator.context import (
-    Attribute,
-    Channel,
-    Device,
-    chosen,
-    fixed,
-    flags,
-    gpio_lines,
-    numbers,
-)
+from hil.emulator.context import Attribute, Device, IioChannel, flags, numbers
+from hil.emulator.transceiver import EmulatedTransceiver, Image
 from hil.phy.elements import GAIN_CODES, OFF, PHASE_CODES
-from hil.phy.types import Whole
+from hil.phy.types import Real, Whole
+from hil.sim.air import Port
 
 _CHIP_FLAGS = (
     "beam_mem_enable bias_ctrl bias_enable bias_mem_enable common_mem_enable lna_bias_out_enable "
@@ -30,16 +26,6 @@ _CHIP_CODES = (
     "bias_current_rx bias_current_rx_lna bias_current_tx bias_current_tx_drv lna_bias_off "
     "lna_bias_on"
 )
-_GPIO_OUTPUTS = "DIV_S0 RX_LOAD TR DIV_S1 DIV_S2 DIV_MR VCTRL_1 VCTRL_2 TX_SW BURST"
-_PLL_DEBUG = (
-    "delay-start-word delay-clk-sel-pfd-x-clk1-enable delay-start-enable ramp-delay-enable "
-    "txdata-trigger-delay-enable single-full-triangle-enable txdata-trigger-enable"
-)
-_RAMPS = (
-    "disabled continuous_sawtooth continuous_triangular single_sawtooth_burst single_ramp_burst"
-)
-#: The Phaser's oscillator takes any frequency, and reaches this range.
-_VCO_HZ = (10.5e9, 12.8e9)
 #: A bias code from here up (-2 V) pinches a power amplifier off.
 _PINCH_OFF = 106
 
@@ -47,13 +33,17 @@ _PINCH_OFF = 106
 class EmulatedFrontend:
     """Gains and phases wait in the chips' registers until they are latched."""
 
-    def __init__(self, station: Station, model: Frontend) -> None:
-        self.station, self.model = station, model
+    #: The transceiver's FPGA images that `--design` can choose, the default first.
+    DESIGNS: ClassVar[Mapping[str, Image]] = {}
+    #: False if its devices are on the transceiver's board.
+    OWN_ADDRESS = True
+
+    def __init__(self, station: Station, model: Frontend, radio: EmulatedTransceiver) -> None:
+        self.station, self.model, self.radio = station, model, radio
         #: Elements, from 0, that have failed.
         self.dead: set[int] = set()
         self._chips = [self._chip(index, label) for index, label in enumerate(station.chips)]
-        self.devices = self._chips + (_phaser_devices() if model.family == "phaser" else [])
-        self._named = {device.name: device for device in self.devices}
+        self.devices = list(self._chips)
         self._latched = np.full((model.antennas * model.rows, 2), (OFF, 0), np.int32)
 
     def codes(self) -> Whole:
@@ -67,32 +57,29 @@ class EmulatedFrontend:
 
     def passes(self, transmit: bool) -> bool:
         """Whether any signal gets through in this direction."""
-        if self.model.family == "phaser" and transmit:
-            return self._gpio("VCTRL_2")
         side, mode = ("tx", "1") if transmit else ("rx", "0")
         return any(c[f"{side}_en"].value == "1" and c["tr_spi"].value == mode for c in self._chips)
 
     def feeds_antenna(self, port: int | None) -> bool:
-        """Whether a Phaser's transmit switch is on the port that has the antenna."""
-        if self.model.family != "phaser":
-            return True
-        toggles = any(self._gpio(f"DIV_S{bit}") for bit in range(3))
-        return not toggles and self._gpio("TX_SW") == (port != 2)
+        """Whether the transmit path is switched to the port that has the antenna."""
+        return True
+
+    def transmit_shares(self, channels: int) -> Real:
+        """The share of the transmit path that each of the transceiver's channels feeds."""
+        return (np.arange(channels) == self.model.tx_channel).astype(float)
+
+    def passes_oscillator(self, converter: Mixing) -> bool:
+        """Whether the converter's oscillator reaches its mixer."""
+        return True
 
     def carrier_hz(self, lo_hz: float, intended_hz: float) -> float:
         """The radio frequency for a transceiver at `lo_hz`."""
-        if self.model.family == "phaser":
-            pll = self._named["adf4159"].channels[0]
-            running = pll["powerdown"].value == "0" and self._gpio("VCTRL_1")
-            vco_hz = 4 * pll["frequency"].number
-            steady = pll["ramp_mode"].value == "disabled" and _VCO_HZ[0] <= vco_hz <= _VCO_HZ[1]
-            return vco_hz - lo_hz if running and steady else np.nan
         # The converter's oscillator is where the bench needs it.
         return intended_hz + (lo_hz - self.station.lo_hz) * (-1 if self.station.mirrored else 1)
 
-    def _gpio(self, label: str) -> bool:
-        line = self._named["one-bit-adc-dac"].channels[_GPIO_OUTPUTS.split().index(label)]
-        return line["raw"].value == "1"
+    def at_antennas(self, port: Port, transmit: bool) -> Port:
+        """`port`, which has the transceiver's gains and phases, with what this board adds."""
+        return port
 
     def _amplifies(self, chip: Device, index: int) -> bool:
         side = self.model.steers
@@ -115,7 +102,9 @@ class EmulatedFrontend:
                     "phase": Attribute(parse=_nearest_phase, examples=("90", "-45", "400")),
                     **(numbers("pa_bias_on pa_bias_off", 255, 133) if output else {}),
                 }
-                channels.append(Channel(f"voltage{number}", output, attributes, "RT"[output] + "X"))
+                channels.append(
+                    IioChannel(f"voltage{number}", output, attributes, "RT"[output] + "X")
+                )
         attributes = flags(_CHIP_FLAGS) | numbers(_CHIP_CODES, 255)
         attributes[f"{self.model.steers}_load_spi"].on_write = partial(self._latch, index)
         name = f"adar1000_{index}"
@@ -136,27 +125,3 @@ def _nearest_phase(text: str) -> str:
     """The kernel wraps whole turns, but does not round up from the last state to the first."""
     code = min(round(float(text) % 360 * PHASE_CODES / 360), PHASE_CODES - 1)
     return f"{code * 360 / PHASE_CODES:.7g}"
-
-
-def _phaser_devices() -> list[Device]:
-    gpio = gpio_lines(_GPIO_OUTPUTS)
-    lines = gpio.channels
-    for line in lines:
-        line["raw"].value = str(int(line["label"].value.startswith("VCTRL")))
-    lines.append(Channel("voltage0", False, {"label": fixed("MUXOUT"), "raw": fixed(1)}))
-    synthesiser = {
-        "frequency": Attribute("3000000000", (0.5e9, 13e9)),
-        **numbers("frequency_deviation_range frequency_deviation_step", 2**32),
-        **numbers("frequency_deviation_time", 2**32),
-        **flags("powerdown"),
-        **chosen("ramp_mode", "disabled", _RAMPS),
-    }
-    monitor = [Channel("temp0", False, {"mean_raw": fixed(140), "scale": fixed(250)})]
-    supply = {"raw": fixed(2048), "scale": fixed(0.61)}
-    monitor += [Channel(f"voltage{index}", False, supply) for index in range(8)]
-    debug = {f"adi,{name}": Attribute() for name in _PLL_DEBUG.split()}
-    return [
-        gpio,
-        Device("adf4159", [Channel("altvoltage0", True, synthesiser)], debug=debug),
-        Device("ad7291", monitor),
-    ]

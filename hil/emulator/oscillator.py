@@ -3,7 +3,7 @@
 import errno
 from functools import partial
 
-from hil.emulator.context import Attribute, Channel, Device, flags, refuse
+from hil.emulator.context import Attribute, Device, IioChannel, flags, refuse
 from hil.emulator.scpi import Handler
 
 #: After a retune, so many readings find the loop unlocked.
@@ -72,7 +72,7 @@ class EmulatedAdf4371(EmulatedOscillator):
             frequency.after_write = partial(self._written, frequency)
             frequency.before_read = partial(self._read, frequency)
             attributes = {"frequency": frequency, **flags("powerdown")}
-            self.device.channels.append(Channel(f"altvoltage{index}", True, attributes))
+            self.device.channels.append(IioChannel(f"altvoltage{index}", True, attributes))
 
     def is_on(self) -> bool:
         return not all(output["powerdown"].number for output in self.device.channels)

@@ -1,12 +1,12 @@
-"""ADI's TDD engine, after its `axi_tdd` core, and how each FPGA design wires its outputs."""
+"""ADI's TDD engine, after its `axi_tdd` core, and how an FPGA design can wire its outputs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from hil.emulator.context import (
     Attribute,
     Attributes,
-    Channel,
     Device,
+    IioChannel,
     fixed,
     flags,
     gpio_lines,
@@ -42,24 +42,8 @@ class Wiring:
     needs_pins: bool = False
 
 
-#: By firmware.
-PLUTO = {
-    "v0.39": Wiring((0, 1, 1), 2, gated_trigger=True),
-    "v0.38": Wiring((0, 1, 0), 2, tx_resets=True, version="2.00.a", gated_trigger=True),
-}
-#: What an AD936x on another carrier board would need for triggered timing.
-AD936X = replace(PLUTO["v0.39"], gated_trigger=False)
-#: By release of ADI's FPGA source, and as ADI's manual describes the image that it ships.
-X_BAND = {
-    "2026_r1": Wiring((0,) * 6, 0),
-    "2023_r2": Wiring((0,) * 6, None),
-    "2022_r2": None,
-    "manual": Wiring((0,) * 6, 0, name="axi-core-tdd", tr_output=4, needs_pins=True),
-}
-
-
 def older_engine() -> Device:
-    """The core before this one, which gates the DMAs only while it runs."""
+    """ADI's older TDD core, which gates the DMAs only while it runs."""
     return Device("axi-core-tdd", attributes=spoiling("rx tx", flags("en")))
 
 
@@ -67,7 +51,7 @@ class EmulatedTddEngine:
     def __init__(self, frame: Frame, wiring: Wiring) -> None:
         self._frame, self.wiring = frame, wiring
         outputs = [
-            Channel(f"channel{n}", True, flags("enable polarity") | self._times("on off"))
+            IioChannel(f"channel{n}", True, flags("enable polarity") | self._times("on off"))
             for n in range(len(wiring.boot_levels))
         ]
         timing = self._times("frame_length startup_delay internal_sync_period")

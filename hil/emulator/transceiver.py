@@ -2,13 +2,13 @@
 
 import errno
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hil.config.kits import Transceiver
-from hil.emulator.context import Attribute, Attributes, Channel, Device, refuse
+from hil.emulator.context import Attribute, Attributes, Device, IioChannel, refuse
 from hil.emulator.faults import Faults
 from hil.emulator.tdd import EmulatedTddEngine, Wiring
 from hil.phy import exact
@@ -19,7 +19,7 @@ from hil.radio.transceiver import STAMP_PHASE
 
 #: What the converters held at one moment: called with a count, it gives every channel's samples.
 Snapshot = Callable[[int], IQ]
-#: Spoilt samples come as late as through an AD936x's longest filter, and at half their size.
+#: A wrong setting halves the samples, and delays them as much as an AD936x's longest filter.
 _SPOILT_DELAY = 64
 
 
@@ -30,8 +30,13 @@ class Image:
     #: Whether the converters' cores can wait for a trigger (EXT_SYNC).
     sync_input: bool = False
     tdd: Wiring | None = None
-    pluto: bool = False
-    x_band: bool = False
+    #: Whether the FPGA can decimate and interpolate by 8.
+    resampler: bool = False
+    #: Whether a cyclic buffer loops from the FPGA's store unless the offload switch is on.
+    loops_by_default: bool = False
+    #: Whether it has ADI's older TDD core.
+    older_tdd: bool = False
+    firmware: str = "v0.39"
 
 
 @dataclass(eq=False)
@@ -70,6 +75,16 @@ class EmulatedTransceiver:
         self._spoilers = [each for each in every if each.spoils]
         self.kernel_buffers = 4
         self.buffers: dict[Device, Buffer] = {}
+
+    @staticmethod
+    def designs(model: Transceiver) -> Mapping[str, Image]:
+        """The images that `--design` can choose for this board, the default first."""
+        return {}
+
+    @staticmethod
+    def plain_image(can_trigger: bool) -> Image:
+        """For a board that has no designs."""
+        return Image(sync_input=can_trigger)
 
     def boot(self) -> list[Device]:
         raise NotImplementedError
@@ -168,7 +183,7 @@ class EmulatedTransceiver:
         )
 
     def turns(self, channel: int) -> float:
-        """The phase that retuning has left on a channel."""
+        """The phase offset that retuning has left on a channel, in cycles."""
         moved = channel > 1 and self._retunes
         return float(Draws(self._retunes, "retune").uniform(1)[0]) if moved else 0.0
 
@@ -215,10 +230,10 @@ class EmulatedTransceiver:
     def _phy(self, channel: int) -> Device:
         return self.named[self.model.phys[channel // 2]]
 
-    def _port(self, channel: int, output: bool) -> Channel:
+    def _port(self, channel: int, output: bool) -> IioChannel:
         return self._phy(channel).channel(f"voltage{channel % 2}", output)
 
-    def _tones(self, channel: int) -> list[Channel]:
+    def _tones(self, channel: int) -> list[IioChannel]:
         core, local = divmod(channel, self.model.channels // len(self.model.dacs))
         return self.named[self.model.dacs[core]].channels[4 * local : 4 * local + 4]
 

@@ -1,15 +1,41 @@
 """Arrays of ADAR1000 beamformers: Stingray and the evaluation board."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hil.config.kits import Frontend
 from hil.config.station import Station
 from hil.errors import HilError
-from hil.phy.elements import OFF, PHASE_CODES
-from hil.phy.frame import Frame
-from hil.phy.types import Whole
 from hil.radio import known_state, libiio
-from hil.radio.mute import mute_array
+
+if TYPE_CHECKING:  # The watchdog imports this module, and starts faster without NumPy.
+    from hil.phy.frame import Frame
+
+#: Of each chip: beams and biases come from its registers, and its switch drivers are idle.
+KNOWN_STATE = known_state.all_at(
+    "beam_mem_enable bias_mem_enable common_mem_enable sequencer_enable pol sw_drv_en_pol "
+    "sw_drv_tr_mode_sel",
+    "0",
+)
+
+
+class ElementWeight(NamedTuple):
+    """Its fields have the names of pyadi-iio's properties."""
+
+    attenuator: bool
+    gain: int
+    #: Degrees, on the chip's own grid in [0, 360): its driver rounds anything else badly.
+    phase: float
+
+
+class UnverifiedSetting(NamedTuple):
+    """A bench key whose right value no attribute of the board shows. `hil doctor` names it."""
+
+    key: str
+    subject: str
+    detail: str
 
 
 class _Labelled:
@@ -25,15 +51,25 @@ class _Labelled:
 class Adar1000Array:
     """A transmit array. It writes only the settings that changed, then latches those chips."""
 
-    def __init__(self, station: Station, frontend: Frontend, frame: Frame, uri: str) -> None:
-        self.station, self.frontend, self.frame, self.uri = station, frontend, frame, uri
+    def __init__(self, station: Station, frontend: Frontend, uri: str) -> None:
+        self.station, self.frontend, self.uri = station, frontend, uri
         self.context: Any = None
         self.array: Any = None
         self._elements: list[Any] = []
         self._written: dict[tuple[int, str], float] = {}
         self._on = False
 
-    def open(self, timeout_s: float) -> None:
+    @staticmethod
+    def unverified_settings(station: Station) -> list[UnverifiedSetting]:
+        return []
+
+    def mute_writes(self, context: Any) -> Iterator[libiio.Write]:
+        """The writes that silence the board from any state, in order. It need not be open."""
+        for chip in self.station.chips:
+            for key in ("tx_en", "tr_source", "tr_spi"):
+                yield libiio.writer(context, chip, key, 0)
+
+    def open(self, frame: Frame, timeout_s: float) -> None:
         self.context = libiio.connect(self.uri)
         self.context.set_timeout(int(timeout_s * 1000))
         key = f"{self.station.role}.chips"
@@ -45,9 +81,9 @@ class Adar1000Array:
             raise HilError(
                 f"{key} names one chip of the board at {self.uri} twice. List each once."
             )
-        names = [libiio.device(self.context, chip).name for chip in chips]
-        known_state.apply(self.context, [(name, "", known_state.BEAMFORMER) for name in set(names)])
-        self.array = self.connect()
+        names = dict.fromkeys(libiio.device(self.context, chip).name for chip in chips)
+        known_state.apply(self.context, [(name, "", KNOWN_STATE) for name in names])
+        self.array = self.connect(frame.carrier_hz)
         self._elements = list(self.array.elements.values())
 
     def required_devices(self) -> list[str]:
@@ -57,7 +93,7 @@ class Adar1000Array:
         """A pyadi-iio array on our own context, made without a write to the board."""
         adi, it, chips = libiio.load("adi"), self.frontend, list(self.station.chips)
         array = object.__new__(getattr(adi, class_name))
-        array._ctx = _Labelled(self.context, self.station.chips)  # A constructor keeps this one.
+        array._ctx = _Labelled(self.context, self.station.chips)  # So it opens no other.
         columns = range(1, it.antennas + 1)
         adi.adar1000_array.__init__(
             array,
@@ -69,7 +105,7 @@ class Adar1000Array:
         )
         return array
 
-    def connect(self) -> Any:
+    def connect(self, carrier_hz: float) -> Any:
         """Make and set up the pyadi-iio object, leaving it muted."""
         array = self.construct("adar1000_array")
         for chip in array.devices.values():
@@ -90,18 +126,12 @@ class Adar1000Array:
         for channel in chip.channels:
             channel.tx_enable = True
 
-    def steer(self, codes: Whole) -> None:
+    def steer(self, weights: list[ElementWeight]) -> None:
         side = self.frontend.steers
         touched: dict[Any, None] = {}
-        for index, (gain, phase) in enumerate(codes.tolist()):
+        for index, weight in enumerate(weights):
             element = self._elements[index]
-            settings = {
-                "attenuator": gain == OFF,
-                "gain": max(gain, 0),
-                # On the chip's own grid in [0, 360): its driver rounds anything else badly.
-                "phase": phase * 360 / PHASE_CODES,
-            }
-            for name, value in settings.items():
+            for name, value in weight._asdict().items():
                 if self._written.get((index, name)) != value:
                     setattr(element, f"{side}_{name}", value)
                     self._written[index, name] = value
@@ -120,7 +150,7 @@ class Adar1000Array:
 
     def mute(self) -> None:
         self._on = False
-        mute_array(self.context, self.station)
+        libiio.write_all(self.mute_writes(self.context))
 
     def close(self) -> None:
         self._elements = []

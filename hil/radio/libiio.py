@@ -4,7 +4,7 @@ import contextlib
 import ctypes.util
 import importlib
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from hil.errors import HilError
@@ -12,6 +12,9 @@ from hil.radio.protocol import RadioError
 
 _LIBRARY = "libiio 0.24 or a later 0.x (`sudo apt-get install libiio0`)"
 _BINDING = 'the binding for 0.x (`pip install "pylibiio>=0.25,<1"`)'
+
+#: Makes one write. Looking its attribute up is part of that, because either may fail.
+Write = Callable[[], object]
 
 
 class Lacking(Exception):
@@ -85,7 +88,7 @@ def devices(context: Any) -> dict[str, Any]:
 
 
 def require(context: Any, uri: str, names: list[str], kit: str, mend: str = "") -> None:
-    """pyadi-iio's classes construct happily on the wrong board, so look first."""
+    """pyadi-iio's classes accept the wrong board without an error, so check its devices first."""
     found = devices(context)
     missing = [name for name in names if name.lower() not in found]
     if missing:
@@ -115,10 +118,39 @@ def attribute(context: Any, name: str, key: str, channel: str = "", output: bool
     return owner.attrs[key]
 
 
-def gpio(context: Any, label: str) -> Any:
-    """The `raw` attribute of a Phaser's or a Pluto's GPIO line, on this very board.
+def output_channels(context: Any, name: str) -> list[str]:
+    """Of the device `name`; none if the board lacks it."""
+    found = context.find_device(name)
+    return [channel.id for channel in found.channels if channel.output] if found else []
 
-    pyadi-iio keeps its GPIO properties on the class, where a second Phaser takes them over.
+
+def writer(
+    context: Any, name: str, key: str, value: float, channel: str = "", output: bool = True
+) -> Write:
+    def write() -> None:
+        attribute(context, name, key, channel, output).value = str(value)
+
+    return write
+
+
+def write_all(writes: Iterable[Write]) -> None:
+    """Try every write, even after one has failed. Then raise the first failure."""
+    failures: list[Exception] = []
+    for write in writes:
+        try:
+            write()
+        except ConnectionError:
+            raise  # Each further write would only wait out another timeout.
+        except Exception as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]
+
+
+def gpio(context: Any, label: str) -> Any:
+    """The `raw` attribute of a Phaser's or a Pluto's GPIO line, on this context.
+
+    pyadi-iio keeps its GPIO properties on the class, so they write to the last Phaser opened.
     """
     for line in device(context, "one-bit-adc-dac").channels:
         if "label" in line.attrs and line.attrs["label"].value.upper() == label:
@@ -155,7 +187,7 @@ def _lacking(error: Exception) -> str:
         return str(error)
     if isinstance(error, KeyError):
         return f"the attribute {error}"
-    # pyadi-iio's accessors trip over a missing channel in several ways, and rarely name it.
+    # pyadi-iio fails in several ways on a missing channel, and rarely names it.
     *_, (frame, _) = traceback.walk_tb(error.__traceback__)
     names = frame.f_locals
     if "channel_name" in names and names.get("channel", "") is None:

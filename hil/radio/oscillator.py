@@ -13,7 +13,7 @@ from hil.radio.scpi import Scpi
 
 #: How long a loop may take to lock.
 LOCK_S = 2.0
-#: A running oscillator is asked this often: a generator takes milliseconds over an answer.
+#: A running oscillator is checked this often. A generator needs milliseconds for each answer.
 RECHECK_S = 1.0
 _TOLERANCE_HZ = 10.0
 _ADF4371_NAMES = ("adf4371", "adf4371-0")
@@ -22,7 +22,7 @@ _ADF4371_OUTPUTS = {"altvoltage0": 8e9, "altvoltage2": 16e9, "altvoltage3": 32e9
 
 
 class Oscillator:
-    """It runs only while its node sends or listens. A kind says how it is spoken to."""
+    """It runs only while its node sends or listens. A subclass sends the commands."""
 
     def __init__(self, station: Station, hertz: float, title: str) -> None:
         self.station, self.hertz, self.title = station, round(hertz), title
@@ -50,13 +50,13 @@ class Oscillator:
     def open(self) -> None:
         """Tune it, and leave it off."""
         self.connect()
-        # Over a second connection, so that one which takes only one fails now and not in need.
+        # The watchdog needs a second connection. Use one now, to find out early if it is refused.
         switch_off(self.station)
         self._tune()
         self._await_lock(LOCK_S)
 
     def run(self) -> None:
-        """Have it on, locked and on tune."""
+        """Switch it on if it is muted, and check its lock and frequency."""
         now = time.monotonic()
         if self._checked is not None and now < self._checked + RECHECK_S:
             return
@@ -128,8 +128,8 @@ class ScpiGenerator(Oscillator):
         )
 
 
-class Adf4371(Oscillator):
-    """Through libiio: pyadi-iio's class knows only one of the names that the chip goes by."""
+class Adf4371Synthesiser(Oscillator):
+    """Through libiio: pyadi-iio's class knows only one of the names that the chip has."""
 
     def __init__(self, station: Station, hertz: float, name: str | None) -> None:
         self._uri, self._name = adf4371_uri(station), name
@@ -185,7 +185,9 @@ def oscillator_of(station: Station) -> Oscillator | None:
     it = station.converter
     if it and it.generator:
         return ScpiGenerator(station, it.oscillator_hz, it.generator)
-    return Adf4371(station, it.oscillator_hz, it.adf4371.device) if it and it.adf4371 else None
+    if it and it.adf4371:
+        return Adf4371Synthesiser(station, it.oscillator_hz, it.adf4371.device)
+    return None
 
 
 def switch_off(station: Station) -> None:

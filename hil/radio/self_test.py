@@ -7,6 +7,7 @@ import numpy as np
 from hil.config.station import Station
 from hil.radio import buffers, known_state
 from hil.radio.protocol import DmaVerdict
+from hil.radio.transceiver import TransceiverDriver
 
 _SAMPLES = 4096
 #: The test tone's period, in samples.
@@ -15,19 +16,21 @@ _PERIOD = 16
 _LEAST_SWING = 1 / 32
 
 
-def receive_dma(sdr: Any, station: Station) -> DmaVerdict:
+def receive_dma(driver: TransceiverDriver) -> DmaVerdict:
     """The caller mutes afterwards, which ends the pattern."""
-    if not _switch_on(sdr, known_state.RECEIVE_PATTERN):
+    if not _switch_on(driver.sdr, driver.RECEIVE_PATTERN):
         return "unknown"
-    return "works" if _hears(sdr, station) else "dead"
+    return "works" if _hears(driver.sdr, driver.station) else "dead"
 
 
-def transmit_dma(sdr: Any, station: Station, sample_rate: float) -> DmaVerdict:
+def transmit_dma(driver: TransceiverDriver) -> DmaVerdict:
     """The caller mutes before and afterwards, which ends the loopback, the tone and the buffer.
 
-    The DDS needs no DMA, so silence and then its tone prove the loopback before a buffer is judged.
+    The loopback is checked first with the DDS, which needs no DMA: silence, then a tone. If it
+    works and a buffer does not come back, the DMA is dead.
     """
-    if not _switch_on(sdr, known_state.DIGITAL_LOOPBACK):
+    sdr, station, sample_rate = driver.sdr, driver.station, driver.frame.sample_rate
+    if not _switch_on(sdr, driver.DIGITAL_LOOPBACK):
         return "unknown"
     sdr.rx_enabled_channels = sdr.tx_enabled_channels
 
@@ -52,7 +55,7 @@ def transmit_dma(sdr: Any, station: Station, sample_rate: float) -> DmaVerdict:
 
 
 def _switch_on(sdr: Any, mode: known_state.Settings) -> bool:
-    """Whether the board has this mode."""
+    """Returns whether the board has this mode."""
     steps = list(known_state.writes(sdr.ctx, mode))
     for step in steps:
         step()

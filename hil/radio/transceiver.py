@@ -1,50 +1,127 @@
-"""What the pyadi-iio transceivers have in common: gains, buffers and identity."""
+"""The base of the transceivers' drivers: muting, opening, tuning and gains."""
+
+from __future__ import annotations
 
 import math
-import secrets
-from typing import Any, ClassVar
-
-import numpy as np
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from hil.config.station import Station
 from hil.errors import HilError
-from hil.phy import exact
-from hil.phy.frame import Frame
-from hil.phy.types import IQ
-from hil.radio import buffers, known_state, libiio, self_test
-from hil.radio.mute import mute_transceiver, power_switches
-from hil.radio.protocol import DmaVerdict, RadioError, RadioInfo
-from hil.radio.trigger import Trigger, release_trigger, trigger_for
+from hil.radio import known_state, libiio
+from hil.radio.known_state import Settings
+from hil.radio.libiio import Write, writer
+from hil.radio.protocol import RadioInfo
+from hil.radio.trigger import SyncInputTrigger, Trigger
+
+if TYPE_CHECKING:  # The watchdog imports this module, and starts faster without NumPy.
+    from hil.phy.frame import Frame
 
 #: The phase, in millidegrees, that marks a muted DDS tone as holding a tuning stamp.
 STAMP_PHASE = 123_750
+#: How far `hil stop` advances the stop mark, in millidegrees: far more than the DDS's rounding.
+_STOP_STEP = 1000
 #: For a kernel that does not report its DMA's word. The words of all these boards divide it.
 _WIDEST_WORD_BYTES = 32
+#: ADI's older TDD core, which an FPGA image of any family may have.
+OLDER_TDD_OFF: Settings = [("axi-core-tdd", "", {"en": "0"})]
 
 
 class TransceiverDriver:
-    """Base of the drivers. A family says how it is tuned."""
+    """A family fills in the tables, and defines `tune` and `power_switches`.
 
+    A method that takes a `context` uses only libiio, and works on a driver that was never opened.
+    """
+
+    #: A mute begins with these: while pins or an engine are in control, its writes do nothing.
+    UNDER_SOFTWARE_CONTROL: ClassVar[Settings] = ()
+    #: A mute ends with these. Some test modes transmit, and the others give false samples.
+    TEST_MODES_OFF: ClassVar[Settings] = ()
+    #: The known state of each direction, which opening restores. `tune` sets the rest.
+    RECEIVER: ClassVar[Settings] = ()
+    TRANSMITTER: ClassVar[Settings] = ()
+    #: A self-test: a pattern replaces the ADC's samples. It radiates nothing.
+    RECEIVE_PATTERN: ClassVar[Settings] = ()
+    #: A self-test: the FPGA's samples return to it, before the DAC. Use it only while muted.
+    DIGITAL_LOOPBACK: ClassVar[Settings] = ()
+    TRIGGER: ClassVar[type[Trigger]] = SyncInputTrigger
     #: How pyadi-iio's property names end, for each channel.
     SUFFIXES: ClassVar[tuple[str, ...]] = ("chan0", "chan1")
     MANUAL_GAIN: ClassVar[str] = "manual"
-    #: The mend for a board with too few channels.
+    #: The advice for a board with too few channels.
     MORE_CHANNELS: ClassVar[str] = "Load an FPGA image that puts all channels on one DMA."
 
-    def __init__(self, station: Station, frame: Frame, uri: str) -> None:
-        self.station, self.frame, self.uri = station, frame, uri
+    #: Set by `open`.
+    frame: Frame
+
+    def __init__(self, station: Station, uri: str) -> None:
+        self.station, self.uri = station, uri
+        #: The direction that this node uses, as in pyadi-iio's names.
+        self.side = "tx" if station.transmits else "rx"
         self.warnings: list[str] = []
         self.sdr: Any = None
-        self._gain_db: float | None = None
-        self._trigger: Trigger | None = None
-        #: Whether this opening did anything that turns the phase between two chips.
+        self.trigger: Trigger | None = None
+        #: The gain that was last set; None after a mute.
+        self.gain_db: float | None = None
+        #: Whether this opening did anything that changes the phase between two chips.
         self.phase_moved = False
         #: The DMA moves only whole multiples of this many samples.
-        self._granule = 1
+        self.alignment = 1
+
+    def mute_writes(self, context: Any) -> Iterator[Write]:
+        """The writes that silence the board from any state, in order."""
+        if self.station.owns_transmitter:
+            yield from self.transmitter_off(context)
+        yield from known_state.writes(context, self.TEST_MODES_OFF)
+
+    def transmitter_off(self, context: Any) -> Iterator[Write]:
+        yield from known_state.writes(context, [*self.UNDER_SOFTWARE_CONTROL, *OLDER_TDD_OFF])
+        yield from self.lowest_gain(context)
+        # When a buffer is destroyed, the kernel gives the DAC back to the DDS, with its old scales.
+        for dac in self.station.transceiver.dacs:
+            outputs = libiio.output_channels(context, dac)
+            tones = [name for name in outputs if name.startswith("altvoltage")]
+            for tone in tones or ["altvoltage0"]:  # If there is none, the write reports it.
+                yield writer(context, dac, "scale", 0, tone)
+        # Even at the lowest gain, a powered transmitter leaks its oscillator.
+        yield from self.power_switches(context, on=False, transmit=True)
+
+    def lowest_gain(self, context: Any) -> Iterator[Write]:
+        model = self.station.transceiver
+        for phy in model.phys:
+            # A Pluto has a second channel in one of its two modes, whatever the bench declares.
+            second = "voltage1" in libiio.output_channels(context, phy)
+            for port in ("voltage0", "voltage1") if second else ("voltage0",):
+                yield writer(context, phy, "hardwaregain", model.tx_gain_db[0], port)
+
+    def power_switches(self, context: Any, on: bool, transmit: bool) -> Iterator[Write]:
+        """Power one direction: the channels in use on, or all channels off."""
+        raise NotImplementedError
+
+    def ports(self, used_only: bool) -> list[tuple[str, str]]:
+        """The IIO device and channel of each transceiver channel, where a chip has two."""
+        phys = self.station.transceiver.phys
+        channels = self.station.channels if used_only else range(2 * len(phys))
+        return [(phys[channel // 2], f"voltage{channel % 2}") for channel in channels]
+
+    def stop_mark(self, context: Any) -> Any:
+        """The phase of a silent DDS tone, which `hil stop` advances. Every host can read it."""
+        return libiio.attribute(context, self.station.transceiver.dacs[0], "phase", "altvoltage3")
+
+    def stop_writes(self, context: Any) -> Iterator[Write]:
+        def advance() -> None:
+            mark = self.stop_mark(context)
+            mark.value = str((round(float(mark.value)) + _STOP_STEP) % 360_000)
+
+        yield advance
+
+    def silence(self, context: Any) -> None:
+        libiio.write_all(self.mute_writes(context))
 
     def restore(self, context: Any) -> bool:
         """Undo what other programs left in this node's direction. True if there was anything."""
-        own = known_state.TRANSMITTER if self.station.transmits else known_state.RECEIVER
+        own = self.TRANSMITTER if self.station.transmits else self.RECEIVER
         return known_state.apply(context, own)
 
     def tune(self) -> None:
@@ -53,42 +130,43 @@ class TransceiverDriver:
 
     def power_up(self) -> None:
         """Switch on the direction that this node uses."""
-        for write in power_switches(self.sdr.ctx, self.station, True, self.station.transmits):
+        for write in self.power_switches(self.sdr.ctx, on=True, transmit=self.station.transmits):
             write()
 
     def hold_rx_gain(self, channels: list[int]) -> None:
-        """With AGC on, pyadi-iio drops gain writes without a word."""
+        """Switch the AGC off. While it is on, pyadi-iio silently drops gain writes."""
         for channel in channels:
             self.set(f"gain_control_mode_{self.SUFFIXES[channel]}", self.MANUAL_GAIN)
 
-    def write_gain(self, side: str, gain_db: float) -> None:
+    def write_gain(self, gain_db: float) -> None:
         for channel in self.station.channels:
-            self.set(f"{side}_hardwaregain_{self.SUFFIXES[channel]}", float(gain_db))
+            self.set(f"{self.side}_hardwaregain_{self.SUFFIXES[channel]}", float(gain_db))
 
-    def read_gain(self, side: str) -> float:
-        return getattr(self.sdr, f"{side}_hardwaregain_{self.SUFFIXES[self.station.channels[0]]}")
+    def read_gain(self) -> float:
+        first = self.SUFFIXES[self.station.channels[0]]
+        return getattr(self.sdr, f"{self.side}_hardwaregain_{first}")
 
-    def open(self, timeout_s: float) -> RadioInfo:
-        it, model = self.station, self.station.transceiver
+    def open(self, frame: Frame, timeout_s: float) -> RadioInfo:
+        it, model, self.frame = self.station, self.station.transceiver, frame
         context = libiio.connect(self.uri)
         libiio.require(context, self.uri, [*model.phys, model.adc, *model.dacs], it.kit)
-        mute_transceiver(context, it)
+        self.silence(context)
         self._check_channels(context)
         if self.restore(context):
             self.phase_moved = True
-            mute_transceiver(context, it)  # A chip that is powered up again may send tones.
+            self.silence(context)  # A chip that is powered up again may send tones.
         self.sdr = getattr(libiio.load("adi"), model.pyadi_class)(self.uri)
         self.tune()
         self._bypass_fpga_filter()
         self.sdr.ctx.set_timeout(int(timeout_s * 1000))
-        if self.frame.free:
-            release_trigger(self.sdr.ctx, it)
+        if frame.free:
+            self.TRIGGER.release(self.sdr.ctx, it)
         else:
-            self._trigger = trigger_for(self.sdr.ctx, it, self.frame, self.uri, timeout_s)
-            self._trigger.prepare()
+            self.trigger = self.TRIGGER(self.sdr.ctx, it, frame, self.uri, timeout_s)
+            self.trigger.prepare()
         # The set never changes: pyadi-iio 0.0.21 cannot disable a transmit channel again.
         channels = list(range(max(it.channels) + 1))
-        self._granule = self._dma_granule(len(channels))
+        self.alignment = self._dma_alignment(len(channels))
         if it.transmits:
             self.set("tx_enabled_channels", channels)
             self.set("tx_cyclic_buffer", True)
@@ -130,55 +208,33 @@ class TransceiverDriver:
                 "another profile."
             )
 
-    def transmit(self, samples: IQ, gain_db: float) -> None:
-        channels = self.station.channels
-        # A loop cannot be padded, but several periods in a row are the same signal as one.
-        samples = np.tile(
-            samples, (1, self._granule // math.gcd(self._granule, len(samples[0])), 1)
-        )
-        data = [np.zeros(samples.shape[1], complex) for _ in range(max(channels) + 1)]
-        chains = list(exact.as_complex(samples))
-        fed = chains * len(channels) if self.station.is_x_band else chains
-        for channel, chain in zip(channels, fed, strict=True):
-            data[channel] = chain
-        self.sdr.tx_destroy_buffer()
-        self._check_undisturbed("tx")
-        if self._trigger:
-            self._trigger.arm()
-        buffers.push(self.sdr, data)
-        if self._gain_db is None:
-            self.power_up()
-        self._set_gain("tx", gain_db)
+    def set_gain(self, gain_db: float) -> None:
+        if gain_db != self.gain_db:
+            self.write_gain(gain_db)
+            self.gain_db = gain_db
 
-    def capture(self, count: int, gain_db: float) -> IQ:
-        self._check_undisturbed("rx")
-        self._set_gain("rx", gain_db)
-        self.sdr.rx_buffer_size = count + -count % self._granule
-        if self._trigger:
-            self._trigger.arm()
-        data = buffers.pull(self.sdr)[:, :count]
-        if data.shape[1] != count:
-            raise RadioError(f"the radio at {self.uri} gave {data.shape[1]} of {count} samples.")
-        return np.ascontiguousarray(data)
+    def check_gain(self) -> None:
+        """Read the gain back. It is written once, and another program may have changed it since."""
+        if self.gain_db is not None:
+            actual = self.read_gain()
+            if abs(actual - self.gain_db) > 0.6:
+                raise HilError(
+                    f"the gain of the radio at {self.uri} is {actual:g} dB, not the "
+                    f"{self.gain_db:g} dB that was set. `hil stop` or another program changed it."
+                )
 
     def mute(self) -> None:
-        self._gain_db = None
+        self.gain_db = None
         try:
-            mute_transceiver(self.sdr.ctx, self.station)
+            self.silence(self.sdr.ctx)
         finally:
             self.sdr.tx_destroy_buffer()
-
-    def test_dma(self) -> DmaVerdict:
-        """Between two mutes, of which the second ends the test."""
-        if self.station.transmits:
-            return self_test.transmit_dma(self.sdr, self.station, self.frame.sample_rate)
-        return self_test.receive_dma(self.sdr, self.station)
 
     def close(self) -> None:
         if self.sdr is not None:
             self.sdr.tx_destroy_buffer()
             self.sdr.rx_destroy_buffer()
-            self.sdr = self._trigger = None
+            self.sdr = self.trigger = None
 
     def _bypass_fpga_filter(self) -> None:
         """Some images, such as the Pluto's, can resample by 8. They offer the full rate first."""
@@ -188,27 +244,12 @@ class TransceiverDriver:
             full_rate = offered.value.split()[0]
             known_state.ensure(first["sampling_frequency"], full_rate, f"the rate of {core.name}")
 
-    def _dma_granule(self, channels: int) -> int:
+    def _dma_alignment(self, channels: int) -> int:
         """The kernel rounds a buffer down to whole words of the DMA, and does not say so."""
         core = self.sdr._txdac if self.station.transmits else self.sdr._rxadc
         reported = core.buffer_attrs.get("length_align_bytes")
         word = int(reported.value) if reported else _WIDEST_WORD_BYTES
         return word // math.gcd(word, 4 * channels)
-
-    def _set_gain(self, side: str, gain_db: float) -> None:
-        if gain_db != self._gain_db:
-            self.write_gain(side, gain_db)
-            self._gain_db = gain_db
-
-    def _check_undisturbed(self, side: str) -> None:
-        """Settings are written once, so a sweep would not notice `hil stop` or another program."""
-        if self._gain_db is not None:
-            actual = self.read_gain(side)
-            if abs(actual - self._gain_db) > 0.6:
-                raise HilError(
-                    f"the gain of the radio at {self.uri} is {actual:g} dB, not the "
-                    f"{self._gain_db:g} dB that was set. `hil stop` or another program changed it."
-                )
 
     def _check_channels(self, context: Any) -> None:
         model = self.station.transceiver
@@ -235,13 +276,14 @@ class TransceiverDriver:
         return abs(int(self._stamp_tone("phase").value) - STAMP_PHASE) <= 100
 
     def stamp(self, renew: bool = True) -> str:
-        """A number kept in a muted DDS tone, renewed when the phase moves and lost at power-off.
+        """The tuning stamp: a random number, stored as the frequency of a muted DDS tone.
 
-        It lets a later process tell whether a calibration's chain offsets still hold.
+        It is renewed whenever the phase between channels may have changed, and lost at power-off.
+        So a later process can tell whether a calibration's chain offsets still hold.
         """
         frequency = self._stamp_tone("frequency")
         if renew or not self.is_stamped():
-            frequency.value = str(secrets.randbelow(int(self.frame.sample_rate / 2)))
+            frequency.value = str(int.from_bytes(os.urandom(8)) % int(self.frame.sample_rate / 2))
             self._stamp_tone("phase").value = str(STAMP_PHASE)
         return str(frequency.value)
 

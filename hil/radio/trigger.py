@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from hil.config.station import Station
 from hil.errors import HilError
@@ -19,28 +19,44 @@ _PULSE_TICKS = 10
 _TX_RESET_VERSION = "2.00.a"
 
 
-class Trigger(Protocol):
+class Trigger:
+    """One way in which a board's buffers wait for the trigger."""
+
+    #: Whether it must be left running while a radio is closed and opened again for a retry.
+    RUNS_THROUGH_RETRY = False
+
+    def __init__(
+        self, context: Any, station: Station, frame: Frame, uri: str, timeout_s: float
+    ) -> None:
+        self._context, self._station, self._frame = context, station, frame
+        self._uri, self._timeout_s = uri, timeout_s
+
     def prepare(self) -> None:
         """Set the board up, or refuse an FPGA image that cannot trigger."""
+        raise NotImplementedError
 
     def arm(self) -> None:
         """Make the next buffer start on the trigger."""
+        raise NotImplementedError
+
+    @staticmethod
+    def release(context: Any, station: Station) -> None:
+        """Let buffers run free, as after boot, whichever program made them wait."""
+        raise NotImplementedError
 
 
-class TddTrigger:
+class TddTrigger(Trigger):
     """An AD936x board's TDD engine: one pulse starts it, and it then marks every period."""
 
-    def __init__(self, context: Any, frame: Frame, uri: str, patience_s: float) -> None:
-        if not (engine := tdd.engine_of(context)):
-            raise HilError(
-                f"the board at {uri} has no TDD engine, which triggered timing needs. Load "
-                "firmware that has one (0.38 or later on a Pluto), or use --timing free."
-            )
-        self._context, self._engine = context, engine
-        self._frame, self._uri, self._patience_s = frame, uri, patience_s
+    RUNS_THROUGH_RETRY = True  # The pulse does not come a second time.
 
     def prepare(self) -> None:
-        engine, sample_ms = self._engine, 1e3 / self._frame.sample_rate
+        if not (engine := tdd.engine_of(self._context)):
+            raise HilError(
+                f"the board at {self._uri} has no TDD engine, which triggered timing needs. Load "
+                "firmware that has one (0.38 or later on a Pluto), or use --timing free."
+            )
+        self._engine, sample_ms = engine, 1e3 / self._frame.sample_rate
         levels = _boot_levels(engine)
         wanted = tdd.resting(levels) | {
             (None, "sync_external"): 1,
@@ -72,19 +88,26 @@ class TddTrigger:
                 f"the TDD engine of the board at {self._uri} was stopped, by `hil stop`, the "
                 "watchdog or another program. Resume the run, with a new trigger pulse."
             )
-        if not tdd.within(self._patience_s, lambda: state.value == tdd.RUNNING):
+        if not tdd.within(self._timeout_s, lambda: state.value == tdd.RUNNING):
             raise RadioError(
                 f"no trigger pulse has reached the board at {self._uri}. Send one to all the "
                 "boards once they are open, or use --timing free."
             )
 
+    @staticmethod
+    def release(context: Any, station: Station) -> None:
+        if engine := tdd.engine_of(context):
+            engine.rest(_boot_levels(engine))
+            _gate_trigger_pin(context, is_open=False)
 
-class SyncInputTrigger:
+
+class SyncInputTrigger(Trigger):
     """The sync input of a converter's FPGA core, which holds one buffer until the next pulse."""
 
-    def __init__(self, context: Any, station: Station, uri: str) -> None:
-        self._context, self._uri = context, uri
-        self._core = station.transceiver.dacs[0] if station.transmits else station.transceiver.adc
+    @property
+    def _core(self) -> str:
+        model = self._station.transceiver
+        return model.dacs[0] if self._station.transmits else model.adc
 
     def prepare(self) -> None:
         if not _has_sync_input(self._context, self._core):
@@ -97,27 +120,15 @@ class SyncInputTrigger:
     def arm(self) -> None:
         libiio.attribute(self._context, self._core, "sync_start_enable").value = "arm"
 
-
-def trigger_for(context: Any, station: Station, frame: Frame, uri: str, wait_s: float) -> Trigger:
-    if station.transceiver.family == "ad936x":
-        return TddTrigger(context, frame, uri, wait_s)
-    return SyncInputTrigger(context, station, uri)
-
-
-def release_trigger(context: Any, station: Station) -> None:
-    """Let buffers run free, as after boot, whichever program made them wait."""
-    model = station.transceiver
-    if model.family != "ad936x":
-        for core in (model.adc, model.dacs[0]):
+    @staticmethod
+    def release(context: Any, station: Station) -> None:
+        for core in (station.transceiver.adc, station.transceiver.dacs[0]):
             if _has_sync_input(context, core):
                 libiio.attribute(context, core, "sync_start_enable").value = "disarm"
-    elif engine := tdd.engine_of(context):
-        engine.rest(_boot_levels(engine))
-        _gate_trigger_pin(context, is_open=False)
 
 
 def _boot_levels(engine: tdd.Engine) -> tuple[int, ...]:
-    """At these, a Pluto's outputs let both directions through."""
+    """The output levels at which a Pluto can both send and capture."""
     return 0, 1, int(engine.attribute("version").value != _TX_RESET_VERSION)
 
 
@@ -128,6 +139,6 @@ def _gate_trigger_pin(context: Any, is_open: bool) -> None:
 
 
 def _has_sync_input(context: Any, core: str) -> bool:
-    """Every image accepts "arm". Only one that can obey it also offers to take it back."""
+    """Every image accepts "arm". Only one that has a sync input also lists "disarm"."""
     offered = libiio.device(context, core).attrs.get("sync_start_enable_available")
     return offered is not None and "disarm" in offered.value.split()

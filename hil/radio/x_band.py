@@ -1,19 +1,36 @@
 """The X-band platform's Stingray behind its XUD1A, as a transmit or a receive array."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
+from hil.config.station import Station
 from hil.errors import HilError
-from hil.radio import tdd, xud1a
-from hil.radio.adar1000 import Adar1000Array
+from hil.radio import libiio, tdd, xud1a
+from hil.radio.adar1000 import Adar1000Array, UnverifiedSetting
 
 _PLL_LOW_BAND_HZ = 16e9
 
 
 class XBandArray(Adar1000Array):
+    @staticmethod
+    def unverified_settings(station: Station) -> list[UnverifiedSetting]:
+        """ADI's manual and its public FPGA source disagree on what drives the T/R lines."""
+        if station.node.tr_control == "tdd":
+            choice = '"tdd": the TDD engine holds them, as in ADI\'s manual'
+        else:
+            choice = '"gpio", as in ADI\'s public design; its manual wants "tdd"'
+        key = f"{station.role}.tr_control"
+        return [UnverifiedSetting(key, f"{station.role} T/R lines", f"{key} is {choice}")]
+
+    def mute_writes(self, context: Any) -> Iterator[libiio.Write]:
+        yield from super().mute_writes(context)
+        yield partial(xud1a.to_receive, context)
+
     def required_devices(self) -> list[str]:
         return [*self.station.chips, xud1a.DEVICE]
 
-    def connect(self) -> Any:
+    def connect(self, carrier_hz: float) -> Any:
         it = self.station
         if (count := xud1a.count_lines(self.context)) != xud1a.LINES:
             raise HilError(
@@ -30,7 +47,7 @@ class XBandArray(Adar1000Array):
         if it.converter and it.converter.adf4371:
             low_band = it.converter.oscillator_hz <= _PLL_LOW_BAND_HZ
             xud1a.set_line(self.context, xud1a.PLL_LOW_BAND, low_band)
-        return super().connect()
+        return super().connect(carrier_hz)
 
     def prepare(self, chip: Any) -> None:
         if self.station.transmits:

@@ -15,8 +15,10 @@ from hil import HilError, load_bench
 from hil.config.station import station
 from hil.phy.elements import code_shape
 from hil.phy.setup import resolve
-from hil.radio import known_state
+from hil.radio import adar1000
+from hil.radio.families import TRANSCEIVERS
 from hil.radio.mute import silence
+from hil.radio.transceiver import OLDER_TDD_OFF
 
 pytestmark = pytest.mark.usefixtures("libiio")
 
@@ -213,9 +215,9 @@ def test_the_tables_name_attributes_that_real_boards_and_the_manual_have():
         for side, _, channel in [place.partition(" ")]
         for key in keys
     ]
-    tables = (known_state.UNDER_SOFTWARE_CONTROL, known_state.TEST_MODES_OFF)
-    tables += (known_state.RECEIVER, known_state.TRANSMITTER)
-    rows = [row for table in tables for row in table] + [("adar1000*", "", known_state.BEAMFORMER)]
+    rows = [*OLDER_TDD_OFF, ("adar1000*", "", adar1000.KNOWN_STATE)]
+    for it in TRANSCEIVERS.values():
+        rows += [*it.UNDER_SOFTWARE_CONTROL, *it.TEST_MODES_OFF, *it.RECEIVER, *it.TRANSMITTER]
     for device, place, values in rows:
         assert all(among(key, listed("Set")) for key in values), values
         here = {key for d, p, key in real if fnmatchcase(d, device) and fnmatchcase(p, place)}

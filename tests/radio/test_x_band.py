@@ -9,7 +9,7 @@ from support import SHORT, emulated, run, saved
 import hil
 from hil import HilError, InputError, load_bench
 from hil.config.station import station
-from hil.emulator.context import Channel, flags
+from hil.emulator.context import IioChannel, flags
 from hil.phy.setup import resolve
 from hil.radio.mute import silence
 
@@ -139,7 +139,7 @@ def test_an_older_device_tree_and_triggered_timing_are_refused():
         ):
             pass
         lines = emulator.kits["ue"].frontend.xud1a.channels
-        lines += [Channel(f"voltage{index}", True, flags("raw", 1)) for index in (6, 7)]
+        lines += [IioChannel(f"voltage{index}", True, flags("raw", 1)) for index in (6, 7)]
         lines[1]["raw"].value = "1"
         with pytest.raises(HilError, match="has 8 lines"), opened(bench, "ue"):
             pass
