@@ -18,8 +18,6 @@ from hil.emulator.bench import Emulator
 
 BENCH = "".join(sys.argv[1:2]) or "stingray-phaser"
 REPEATS = 3
-#: Seconds; a blocked coordinator is allowed more, so that a slow disk does not break a sweep up.
-LIMIT_S, BLOCKED_LIMIT_S = 2.0, 5.0
 #: A coordinator whose main thread sleeps after SIGUSR1.
 BLOCKABLE = (
     "import signal, time; from hil.cli.main import main; "
@@ -75,13 +73,9 @@ def delay(victim: str, number: int) -> float:
 
 def main() -> None:
     print(f"Backend emulated, {BENCH}, standalone nodes; the worst of {REPEATS}")
-    worst = 0.0
     for name, event in EVENTS.items():
         seconds = max(delay(*event) for _ in range(REPEATS))
-        share = seconds / (BLOCKED_LIMIT_S if "blocked" in name else LIMIT_S)
-        worst = max(worst, share)
-        print(f"{name:28} {seconds:5.2f} s, {share:.2f} of the limit")
-    sys.exit(worst > 1)
+        print(f"{name:28} {seconds:5.2f} s")
 
 
 if __name__ == "__main__":

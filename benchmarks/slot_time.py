@@ -1,22 +1,27 @@
-"""Time per slot against the emulator, by stage, beside a bare pyadi-iio loop.
+"""Round trips and time per slot against the emulator, beside a bare pyadi-iio loop.
 
 python benchmarks/slot_time.py [BENCH...]
 
 The bare loop makes the same transfers from one thread: the changed weights and their latches, a
 new cyclic buffer on each transmitter, and one fresh capture. Its waveforms are ready beforehand,
 and it neither checks, demodulates nor records anything.
+
+A round trip is one iiod request, counted at the emulator and summed over the boards. Transfers are
+the requests that open, fill, read and close buffers. hil's reads are its safety checks. Among the
+bare loop's writes are those with which pyadi-iio's `tx` switches every DDS tone off.
 """
 
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import collections
 import contextlib
 import statistics
 import sys
 import tempfile
 import time
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from unittest import mock
 
@@ -24,7 +29,7 @@ import numpy as np
 from processes import background
 
 import hil
-from hil.config.station import station
+from hil.emulator.bench import Emulator
 from hil.phy import exact
 from hil.phy.ofdm import Burst, synthesise
 from hil.phy.schedule import make_schedule
@@ -46,13 +51,24 @@ STAGES = {
 }
 
 
-class Clock(hil.Watcher):
-    def __init__(self) -> None:
-        self.ticks: list[float] = []
-        self.spent: collections.Counter[str] = collections.Counter()
+class EachSlot(hil.Watcher):
+    def __init__(self, after_slot: Callable[[], None]) -> None:
+        self.after_slot = after_slot
 
     def slot(self, receiver: Receiver) -> None:
+        self.after_slot()
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.ticks: list[float] = []
+        self.spent: Counter[str] = Counter()
+
+    def tick(self) -> None:
         self.ticks.append(time.perf_counter())
+
+    def per_slot(self) -> float:
+        return (self.ticks[-1] - self.ticks[0]) / (SLOTS - 1)
 
     def timed(self, name, method):
         def call(*arguments, **keywords):
@@ -65,29 +81,21 @@ class Clock(hil.Watcher):
         return call
 
 
-def ours(bench: hil.Bench, folder: str) -> dict[str, float]:
-    clock = Clock()
-    with contextlib.ExitStack() as stack:
-        for name, (owner, method) in STAGES.items():
-            timed = clock.timed(name, getattr(owner, method))
-            stack.enter_context(mock.patch.object(owner, method, timed))
-        hil.sweep(bench, out=folder, receivers=["paper"], watcher=clock)
-    spent = {"hil": clock.ticks[-1] - clock.ticks[0], **clock.spent}
-    return {name: seconds / (SLOTS - 1) for name, seconds in spent.items()}
+def ours(bench: hil.Bench, after_slot: Callable[[], None]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        hil.sweep(bench, out=folder, receivers=["paper"], watcher=EachSlot(after_slot))
 
 
-def bare(bench: hil.Bench) -> float:
-    schedule, radios, waveforms = make_schedule(resolve(bench)), {}, {}
-    frame, ue_gains = schedule.plan.frame, station(bench, "ue").transceiver.rx_gain_db
+def bare(bench: hil.Bench, after_slot: Callable[[], None]) -> None:
+    setup, radios, waveforms = resolve(bench), {}, {}
+    schedule, frame = make_schedule(setup), setup.frame
     with contextlib.ExitStack() as stack:
-        for role in bench.roles:  # The drivers only set the radios up.
-            radio = radios[role] = stack.enter_context(
-                contextlib.closing(HardwareRadio(station(bench, role), resolve(bench).frame))
-            )
+        for role, it in setup.stations.items():  # The drivers only set the radios up, and steer.
+            radio = radios[role] = stack.enter_context(contextlib.closing(HardwareRadio(it, frame)))
             radio.open()
             stack.callback(radio.mute)
-        for role, gain_db in nominal_gains_db(resolve(bench)).items():
-            it, drive = station(bench, role), setting_for(resolve(bench), role, gain_db).drive
+        for role, gain_db in nominal_gains_db(setup).items():
+            it, drive = setup.stations[role], setting_for(setup, role, gain_db).drive
             precoders, waveforms[role] = schedule.beams[role].precoder, []
             for slot, symbols in enumerate(schedule.symbols[role]):
                 precoder = None if precoders is None else precoders[slot]
@@ -96,8 +104,8 @@ def bare(bench: hil.Bench) -> float:
                 data[list(it.channels)] = exact.as_complex(samples)
                 waveforms[role].append(list(data) if len(data) > 1 else data[0])
             radios[role].transmit(samples, drive.gain_db)
+        ue_gains = setup.stations["ue"].transceiver.rx_gain_db
         radios["ue"].capture(frame.capture_length, min(20.0, ue_gains[1]))
-        began = time.perf_counter()
         for slot in range(SLOTS):
             for role, radio in radios.items():
                 radio.steer(schedule.beams[role].codes[slot])
@@ -108,23 +116,62 @@ def bare(bench: hil.Bench) -> float:
                 else:
                     sdr.tx_destroy_buffer()
                     sdr.tx(waveforms[role][slot])
-        return (time.perf_counter() - began) / SLOTS
+            after_slot()
+
+
+def round_trips(name: str) -> list[float]:
+    """Reads, writes, transfers and their sum, for each slot: hil's, then the bare loop's."""
+    bench, totals = hil.load_bench(name, slots=SLOTS), []
+    with Emulator(bench) as emulator:
+        wired = hil.load_bench(emulator.wire(bench), backend="hardware")
+
+        def count() -> None:
+            totals.append(sum((it.requests for it in emulator.boards.values()), Counter()))
+
+        ours(wired, count)
+        bare(wired, count)
+    # Slots 2 to SLOTS - 2 of both loops. hil reports a slot once it has captured the next.
+    spans = (totals[SLOTS - 3] - totals[0], totals[-2] - totals[SLOTS + 1])
+    rows = [(it["READ"], it["WRITE"], it.total() - it["READ"] - it["WRITE"]) for it in spans]
+    return [count / (SLOTS - 3) for row in rows for count in (*row, sum(row))]
+
+
+def one_round(bench: hil.Bench) -> list[float]:
+    """Seconds for each slot: by stage, then hil's in all, then the bare loop's."""
+    clock, bare_clock = Clock(), Clock()
+    with contextlib.ExitStack() as stack:
+        for name, (owner, method) in STAGES.items():
+            timed = clock.timed(name, getattr(owner, method))
+            stack.enter_context(mock.patch.object(owner, method, timed))
+        ours(bench, clock.tick)
+    bare(bench, bare_clock.tick)
+    stages = [clock.spent[name] / (SLOTS - 1) for name in STAGES]
+    return [*stages, clock.per_slot(), bare_clock.per_slot()]
+
+
+def milliseconds(name: str) -> list[float]:
+    """With the emulator in a process of its own."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        background(f"emulate --bench {name} --out b.toml", folder),
+    ):
+        bench = hil.load_bench(Path(folder, "b.toml"), slots=SLOTS)
+        rounds = [one_round(bench) for _ in range(ROUNDS)]
+    return [1e3 * statistics.median(each) for each in zip(*rounds, strict=True)]
 
 
 def main() -> None:
-    print("Backend emulated, free timing. Milliseconds a slot; the target for the ratio is 1.2.")
+    names = sys.argv[1:] or BENCHES
+    print("Backend emulated, free timing. Round trips for each slot.")
+    print(f"{'':16}{'hil':>44}{'bare':>44}")
+    kinds = ("reads", "writes", "transfers", "all")
+    print(f"{'':16}" + "".join(f"{kind:>11}" for kind in 2 * kinds))
+    for name in names:
+        print(f"{name:16}" + "".join(f"{count:11.1f}" for count in round_trips(name)))
+    print("Milliseconds for each slot.")
     print(f"{'':16}" + "".join(f"{name:>11}" for name in (*STAGES, "hil", "bare", "ratio")))
-    for name in sys.argv[1:] or BENCHES:
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            background(f"emulate --bench {name} --out b.toml", folder),
-        ):
-            bench = hil.load_bench(Path(folder, "b.toml"), slots=SLOTS)
-            rounds = [{**ours(bench, folder), "bare": bare(bench)} for _ in range(ROUNDS)]
-        times = [
-            1e3 * statistics.median(each[key] for each in rounds)
-            for key in (*STAGES, "hil", "bare")
-        ]
+    for name in names:
+        times = milliseconds(name)
         print(
             f"{name:16}" + "".join(f"{t:11.1f}" for t in times) + f"{times[-2] / times[-1]:11.2f}"
         )

@@ -10,7 +10,6 @@ import numpy as np
 
 from hil.config.addresses import radio_uris
 from hil.config.bench import Bench
-from hil.config.load import load_bench
 from hil.config.roles import Role
 from hil.config.safety import check_may_transmit
 from hil.config.simulated import refuse_simulated
@@ -23,13 +22,13 @@ from hil.phy.elements import GAIN_CODES, OFF, PHASE_CODES, code_shape
 from hil.phy.frame import Frame
 from hil.phy.levels import gain_cap_db, tone_amplitude
 from hil.phy.ofdm import Burst, synthesise
-from hil.phy.setup import resolve
+from hil.phy.setup import load_setup
 from hil.phy.types import IQ, Whole
 from hil.radio.board_log import BoardLog
 from hil.radio.mute import silence, warn_unmuted
 from hil.radio.protocol import Radio, RadioError, RadioInfo, RadioMaker
 
-#: Symbols have unit mean power. Gaussian ones stray from it, but not this far.
+#: Symbols have unit mean power. A slot of Gaussian symbols may have more, but not this much.
 _MAX_SYMBOL_POWER = 4.0
 
 
@@ -89,7 +88,7 @@ class RadioWorker:
                 samples, gain_db = self._load(body, *frames)
                 if refused := refusal():
                     return refused, []
-                self._unstopped().transmit(samples, gain_db)
+                self._radio_unless_stopped().transmit(samples, gain_db)
             elif isinstance(body, m.Listen) and self.role == "ue" and len(frames) == 1:
                 return m.Done(), [self._listen(body, *frames)]
             elif isinstance(body, m.Mute):
@@ -97,9 +96,9 @@ class RadioWorker:
             elif isinstance(body, m.Confirm):
                 if refused := refusal():
                     return refused, []
-                self._unstopped()
+                self._radio_unless_stopped()
             elif isinstance(body, m.SelfTest):
-                return m.Tested(self._unstopped().test_dma()), []
+                return m.Tested(self._radio_unless_stopped().test_dma()), []
             elif isinstance(body, m.Dump) and (log := self._end_log()):
                 return m.Dumped(log.boards, log.writes), []
             elif isinstance(body, m.Release):
@@ -118,7 +117,7 @@ class RadioWorker:
         return m.Done(), []
 
     def greet(self) -> None:
-        """Another command takes the node. Earlier stops do not concern it."""
+        """A new command has claimed the node. Stops from before it do not apply to it."""
         self._stop_mark = None
         self._end_log()
 
@@ -170,10 +169,10 @@ class RadioWorker:
             raise InputError(f"this is the {self.role} node. Check {claim.role}.node in the bench.")
         if claim.log and self._own_station and not self._log:
             self._log = BoardLog(self._own_station)
-        bench = load_bench(self._within_own_limits(claim.bench))
-        setup = resolve(bench)
+        setup = load_setup(self._within_own_limits(claim.bench))
+        bench = setup.bench
         bursts = JammerBursts(setup) if self._own and self.role == "jammer" else None
-        it, forbidden = station(bench, self.role), None
+        it, forbidden = setup.station(self.role), None
         try:
             if self._own:
                 check_may_transmit(it, bench.safety, bench.waveform)
@@ -186,7 +185,7 @@ class RadioWorker:
         self._job = job
         if self._open:
             self._open[0].mute()
-        self._unstopped()
+        self._radio_unless_stopped()
         return self._connect()[1]
 
     def _within_own_limits(self, asked: Bench) -> Bench:
@@ -223,7 +222,7 @@ class RadioWorker:
                 raise
         return self._open
 
-    def _unstopped(self) -> Radio:
+    def _radio_unless_stopped(self) -> Radio:
         """The open radio, unless a `hil stop` that reached no node has marked it meanwhile."""
         radio = self._connect()[0]
         mark = radio.stop_mark()

@@ -12,7 +12,6 @@ from hil.config.bench import Bench
 from hil.config.instruments import INSTRUMENTS
 from hil.config.roles import Role
 from hil.config.safety import check_may_transmit
-from hil.config.station import station
 from hil.errors import HilError, Stopped
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import Setup, resolve
@@ -22,7 +21,7 @@ from hil.radio.instruments import Rack
 from hil.radio.protocol import RadioInfo
 from hil.recording.writer import check_destination, recording_bytes
 from hil.testbed.levelling import nominal_gains_db
-from hil.testbed.live_bench import LiveBench, check_addresses
+from hil.testbed.live_bench import LiveBench
 
 #: The first Pluto firmware with the TDD engine.
 PLUTO_FIRMWARE = (0, 38)
@@ -66,7 +65,7 @@ def examine(live: LiveBench, bench: Bench, folder: Path, log: bool = False) -> I
     )
     if bench.backend == "hardware":
         for role in bench.transmitters:
-            yield attempt(f"{role} safety", partial(_safety, bench, role))
+            yield attempt(f"{role} safety", partial(_safety, setup, role))
     radios: dict[Role, RadioInfo] = {}
     if library.status == "ok" or not needed:
         started = attempt("nodes", partial(_start, live, setup))
@@ -89,7 +88,7 @@ def examine(live: LiveBench, bench: Bench, folder: Path, log: bool = False) -> I
     doubts: list[str] = []
     vet_radios(bench, radios, doubts.append)
     yield from (Finding("radios", "warning", doubt) for doubt in doubts)
-    yield from _calibration(bench, radios)
+    yield from _calibration(setup, radios)
 
 
 def _disk(setup: Setup, folder: Path) -> str:
@@ -111,14 +110,13 @@ def _libiio() -> str:
     return f"libiio {iio.version[0]}.{iio.version[1]}, pyadi-iio {pyadi}"
 
 
-def _safety(bench: Bench, role: Role) -> str:
-    check_may_transmit(station(bench, role), bench.safety, bench.waveform)
+def _safety(setup: Setup, role: Role) -> str:
+    bench = setup.bench
+    check_may_transmit(setup.station(role), bench.safety, bench.waveform)
     return f"{bench.safety.setup}, gain capped at {bench.node(role).max_gain_db:g} dB"
 
 
 def _start(live: LiveBench, setup: Setup) -> str:
-    if setup.bench.backend == "hardware":
-        check_addresses(setup.bench)
     live.start(setup)
     return ", ".join(f"{role} at {address}" for role, address in live.coordinator.addresses.items())
 
@@ -151,14 +149,14 @@ def _firmware(role: Role, radio: RadioInfo, version: tuple[int, int]) -> Finding
     return Finding(f"{role} firmware", "ok", radio.firmware)
 
 
-def _calibration(bench: Bench, radios: dict[Role, RadioInfo]) -> Iterator[Finding]:
+def _calibration(setup: Setup, radios: dict[Role, RadioInfo]) -> Iterator[Finding]:
     doubts: list[str] = []
 
     def vet() -> str:
-        found = vet_calibration(bench, load_calibration(bench), radios, doubts.append)
+        found = vet_calibration(setup, load_calibration(setup), radios, doubts.append)
         if found:
-            return f"{bench.calibration}, of {found.created:%Y-%m-%d}"
-        arrays = [it for it in resolve(bench).stations.values() if it.wiring != "full"]
+            return f"{setup.bench.calibration}, of {found.created:%Y-%m-%d}"
+        arrays = [it for it in setup.stations.values() if it.wiring != "full"]
         if any(it.elements > 1 for it in arrays):
             return "none, as these simulated boards are ideal. Real ones need it: see --board-seed"
         return "none needed"

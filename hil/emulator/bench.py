@@ -15,7 +15,6 @@ from hil.config.instruments import INSTRUMENTS
 from hil.config.kits import Transceiver
 from hil.config.load import load_bench
 from hil.config.roles import ROLES, Role
-from hil.config.station import station
 from hil.emulator.families import DESIGN_CHOICES
 from hil.emulator.faults import Faults
 from hil.emulator.iiod import Board
@@ -53,17 +52,18 @@ class Emulator:
 
         `fitted` swaps in wrong boards. `can_trigger` and `design` choose the FPGA images.
         """
+        setup = air.setup if air else resolve(bench)
         for role in bench.roles:
-            if station(bench, role).transceiver.ideal:
+            if setup.station(role).transceiver.ideal:
                 raise InputError(
                     f"{role}.kit: the ideal kit has no board to emulate. Use --backend sim, or a "
                     "bench of real kits such as --bench stingray-phaser."
                 )
         #: Replaced for each run.
-        self.air = air or Air(resolve(bench))
+        self.air = air or Air(setup)
         self.lock = threading.RLock()
-        roles = [role for role in ROLES if not station(bench, role).transceiver.ideal]
-        setup, fitted = self.air.setup, fitted or {}
+        roles = [role for role in ROLES if not setup.station(role).transceiver.ideal]
+        fitted = fitted or {}
         ue = EmulatedKit(setup, "ue", fitted.get("ue"), can_trigger, design)
         self.kits: dict[Role, EmulatedKit] = {
             role: EmulatedKit(
@@ -230,7 +230,7 @@ class Emulator:
                     boards[f"{role}.converter.adf4371.uri"] = own
                 else:
                     devices.append(kit.oscillator.device)
-            if kit.frontend and not kit.frontend.OWN_ADDRESS:
+            if kit.frontend and kit.station.traits.host_board:
                 devices += kit.frontend.devices
             elif kit.frontend:
                 boards[f"{role}.array_uri"] = Board(

@@ -35,8 +35,6 @@ class EmulatedFrontend:
 
     #: The transceiver's FPGA images that `--design` can choose, the default first.
     DESIGNS: ClassVar[Mapping[str, Image]] = {}
-    #: False if its devices are on the transceiver's board.
-    OWN_ADDRESS = True
 
     def __init__(self, station: Station, model: Frontend, radio: EmulatedTransceiver) -> None:
         self.station, self.model, self.radio = station, model, radio

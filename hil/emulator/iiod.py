@@ -3,6 +3,7 @@
 import errno
 import socket
 import threading
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -33,6 +34,8 @@ class Board:
     before_buffer: Callable[[], None] = lambda: None
     #: Attribute writes so far, by name.
     writes: list[str] = field(default_factory=list)
+    #: How many requests it has answered, by command. Each is a round trip on a real bench.
+    requests: Counter[str] = field(default_factory=Counter)
     last_capture: tuple[Snapshot, IQ] | None = None
     #: Names of attributes that this board's kernel has under another name.
     renamed: dict[str, str] = field(default_factory=dict)
@@ -55,6 +58,8 @@ class Connection:
                 if words == ["EXIT"]:
                     return
                 if words:
+                    with self._board.lock:
+                        self._board.requests[words[0]] += 1
                     self._peer.sendall(self._answer(words[0], words[1:]))
         finally:
             self._close()

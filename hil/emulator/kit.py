@@ -4,7 +4,6 @@ import numpy as np
 
 from hil.config.kits import Transceiver
 from hil.config.roles import Role
-from hil.config.station import station
 from hil.emulator.families import FRONTENDS, TRANSCEIVERS
 from hil.emulator.frontend import EmulatedFrontend
 from hil.emulator.oscillator import EmulatedAdf4371, EmulatedGenerator, EmulatedOscillator
@@ -42,8 +41,7 @@ class EmulatedKit:
         trigger if the bench needs that, unless `can_trigger` says otherwise.
         """
         bench = setup.bench
-        # An unused jammer has boards too.
-        it = self.station = setup.stations.get(role) or station(bench, role)
+        it = self.station = setup.station(role)
         self._carrier_hz = bench.waveform.carrier_hz
         self._elements = Elements(it, board_response(it, bench.board_seed))
         self._full_scale_dbm = it.full_scale_dbm + output_error_db(it, bench.board_seed)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.config.kits import Frontend
 from hil.config.mixing import Mixing
-from hil.config.station import XUD1A_HIGH_GAIN_DB, Station
+from hil.config.station import Station
 from hil.emulator.context import Device, gpio_lines
 from hil.emulator.frontend import EmulatedFrontend
 from hil.emulator.tdd import Wiring
@@ -32,7 +32,6 @@ X_BAND_DESIGNS = {
 
 class EmulatedXBand(EmulatedFrontend):
     DESIGNS = X_BAND_DESIGNS
-    OWN_ADDRESS = False
 
     def __init__(self, station: Station, model: Frontend, radio: EmulatedTransceiver) -> None:
         super().__init__(station, model, radio)
@@ -64,7 +63,7 @@ class EmulatedXBand(EmulatedFrontend):
 
     def at_antennas(self, port: Port, transmit: bool) -> Port:
         if not transmit:
-            gain_db = XUD1A_HIGH_GAIN_DB * self.xud1a.channels[0]["raw"].number
+            gain_db = self.station.traits.rx_high_gain_db * self.xud1a.channels[0]["raw"].number
             return replace(port, gain_db=tuple(each + gain_db for each in port.gain_db))
         # All four DACs send the one chain, so each DAC's phase goes into its elements' codes.
         codes = port.codes.copy()

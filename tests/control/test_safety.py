@@ -16,6 +16,7 @@ from hil import HilError, InputError, load_bench
 from hil.errors import Stopped
 from hil.experiment.run import Options
 from hil.experiment.series import perform_runs, plan_runs
+from hil.phy.setup import resolve
 from hil.radio import lock
 from hil.testbed.sequencer import Sequencer
 
@@ -223,7 +224,7 @@ def test_a_stop_between_two_runs_ends_the_series(name, nodes, monkeypatch):
         emulator, bench = stack.enter_context(emulated(name, slots=2))
         if nodes == "standalone":
             bench = stack.enter_context(standalone_nodes(bench))[1]
-        runs = plan_runs(bench, {}, 2, Path("series"), Options(receivers=("paper",)))
+        runs = plan_runs(resolve(bench), {}, 2, Path("series"), Options(receivers=("paper",)))
         series = perform_runs(runs, hil.Watcher())
         next(series)
         run("stop", "--bench", saved(bench))
