@@ -1,19 +1,56 @@
 """What the drivers' tests share."""
 
 import contextlib
+import gc
 import re
+import threading
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support import emulated, outside_data
 
 from hil.config.load import load_bench
 from hil.config.roles import ROLES
 from hil.config.station import station
+from hil.control.node import Node
+from hil.control.radio_worker import RadioWorker
 from hil.emulator.bench import Emulator
 from hil.phy.draws import Draws
 from hil.phy.setup import resolve
 from hil.radio.hardware import HardwareRadio
+from hil.testbed import live_bench
+
+
+@pytest.fixture(autouse=True)
+def quick_collection():
+    """Closing a radio collects garbage. This keeps it from walking every object of pytest's."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+@pytest.fixture
+def threaded_nodes(monkeypatch):
+    """Run a command's own nodes as threads, with the real drivers and no watchdog.
+
+    As processes they take seconds to start. The tests of safety need them so.
+    """
+
+    @contextlib.contextmanager
+    def start(bench, roles):
+        with contextlib.ExitStack() as stack:
+            addresses = {}
+            for role in roles:
+                node = Node(RadioWorker(role, HardwareRadio, own=bench), dedicated=True)
+                thread = threading.Thread(target=node.serve)
+                thread.start()
+                stack.callback(thread.join)
+                stack.callback(node.stop)
+                addresses[role] = node.address
+            yield addresses
+
+    monkeypatch.setattr(live_bench, "node_processes", start)
 
 
 def bench_of(kit):

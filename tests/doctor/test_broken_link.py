@@ -79,7 +79,7 @@ def test_a_self_test_is_undone_on_every_exit(role, ending, monkeypatch):
         ("x-band", "bs", "dead_tx_dma", "cannot be tested without radiating"),
     ],
 )
-def test_the_doctor_says_which(name, where, fault, verdict):
+def test_the_doctor_says_which(name, where, fault, verdict, threaded_nodes):
     with emulated(name, channel="los", no_jammer=True, slots=2, **SHORT) as (emulator, bench):
         emulator.faults[where].inject(fault)
         lines = json_lines("doctor", "--bench", saved(bench), "--transmit", status=1)

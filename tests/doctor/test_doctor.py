@@ -15,7 +15,7 @@ from hil.phy.setup import resolve
 from hil.sim.oscillators import Offsets
 from hil.testbed.live_bench import LiveBench
 
-pytestmark = pytest.mark.usefixtures("libiio")
+pytestmark = pytest.mark.usefixtures("libiio", "threaded_nodes")
 
 
 def complaints(bench, transmit=False):

@@ -14,7 +14,7 @@ from hil.config.kits import kits
 from hil.phy.elements import OFF
 from hil.radio.protocol import RadioError
 
-pytestmark = pytest.mark.usefixtures("libiio")
+pytestmark = pytest.mark.usefixtures("libiio", "threaded_nodes")
 
 
 def test_the_phaser_as_ue():

@@ -20,7 +20,7 @@ from hil.radio.families import TRANSCEIVERS
 from hil.radio.mute import silence
 from hil.radio.transceiver import OLDER_TDD_OFF
 
-pytestmark = pytest.mark.usefixtures("libiio")
+pytestmark = pytest.mark.usefixtures("libiio", "threaded_nodes")
 
 PAGE = (ROOT / "docs/reference/board-state.md").read_text()
 #: Each kit that no built-in bench has, and each FPGA design that is not the default.
@@ -30,12 +30,6 @@ CASES = [
     ("x-band", "2023_r2"),
     ("x-band", "2022_r2"),
 ]
-
-
-@pytest.fixture(autouse=True)
-def _no_collection(monkeypatch):
-    """Closing a radio collects garbage, which would take most of these tests' time."""
-    monkeypatch.setattr("gc.collect", lambda: None)
 
 
 def bench_named(name):

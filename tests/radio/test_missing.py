@@ -41,7 +41,6 @@ def test_every_attribute_that_is_written_is_named_when_it_is_missing(kit, key, m
     import adi.cn0566
 
     monkeypatch.setattr(adi.cn0566, "sleep", lambda _: None)
-    monkeypatch.setattr("gc.collect", lambda: None)
     with three(kit, timing="triggered") as (emulator, bench):
         board, role = emulator.boards[key], key.partition(".")[0]
         use(emulator, bench, role)

@@ -16,7 +16,7 @@ from hil.phy.draws import Draws
 from hil.phy.setup import resolve
 from hil.radio import oscillator
 from hil.sim.oscillators import Offsets
-from hil.testbed.live_bench import check_hardware
+from hil.testbed.live_bench import check_runnable
 
 KINDS = [{}, {"bs.converter.adf4371": {}}, {"bs.converter.adf4371.uri": "ip:127.0.0.1:1"}]
 
@@ -60,7 +60,7 @@ def test_a_generator_that_stays_on_or_cannot_be_reached_is_reported(libiio):
     assert "jammer.converter.generator.resource" in said and "ue: muted" in said
 
 
-def test_the_stingray_bench_can_have_its_up_converter_driven(libiio):
+def test_the_stingray_bench_can_have_its_up_converter_driven(libiio, threaded_nodes):
     Path("b.toml").write_text(
         'base = "stingray-phaser"\n[bs.converter]\nsideband = "lower"\n'
         '[bs.converter.generator]\nresource = "TCPIP0::127.0.0.1::1::SOCKET"\npower_dbm = "3 dBm"\n'
@@ -75,14 +75,13 @@ def test_the_stingray_bench_can_have_its_up_converter_driven(libiio):
 
 def test_image_leakage_and_oscillators_must_be_declared(libiio):
     with emulated("mmwave") as (_, bench):
-        check_hardware(bench)
+        check_runnable(resolve(bench))
     for band, product in [([27e9, 29e9], "oscillator comes out at 24.5"), ([24e9, 29e9], "image")]:
         narrow = load_bench(bench, **{"safety.band_hz": band})
         with pytest.raises(InputError, match=f"bs.converter.filtered: its {product}"):
-            check_hardware(narrow)
-    check_hardware(
-        load_bench(narrow, **{f"{r}.converter.filtered": True for r in ("bs", "jammer")})
-    )
+            check_runnable(resolve(narrow))
+    filtered = {f"{role}.converter.filtered": True for role in ("bs", "jammer")}
+    check_runnable(resolve(load_bench(narrow, **filtered)))
     manual = replace(
         bench, bs=replace(bench.bs, converter=replace(bench.bs.converter, generator=None))
     )
@@ -94,7 +93,7 @@ def test_image_leakage_and_oscillators_must_be_declared(libiio):
         (load_bench(bench, **{key: "TCPIP0::"}), "network address"),
     ]:
         with pytest.raises(InputError, match=message):
-            check_hardware(broken)
+            check_runnable(resolve(broken))
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from hil.emulator.tdd import IDLE
 from hil.radio.mute import silence
 from hil.radio.protocol import RadioError
 
-pytestmark = pytest.mark.usefixtures("libiio")
+pytestmark = pytest.mark.usefixtures("libiio", "threaded_nodes")
 
 FAMILIES = ["pluto", "fmcomms5", "adrv9009", "adrv9002"]
 FIRMWARES = ["v0.38", "v0.39"]

@@ -13,7 +13,7 @@ from hil.emulator.context import IioChannel, flags
 from hil.phy.setup import resolve
 from hil.radio.mute import silence
 
-pytestmark = pytest.mark.usefixtures("libiio")
+pytestmark = pytest.mark.usefixtures("libiio", "threaded_nodes")
 
 FULL_GAIN = np.tile(np.int32([127, 0]), (32, 1))
 
