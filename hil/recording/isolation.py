@@ -1,4 +1,4 @@
-"""Read a file in a child process first, where it cannot take this one down.
+"""Read a file in a child process first, so that a damaged one cannot crash or hang this one.
 
 One wrong byte in its metadata can make the HDF5 library loop for ever or fill the memory, and
 Python can interrupt neither. The child is a new Python, since a fork is unsafe beside a thread and
@@ -22,10 +22,10 @@ from pathlib import Path
 
 from hil.errors import InputError
 
-#: On top of what the child has already. The largest plan and soundings fit in it.
+#: The child's memory limit, above what it uses already. The largest plan and soundings fit in it.
 MEMORY_BYTES = 640 * 2**20
-#: Seconds on the clock for each of processor time, where only the clock can be limited.
-_PATIENCE = 5
+#: Windows can limit only wall-clock time, so it allows this multiple of the CPU time.
+_WALL_CLOCK_FACTOR = 5
 _BEGUN = b"begun"
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 _child: "subprocess.Popen[bytes] | None" = None
@@ -107,12 +107,12 @@ def serve() -> None:
 
 
 def _limited(seconds: float) -> contextlib.ExitStack:
-    """Either timer ends the child even while HDF5 holds the interpreter."""
+    """Limit time and memory. Either timer ends the child even while HDF5 holds the GIL."""
     timer = contextlib.ExitStack()
     try:
         import resource
     except ImportError:
-        faulthandler.dump_traceback_later(seconds * _PATIENCE, exit=True)
+        faulthandler.dump_traceback_later(seconds * _WALL_CLOCK_FACTOR, exit=True)
         timer.callback(faulthandler.cancel_dump_traceback_later)
         return timer
     # Processor time, so that a slow disk or a busy machine does not fail a good file.

@@ -37,7 +37,7 @@ RECORD_TYPES = {
     "retries": "<i8",
     "time": "<f8",
 }
-#: Room for a truth that is measured later. Cutting this name short publishes it as /truth.
+#: Room for a truth that is measured later. A zero byte in this name renames it to /truth.
 RESERVED_TRUTH = "truth_reserved"
 
 Shape = tuple[int, ...]
@@ -128,7 +128,7 @@ def reserved_name_offset(stream: io.RawIOBase | io.BufferedReader) -> int | None
     if signature != b"HEAP\0\0\0\0" or size > 2**20 or names > 2**48:
         return None
     heap = read(names, size)
-    # Any other name that begins alike could fall out of order.
+    # With another name that begins with "truth", renaming could break the sorted order.
     if heap.count(b"truth") != 1 or RESERVED_TRUTH.encode() + b"\0" not in heap:
         return None
     return names + heap.index(b"truth")

@@ -41,7 +41,7 @@ def check_size(what: str, size: int, limit: int, unit: str = "bytes") -> None:
 
 
 def check_plan(plan: Plan) -> None:
-    """Refuse a plan that is too large or contradicts itself. Messages are clauses, to be framed."""
+    """Refuse a plan that is too large or contradicts itself. The caller adds the file's name."""
     frame, arrays = plan.frame, plan_arrays(plan)
     bins = [tone for stream in frame.subcarriers for tone in stream]
     if not bins or len(set(bins)) != frame.streams * frame.tones or len(set(bins)) != len(bins):

@@ -135,7 +135,7 @@ class Recording(Shown):
         return list(dict.fromkeys(found))
 
     def require_plan(self) -> None:
-        """Refuse a changed plan, before doing anything that would pass it on as sound."""
+        """Refuse a changed plan, before a resume or an export passes it on as correct."""
         if not self._plan_intact:
             raise InputError(f"The plan of {self.path} {_CHANGED} {_MEND}")
 

@@ -25,7 +25,7 @@ FAULTS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError,
 
 @contextlib.contextmanager
 def refusing(path: object, mend: str) -> Iterator[None]:
-    """Frame the clauses of the checks, and the faults of HDF5, as one message about `path`."""
+    """Turn a failed check, or an error of HDF5, into one message that names `path`."""
     try:
         yield
     except InputError as error:
@@ -77,7 +77,7 @@ def dataset(
 
 
 def check_stored(found: h5py.Dataset, size: int) -> None:
-    """Refuse `size` bytes that HDF5 would make up. No compression reaches this ratio."""
+    """Refuse a dataset that is mostly fill values. No compression reaches a ratio of 2000."""
     if size > 2000 * found.id.get_storage_size():
         raise InputError(f"{found.name} does not hold the values that it declares")
 

@@ -41,8 +41,8 @@ _NO_LOCKS = (
     "The sweep could not lock its recording, as on some network file systems. Do not resume or "
     "edit such a file while its sweep runs."
 )
-#: The last values written to these differ from those of any other sweep, even of the same seed.
-_WITNESSES = ("slots/time", "slots/committed")
+#: Read back to detect another writer: their last values differ even between sweeps of one seed.
+_READ_BACK = ("slots/time", "slots/committed")
 
 
 def recording_bytes(plan: Plan) -> int:
@@ -80,7 +80,7 @@ class Writer:
         #: None while it is a draft.
         self._held: disk.HeldFile | None = None
         #: Offsets and bytes that are read back, to notice another program's writing.
-        self._witnesses: dict[str, tuple[int, bytes]] = {}
+        self._read_back: dict[str, tuple[int, bytes]] = {}
 
     @classmethod
     def create(cls, path: str | os.PathLike[str], header: Header) -> Self:
@@ -261,7 +261,7 @@ class Writer:
 
     def _hold(self, held: disk.HeldFile) -> None:
         self._held, self._descriptor = held, held.descriptor
-        self._witnesses["signature"] = 0, disk.read_at(held.descriptor, 0, 8)
+        self._read_back["signature"] = 0, disk.read_at(held.descriptor, 0, 8)
         held.protect()
 
     @contextlib.contextmanager
@@ -274,7 +274,7 @@ class Writer:
         """Stop if another program has taken the file, and save what can be saved."""
         if self._held is None:
             return
-        if not self._held.holds(self._witnesses.values()):
+        if not self._held.holds(self._read_back.values()):
             raise disk.Lost(
                 f"{self.path} was emptied or overwritten by another program during the sweep, so "
                 "the sweep was stopped and its slots are lost. Begin anew, and open a running "
@@ -321,8 +321,8 @@ class Writer:
         offset = self._offsets[name] + row * math.prod(shape[1:]) * np.dtype(kind).itemsize
         data = np.ascontiguousarray(values, kind).reshape(-1).view("u1")
         disk.write_at(self._descriptor, offset, data.data)
-        if name in _WITNESSES:
-            self._witnesses[name] = offset, data.tobytes()
+        if name in _READ_BACK:
+            self._read_back[name] = offset, data.tobytes()
 
     def _sync(self) -> None:
         # A draft is synced once, when it is published.

@@ -6,11 +6,11 @@ import numpy as np
 
 from hil.phy.types import Complex, Real
 
-#: Directions in a beamwidth, and the most that are added in all.
+#: Directions per beamwidth, and the limit on their total number.
 _DENSITY, _MAX_POINTS = 7, 1024
-#: Candidates are those of a line of antennas if each has this share of a steering vector's
-#: amplitude gain. Phases of two bits leave 0.9.
-_LINE = 0.85
+#: The array is taken as uniform and linear if each candidate has this correlation with a steering
+#: vector. Two-bit phase shifters still reach 0.9.
+_MIN_CORRELATION = 0.85
 #: A gap of more beamwidths than this is one that the candidates leave out on purpose.
 _WIDEST_GAP = 2.1
 #: The distance, in beamwidths, that stands for unrelated directions.
@@ -21,7 +21,7 @@ _BLOCK = 256
 
 @dataclass(frozen=True, eq=False)
 class Directions:
-    #: Rising, in beamwidths: [point].
+    #: Positions in ascending order, in beamwidths: [point].
     points: Real
     #: Of unit norm, [point, antenna].
     vectors: Complex
@@ -46,16 +46,16 @@ def unit(beams: Complex) -> Complex:
 def directions_of(beams: Complex) -> Directions:
     """`beams` [candidate, antenna] may come in any order.
 
-    Only on a line of antennas is it known what lies between two of them.
+    Directions between the candidates are interpolated only for a uniform linear array.
     """
     beams, antennas = unit(beams), beams.shape[1]
     frequency, fit = _frequencies(beams)
     order = np.argsort(frequency, kind="stable")
     gaps = np.diff(frequency[order], append=frequency.min() + 1)
     distinct = gaps * antennas > 1e-3
-    if fit.min() < _LINE or distinct.sum() < 2:
+    if fit.min() < _MIN_CORRELATION or distinct.sum() < 2:
         return Directions(_FAR * np.arange(len(beams)), beams)
-    # The axis is a circle. It is cut open at its widest gap.
+    # Spatial frequency is periodic, so the axis starts after its widest gap.
     order, gaps = order[distinct], gaps[distinct]
     start = int(gaps.argmax()) + 1
     order, gaps = np.roll(order, -start), np.roll(gaps, -start)
@@ -72,7 +72,7 @@ def directions_of(beams: Complex) -> Directions:
 
 
 def _frequencies(beams: Complex) -> tuple[Real, Real]:
-    """Each beam's turn of phase from one antenna to the next, in cycles, and how well it fits."""
+    """Each beam's spatial frequency, and its correlation with that steering vector."""
     antennas = beams.shape[1]
     index = np.arange(antennas) - (antennas - 1) / 2
     frequency = np.array([np.abs(np.fft.fft(it, 4 * antennas)).argmax() for it in beams]) / (
@@ -86,7 +86,7 @@ def _frequencies(beams: Complex) -> tuple[Real, Real]:
 
 
 def _between(first: Complex, second: Complex, gap: float, shares: Real) -> Complex:
-    """Steer both beams to `shares` of the way, and blend them: [share, antenna]."""
+    """Beams [share, antenna] interpolated at the fractions `shares` of the way to `second`."""
     ramp = 2j * np.pi * gap * np.arange(len(first))
     second = second * np.exp(-ramp)
     second = second * np.exp(1j * np.angle(np.vdot(second, first)))

@@ -12,8 +12,8 @@ from hil.tables.results import Fit
 
 #: Sweeps whose readings differ by less than this many decibels were probably not saved in dB.
 _LEAST_SPAN_DB = 1.0
-_SURE = 0.9
-#: So many sure answers are not wrong by chance.
+_CONFIDENT = 0.9
+#: Fewer confident wrong answers than this may be chance.
 _LEAST_MISLED = 4
 
 
@@ -36,7 +36,7 @@ class Doubts:
             kinds.append("flat" if evidence.flat else "unexplained")
         elif evidence:
             kinds.append("explained")
-        if fit.loss_db is not None and (fit.confidence or 0) >= _SURE:
+        if fit.loss_db is not None and (fit.confidence or 0) >= _CONFIDENT:
             kinds.append("misled" if fit.loss_db > 3 else "confirmed")
         self._count.update(kinds)
         self._first_row = dict.fromkeys(kinds, fit.row) | self._first_row
@@ -60,7 +60,7 @@ class Doubts:
                 "probe reads about the same. The link was blocked or too weak, so their "
                 "confidence is low."
             )
-        # A room with strong reflections leaves some sweeps of a sound table unexplained too.
+        # A room with strong reflections leaves some sweeps of a correct table unexplained too.
         if count["unexplained"] > count["explained"] and count["unexplained"] > count["flat"] / 2:
             found.append(
                 f"{some('unexplained')} are not explained by the weights, so their confidence is "
@@ -71,8 +71,9 @@ class Doubts:
         if capture.truth and count["misled"] >= max(count["confirmed"], _LEAST_MISLED):
             found.append(
                 f"{capture.truth.name}: {count['misled']:,} of "
-                f"{count['misled'] + count['confirmed']:,} answers with a confidence of {_SURE} or "
-                "more lose over 3 dB. Check the order of its rows and columns. Or the answers are "
-                "mirrored: the weights have the other sign of phase, or their antennas reversed."
+                f"{count['misled'] + count['confirmed']:,} answers with a confidence of "
+                f"{_CONFIDENT} or more lose over 3 dB. Check the order of its rows and columns. Or "
+                "the answers are mirrored: the weights have the other sign of phase, or their "
+                "antennas reversed."
             )
         return found

@@ -24,11 +24,11 @@ from hil.phy.types import Real
 #: With fewer probes, noise fits some direction as well as a source does. The fit knows that, since
 #: it finds several such directions.
 LEAST_PROBES = 9
-#: Tuned, so that under 2 % of faulty sweeps are sure and wrong: benchmarks/fit_faults.py.
+#: Tuned, so that under 2 % of faulty sweeps are confident but wrong: benchmarks/fit_faults.py.
 PRIOR_ODDS, SCRAMBLING = 1.3, 0.75
 _MAX_PATHS = 4
 #: Further paths are not tried beyond these log odds, which round to a probability of 1.
-_SETTLED = 10.0
+_MAX_LOG_ODDS = 10.0
 #: Changes of amplitude under this share (0.4 dB) are taken for a radio's drift, not for a pattern.
 _DRIFT = 0.05
 #: Readings are flat if they vary less than this share of what a lone source would make them.
@@ -37,7 +37,7 @@ _FLAT = 1 / 3
 
 @dataclass(frozen=True)
 class Evidence:
-    #: That the paths are real.
+    #: The probability that the paths are real.
     probability: float
     #: Whether the readings hardly depend on the probe, as with noise alone.
     flat: bool
@@ -46,7 +46,7 @@ class Evidence:
 def weigh_evidence(amplitudes: Real, patterns: Real, in_beam: Real, antennas: int) -> Evidence:
     """`amplitudes` is [probe], `patterns` [probe, direction] and `in_beam` a mask [direction].
 
-    The regression is a matching pursuit. `patterns` is used up.
+    The regression is a matching pursuit. It overwrites `patterns`.
     """
     probes, means = len(amplitudes), patterns.mean(axis=0)
     patterns -= means
@@ -70,6 +70,6 @@ def weigh_evidence(amplitudes: Real, patterns: Real, in_beam: Real, antennas: in
         share = explained / total
         count = 1 / (1 / (probes - paths - 1) + SCRAMBLING * math.sqrt(share) / antennas)
         log_odds = max(log_odds, -count / 2 * math.log1p(-share) - paths * math.log(antennas))
-        if log_odds > _SETTLED:
+        if log_odds > _MAX_LOG_ODDS:
             break
     return Evidence(1 / (1 + math.exp(-log_odds) / PRIOR_ODDS), bool(flat))

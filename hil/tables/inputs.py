@@ -137,6 +137,6 @@ def _check_levels(table: NumberTable, beams: Codebook) -> None:
 
 
 def linear(levels_db: Real, floor_db: float) -> tuple[Real, float]:
-    """Powers and the floor, both over the largest power. One must be above the floor."""
+    """Linear powers and floor, relative to the largest power, which must exceed the floor."""
     peak = levels_db.max()
     return 10 ** ((np.maximum(levels_db, floor_db) - peak) / 10), 10 ** ((floor_db - peak) / 10)

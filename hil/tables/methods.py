@@ -10,9 +10,9 @@ from hil.tables.evidence import Evidence, weigh_evidence
 from hil.tables.inputs import Codebook, MeasuredSweeps, linear
 from hil.tables.training import FILL, train
 
-#: Keeps a perfect null from dividing anything by zero, as a share of the mean gain.
+#: A floor on gains, as a share of their mean, so that a perfect null causes no division by zero.
 _DEEPEST_NULL = 1e-9
-#: A beam reaches down to this share of its peak gain, where the next orthogonal beam is stronger.
+#: A beam's edge, as a share of its peak gain. Beyond it the next orthogonal beam is stronger.
 _BEAM_EDGE = 1 / 3
 #: Probes times candidates. A larger NNLS takes minutes, so it gets the best correlated candidates.
 _NNLS_ENTRIES = 2**20
@@ -54,7 +54,7 @@ class Methods:
         return align_powers(*linear(levels[probed], self._floor_db), axis, self._prior)
 
     def evidence(self, levels: Real, probed: Whole, beam: int) -> Evidence:
-        """For a source in `beam`, against a blocked link or weights that do not belong."""
+        """Test for a source in `beam`, against a blocked link or the wrong table of weights."""
         powers, floor = linear(levels[probed], self._floor_db)
         amplitudes = np.sqrt(np.where(powers > floor, powers, floor / 2))
         gains, shares = self._gains[probed], self._shares[:, beam]
@@ -63,7 +63,7 @@ class Methods:
         return weigh_evidence(amplitudes, np.sqrt(gains, out=gains), in_beam, self._antennas)
 
     def correlation(self, levels: Real, probed: Whole) -> int:
-        """The candidate whose amplitudes point most nearly the way that the readings' do."""
+        """The candidate whose amplitude pattern has the highest correlation with the readings."""
         return int(self._correlations(levels, probed).argmax())
 
     def nnls(self, levels: Real, probed: Whole) -> int:

@@ -31,7 +31,7 @@ class Share:
     """One method with one number of probes. A sweep without a beam is a miss."""
 
     method: str
-    #: The mean, where each sweep has all of its own.
+    #: The number of probes. Where each sweep uses all that it has, this is their mean.
     probes: float
     sweeps: int
     within_1db: float

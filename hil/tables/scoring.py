@@ -9,7 +9,7 @@ from hil.phy.types import Real, Whole
 from hil.tables.methods import Methods
 from hil.tables.results import METHODS, Share
 
-#: A count of probes is tried if it leaves out a third of them or more, and keeps an eighth.
+#: Subsets of these sizes are scored, if they hold between 1/8 and 2/3 of a sweep's probes.
 _COUNTS, _LEAST, _MOST = (2, 4, 8, 16, 32, 64, 128, 256, 512), 1 / 8, 2 / 3
 _LOSSES_DB = np.array([1, 3])
 _ALL = 0
@@ -34,7 +34,7 @@ class Scores:
         self._hits: dict[tuple[int, str], Whole] = defaultdict(lambda: np.zeros(2, int))
 
     def add(self, row: int, levels: Real, truth: Real, beam: int | None) -> None:
-        """`beam` is the fit's with all probes. Fewer are drawn by row, alike for each method."""
+        """`beam` was fitted with all probes. Subsets are seeded by `row`, for all methods."""
         if not (truth > self._floor_db).any():
             return
         probed = np.flatnonzero(~np.isnan(levels))

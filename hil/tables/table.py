@@ -16,10 +16,10 @@ Row = np.ndarray[Any, Any]
 class NumberTable:
     #: For messages, such as "--truth dft.csv".
     name: str
-    #: Without any empty rows at the end, and how many of those there are.
+    #: The rows up to the last one with a number, and the empty rows after it.
     rows: int
     spare_rows: int
-    #: Up to the last one that is ever filled, and with the empty ones that every row has after it.
+    #: The columns up to the last one with a number, and all columns, with the empty ones after it.
     columns: int
     width: int
     #: How many cells hold a number.
@@ -28,7 +28,7 @@ class NumberTable:
     is_complex: bool
     #: Each call begins again. A row has `width` cells, of which the empty ones are NaN.
     read: Callable[[], Iterator[Row]]
-    #: What was taken for granted in reading it.
+    #: Warnings about what was assumed in reading it.
     notes: tuple[str, ...] = ()
 
     def has_rows(self, count: int) -> bool:

@@ -131,7 +131,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _layout(head: list[str]) -> _Layout:
-    delimiter = max(_DELIMITERS, key=lambda each: _fit(head, each))
+    delimiter = max(_DELIMITERS, key=lambda each: _delimiter_score(head, each))
     lines = [
         (number, _split(line, delimiter))
         for number, line in enumerate(head, 1)
@@ -176,7 +176,7 @@ def _is_heading(cells: list[str], width: int) -> bool:
     return ruled or len(texts) > numbers or (setting and len(cells) < width) or _counts(values)
 
 
-def _fit(head: list[str], delimiter: str) -> tuple[int, int]:
+def _delimiter_score(head: list[str], delimiter: str) -> tuple[int, int]:
     """The lines that `delimiter` splits into numbers, and for a tie whether it splits any."""
     split = [_split(line, delimiter) for line in head if not _is_blank(line, delimiter)]
     several = [cells for cells in split if len(cells) > 1]

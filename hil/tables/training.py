@@ -2,8 +2,7 @@
 
 Each sweep is placed at the direction whose candidates' gains best match its truth. What its
 amplitudes add to the ideal ones there is averaged by direction, and smoothed as a Gaussian process.
-Two directions are alike as far as their beams overlap, so the ideal pattern remains wherever no
-sweep came near.
+Its kernel is the overlap of two directions' beams, so far from every sweep the pattern stays ideal.
 """
 
 from dataclasses import dataclass
@@ -15,16 +14,16 @@ from hil.phy.types import Real
 from hil.tables.directions import Directions
 from hil.tables.inputs import MeasuredSweeps, linear
 
-#: Over the variance of a pattern's departure from the ideal: that of one sweep's error, and that
-#: of an error which all sweeps of a direction share. Tuned, as is all that follows.
+#: Variances of the error of one sweep, and of an error common to all sweeps of a direction. Both
+#: are relative to that of a pattern's deviation from the ideal. All constants here are tuned.
 _OWN_ERROR, _SHARED_ERROR = 0.5, 0.25
-#: The share of the departure that is expected to hold on another day and in another room.
-_LASTING = 0.85
-#: A source is taken to be this much less likely where no training sweep came near.
-_UNVISITED = 0.25
-#: What fills the ideal patterns' nulls, as a share of the mean power.
+#: The share of that deviation which is expected to hold on another day and in another room.
+_SHRINKAGE = 0.85
+#: The relative prior probability of a direction that is far from every training sweep.
+_UNTRAINED_PRIOR = 0.25
+#: A floor under the nulls of the ideal patterns, as a share of their mean power.
 FILL = 0.05
-#: A truth's main lobe reaches down to this share of its peak.
+#: The main lobe of a truth is the cells above this share of its peak power.
 _LOBE = 0.1
 
 
@@ -71,9 +70,9 @@ def train(
             f"{capture.powers.name} and {capture.truth.name} have no sweep with two readings and a "
             "truth above the floor, so there is nothing to learn from."
         )
-    alike = directions.gains(directions.vectors) ** 2
-    amplitudes = nominal + _LASTING * _smoothed(sums, counts, alike)
-    prior = 1 - (1 - _UNVISITED) * np.exp(-counts.max(axis=0) @ alike)
+    kernel = directions.gains(directions.vectors) ** 2
+    amplitudes = nominal + _SHRINKAGE * _smoothed(sums, counts, kernel)
+    prior = 1 - (1 - _UNTRAINED_PRIOR) * np.exp(-counts.max(axis=0) @ kernel)
     return Trained(np.maximum(amplitudes, 0) ** 2, prior, powers / np.where(sweeps, sweeps, np.nan))
 
 
@@ -83,13 +82,13 @@ def _main_lobes(power: Real) -> Real:
     return lobes / np.linalg.norm(lobes, axis=-1, keepdims=True)
 
 
-def _smoothed(sums: Real, counts: Real, alike: Real) -> Real:
-    """The posterior mean [probe, direction]. Probes always read together share a solve."""
+def _smoothed(sums: Real, counts: Real, kernel: Real) -> Real:
+    """The posterior mean [probe, direction]. Probes with equal counts are solved together."""
     smoothed = np.zeros(sums.shape)
     kinds, kind_of = np.unique(counts, axis=0, return_inverse=True)
     for kind, count in enumerate(kinds):
         probes, seen = kind_of.ravel() == kind, count > 0
-        covariance = alike[seen][:, seen] + np.diag(_OWN_ERROR / count[seen] + _SHARED_ERROR)
+        covariance = kernel[seen][:, seen] + np.diag(_OWN_ERROR / count[seen] + _SHARED_ERROR)
         means = sums[probes][:, seen] / count[seen]
-        smoothed[probes] = np.linalg.solve(covariance, means.T).T @ alike[seen]
+        smoothed[probes] = np.linalg.solve(covariance, means.T).T @ kernel[seen]
     return smoothed

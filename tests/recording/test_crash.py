@@ -23,7 +23,7 @@ from hil.recording.writer import Writer
 
 
 @pytest.fixture(autouse=True)
-def no_rehearsal(monkeypatch):
+def no_child_process(monkeypatch):
     """These tests open hundreds of files, and none has damaged HDF5 metadata."""
     monkeypatch.setattr(reader, "try_in_child", lambda *_: None)
 

@@ -26,7 +26,7 @@ PATH = Path("run.h5")
 
 
 @pytest.fixture(autouse=True)
-def no_rehearsal(monkeypatch):
+def no_child_process(monkeypatch):
     monkeypatch.setattr(reader, "try_in_child", lambda *_: None)
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from hil.recording.sigmf.dataset import Dataset
 
-#: Python's times end at microseconds.
+#: The resolution of Python's datetime.
 _TIME_DIGITS = 6
-#: By this share the sample clock may differ from the clock that gave the times.
+#: The largest relative error between the sample clock and the clock of the timestamps.
 _CLOCK_ERROR = 1e-4
 
 

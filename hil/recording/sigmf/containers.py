@@ -108,7 +108,7 @@ def _stream(collection: Path, name: str) -> Path:
 
 
 def _digests(dataset: Dataset) -> Iterator[str]:
-    """As it is, and as it was before an editor or Git changed its encoding or its line ends."""
+    """Of the file as it is, and as it was if an editor or Git changed its encoding or line ends."""
     what, limit = "SigMF metadata", schema.MAX_META_BYTES
     yield hashlib.sha512(read_bytes(dataset.meta, what, limit)).hexdigest()
     text = read_text(dataset.meta, what, limit)

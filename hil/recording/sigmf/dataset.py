@@ -18,7 +18,7 @@ from hil.recording.limits import MAX_SLOTS
 from hil.recording.sigmf import schema
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-#: The specification gives bytes no order, and all others one. Its schema allows both either way.
+#: SigMF wants a byte order for all types but 8-bit ones. Its schema does not insist, nor do we.
 _COMPLEX = re.compile(r"c(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?")
 #: JSON objects in the metadata. Each becomes a Python object, far larger than its text.
 _MAX_OBJECTS = 5 * MAX_SLOTS
