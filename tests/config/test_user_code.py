@@ -17,9 +17,14 @@ USES_HELPER = "def Mine(x):\n    from helper import K\n    return K * x\n"
 
 @pytest.fixture(autouse=True)
 def own_path(monkeypatch, tmp_path):
-    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "path", [it for it in sys.path if "pytest-of-" not in it])
     monkeypatch.chdir(tmp_path)
+    forget_modules()
     yield
+    forget_modules()
+
+
+def forget_modules():
     for name in ("mine", "settings", "far_helper"):
         sys.modules.pop(name, None)
 
@@ -109,7 +114,8 @@ def test_an_imported_module_is_used_as_it_stands(tmp_path, first):
 
 def test_a_module_takes_its_imported_neighbour_as_it_stands(tmp_path):
     text = "import settings\ndef rx(): return settings.GAIN"
-    sys.path.append(str(write(tmp_path, mine=text, settings="GAIN = 1")))
+    other = write(tmp_path / "other", mine="def rx(): return 'not the working folder'")
+    sys.path += [str(other), str(write(tmp_path, mine=text, settings="GAIN = 1"))]
     importlib.import_module("settings").GAIN = 7
     assert load("mine:rx", KIND)() == 7
 

@@ -12,7 +12,6 @@ import sys
 import threading
 from collections.abc import Iterable, Sequence
 from importlib.machinery import ModuleSpec
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -32,7 +31,8 @@ class Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._modules: dict[str, ModuleType] = {}
 
     def load(self, module: str) -> ModuleType:
-        add_to_path(self.sources[0].root)  # For compiled modules, and those that no line names.
+        if (root := str(self.sources[0].root)) not in sys.path:
+            sys.path.append(root)  # For compiled modules, and those that no import statement names.
         self._import_own(self._prefix + module)
         return self._modules[self._prefix + module]
 
@@ -87,11 +87,6 @@ class Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 def import_module(module: str, sources: Sequence[Source]) -> ModuleType:
     """From `sources`, or in Python's usual way if there are none."""
     return Importer(sources).load(module) if sources else importlib.import_module(module)
-
-
-def add_to_path(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
 
 
 def _importer_of(module: str) -> Importer | None:

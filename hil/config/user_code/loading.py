@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.config.text import suggest
-from hil.config.user_code.importer import IMPORTING, add_to_path, forget_outdated, import_module
+from hil.config.user_code.importer import IMPORTING, forget_outdated, import_module
 from hil.config.user_code.plugin import Message, UserCode, guarded, pickle_by_value
 from hil.config.user_code.sources import (
     Source,
@@ -124,14 +124,14 @@ def _from_module(place: str, attribute: str, kind: PluginKind, name: str) -> Use
     except InputError as error:
         raise kind.error(str(error)) from None
     forget_outdated(sources)
-    beside = [each for each in sources if each.root == root]
     installed = not is_file and module != "__main__" and all(map(is_installed, files.values()))
-    imported = not is_file and (module in sys.modules or any(map(_is_imported, beside)))
-    sent = [] if installed or imported else beside
-    if imported and not installed:
-        add_to_path(root)
+    # A file and the modules beside it are read anew. MODULE:NAME uses those that are imported.
+    kept = set() if is_file else {top(each.module) for each in sources if _is_imported(each)}
+    sent = [each for each in sources if each.root == root and top(each.module) not in kept]
+    if installed or top(module) in kept or (not is_file and module in sys.modules):
+        sent = []
     # An imported module may hold values that the user set, or code from before an edit.
-    has_state = imported or any(_is_imported(each) for each in sources if each not in sent)
+    has_state = not sent or any(_is_imported(each) for each in sources if each not in sent)
     with guarded(f"{kind.flag}: {place} cannot be loaded", InputError):
         loaded = import_module(module, sent)
         function: Any = loaded
