@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import h5py
+import pytest
 from recording import made
 from recording.damage import with_endless_heap
 from support import ROOT, json_lines, run, small_bench
@@ -43,7 +44,9 @@ def commands(*lines):
     return dict(zip(lines, map(json.loads, printed.splitlines()), strict=True))
 
 
-def test_the_commands_that_need_no_radio(tmp_path):
+@pytest.mark.slow
+def test_the_commands_that_need_no_radio(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
     bench = f"--bench {small_bench(tmp_path)}"
     sweep, receivers = f"sweep {bench} --json", "--receiver mine.py:correlation,paper"
     simulate = f"simulate {bench} --trials 300 {receivers} --json --workers"
@@ -84,6 +87,7 @@ def test_the_commands_for_radios_say_in_one_line_that_they_need_linux():
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_the_python_calls(tmp_path):
     code = """
 import sys, hil
@@ -99,6 +103,7 @@ except hil.HilError as error:
     assert "needs Linux" in at_a_desk(code, small_bench(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_file_that_hangs_hdf5_is_refused_and_the_next_opens():
     Path("bad.h5").write_bytes(with_endless_heap(made.write(Path("good.h5"))))
     code = """

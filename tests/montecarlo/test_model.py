@@ -45,7 +45,9 @@ def test_the_subcarrier_model_gives_the_values_that_the_waveform_does(changes):
     assert np.ptp(abs(factor)) < 0.01 * abs(factor).mean()
 
 
-@pytest.mark.parametrize(("name", "slots"), [("paper", 30), ("stingray-phaser", 8)])
+@pytest.mark.parametrize(
+    ("name", "slots"), [pytest.param("paper", 30, marks=pytest.mark.slow), ("stingray-phaser", 8)]
+)
 def test_monte_carlo_scores_each_trial_as_a_sweep_does(name, slots):
     """The two draw their noise differently, so it is kept low; so few slots make some runs fail."""
     bench = hil.load_bench(name, slots=slots, snr_db=70, seed=1, sjr_db=-8, **SHORT)

@@ -38,6 +38,7 @@ def test_it_gets_the_draws_of_the_built_in_ones():
     assert (mine.receiver, mine.p_ba, mine.mean_loss_db) == ("mine", paper.p_ba, paper.mean_loss_db)
 
 
+@pytest.mark.slow
 def test_a_worker_runs_it_though_it_prints(monkeypatch):
     code = registry.load("own.py:mine")
     job = jobs.Job([point(JOB["bench"], "mine")], 50, code=code)
@@ -50,6 +51,7 @@ def test_a_worker_runs_it_though_it_prints(monkeypatch):
     assert dict(workers.run_locally(job, [0, 1], 2, pytest.fail)) == alone
 
 
+@pytest.mark.slow
 def test_dask_runs_it_and_passes_its_error_on():
     distributed = pytest.importorskip("distributed")
     quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}

@@ -9,6 +9,7 @@ import sys
 import time
 
 import pytest
+from support import small
 
 import hil
 from hil.montecarlo import fingerprint, workers
@@ -17,7 +18,7 @@ from hil.montecarlo.journal import Journal
 from hil.montecarlo.point import point
 from hil.montecarlo.run import RESUMING
 
-JOB = {"slots": 12, "trials": 100, "receivers": ["paper"], "workers": 1}
+JOB = {"bench": small(slots=12), "trials": 100, "receivers": ["paper"], "workers": 1}
 
 
 class Notes(hil.Watcher):
@@ -112,7 +113,7 @@ def test_a_journal_that_is_taken_or_cannot_be_written_costs_only_a_warning(tmp_p
 
 
 def test_a_worker_gives_the_same_counts_and_its_death_loses_none(monkeypatch):
-    job = jobs.Job([point(hil.load_bench(slots=12), "paper", keyed=True)], 200, bytes(32))
+    job = jobs.Job([point(small(slots=12), "paper", keyed=True)], 200, bytes(32))
     todo, warnings, started, sent = range(len(job.tasks)), [], [], []
     alone = dict(workers.run_locally(job, todo, 1, warnings.append))
     start = subprocess.Popen
@@ -137,6 +138,7 @@ def test_a_worker_gives_the_same_counts_and_its_death_loses_none(monkeypatch):
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.slow
 def test_the_command_resumes_after_a_signal(journals, cli, number, status):
     line = "simulate --bench fmcomms5 --slots 4 --trials 400 --receiver paper --json --workers"
     command = [sys.executable, "-m", "hil", *line.split(), "2"]
@@ -159,6 +161,7 @@ def test_a_task_refuses_a_channel_file_that_has_changed(tmp_path):
         jobs.perform_encoded(jobs.encode(task, None))
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_rates_though_a_worker_is_killed(tmp_path):
     distributed = pytest.importorskip("distributed")
     job = {**JOB, "trials": 300}

@@ -48,7 +48,10 @@ def check(path):
         return recording.slots, recording.finished
 
 
-@pytest.mark.parametrize(("truth", "closed_loop"), [(False, False), (True, False), (True, True)])
+@pytest.mark.parametrize(
+    ("truth", "closed_loop"),
+    [(False, False), pytest.param(True, False, marks=pytest.mark.slow), (True, True)],
+)
 def test_the_file_is_sound_halfway_through_every_write(tmp_path, monkeypatch, truth, closed_loop):
     path, states, write = tmp_path / "run.h5", [], os.pwrite
 

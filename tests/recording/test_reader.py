@@ -188,6 +188,7 @@ except InputError as error:
 """
 
 
+@pytest.mark.slow
 def test_a_heap_that_sends_hdf5_into_a_loop_is_refused(path):
     content = bytearray(path.read_bytes())
     first_object = content.index(b"GCOL") + 16

@@ -161,6 +161,7 @@ ODD = st.sampled_from([None, True, -1, 0, 1, 3, 2**62, 2**64, 1e300, "", "1", []
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=120)
 @given(place=st.integers(0, 2**16), value=ODD | st.text(max_size=4), delete=st.booleans())
+@pytest.mark.slow
 def test_changed_metadata_never_gives_other_samples_or_a_traceback(original, place, value, delete):
     meta, text, plan = original
     parsed = json.loads(text)

@@ -18,11 +18,16 @@ from hil.recording import reader
 from hil.recording.sigmf import archive
 from hil.recording.sigmf.levels import find_full_scale
 
-WIDE = [
+TYPES = ["ci8", "cu8", "ci8_le"] + [
     f"c{kind}_{order}"
     for kind in ("f32", "f64", "i32", "i16", "u32", "u16")
     for order in ("le", "be")
 ]
+QUICK_TYPES = ["cf32_le", "ci16_be", "cu8"]
+
+
+def slow(*cases):
+    return [pytest.param(each, marks=pytest.mark.slow) for each in cases]
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +89,7 @@ def refusal(swept, *paths):
     return stderr
 
 
-@pytest.mark.parametrize("datatype", [*WIDE, "ci8", "cu8", "ci8_le"])
+@pytest.mark.parametrize("datatype", QUICK_TYPES + slow(*sorted({*TYPES} - {*QUICK_TYPES})))
 def test_each_type_that_fills_its_width(swept, datatype):
     bits = int(datatype[2:].partition("_")[0])
     values = swept[2] / np.abs(swept[2]).max() * 0.9
@@ -105,10 +110,10 @@ def test_counts_in_a_wider_type_come_back_exactly(swept, datatype, times, plus):
 @pytest.mark.parametrize(
     ("datatype", "times"),
     [
-        ("ci16_le", 1),
+        pytest.param("ci16_le", 1, marks=pytest.mark.slow),
         ("ci16_le", 16),
-        ("ci32_le", 2**20),
-        ("cf32_le", 2**-11),
+        pytest.param("ci32_le", 2**20, marks=pytest.mark.slow),
+        pytest.param("cf32_le", 2**-11, marks=pytest.mark.slow),
         ("cf32_le", 1 / 2047),
     ],
 )
@@ -188,7 +193,7 @@ def test_a_collection_of_the_sigmf_library_gives_the_order(swept):
     assert "lists the recording 'right'" in refusal(swept, "both.sigmf-collection")
 
 
-@pytest.mark.parametrize("ending", ["", ".gz", ".xz", ".zip"])
+@pytest.mark.parametrize("ending", ["", ".zip", *slow(".gz", ".xz")])
 def test_an_archive_of_the_sigmf_library(swept, ending):
     sigmf.sigmffile.fromfile(save("rx", swept[2])).archive(f"packed.v2.sigmf{ending}")
     assert imported(swept, f"packed.v2.sigmf{ending}").recording.name == "packed.v2.h5"
@@ -282,7 +287,7 @@ def tagged(meta, tags):
 
 @pytest.mark.parametrize(
     "slots",
-    [[5.01], [0.3], [1], [4], [8.99], [1.5, 3, 4.5, 6, 7.5], np.arange(0.07, 9, 0.07)],
+    [[5.01], *slow([0.3], [1], [4], [8.99], [1.5, 3, 4.5, 6, 7.5]), np.arange(0.07, 9, 0.07)],
     ids=["in a slot", "in the sounding", "after it", "at an edge", "at the end", "some", "many"],
 )
 def test_time_tags_do_not_break_a_stream(swept, slots):

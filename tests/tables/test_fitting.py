@@ -21,6 +21,7 @@ def test_candidates_of_a_planar_array_are_told_apart():
     assert [it.beam for it in hil.fit(powers, weights, beams)] == list(range(16))
 
 
+@pytest.mark.slow
 def test_an_exhaustive_sweep_of_a_planar_array_with_over_a_thousand_beams():
     across, up = (
         np.exp(2j * np.pi * np.outer(np.linspace(-0.4, 0.4, n), range(8))) for n in (41, 31)

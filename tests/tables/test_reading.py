@@ -158,7 +158,7 @@ def test_unusable_tables(key, change, cause):
         hil.fit(**given | {key: change(given[key])})
 
 
-@pytest.mark.parametrize("suffix", ["csv", "npy"])
+@pytest.mark.parametrize("suffix", [pytest.param("csv", marks=pytest.mark.slow), "npy"])
 def test_a_file_is_never_in_memory(suffix):
     peaks = []
     for rows in (2500, 10_000):
