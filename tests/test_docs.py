@@ -18,7 +18,8 @@ from hil.config.load import load_bench
 from hil.config.schema import Table
 
 MANUAL = sorted(ROOT.glob("docs/**/*.md"))
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("*/README.md")), *MANUAL]
+README = ROOT / "README.md"
+PAGES = [README, *sorted(ROOT.glob("*/README.md")), *MANUAL]
 PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
 #: .ci/install-check runs this page, from an installed wheel.
 GUIDE = ROOT / "docs/how-to/your-own-method.md"
@@ -33,11 +34,19 @@ def choices(output):
     return re.findall(r"^(\w+) .* (\d+, \d+)\b", output, re.M)
 
 
+def has_examples(page):
+    return blocks(page) and page != GUIDE
+
+
 def name(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", [it for it in PAGES if blocks(it) and it != GUIDE], ids=name)
+@pytest.mark.parametrize(
+    "page",
+    [README, *(pytest.param(it, marks=pytest.mark.slow) for it in PAGES[1:] if has_examples(it))],
+    ids=name,
+)
 def test_the_examples_run(page, request):
     if "emulated" in str(blocks(page)):
         request.getfixturevalue("libiio")
@@ -83,7 +92,7 @@ def test_the_guide_shows_the_examples_and_no_other_code():
 
 
 def test_the_readme_lists_every_page():
-    listed = re.findall(r"\((docs/[\w/-]+\.md)", (ROOT / "README.md").read_text())
+    listed = re.findall(r"\((docs/[\w/-]+\.md)", README.read_text())
     assert set(listed) == set(map(name, MANUAL))
 
 

@@ -68,6 +68,7 @@ def test_mistakes_are_named(call, words):
     assert not Path("recordings").exists()
 
 
+@pytest.mark.slow
 def test_a_series_runs_resumes_and_replays():
     grid = {"ue.lobes": np.array([1, 4]), "jammer_symbols": ["qpsk", "gaussian"]}
     runs = hil.series(TINY, grid=grid, receivers="paper", out="runs")
@@ -78,6 +79,7 @@ def test_a_series_runs_resumes_and_replays():
     assert hil.resume("runs") == runs == hil.replay("runs")
 
 
+@pytest.mark.slow
 def test_a_calibration_is_measured_saved_and_used():
     made = hil.calibrate("phaser", board_seed=1, roles="ue", out="a.json")
     assert hil.read_calibration("a.json") == made and "phaser" in made._repr_html_()
@@ -87,6 +89,7 @@ def test_a_calibration_is_measured_saved_and_used():
     assert hil.sweep("phaser", board_seed=1, slots=2, calibration="b.json").calibration_id
 
 
+@pytest.mark.slow
 def test_a_series_never_has_a_visa_library_loaded(libiio, monkeypatch):
     with emulated(instruments=True, slots=2, seed=1) as (_, bench):
         pass

@@ -55,14 +55,14 @@ def fit(
 
     \b
     Example:
-      hil fit powers.csv --weights probes.csv --beams pencils.csv --floor -100
-      hil fit powers.csv --weights probes.csv --beams pencils.csv --truth truth.csv
+      hil fit powers.csv --weights probes.csv --beams beams.csv --floor -100
+      hil fit powers.csv --weights probes.csv --beams beams.csv --truth truth.csv
     """
     from hil.config.text import parse_number
     from hil.disk import check_new, write_new
     from hil.report.text import fits as text
     from hil.report.text.table import table
-    from hil.tables.job import Job
+    from hil.tables.job import FitJob
 
     if plot and truth is None:
         raise InputError("--plot draws the scores against a truth. Give --truth too.")
@@ -73,7 +73,7 @@ def fit(
         plot_format(plot)
         check_new(plot)
     sources = {"powers": powers, "weights": weights, "beams": beams, "truth": truth}
-    job = Job(sources | {"train": train, "train_truth": train_truth}, floor_db, flags=True)
+    job = FitJob(sources | {"train": train, "train_truth": train_truth}, floor_db, flags=True)
     printed, scored = _warn(job.warnings, 0), truth is not None
     if not json:
         print(text.TITLE, text.fit_line(text.HEADINGS, scored), sep="\n")

@@ -12,7 +12,6 @@ from typing import Annotated, Any, NamedTuple
 import typer
 from typer.core import TyperGroup
 
-import hil
 from hil.cli import (
     calibrate,
     doctor,
@@ -98,7 +97,9 @@ for _commands in TASKS.values():
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"hil {hil.__version__}")
+        from importlib.metadata import version
+
+        print(f"hil {version('hil')}")
         raise typer.Exit
 
 

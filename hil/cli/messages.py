@@ -17,7 +17,7 @@ def no_effect(options: Iterable[str], why: str) -> None:
 
 
 def given(**values: object) -> list[str]:
-    """The options of these arguments, less those that are None or False."""
+    """The options of these arguments, except those that are None or False."""
     names = (name for name, value in values.items() if value is not None and value is not False)
     return ["--" + name.replace("_", "-") for name in names]
 

@@ -22,8 +22,8 @@ def replay(
 ) -> None:
     """Run the receivers again on recordings. A bad file is reported, and the rest go on.
 
-    --inject-jammer adds a modelled jammer to clean samples. The options under Jammer describe it,
-    take lists and ranges, and default to the recording's settings.
+    With --inject-jammer, a modelled jammer is added to clean samples. The options under Jammer
+    describe it, take lists and ranges, and default to the recording's settings.
 
     \b
     Examples:

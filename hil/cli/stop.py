@@ -24,7 +24,7 @@ def stop(bench: opt.BenchName = "paper", json: opt.Json = False) -> None:
     from hil.control.stop import addressed_roles, stop_bench
 
     loaded = load_bench(bench)
-    # A built-in bench is what a forgotten --bench gives, and must not pass for a silenced lab.
+    # A user who forgets --bench gets a built-in bench, and must not be told that all is muted.
     own_file = bench.lower() not in builtin_benches()
     simulated = own_file and loaded.backend != "hardware" and not addressed_roles(loaded)
     results = dict.fromkeys(loaded.roles) if simulated else stop_bench(loaded)

@@ -7,7 +7,8 @@ from msgspec import inspect as types
 
 from hil.config.bench import Bench
 from hil.config.load import dotted
-from hil.config.text import UNITS, parse_values, plain, suggest
+from hil.config.schema import unit_of
+from hil.config.text import parse_values, plain, suggest
 from hil.errors import InputError
 
 #: Options that a user may take for keys.
@@ -55,9 +56,7 @@ def values_of(key: str, text: str, name: str) -> list[Any]:
     kind = _KEYS[key]
     choices = kind.values if isinstance(kind, types.LiteralType) else [None]
     if isinstance(kind, types.FloatType | types.IntType) or isinstance(choices[0], int):
-        suffix = key.rpartition("_")[2]
-        unit = "hz" if suffix == "rate" else suffix if suffix in UNITS else ""
-        return parse_values(text, name, unit)
+        return parse_values(text, name, unit_of(key))
     if isinstance(kind, types.VarTupleType | types.TupleType):
         text = plain(text).strip()
         values = [

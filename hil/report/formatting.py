@@ -47,7 +47,7 @@ def setting(value: object) -> str:
 
 
 def settings_line(table: Any) -> str:
-    """A switch by its name if it is on, and anything else that is set with its value."""
+    """Such as "sjr_db -5, slot_aware". Settings that are None or False are left out."""
     return ", ".join(
         name if value is True else f"{name} {setting(value)}"
         for name, value in flatten(table).items()
@@ -94,14 +94,14 @@ def jamming(result: RunResult) -> str:
 
 
 def runs_and_files(results: Sequence[RunResult]) -> str:
-    """Under injected jammers, one recording gives many runs."""
+    """Such as "20 runs on 2 recordings": each injected jammer is a run of its own."""
     files = list(dict.fromkeys(result.recording for result in results))
     named = files[0].name if len(files) == 1 else f"{len(files)} recordings"
     return named if len(files) == len(results) else f"{len(results)} runs on {named}"
 
 
 def shared_samples(results: Sequence[RunResult]) -> list[str]:
-    """A note for a table of rates, if its runs are not as many sweeps."""
+    """A note for a table of rates, if several of its runs replay the same recording."""
     if len({result.recording for result in results}) == len(results):
         return []
     return [
@@ -111,7 +111,7 @@ def shared_samples(results: Sequence[RunResult]) -> list[str]:
 
 
 def injected_origin(result: RunResult) -> str:
-    """With the SJR of an injected jammer, which tells the runs on one recording apart."""
+    """The run's backend, and the SJR of any injected jammer."""
     if result.sjr and "injection" in result.config:
         return f"{result.origin} at {result.sjr['requested_db']:g} dB"
     return result.origin
@@ -186,7 +186,7 @@ def fixed_settings(rates: Sequence[Rate]) -> str:
 
 
 def _shown_keys(rates: Sequence[Rate]) -> list[str]:
-    """A varied impairment stands in a rate's setting twice: with its table's name, and without."""
+    """`Rate.setting` has a varied impairment twice, with and without its table's name."""
     return [key for key in rates[0].setting if not key.startswith("impairments.")]
 
 

@@ -28,7 +28,7 @@ class Result:
 
     @property
     def gap(self) -> float:
-        """Ours less the published value, for an entry that has one."""
+        """Our value minus the published one, for an entry that has one."""
         assert self.entry.published is not None
         return round(self.tally.p_ba - self.entry.published, 9)
 
@@ -41,7 +41,7 @@ class Result:
 def reproduced(
     trials: int, seed: int, workers: int | None, scheduler: str | None, watcher: Watcher
 ) -> Iterator[list[Result]]:
-    """Every result, for a block that saves them."""
+    """Every result. Save them inside the `with` block: the job's journal is deleted after it."""
     listed = entries(seed)
     job = Job((entry.point for entry in listed), trials, PUBLIC_KEY)
     with measured(job, workers, scheduler, watcher) as tallies:

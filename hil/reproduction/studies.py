@@ -16,7 +16,7 @@ SLOTS = (20, 40, 60, 80, 100, 140, 180)
 SJR_DB = tuple(range(-20, 21, 5))
 CURVES = ("no-jammer", "paper", "unaware", "exhaustive")
 
-#: The jammers that the paper does not face, both with the base station's beams (Case 3).
+#: Jammers that the paper does not study, both with the base station's beams (Case 3).
 HARDER: dict[str, dict[str, Any]] = {
     "Gaussian jammer": {"jammer_symbols": "gaussian"},
     "Slot-aware jammer": {"slot_aware": True},
@@ -24,7 +24,7 @@ HARDER: dict[str, dict[str, Any]] = {
 HARDER_SJR_DB = (-30, -20, -10, -5, 0)
 HARDER_SLOTS = (10, 20, 30, 50, 100)
 
-#: Other readings of Table III, each tried at its low end.
+#: Other interpretations of Table III's settings, each tried at these low values of gamma_B.
 LOW_GAMMA_B = (0.1, 0.2, 0.5)
 READINGS = ("SNR 60 dB", "SJR +5 dB", "Random share sqrt(gamma_B)")
 

@@ -51,6 +51,7 @@ def test_the_text_names_the_backend_the_beams_and_the_file():
     assert "Slot 8 of 8" in done.stderr and "\x1b" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_series_ends_in_a_summary_and_replay_goes_past_a_bad_file():
     flags = ("--bench", saved(small()), "--sjr", "-10:0:10", "--trials", 2, "--out", "runs")
     summary = run("sweep", *flags).stdout.partition("Summary")[2]
@@ -60,6 +61,7 @@ def test_a_series_ends_in_a_summary_and_replay_goes_past_a_bad_file():
     assert "not an HDF5 file" in done.stderr and done.stdout.endswith(summary)
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_map():
     ours, theirs = pty.openpty()
     command = [*HIL, "sweep", "--bench", saved(small(slots=150)), "--receiver", "paper"]

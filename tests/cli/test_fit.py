@@ -27,6 +27,7 @@ def test_json_has_a_line_for_each_sweep_and_agrees_with_python():
     assert lines[0]["loss_db"] is None and not Path("plots").exists()
 
 
+@pytest.mark.slow
 def test_a_truth_gives_a_table_and_a_plot():
     text = run(*COMMAND, "--truth", "truth.csv").stdout
     assert "Backend imported" in text and "robust    correlation" in text
@@ -60,6 +61,7 @@ def test_a_flag_that_cannot_act_is_refused(flag):
     assert flag in run(*COMMAND, flag, "truth.csv", status=2).stderr
 
 
+@pytest.mark.slow
 def test_it_runs_without_fcntl_resource_and_fork():
     savemat("powers.mat", {"rss": MADE.powers})
     script = (

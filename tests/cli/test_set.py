@@ -68,6 +68,7 @@ def test_a_varied_impairment_has_one_column(bench):
     assert heading.split()[:2] == ["turn_deg", "receiver"]
 
 
+@pytest.mark.slow
 def test_a_series_shows_the_keys_and_resumes(bench):
     words = ("--set", "ue.lobes=1,4", "--set", "path_powers_db=[0],[0,-3]", "--receiver", "paper")
     summary = run("sweep", *words, "--out", "runs").stdout.partition("Summary")[2]
@@ -75,6 +76,8 @@ def test_a_series_shows_the_keys_and_resumes(bench):
     lines = json_lines("replay", "runs")
     alone = hil.sweep(bench, **{"ue.lobes": 4, "path_powers_db": [0, -3]})
     assert lines[3]["iq_sha256"] == alone.iq_sha256 != lines[1]["iq_sha256"]
+    assert [it["nodes"]["ue"]["lobes"] for it in lines] == [1, 1, 4, 4]
+    assert lines[3]["channel"]["path_powers_db"] == [0, -3]
     Path(lines[3]["recording"]).unlink()
     assert json_lines("sweep", "--resume", "runs") == lines
     run("report", "runs", "--against", "ue.lobes", "--out", "a.html")
@@ -90,6 +93,7 @@ def test_lists_nest_in_the_order_of_the_flags_then_as_typed(bench):
     ]
 
 
+@pytest.mark.slow
 def test_a_waveform_comes_back_with_the_same_keys(bench):
     assert json_lines("waveform", "--set", "slots=2", "--set", "bs.lobes=1")[0]["slots"] == 2
     hil.sweep(bench, out="run.h5", no_jammer=True)
@@ -139,7 +143,8 @@ def test_bad_input_is_named_and_leaves_nothing_behind(words, message):
     ("words", "idle", "used"),
     [
         ("simulate --trials 1 --workers 1", "timing=free bs.gain_db=0 safety.setup=cabled", "s0=4"),
-        ("waveform", "sjr_db=0 snr_db=0 ue.uri=ip:localhost jammer.lobes=1", "bs.lobes=1"),
+        ("sweep --receiver paper", "arrival_deg=9 oscillators.dc_offset=0", "max_delay=2"),
+        ("waveform", "sjr_db=0 snr_db=0 ue.uri=none jammer.lobes=1", "bs.lobes=1"),
         ("calibrate --bench adrv9009 --role ue", "slots=5 channel=cdl-a", "snr_db=40"),
     ],
 )
@@ -156,7 +161,7 @@ def test_on_hardware_the_limits_come_only_from_the_file(command):
         "safety.band_hz=[1e6,1e11]",
         "bs.max_gain_db=0",
         "bs.pa_bias_on_range_v=[-4,0]",
-        "bs.uri=ip:127.0.0.1:1",
+        "bs.uri=none",
         "bs.converter.filtered=true",
         "instruments.visa_library=@sim",
         "control.keys=keys",
@@ -171,7 +176,7 @@ def test_on_hardware_every_value_of_a_list_meets_the_limits(libiio):
         at_power_on = emulator.radiated_mw()
         for assignment, message in (
             ("bs.gain_db=-20,0", "max_gain_db"),
-            ("jammers=2", "only in simulation"),
+            ("jammers=1,2", "only in simulation"),
             ("waveform.carrier_hz=1GHz", "safety.band_hz"),
         ):
             done = run("sweep", "--bench", saved(wired), "--set", assignment, status=2)

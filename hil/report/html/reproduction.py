@@ -2,10 +2,10 @@
 
 import base64
 from collections.abc import Mapping, Sequence
+from importlib.metadata import version
 
 from matplotlib.figure import Figure
 
-import hil
 from hil.montecarlo.rate import MODEL
 from hil.phy.setup import resolve
 from hil.probing.exhaustive import full_sweep_slots
@@ -42,7 +42,7 @@ def reproduction_page(results: Sequence[Result], drawn: Mapping[str, Figure]) ->
                 ("Trials", f"{trials:,} a point, on draws that all points share"),
                 ("Our choices", _CHOICES.format(snr=bench.experiment.snr_db)),
                 ("Command", f"hil reproduce --trials {trials} --seed {bench.seed}"),
-                ("Version", f"hil {hil.__version__}"),
+                ("Version", f"hil {version('hil')}"),
                 ("Data", page.Html(link)),
             ]
         ),

@@ -1,4 +1,4 @@
-"""What the receivers made of one recording: power maps, and the estimate settling."""
+"""The receivers' power maps of one recording, and their choices against the number of slots."""
 
 import math
 from typing import Any
@@ -93,7 +93,7 @@ def settling(traces: Traces) -> Figure:
 
 
 def _curve(ax: Axes, traces: Traces, name: str, values: list[float]) -> None:
-    # Receivers that agree would hide each other, but for hollow markers of falling size.
+    # Hollow markers of different sizes stay visible where receivers agree.
     size = 3 + 1.1 * (len(traces.choices) - 1 - list(traces.choices).index(name))
     style: dict[str, Any] = {"markersize": size, "markerfacecolor": "none", "markeredgewidth": 0.7}
     ax.plot(traces.counts, values, linewidth=0.7, **style, **line(name, traces.choices))
@@ -105,7 +105,7 @@ def _angle(traces: Traces, cell: Cell, side: int) -> float:
 
 
 def _angle_ticks(axis: Axis, array: Geometry) -> None:
-    """Cells are even in the sine of the angle, so ticks at round angles are not."""
+    """Cells are evenly spaced in sin(angle), so ticks at round angles are unevenly spaced."""
     antennas, reach = array.antennas, -(array.angle_deg(0) or -90)
     angles = [-60, -30, 0, 30, 60] if reach >= 60 else MaxNLocator(5).tick_values(-reach, reach)
     places = {array.position(a): a for a in angles}

@@ -27,7 +27,7 @@ _FLOOR_DB = -35.0
 def beam_pattern_db(
     it: Station, actual: ArrayCalibration | None, known: ArrayCalibration | None, angles_deg: Real
 ) -> Real:
-    """The gain of an `actual` array steered to STEERED_DEG by what is `known` of it."""
+    """The gain of an array with the errors `actual`, steered with the calibration `known`."""
     former, elements = Beamformer(it, known), Elements(it, actual)
     wanted = Geometry.of(it).towards(exact.sin_deg([[STEERED_DEG]]))
     beams = former.steer(wanted)

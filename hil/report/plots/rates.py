@@ -66,10 +66,10 @@ def panel_figure(panels: Mapping[str, Sequence[Rate]], x: str | None, note: str 
     figure = Drawing(figsize=(PAGE if columns > 1 else 0.7 * PAGE, 0.8 + 2.1 * rows))
     first = next(iter(panels.values()))[0]
     everything = [rate for rates in panels.values() for rate in rates]
-    looks = _looks(everything, x)
+    styles = _line_styles(everything, x)
     for index, (title, rates) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
-        _draw(axes, rates, x, looks)
+        _draw(axes, rates, x, styles)
         axes.set_title(label(title, 64))
         if index % columns == 0:
             axes.set_ylabel("Probability of alignment" if first.ci95 else "Share with a beam found")
@@ -98,23 +98,23 @@ def _curve(rate: Rate, x: str | None) -> Curve:
     return rate.receiver, "" if x == _SCHEME else rate.setting[_SCHEME]
 
 
-def _looks(rates: Sequence[Rate], x: str | None) -> dict[Curve, dict[str, Any]]:
-    """Colours tell receivers apart and dashes schemes. With one receiver, colours tell schemes."""
+def _line_styles(rates: Sequence[Rate], x: str | None) -> dict[Curve, dict[str, Any]]:
+    """A colour for each receiver and dashes for each scheme; with one receiver, colours instead."""
     curves = list(dict.fromkeys(_curve(rate, x) for rate in rates))
     receivers, schemes = (list(dict.fromkeys(each)) for each in zip(*curves, strict=True))
-    looks = {}
+    styles = {}
     for receiver, scheme in curves:
-        look = line(receiver, receivers) | {"linestyle": "--" if receiver == "no-jammer" else "-"}
+        style = line(receiver, receivers) | {"linestyle": "--" if receiver == "no-jammer" else "-"}
         if len(schemes) > 1:
-            name = f"{look['label']}, {label(scheme, 24)}"
+            name = f"{style['label']}, {label(scheme, 24)}"
             dashes = {"linestyle": _DASHES[schemes.index(scheme) % len(_DASHES)]}
-            look |= (dashes if len(receivers) > 1 else line(scheme, schemes)) | {"label": name}
-        looks[receiver, scheme] = look
-    return looks
+            style |= (dashes if len(receivers) > 1 else line(scheme, schemes)) | {"label": name}
+        styles[receiver, scheme] = style
+    return styles
 
 
 def _draw(
-    axes: Axes, rates: Sequence[Rate], x: str | None, looks: Mapping[Curve, dict[str, Any]]
+    axes: Axes, rates: Sequence[Rate], x: str | None, styles: Mapping[Curve, dict[str, Any]]
 ) -> None:
     curves = defaultdict(list)
     for rate in rates:
@@ -129,13 +129,13 @@ def _draw(
 
     for index, (name, curve) in enumerate(curves.items()):
         curve.sort(key=place)
-        # Over names there are no lines, and points would hide each other.
-        aside = 0.06 * (index - (len(curves) - 1) / 2) if x and not numeric else 0
-        places = [place(rate) + aside for rate in curve]
+        # On an axis of names, shift the curves sideways so that their points do not overlap.
+        shift = 0.06 * (index - (len(curves) - 1) / 2) if x and not numeric else 0
+        places = [place(rate) + shift for rate in curve]
         shares = [rate.p_found if rate.p_ba is None else rate.p_ba for rate in curve]
         bounds = [rate.ci95 or (share, share) for rate, share in zip(curve, shares, strict=True)]
         low, high = zip(*bounds, strict=True)
-        style = looks[name] if numeric else {**looks[name], "linestyle": ""}
+        style = styles[name] if numeric else {**styles[name], "linestyle": ""}
         axes.plot(places, shares, **style)
         axes.vlines(places, low, high, color=style["color"], linewidth=0.8)
     axes.set_ylim(-0.02, 1.02)

@@ -73,12 +73,12 @@ def _rates(
     numeric = all(type(value) in (int, float) for value in values)
     names = list(dict.fromkeys(map(setting, values)))
     places: list[Any] = values if numeric else [names.index(setting(value)) for value in values]
-    # Each receiver is set a little aside, or its intervals would cover the others'.
-    nudge = (max(places) - min(places) or 1) * (0.008 if numeric else 0.04) * bool(against)
+    # Shift each receiver's points sideways, so that the error bars do not overlap.
+    shift = (max(places) - min(places) or 1) * (0.008 if numeric else 0.04) * bool(against)
     for index, receiver in enumerate(receivers):
         mine = [(x, s) for x, s in zip(places, summaries, strict=True) if s.receiver == receiver]
         mine.sort(key=lambda point: point[0])
-        xs = [x + nudge * (index - (len(receivers) - 1) / 2) for x, _ in mine]
+        xs = [x + shift * (index - (len(receivers) - 1) / 2) for x, _ in mine]
         style = {**line(receiver, receivers), "linestyle": "-" if numeric else ""}
         _shares(axes[0], xs, [(s.p_ba or 0, s.trials) for _, s in mine], style)
         _shares(axes[1], xs, [(s.p_within_1db or 0, s.trials) for _, s in mine], style)
@@ -90,7 +90,7 @@ def _rates(
             ax.set_xlim(-0.5, len(names) - 0.5)
         elif len(names) <= 9:
             ax.set_xticks(sorted(set(places)))
-        if numeric and len(names) == 1:  # Or the nudges alone would fill the axis.
+        if numeric and len(names) == 1:  # Otherwise the axis would zoom in on the shifts.
             ax.set_xlim(places[0] - 0.1, places[0] + 0.1)
 
 

@@ -117,7 +117,7 @@ def axis_label(setting: str) -> str:
 
 
 def canvas(backends: Iterable[str], height: float, width: float = PAGE) -> Figure:
-    """A figure that names its backend, since it may travel without its page."""
+    """A figure that names its backend, because it may be used without its report."""
     figure = Drawing(figsize=(width, height))
     names = label(", ".join(dict.fromkeys(backends)))
     figure.suptitle(f"backend: {names}", x=0.995, ha="right", fontsize=6.5, color="#555555")

@@ -29,7 +29,7 @@ class Traces:
     records: list[SlotRecord]
     #: The slots before which the sweep was resumed.
     breaks: list[int]
-    #: Numbers of slots, and the cell that each receiver chooses from so many.
+    #: `choices[receiver][i]` is the cell that is chosen from the first `counts[i]` slots.
     counts: list[int]
     choices: dict[str, list[Cell]]
     #: P0 and P1 [subslot, slot], per subcarrier, averaged over beams and streams.
@@ -56,7 +56,7 @@ def trace(
     plan, observation = receiver.plan, receiver.observation(doubts=False)
     step = -(-result.slots // SETTLING_POINTS)
     counts = [*range(step, result.slots, step), result.slots]
-    # The result has the health checks of the whole sweep, and no receiver's choice depends on them.
+    # The health checks ran once, for the result. No built-in receiver's choice depends on them.
     partial = [receiver.observation(count, doubts=False) for count in counts[:-1]]
     choices = {
         name: [
@@ -83,7 +83,7 @@ def trace(
 
 
 def _spectrum_and_peaks(recording: Recording, slots: int) -> tuple[Real, Real]:
-    """The spectrum as captured: no carrier offset is undone, and no mirror."""
+    """The spectrum as captured, without correcting the carrier offset or an inverted spectrum."""
     plan, full_scale = recording.header.plan, recording.header.full_scale
     frame = plan.frame
     # Without a window, tones that a carrier offset has moved would bury the noise floor.

@@ -40,11 +40,11 @@ def as_csv(rows: Iterable[Mapping[str, Any]]) -> bytes:
     listed, text = list(rows), io.StringIO()
     writer = csv.DictWriter(text, list(listed[0]))
     writer.writeheader()
-    writer.writerows({key: _inert(value) for key, value in row.items()} for row in listed)
+    writer.writerows({key: _escaped(value) for key, value in row.items()} for row in listed)
     return text.getvalue().encode(errors="replace")
 
 
-def _inert(value: Any) -> Any:
+def _escaped(value: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running a user's text as a formula."""
     risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if risky else value

@@ -15,7 +15,7 @@ FULL_TRIALS = 1000
 
 
 def labels(result: Result) -> dict[str, Any]:
-    """What places a row of data in the paper."""
+    """The table or figure of the paper that a result belongs to, and its point there."""
     entry = result.entry
     return {"study": entry.study, "axis": entry.axis, "x": entry.x, "published": entry.published}
 
@@ -58,7 +58,7 @@ def agreement(results: Sequence[Result], study: str) -> str:
 
 
 def readings(results: Sequence[Result]) -> Rows:
-    """Table III's low end under each reading: a cell for each gamma_B, with the cases in it."""
+    """Table III at low gamma_B, under each interpretation. A cell holds the three cases."""
 
     def low_end(study: str) -> list[list[Result]]:
         return [[it for it in select(results, study) if it.entry.x == x] for x in LOW_GAMMA_B]

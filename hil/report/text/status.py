@@ -29,7 +29,7 @@ class Status:
 
     @property
     def due(self) -> bool:
-        """Whether the progress last shown has stood long enough to be read."""
+        """Whether it is time to redraw the progress."""
         return time.monotonic() >= self._redraw_at
 
     def say(self, text: str) -> None:
@@ -43,7 +43,7 @@ class Status:
             self.say(f"Warning: {text}")
 
     def show(self, progress: str, hold_s: float = 0.0) -> None:
-        """The next progress is `due` after `hold_s`, or after a moment if that is longer."""
+        """The next redraw is `due` after `hold_s`, and no sooner than _REDRAW_S."""
         if self._display is None:
             self.say(progress)
         else:

@@ -24,6 +24,7 @@ class Page(HTMLParser):
         self.text += data + " "
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone_and_escapes_what_users_wrote(one, tmp_path):
     markup = '<script>alert("é")</script>$\\frac{$ 日本'
     with h5py.File(one, "r+") as file:
@@ -41,6 +42,7 @@ def test_the_page_stands_alone_and_escapes_what_users_wrote(one, tmp_path):
     assert [source[:22] for source in sources] == ["data:image/png;base64,"] * 5
 
 
+@pytest.mark.slow
 def test_partial_copied_and_bad_files_are_named_and_not_counted(series, one, tmp_path):
     with h5py.File(shutil.copy(series[1], tmp_path / "cut.h5"), "r+") as file:
         file["slots/committed"][10:] = 0
@@ -59,6 +61,7 @@ def test_partial_copied_and_bad_files_are_named_and_not_counted(series, one, tmp
     assert not (plots / "alignment.png").exists()
 
 
+@pytest.mark.slow
 def test_a_damaged_slot_gives_no_page_but_the_slots_before_it_do(one):
     with h5py.File(one, "r+") as file:
         file["iq"][9] = 0

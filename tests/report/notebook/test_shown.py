@@ -43,6 +43,7 @@ def test_each_names_its_backend_and_escapes_users_text(things, kind):
     assert "_&lt;b&gt;" in html and "<b>" not in html
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["rates", "runs", "result", "recording", "calibration"])
 def test_each_plots_in_one_call(things, kind):
     assert things[kind].plot()._repr_png_().startswith(b"\x89PNG")

@@ -10,6 +10,7 @@ from hil.report.html.series import series_report
 RECEIVERS = ["unaware", "paper"]
 
 
+@pytest.mark.slow
 def test_a_series_plots_the_rates_of_its_runs(series):
     results = [align(path) for path in series]
     ax = series_report(results).plots["alignment"][0].axes[0]
@@ -21,6 +22,7 @@ def test_a_series_plots_the_rates_of_its_runs(series):
         assert np.allclose(np.array(bars.get_segments())[..., 1], [wilson(n, 3) for n in wins])
 
 
+@pytest.mark.slow
 def test_benches_are_compared_in_one_plot_and_other_settings_in_several(series):
     result = align(series[0])
 
@@ -32,6 +34,7 @@ def test_benches_are_compared_in_one_plot_and_other_settings_in_several(series):
     assert plots({}, {"board_seed": 1, "timing": "free"})[:2] == ["alignment-1", "alignment-2"]
 
 
+@pytest.mark.slow
 def test_the_receivers_of_a_lone_value_stay_beside_its_tick(series):
     low = align(series[-1])
     other = replace(align(series[0]), config={**align(series[0]).config, "board_seed": 1})
