@@ -17,6 +17,8 @@ from hil.receiver.observation import Observation
 
 #: A chain's faults last, so its vitals are taken in the first slots and then in every few.
 _VITALS_FIRST, _VITALS_EVERY = 8, 4
+#: Of a frame without a preamble: it begins at sample 0, with no offset.
+_IDEAL_TIMING = SlotTiming()
 
 
 class Receiver:
@@ -54,7 +56,7 @@ class Receiver:
         elif self.plan.frame.preamble_symbols:
             raise InputError("These slots cannot be timed: the sounding before them is missing.")
         else:
-            timing = SlotTiming()
+            timing = _IDEAL_TIMING
         self._values[self.slots], self._noise[self.slots] = demodulate(
             self.plan, iq, timing.start, timing.offset, timing.clock
         )

@@ -55,33 +55,34 @@ def chain_doubts(plan: Plan, observation: Observation, vitals: Mapping[int, Vita
     if not vitals:
         return []
     values = observation.values
-    if twins := sorted({pair for each in vitals.values() for pair in each.twins}):
+    if copies := sorted({pair for each in vitals.values() for pair in each.copies}):
         return [
             f"Receive chains {a + 1} and {b + 1} give the same samples, so one is a copy. Check "
             "which channels the UE's transceiver has enabled."
-            for a, b in twins
+            for a, b in copies
         ]
     pieces = [_levels(plan, values, first) for first in range(0, len(values), _PIECE)]
     power, known, error = np.concatenate(pieces, axis=1)
-    floors = np.array([each.noise.diagonal().real for each in vitals.values()])
+    slots, noise = list(vitals), np.array([each.noise for each in vitals.values()])
+    floors = np.einsum("scc->sc", noise).real
     floor = np.broadcast_to(np.median(floors, axis=0), power.shape)
     # A converter that stands still shows at once. A live one's noise is at least its rounding.
     still = ((floors < 1e-4) & (floors.max(axis=1, keepdims=True) > 1)).mean(axis=0) > 0.5
-    doubts = []
+    doubts, own_beams = [], _own_beams(plan)
     for chain in range(plan.chains) if plan.chains > 1 else ():
-        if still[chain] or _misses(plan, chain, power - floor, floor / _ABSENT):
+        if still[chain] or _misses(plan, own_beams, chain, power - floor, floor / _ABSENT):
             doubts.append(
                 f"Receive chain {chain + 1} is dead: it hears nothing where another does. Check "
                 "its cable, mixer and supply, and run `hil doctor --transmit`."
             )
-        elif _misses(plan, chain, known, error):
+        elif _misses(plan, own_beams, chain, known, error):
             doubts.append(
                 f"Receive chain {chain + 1} lacks the known symbols that another hears, so its "
                 "samples are not this slot's. Check the UE's cables and buffers."
             )
-    doubts += _crosstalk(power, vitals)
-    doubts = doubts or list(_gains(plan, list(vitals), floors, power))
-    return doubts or ([] if _own_beams(plan) else list(phase_doubts(plan, observation)))
+    doubts += _crosstalk(power[slots], noise, vitals[slots[0]].snapshots)
+    doubts = doubts or list(_gains(plan, slots, floors, power))
+    return doubts or ([] if own_beams else list(phase_doubts(plan, observation)))
 
 
 def _own_beams(plan: Plan) -> bool:
@@ -102,22 +103,24 @@ def _levels(plan: Plan, values: Complex, first: int) -> Real:
     return np.array([power, steady - rest, rest / math.sqrt(tones)])
 
 
-def _misses(plan: Plan, chain: int, level: Real, error: Real) -> bool:
+def _misses(plan: Plan, own_beams: bool, chain: int, level: Real, error: Real) -> bool:
     """Whether `chain` lacks a level [slot, chain] for longer than chance allows."""
-    others = np.delete(np.where(level > _ABSENT * error, level, 0), chain, axis=1).max(axis=1)
+    present = np.where(level > _ABSENT * error, level, 0)
+    present[:, chain] = 0
+    others = present.max(axis=1)
     own, error = level[:, chain], error[:, chain]
     absent = own <= _ABSENT * error + _ISOLATION * others
-    loud = others > _LOUD * error
-    own_beam = _own_beams(plan)
-    chance = _MISS_OWN_BEAM if own_beam else _MISS_ONE_ARRAY
-    edges = np.flatnonzero(np.diff(absent, prepend=False, append=False))
-    for first, last in edges.reshape(-1, 2):
-        places = 1 if last - first == len(own) else np.count_nonzero(loud)
-        run = first + np.flatnonzero(loud[first:last])
-        if len(run) == 0 or plan.chains * places * chance ** len(run) > _FALSE_ALARM:
-            continue
+    loud = np.flatnonzero(others > _LOUD * error)
+    # [run, 2]: where each run of absence begins and ends, among all slots and among the loud ones.
+    runs = np.flatnonzero(np.diff(absent, prepend=False, append=False)).reshape(-1, 2)
+    spans = loud.searchsorted(runs)
+    misses = spans[:, 1] - spans[:, 0]
+    places = 1 if absent.all() else len(loud)
+    chance = plan.chains * places * (_MISS_OWN_BEAM if own_beams else _MISS_ONE_ARRAY) ** misses
+    for index in np.flatnonzero((misses > 0) & (chance <= _FALSE_ALARM)):
+        (first, last), run = runs[index], loud[slice(*spans[index])]
         missing = own[run].sum() + np.linalg.norm(error[run]) < _MISSING_SHARE * others[run].sum()
-        if missing and not (own_beam and _looked_away(plan, chain, first, others[first:last])):
+        if missing and not (own_beams and _looked_away(plan, chain, first, others[first:last])):
             return True
     return False
 
@@ -172,22 +175,23 @@ def _gains(plan: Plan, slots: list[int], floors: Real, power: Real) -> Iterator[
         )
 
 
-def _crosstalk(power: Real, vitals: Mapping[int, Vitals]) -> Iterator[str]:
-    """By chance, n values' coherence abs(C_ab) / sqrt(C_aa C_bb) passes x in exp(-n x^2)."""
-    clean = [
-        each
-        for slot, each in vitals.items()
-        if 0 < power[slot].max() < _CLEAN_RANGE * each.noise.diagonal().real.max()
-    ]
-    if not clean:
+def _crosstalk(power: Real, noise: Complex, snapshots: int) -> Iterator[str]:
+    """From the tones' `power` [slot, chain], and the covariance C of the `noise` in the same slots.
+
+    The coherence is abs(C_ab) / sqrt(C_aa C_bb). From n snapshots of independent noise, it exceeds
+    x with the probability exp(-n x^2).
+    """
+    floors, loudest = np.einsum("scc->sc", noise).real, power.max(axis=1)
+    clean = (loudest > 0) & (loudest < _CLEAN_RANGE * floors.max(axis=1))
+    if not clean.any():
         return
-    # Each slot counts alike, so that one splash cannot decide.
-    noise = np.array([each.noise / each.noise.trace().real for each in clean])
-    groups = np.array_split(noise, max(len(clean) // _GROUP, 1))
+    # Each slot gets the same weight, so that one burst of interference cannot decide.
+    noise = noise[clean] / floors[clean].sum(axis=1)[:, None, None]
+    groups = np.array_split(noise, max(len(noise) // _GROUP, 1))
     sums = np.array([each.sum(axis=0) for each in groups])
     sizes = np.sqrt(np.einsum("gcc->gc", sums).real) + 1e-9
     coherence = np.median(np.abs(sums) / (sizes[:, None] * sizes[..., None]), axis=0)
-    least = max(_COHERENCE, math.sqrt(_COHERENCE_RARITY / (len(groups[-1]) * clean[0].snapshots)))
+    least = max(_COHERENCE, math.sqrt(_COHERENCE_RARITY / (len(groups[-1]) * snapshots)))
     for a, b in np.argwhere(np.triu(coherence, 1) > least):
         yield (
             f"Receive chains {a + 1} and {b + 1} are not independent: their noise has a coherence "

@@ -27,8 +27,7 @@ def folded_dft(iq: IQ, first: int, step: int, count: int, bins: Whole, kernels: 
     words = np.ascontiguousarray(iq, "<i2").view("<i4")[..., 0]
     words.setflags(write=False)  # One compiled version then serves every capture.
     spectrum = np.empty((len(iq), len(bins), count), np.complex128)
-    folds = _aligned(16 * kernels.shape[2]).reshape(2, 8, -1)
-    _transform(words, int(first), step, bins, kernels, folds, spectrum)
+    _transform(words, int(first), step, bins, kernels, spectrum)
     return spectrum
 
 
@@ -41,27 +40,32 @@ def _aligned(size: int) -> Real:
 
 @compiled
 def _transform(
-    words: Whole, first: int, step: int, bins: Whole, kernels: Real, folds: Real, spectrum: Complex
+    words: Whole, first: int, step: int, bins: Whole, kernels: Real, spectrum: Complex
 ) -> None:
-    """Two windows at a time share each pass over the kernels. An odd last one is done twice."""
+    """Two windows, a and b, share each pass over the kernels. An odd last one is done twice."""
     size, count = kernels.shape[2], spectrum.shape[2]
+    window, folds = np.empty(4 * size, np.int32), np.empty((2, 8, size), np.float32)
     for chain in range(len(words)):
-        row = words[chain]
         for a in range(0, count, 2):
             b = min(a + 1, count - 1)
-            _fold(row[first + a * step :], folds[0])
-            _fold(row[first + b * step :], folds[1])
+            for index, symbol in enumerate((a, b)):
+                # Memory is read faster in order than at the four quarters at once.
+                samples = words[chain, first + symbol * step :]
+                for n in range(len(window)):
+                    window[n] = samples[n]
+                _fold(window, folds[index])
             for k in range(len(bins)):
-                i = 2 * (bins[k] % 4)
-                a_real = a_imag = b_real = b_imag = np.float32(0)
+                i, q = 2 * (bins[k] % 4), 2 * (bins[k] % 4) + 1
+                # I and Q times cosine and sine, as separate sums that need not wait for each other.
+                a_ic = a_is = a_qc = a_qs = b_ic = b_is = b_qc = b_qs = np.float32(0)
                 for n in range(size):
                     cosine, sine = kernels[k, 0, n], kernels[k, 1, n]
-                    a_real += folds[0, i, n] * cosine - folds[0, i + 1, n] * sine
-                    a_imag += folds[0, i, n] * sine + folds[0, i + 1, n] * cosine
-                    b_real += folds[1, i, n] * cosine - folds[1, i + 1, n] * sine
-                    b_imag += folds[1, i, n] * sine + folds[1, i + 1, n] * cosine
-                spectrum[chain, k, a] = complex(a_real, a_imag)
-                spectrum[chain, k, b] = complex(b_real, b_imag)
+                    a_ic, a_is = a_ic + folds[0, i, n] * cosine, a_is + folds[0, i, n] * sine
+                    b_ic, b_is = b_ic + folds[1, i, n] * cosine, b_is + folds[1, i, n] * sine
+                    a_qc, a_qs = a_qc + folds[0, q, n] * cosine, a_qs + folds[0, q, n] * sine
+                    b_qc, b_qs = b_qc + folds[1, q, n] * cosine, b_qs + folds[1, q, n] * sine
+                spectrum[chain, k, a] = complex(a_ic - a_qs, a_is + a_qc)
+                spectrum[chain, k, b] = complex(b_ic - b_qs, b_is + b_qc)
 
 
 @inlined

@@ -32,7 +32,7 @@ class Vitals:
     noise: Complex
     snapshots: int
     #: Pairs of chains whose samples vary, and are the same.
-    twins: tuple[tuple[int, int], ...]
+    copies: tuple[tuple[int, int], ...]
 
 
 def vitals(plan: Plan, iq: IQ, start: int) -> Vitals:
@@ -41,23 +41,30 @@ def vitals(plan: Plan, iq: IQ, start: int) -> Vitals:
     symbols = iq[:, start : start + frame.probing_length].reshape(
         len(iq), frame.symbols_per_slot, frame.symbol_length, 2
     )
-    halves = (symbols[:, :, first:][:, :, : len(kernel)] for first in _halves(frame))
-    windows = np.array([*halves], np.float32).view(np.complex64)[..., 0]
+    # The two windows lie at either end of the FFT's own.
+    early, late = slice(frame.cp_length, frame.cp_length + len(kernel)), slice(-len(kernel), None)
+    windows = np.array([symbols[:, :, early], symbols[:, :, late]], np.float32).view(np.complex64)
     values = (windows.reshape(-1, len(kernel)) @ kernel).reshape(2, len(iq), -1)
-    noise = np.vecdot(values[:, None], values[:, :, None]) / values.shape[2]
-    some = [chain.tobytes() for chain in symbols[:, 0]]
-    varies = [each != each[:4] * frame.symbol_length for each in some]
-    pairs = ((a, b) for b in range(len(iq)) for a in range(b))
-    twins = tuple((a, b) for a, b in pairs if varies[a] and some[a] == some[b])
-    return Vitals(noise[np.einsum("hcc->h", noise).real.argmin()], values.shape[2], twins)
+    quieter = min(values, key=lambda half: np.vdot(half, half).real)
+    snapshots = quieter.shape[1]
+    noise = np.vecdot(quieter, quieter[:, None]) / snapshots
+    return Vitals(noise, snapshots, _copies(symbols[:, 0]))
+
+
+def _copies(iq: IQ) -> tuple[tuple[int, int], ...]:
+    """The pairs of chains whose samples are the same, and not constant."""
+    chains = [chain.tobytes() for chain in iq]
+    pairs = ((a, b) for b in range(len(iq)) for a in range(b) if chains[a] == chains[b])
+    return tuple((a, b) for a, b in pairs if (iq[a] != iq[a, 0]).any())
 
 
 def has_gap(frame: Frame, iq: IQ, start: int) -> bool:
     """Whether every chain keeps one value for a while, as when a loss is filled in."""
     words = np.ascontiguousarray(iq, "<i2").view("<i4")[..., 0]
     picked = words[:, start : start + frame.probing_length : _STRIDE]
-    equal = picked[0, 1:] == picked[0, :-1]
-    if not equal.any():
+    # A quick first test, on the chain that was read last and so is still in the processor's cache.
+    equal = picked[-1, 1:] == picked[-1, :-1]
+    if not np.count_nonzero(equal[1:] & equal[:-1]):
         return False
     equal = (picked[:, 1:] == picked[:, :-1]).all(axis=0)
     edges = np.flatnonzero(np.diff(equal, prepend=False, append=False))
@@ -70,19 +77,10 @@ def has_gap(frame: Frame, iq: IQ, start: int) -> bool:
     return bool(rare and np.ptp(iq.astype(int), axis=1).max() > _FEW_COUNTS)
 
 
-def _halves(frame: Frame) -> tuple[int, int]:
-    """Where in a symbol the two windows begin: at either end of the FFT's own."""
-    return frame.cp_length, frame.symbol_length - _length(frame)
-
-
-def _length(frame: Frame) -> int:
-    return min(frame.fft_size // 2, _MOST_SAMPLES)
-
-
 @lru_cache(maxsize=4)
 def _kernel(frame: Frame, mirrored: bool) -> Complex:
     """[sample, 2] of unit norm: midway from each outermost tone to half the sample rate."""
-    time = np.arange(_length(frame))
+    time = np.arange(min(frame.fft_size // 2, _MOST_SAMPLES))
     window = np.cos(2 * np.pi * np.outer(time + 0.5, np.arange(4)) / len(time)) @ _WINDOW
     edges = np.array([min(frame.bins.min(), 0), max(frame.bins.max(), 0)]) / frame.fft_size
     frequencies = np.add(edges, [-0.5, 0.5]) / (-2 if mirrored else 2)
