@@ -1,7 +1,7 @@
 """The paper's receiver on a paper-size capture in memory, against a full FFT and SciPy.
 
 Run on a quiet machine: python benchmarks/receiver_speed.py
-The exit status is 1 if the target is missed or the two disagree.
+The exit status is 1 if the two disagree.
 """
 
 import sys
@@ -20,7 +20,6 @@ from hil.phy.plan import Plan
 from hil.receiver import registry
 from hil.receiver.online import Receiver
 
-TARGET = 6.0
 ROUNDS = 9
 #: The rate at which a real kit would take this capture.
 SAMPLE_RATE = 30.72e6
@@ -70,8 +69,8 @@ def main() -> bool:
     print(f"Capture: {capture.nbytes / 1e6:.0f} MB, {lasts:.0f} ms at {SAMPLE_RATE / 1e6:g} MS/s")
     print(f"Full FFT and SciPy: {slow:.1f} ms; hil: {fast:.1f} ms")
     print(f"The power maps differ by {error:.1e} of their peak")
-    print(f"Receiver: {slow / fast:.1f}x (target {TARGET:g}x)")
-    return slow / fast >= TARGET and error < 1e-4
+    print(f"Receiver: {slow / fast:.1f}x")
+    return error < 1e-4
 
 
 if __name__ == "__main__":

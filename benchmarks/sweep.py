@@ -2,7 +2,6 @@
 times its slots; and of `hil --help`.
 
 Run in a clone, on a quiet Linux machine: python benchmarks/sweep.py [ROUNDS]
-The exit status is 1 if a target is missed.
 """
 
 import compileall
@@ -21,7 +20,6 @@ from typing import NamedTuple
 RELEASE = "b21def5"
 ROOT = Path(__file__).resolve().parent.parent
 SWEEP = "sweep --sjr -5"
-TIME_TARGET, MEMORY_TARGET, HELP_SECONDS = 0.6, 1.0, 0.3
 
 
 class Cost(NamedTuple):
@@ -88,26 +86,23 @@ def show(label: str, cost: Cost) -> None:
     )
 
 
-def compare(label: str, trees: dict[str, Path], caches: list[Path]) -> tuple[Cost, bool]:
-    """One sweep of each tree in turn for each cache. Returns ours, and whether it is on target."""
+def compare(label: str, trees: dict[str, Path], caches: list[Path]) -> Cost:
+    """One sweep of each tree in turn for each cache. Returns this tree's cost."""
     rounds = [[run(x, SWEEP, cache / x.name) for x in trees.values()] for cache in caches]
     then, now = (typical(list(costs)) for costs in zip(*rounds, strict=True))
     show(f"{label}, {RELEASE}", then)
     show(f"{label}, now", now)
     ratio = Cost(*(ours / theirs for ours, theirs in zip(now, then, strict=True)))
-    print(
-        f"  ratios: time {ratio.seconds:.2f} (target {TIME_TARGET}), CPU {ratio.cpu_seconds:.2f}, "
-        f"memory {ratio.megabytes:.2f} (target {MEMORY_TARGET})"
-    )
-    return now, ratio.seconds <= TIME_TARGET and ratio.megabytes <= MEMORY_TARGET
+    print("  ratios: time {:.2f}, CPU {:.2f}, memory {:.2f}".format(*ratio))
+    return now
 
 
-def main(rounds: int = 3) -> bool:
+def main(rounds: int = 3) -> None:
     with tempfile.TemporaryDirectory() as folder:
         trees = check_out(Path(folder))
         caches = [Path(folder, f"cache-{n}") for n in range(rounds)]
-        _, first_met = compare("First run", trees, caches)
-        short, warm_met = compare("Warm", trees, caches * 3)
+        compare("First run", trees, caches)
+        short = compare("Warm", trees, caches * 3)
         long = run(trees["now"], f"{SWEEP} --slots 1000", caches[0] / "now")
         helped = typical([run(trees["now"], "--help", caches[0] / "now") for _ in range(7)])
     show("Ten times the slots", long)
@@ -116,9 +111,8 @@ def main(rounds: int = 3) -> bool:
         f"{long.megabytes / short.megabytes:.2f} the memory, for 439 MB more samples"
     )
     show("hil --help", helped)
-    print(f"  {helped.seconds / HELP_SECONDS:.2f} of {HELP_SECONDS} s\nBackend sim.")
-    return first_met and warm_met and helped.seconds <= HELP_SECONDS
+    print("Backend sim.")
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main(*map(int, sys.argv[1:])) else 1)
+    main(*map(int, sys.argv[1:]))

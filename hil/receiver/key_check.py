@@ -7,7 +7,7 @@ from hil.phy.keyed import key_tag, keyed_symbols
 from hil.phy.plan import Plan
 from hil.phy.types import Complex
 
-#: One symbol goes to the known symbols and one to the secret ones; the rest measure the jammer.
+#: The known symbols take one dimension and the secret ones another; the rest measure the jammer.
 MIN_SYMBOLS = 4
 _MISSING = "the key is missing. Give the key of this sweep with --key-file FILE."
 

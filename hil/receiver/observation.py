@@ -13,7 +13,7 @@ class Observation:
     values: Complex
     #: Noise variance of one value. From samples, it is measured on empty subcarriers.
     noise_power: float
-    #: Why the front end doubts these values, a sentence for each cause.
+    #: What the health checks found, a sentence for each fault.
     warnings: tuple[str, ...] = ()
     #: The slots whose captures lost samples, or hold a preamble that could not be matched.
     damaged: tuple[int, ...] = ()

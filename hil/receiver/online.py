@@ -11,12 +11,12 @@ from hil.receiver.detect.health import chain_doubts
 from hil.receiver.detect.lock import lock_doubts
 from hil.receiver.frontend.acquisition import acquire
 from hil.receiver.frontend.demodulation import demodulate
+from hil.receiver.frontend.raw_checks import ChainNoise, chain_noise, has_gap
 from hil.receiver.frontend.tracker import SlotTiming, Tracker
-from hil.receiver.frontend.vitals import Vitals, has_gap, vitals
 from hil.receiver.observation import Observation
 
-#: A chain's faults last, so its vitals are taken in the first slots and then in every few.
-_VITALS_FIRST, _VITALS_EVERY = 8, 4
+#: A chain's faults persist, so its noise is measured in the first slots and then in every few.
+_CHECK_FIRST, _CHECK_EVERY = 8, 4
 #: Of a frame without a preamble: it begins at sample 0, with no offset.
 _IDEAL_TIMING = SlotTiming()
 
@@ -33,7 +33,7 @@ class Receiver:
         self._values = np.empty(shape, np.complex128)
         self._noise = np.empty(plan.slots)
         self._timings: list[SlotTiming] = []
-        self._vitals: dict[int, Vitals] = {}
+        self._chain_noise: dict[int, ChainNoise] = {}
         self._tracker: Tracker | None = None
         self._sounding: IQ = np.zeros(0, np.int16)
 
@@ -61,28 +61,31 @@ class Receiver:
             self.plan, iq, timing.start, timing.offset, timing.clock
         )
         if has_gap(self.plan.frame, iq, timing.start):
-            timing = replace(timing, torn=True)
-        if not timing.torn and (self.slots < _VITALS_FIRST or self.slots % _VITALS_EVERY == 0):
-            self._vitals[self.slots] = vitals(self.plan, iq, timing.start)
+            timing = replace(timing, lost_samples=True)
+        due = self.slots < _CHECK_FIRST or self.slots % _CHECK_EVERY == 0
+        if due and not timing.lost_samples:
+            self._chain_noise[self.slots] = chain_noise(self.plan, iq, timing.start)
         self._timings.append(timing)
         self.slots += 1
         return timing
 
     def observation(self, slots: int | None = None, doubts: bool = True) -> Observation:
-        """The first `slots` slots, or all so far. A closed loop has no time for the `doubts`."""
+        """The first `slots` slots, or all so far. `doubts=False` skips the slow health checks."""
         count = self.slots if slots is None else min(slots, self.slots)
-        # The median passes over slots in which a strong jammer leaks into the empty subcarriers.
+        # The median ignores slots in which a strong jammer leaks into the empty subcarriers.
         noise_power = float(np.median(self._noise[:count])) if count else 0.0
         heard = Observation(self._values[:count], noise_power)
         if not (count and doubts):
             return heard
         timings = self._timings[:count]
-        taken = {slot: each for slot, each in self._vitals.items() if slot < count}
+        taken = {slot: each for slot, each in self._chain_noise.items() if slot < count}
         return replace(
             heard,
             warnings=(
                 *lock_doubts(self.plan, timings, heard.values),
                 *chain_doubts(self.plan, heard, taken),
             ),
-            damaged=tuple(n for n, each in enumerate(timings) if each.torn or each.unmatched),
+            damaged=tuple(
+                n for n, each in enumerate(timings) if each.lost_samples or each.unmatched
+            ),
         )

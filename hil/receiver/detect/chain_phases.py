@@ -33,15 +33,18 @@ from hil.receiver.pathfit.subspaces import Subslot, public_subspaces, scatter, s
 _LEAST_SLOTS, _LEAST_STEERED_SLOTS, _MOST_SLOTS = 8, 16, 64
 #: In radians. A smaller error moves a beam by a fraction of a cell.
 _LEAST_PHASE = 1.0
-#: With g, one path must explain the first of these times as much. The second is far more.
+#: The factor by which g must raise the energy that one path explains. From the second factor on,
+#: the whole fit need not be compared.
 _BETTER, _FAR_BETTER = 1.25, 2.2
-#: A channel of more paths can mimic any phases, unless they raise the log likelihood this much.
+#: More than _MOST_PATHS paths can mimic any phases. Such a fit counts only if it raises the log
+#: likelihood of each measurement by _CLOSE_FIT.
 _MOST_PATHS, _CLOSE_FIT = 4, 2.0
 #: By this much g must raise the fit's log likelihood, for each measurement.
 _LIKELIER = 0.15
 #: A squared residual counts for at most this many variances.
 _OUTLIER = 25
-#: Within _RIGHT_PHASE, a pair of paths must leave this many times as much, and this share more.
+#: The best pair of paths with a phase error under _RIGHT_PHASE must leave _PAIR_FACTOR times as
+#: much unexplained as the best with a wrong phase, plus the share _PAIR_FLOOR.
 _PAIR_FACTOR, _PAIR_FLOOR, _RIGHT_PHASE = 3.0, 0.005, 0.3
 #: From this share of the base station's power on, a jammer shows the phases more clearly.
 _JAMMER_SHARE = 0.3
@@ -119,7 +122,7 @@ def _search(dictionary: PathDictionary, measured: Real, weight: Real) -> tuple[R
 
 
 def _best_phases(plan: Plan, dictionary: PathDictionary, weighted: Complex, energy: Real) -> Real:
-    """Of g [chain], from the first chain's. `weighted` is Z [tone, chain, chain]."""
+    """The phases of g [chain], relative to the first's. `weighted` is Z [tone, chain, chain]."""
     (tx, rx), chains, streams = dictionary.axes, plan.chains, plan.frame.streams
     z = weighted.reshape(plan.slots, streams, -1, chains, chains).sum(axis=2)
     c = (plan.combiner.conj().T @ rx.table.reshape(plan.slots, chains, -1)).swapaxes(1, 2)
@@ -132,6 +135,6 @@ def _best_phases(plan: Plan, dictionary: PathDictionary, weighted: Complex, ener
 
 
 def _log_likelihood(fit: PathFit) -> float:
-    """For each measurement, less a constant."""
+    """The mean over the measurements, up to a constant."""
     misfit = np.minimum(fit.weight * fit.residual**2, _OUTLIER)
     return float((np.log(fit.weight) - misfit).mean()) / 2

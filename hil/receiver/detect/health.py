@@ -1,4 +1,4 @@
-"""Whether each receive chain works, and is a chain of its own.
+"""Whether each receive chain works, and is independent of the others.
 
     dead            it hears nothing above its own noise, while another chain hears a lot
     out of step     it hears something, but never the known symbols that another chain hears
@@ -20,12 +20,12 @@ from hil.phy import exact
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
 from hil.receiver.detect.chain_phases import phase_doubts
-from hil.receiver.frontend.despreading import exceeded
-from hil.receiver.frontend.vitals import Vitals
+from hil.receiver.frontend.despreading import noise_threshold
+from hil.receiver.frontend.raw_checks import ChainNoise
 from hil.receiver.observation import Observation
 
 _FALSE_ALARM = 1e-3
-#: The chance that a sound chain misses what another hears well in a slot: if each has its own
+#: The chance that a working chain misses what another hears well in a slot: if each has its own
 #: beam, and if both are parts of one array.
 _MISS_OWN_BEAM, _MISS_ONE_ARRAY = 0.5, 0.1
 #: A level is absent below this many standard errors, and loud from this many.
@@ -37,25 +37,27 @@ _MISSING_SHARE = 0.02
 #: Noise this coherent is a fault. Crosstalk of -16 dB both ways gives it, or -10 dB one way.
 _COHERENCE = 0.3
 #: Independent noise passes for that with a probability below exp(-this) in each group of slots.
-_COHERENCE_RARITY, _GROUP = 16, 4
-#: This far over the noise, a transmitter's own noise can show on all chains alike: 45 dB.
+_COHERENCE_EXPONENT, _GROUP = 16, 4
+#: From this SNR on (45 dB), a transmitter's own noise can appear on all chains, and be coherent.
 _CLEAN_RANGE = 3e4
 #: The noise may move by this much, RMS, and two chains' may differ by this much.
 _STEADY_DB, _ALIKE_DB = 0.5, 4.5
 #: Steady noise passes for moving with a probability below exp(-this).
-_MOVING_RARITY = 10
-#: Rounding makes the noise move with the signal below about this power, in counts.
+_MOVING_EXPONENT = 10
+#: Below about this noise power, in counts squared, quantisation noise depends on the signal.
 _ROUNDING = 0.5
 #: The values are worked on in pieces of this many slots, to bound the memory.
 _PIECE = 256
 
 
-def chain_doubts(plan: Plan, observation: Observation, vitals: Mapping[int, Vitals]) -> list[str]:
-    """`vitals` are those of some of the slots. One fault upsets the later tests, so they stop."""
-    if not vitals:
+def chain_doubts(
+    plan: Plan, observation: Observation, measured: Mapping[int, ChainNoise]
+) -> list[str]:
+    """`measured` covers some slots. A fault would mislead the later tests, so they are skipped."""
+    if not measured:
         return []
     values = observation.values
-    if copies := sorted({pair for each in vitals.values() for pair in each.copies}):
+    if copies := sorted({pair for it in measured.values() for pair in it.identical_chains}):
         return [
             f"Receive chains {a + 1} and {b + 1} give the same samples, so one is a copy. Check "
             "which channels the UE's transceiver has enabled."
@@ -63,14 +65,14 @@ def chain_doubts(plan: Plan, observation: Observation, vitals: Mapping[int, Vita
         ]
     pieces = [_levels(plan, values, first) for first in range(0, len(values), _PIECE)]
     power, known, error = np.concatenate(pieces, axis=1)
-    slots, noise = list(vitals), np.array([each.noise for each in vitals.values()])
+    slots, noise = list(measured), np.array([each.noise for each in measured.values()])
     floors = np.einsum("scc->sc", noise).real
     floor = np.broadcast_to(np.median(floors, axis=0), power.shape)
-    # A converter that stands still shows at once. A live one's noise is at least its rounding.
-    still = ((floors < 1e-4) & (floors.max(axis=1, keepdims=True) > 1)).mean(axis=0) > 0.5
+    # A stuck converter needs no run of slots: a working one has at least its quantisation noise.
+    stuck = ((floors < 1e-4) & (floors.max(axis=1, keepdims=True) > 1)).mean(axis=0) > 0.5
     doubts, own_beams = [], _own_beams(plan)
     for chain in range(plan.chains) if plan.chains > 1 else ():
-        if still[chain] or _misses(plan, own_beams, chain, power - floor, floor / _ABSENT):
+        if stuck[chain] or _misses(plan, own_beams, chain, power - floor, floor / _ABSENT):
             doubts.append(
                 f"Receive chain {chain + 1} is dead: it hears nothing where another does. Check "
                 "its cable, mixer and supply, and run `hil doctor --transmit`."
@@ -80,7 +82,7 @@ def chain_doubts(plan: Plan, observation: Observation, vitals: Mapping[int, Vita
                 f"Receive chain {chain + 1} lacks the known symbols that another hears, so its "
                 "samples are not this slot's. Check the UE's cables and buffers."
             )
-    doubts += _crosstalk(power[slots], noise, vitals[slots[0]].snapshots)
+    doubts += _crosstalk(power[slots], noise, measured[slots[0]].snapshots)
     doubts = doubts or list(_gains(plan, slots, floors, power))
     return doubts or ([] if own_beams else list(phase_doubts(plan, observation)))
 
@@ -137,8 +139,8 @@ def _looked_away(plan: Plan, chain: int, first: int, heard: Real) -> bool:
 def _gains(plan: Plan, slots: list[int], floors: Real, power: Real) -> Iterator[str]:
     """`floors` is the noise [slot, chain] in `slots`, and `power` that of the tones in all slots.
 
-    A loud slot can add to its own noise, so it counts as high only beyond that. But nothing except
-    a lower gain takes noise away.
+    The noise floor follows the gain. A strong signal can also raise it, but never lower it. So each
+    slot gives a range for the true floor, from `least` to `most`.
     """
     if not floors.any():
         return
@@ -149,14 +151,14 @@ def _gains(plan: Plan, slots: list[int], floors: Real, power: Real) -> Iterator[
     weights -= weights.mean(axis=0)
     share = (weights * most).sum(axis=0) / ((weights**2).sum(axis=0) + 1e-9)
     most, least = (x - share.clip(0, 1) * weights for x in (most, least))
-    # [chain, slot]: how far the noise must be from the one level that fits it best.
+    # [chain, slot]: the distance in dB from each slot's range to the best constant level.
     levels = np.linspace(most.min(axis=0), most.max(axis=0), 64)[:, None]
     off = np.clip(levels, least, most) - levels
     best = (off**2).sum(axis=1).argmin(axis=0)
     off = off[best, :, np.arange(plan.chains)]
-    # Each chain, and their mean, in which a common gain stands out more.
+    # Test each chain, and also their mean, which shows a common change of gain more clearly.
     variance = (10 / math.log(10)) ** 2 / (2 * plan.frame.symbols_per_slot)
-    chance = 2 * exceeded(len(slots) / 2, _MOVING_RARITY) / len(slots) * variance
+    chance = 2 * noise_threshold(len(slots) / 2, _MOVING_EXPONENT) / len(slots) * variance
     excess = max(
         (off**2).mean(axis=1).max() - chance, (off.mean(axis=0) ** 2).mean() - chance / plan.chains
     )
@@ -191,7 +193,7 @@ def _crosstalk(power: Real, noise: Complex, snapshots: int) -> Iterator[str]:
     sums = np.array([each.sum(axis=0) for each in groups])
     sizes = np.sqrt(np.einsum("gcc->gc", sums).real) + 1e-9
     coherence = np.median(np.abs(sums) / (sizes[:, None] * sizes[..., None]), axis=0)
-    least = max(_COHERENCE, math.sqrt(_COHERENCE_RARITY / (len(groups[-1]) * snapshots)))
+    least = max(_COHERENCE, math.sqrt(_COHERENCE_EXPONENT / (len(groups[-1]) * snapshots)))
     for a, b in np.argwhere(np.triu(coherence, 1) > least):
         yield (
             f"Receive chains {a + 1} and {b + 1} are not independent: their noise has a coherence "

@@ -10,46 +10,47 @@ from hil.phy.types import Complex
 from hil.receiver.frontend.acquisition import MAX_TRIGGERED_OFFSET_HZ, beyond_triggered
 from hil.receiver.frontend.tracker import SlotTiming
 
-#: This many cycles in a preamble take 10 dB off its match, so slots may have been missed.
-_DEAF_CYCLES = 0.75
-#: One burst may be an interferer's.
+#: An offset of this many cycles a preamble costs 10 dB of correlation, so slots may be missed.
+_LOST_LOCK_CYCLES = 0.75
+#: One burst without a matching preamble may be an interferer's, so a warning needs this many.
 _UNMATCHED_SLOTS = 2
-#: How seldom a sweep may fall silent by chance.
+#: The probability that a run of unheard slots at the end gives a false warning.
 _FALSE_ALARM = 1e-3
-#: The later beams overlap the heard ones by this share at least of what the earlier ones do.
+#: Such a run counts only if its beams overlap the heard ones: at least this share as much as the
+#: earlier slots' beams do.
 _LEAST_OVERLAP = 0.25
-#: Known symbols turn if they do so by this many cycles in the first subslot, which leaks -22 dB
-#: through its projection, and by this many standard errors.
+#: A residual offset is reported from this many cycles in the first subslot, which leaks -22 dB
+#: through the projection, if it is also this many standard errors.
 _TURN_CYCLES, _TURN_ERRORS = 0.04, 6
-#: That many slots show it, and bound the cost.
+#: At most this many slots are used to measure it, which bounds the cost.
 _TURN_SLOTS = 64
-_MEND = "Let the radios warm up, or give them one reference."
+_ADVICE = "Let the radios warm up, or give them one reference."
 
 
 def lock_doubts(plan: Plan, timings: Sequence[SlotTiming], values: Complex) -> Iterator[str]:
     """`timings` and `values` are of the same slots."""
     frame = plan.frame
-    if torn := sum(each.torn for each in timings):
+    if lost_samples := sum(each.lost_samples for each in timings):
         yield (
-            f"Samples were lost inside {torn} or more of {len(timings)} captures. Lower "
+            f"Samples were lost inside {lost_samples} or more of {len(timings)} captures. Lower "
             "waveform.sample_rate, or check the UE's buffers and its link."
         )
-    surprises = np.array([each.surprise for each in timings])
-    if (jumps := np.flatnonzero(surprises * frame.preamble_length > _DEAF_CYCLES)).size:
+    errors = np.array([each.offset_error for each in timings])
+    if (jumps := np.flatnonzero(errors * frame.preamble_length > _LOST_LOCK_CYCLES)).size:
         yield (
             f"Carrier lock was lost: slot {jumps[0]} was found "
-            f"{surprises[jumps[0]] * frame.sample_rate / 1e3:.0f} kHz from where it was expected. "
-            + _MEND
+            f"{errors[jumps[0]] * frame.sample_rate / 1e3:.0f} kHz from where it was expected. "
+            + _ADVICE
         )
     elif (unmatched := sum(each.unmatched for each in timings)) >= _UNMATCHED_SLOTS:
         yield (
             f"Carrier lock was lost, or captures are not of their slots: {unmatched} hold a "
-            f"preamble that cannot be matched. {_MEND}"
+            f"preamble that cannot be matched. {_ADVICE}"
         )
     elif (last := _fell_silent(plan, np.array([each.heard for each in timings]))) is not None:
         yield (
             f"Carrier lock was lost, or the base station was: it was not heard after slot {last}, "
-            f"through beams that had heard it before. Check its path. {_MEND}"
+            f"through beams that had heard it before. Check its path. {_ADVICE}"
         )
     if frame.free:
         return
@@ -60,7 +61,7 @@ def lock_doubts(plan: Plan, timings: Sequence[SlotTiming], values: Complex) -> I
             f"{MAX_TRIGGERED_OFFSET_HZ / 1e3:.0f}. Put every mixer on the shared reference, or use "
             "--timing free."
         )
-    if not torn and (turn_hz := _turn_hz(plan, values)):
+    if not lost_samples and (turn_hz := _turn_hz(plan, values)):
         yield (
             f"A carrier offset remains: the known symbols still turn at {turn_hz / 1e3:+.1f} kHz. "
             "Put every mixer on the shared reference, the jammer's too."
@@ -85,9 +86,9 @@ def _fell_silent(plan: Plan, heard: np.ndarray) -> int | None:
 
 
 def _turn_hz(plan: Plan, values: Complex) -> float:
-    """How fast the known symbols' gain g turns, if it clearly does; else 0.
+    """The residual carrier offset, from the phase of the known symbols' gain g; 0 if not clear.
 
-    That is an offset which no preamble measures: the frame has none, or it is that of a jammer
+    No preamble measures this offset: the frame has none, or the offset is that of a jammer
     which copies the symbols. The sum of g[n + k] conj(g[n]) has the phase of k symbols. Without an
     offset, each term's imaginary part is as likely to have either sign.
     """

@@ -31,7 +31,7 @@ MAX_ERROR = 110e-6
 _MAX_OFFSET = 0.18
 #: The spectrum has more than this many bins a sample, so that a parabola fits a tone's peak.
 _PADDING = 4
-#: Below this quality a sounding is noise.
+#: Below this quality a sounding counts as not heard.
 HEARD_DB = 12.0
 #: From this quality on, the tones give the clocks as well as projection needs them.
 _GOOD_TONES_DB = 25.0
@@ -115,9 +115,9 @@ def _checked_clock(
 def _clocks(frame: Frame, samples: Complex) -> tuple[float, float, float, float]:
     """The offset, two measures of the clock error, and the weaker tone over the median bin in dB.
 
-    The search can stop on the stronger tone's slope, so the second measure goes on to its peak.
-    The first and the offset stay as they are: a jammer's tuning and a closed loop's beams follow
-    from them, and a seed must keep its samples.
+    The search can stop beside the stronger tone's peak, so the second measure uses the peak itself.
+    The first measure and the offset must not change: a jammer's tuning and a closed loop's beams
+    depend on them, and a seed must always give the same samples.
     """
     size = 1 << (_PADDING * samples.shape[1]).bit_length()
     spectrum = exact.power(np.fft.fft(samples, size)).sum(axis=0) + 1e-30

@@ -1,4 +1,4 @@
-"""A strong preamble shows without its chips, and at any frequency, as a burst of whitened power."""
+"""Detect a strong preamble as a burst of whitened power, which works at any carrier offset."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from hil.phy.types import Real
 
 #: Power is summed in blocks, of which a preamble has this many.
 _BLOCKS = 32
-#: A burst lifts its blocks' geometric mean by this factor. Weak symbol edges lift too few blocks.
+#: A burst raises its blocks' geometric mean by this factor. Symbol edges raise too few blocks.
 _RISE = 1.6
 #: A plain burst's lower quartile is this many times the rest's upper one. No symbol edges do that.
 _PLAIN_RISE = 2.0

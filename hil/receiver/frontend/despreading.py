@@ -1,4 +1,4 @@
-"""What a preamble at a known delay says of the carrier, and of the samples up to its repetition.
+"""Measure the carrier offset from a preamble at a known delay, and detect lost samples.
 
 Let the carrier be w cycles a period P off the frequency that was undone. Multiplied by its own
 chips, a preamble of L samples becomes a tone at w / P. With E its energy over the noise, that gives
@@ -11,8 +11,8 @@ two measurements:
 The first is coarse and the second ambiguous. A triggered capture ends within the second preamble,
 so the phase is taken over the chips that both have.
 
-The two preambles' matches m_0 and m_1, over a few neighbouring delays, differ only by that phase
-and by noise. If samples were lost between them, the second comes early and
+The two preambles' correlations m_0 and m_1, over a few neighbouring delays, differ only by that
+phase and by noise. If samples were lost between them, the second comes early and
 
     D = abs(m_0)^2 + abs(m_1)^2 - 2 abs(m_0^H m_1)
 
@@ -31,16 +31,16 @@ from hil.phy.types import Complex
 from hil.receiver.frontend.mixing import phasors, power, vertex
 from hil.receiver.frontend.whitening import PASSBAND, Whitened
 
-#: The tone is summed in this many blocks, which shows it up to half as many cycles a preamble.
+#: The tone is summed in this many blocks, so its offset may reach half as many cycles a preamble.
 _BLOCKS = 32
 #: Bins of its spectrum for each block, so that a parabola fits the peak.
 _PADDING = 8
 #: The two preambles are compared this many samples to either side of the delay.
 _LAGS = 2
 #: Noise gives so large a D with a probability below exp(-this), 1e-7.
-_TORN_RARITY = 16
+_LOSS_EXPONENT = 16
 #: D must also be this share of the energy. An error of half a sample in the spacing gives less.
-_TORN_SHARE = 0.3
+_LOSS_SHARE = 0.3
 #: Taps to either side in the filter that delays the chips by a fraction of a sample.
 _HALF_TAPS = 6
 
@@ -55,7 +55,7 @@ class CarrierReading:
     fine: float | None = None
     fine_variance: float = math.inf
     #: Whether the second preamble is not a period after the first.
-    torn: bool = False
+    lost_samples: bool = False
 
 
 class Despread:
@@ -68,7 +68,7 @@ class Despread:
         #: [period, stream, sample]
         self._chips = np.stack([chips, _delayed(chips, spacing - second)])
         firsts = position - _LAGS, position - _LAGS + second
-        #: [period, row, sample], scaled so that the match of a whole preamble is m.
+        #: [period, row, sample], scaled so that the correlation of a whole preamble is m.
         self._z = np.stack([z.stretch(first, length + 2 * _LAGS) for first in firsts])
         whole = 1 + frame.free
         self._z *= np.sqrt(z.weights(power(self._z[:whole, :, _LAGS:-_LAGS])))
@@ -101,8 +101,9 @@ class Despread:
         total = float(power(m).sum())
         difference = total - 2 * abs(np.vdot(m[0], m[1]))
         # The passband makes neighbouring lags alike, which widens the noise's spread.
-        if difference > max(exceeded(m[0].size, _TORN_RARITY) / PASSBAND, _TORN_SHARE * total):
-            return CarrierReading(*coarse, torn=True)
+        threshold = noise_threshold(m[0].size, _LOSS_EXPONENT) / PASSBAND
+        if difference > max(threshold, _LOSS_SHARE * total):
+            return CarrierReading(*coarse, lost_samples=True)
         m = m[..., _LAGS]
         energy = max(float(power(m).sum()) - m.size, 1e-3)
         fine = float(np.angle(np.vdot(m[0], m[1]))) / math.tau
@@ -110,7 +111,7 @@ class Despread:
 
 
 def spectra(samples: Complex, chips: Complex, padding: int) -> Complex:
-    """The matches [..., frequency] of `samples` and `chips`, each [..., sample]."""
+    """The correlations [..., frequency] of `samples` and `chips`, each [..., sample]."""
     block = _block(chips.shape[-1])
     count = chips.shape[-1] // block
     sent, received = (
@@ -120,9 +121,9 @@ def spectra(samples: Complex, chips: Complex, padding: int) -> Complex:
     return np.fft.fft(np.vecdot(sent, received), padding * _BLOCKS)
 
 
-def exceeded(terms: float, rarity: float) -> float:
-    """What a sum of `terms` unit exponentials passes with a probability below exp(-`rarity`)."""
-    return terms + math.sqrt(2 * terms * rarity) + rarity
+def noise_threshold(terms: float, exponent: float) -> float:
+    """A sum of `terms` unit exponentials exceeds this with a probability below exp(-`exponent`)."""
+    return terms + math.sqrt(2 * terms * exponent) + exponent
 
 
 def _block(length: int) -> int:

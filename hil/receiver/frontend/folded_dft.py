@@ -25,7 +25,7 @@ def folded_dft(iq: IQ, first: int, step: int, count: int, bins: Whole, kernels: 
         raise ValueError("The capture does not hold every window.")
     # A sample as one word, I in its low half, lets the loop read whole vectors.
     words = np.ascontiguousarray(iq, "<i2").view("<i4")[..., 0]
-    words.setflags(write=False)  # One compiled version then serves every capture.
+    words.setflags(write=False)  # Numba compiles once for each type, read-only included.
     spectrum = np.empty((len(iq), len(bins), count), np.complex128)
     _transform(words, int(first), step, bins, kernels, spectrum)
     return spectrum

@@ -5,15 +5,15 @@ a gain h_ci:
 
     z_c[n] = sum_i h_ci p_i[n - d] + noise.
 
-In free timing they come twice, a period apart. The match at a delay is
+In free timing they come twice, a period apart. The normalised correlation at a delay is
 
     m_ci[d] = sum_n z_c[d + n] conj(p_i[n]) / sqrt(sum_n abs(z_c[d + n])^2).
 
 Against chips that are not there, m is complex Gaussian of unit variance. The gains are unknown, so
 the statistic is the sum of abs(m)^2 over rows, streams and periods, at the best d.
 
-Trying every d is dear. So the search looks first where the trigger, or a burst of wideband power,
-says that the preamble is.
+A search over every d is slow. So it begins near the delay that the trigger, or a burst of wideband
+power, suggests.
 """
 
 import math
@@ -29,29 +29,29 @@ from hil.phy.ofdm import preamble
 from hil.phy.plan import Plan
 from hil.phy.types import IQ, Complex, Real
 from hil.receiver.frontend.burst import block_length, find_burst
-from hil.receiver.frontend.despreading import CarrierReading, Despread, exceeded, spectra
+from hil.receiver.frontend.despreading import CarrierReading, Despread, noise_threshold, spectra
 from hil.receiver.frontend.mixing import phasors, power
 from hil.receiver.frontend.whitening import Whitened, quick_length
 
 #: The chance that noise passes for a preamble in one capture is below this.
 FALSE_ALARM = 1e-6
-#: A match whose frequency was chosen too must score this, to be as seldom noise.
-_RIVAL_SCORE = 1.15
-#: How many delays are checked for each other slot's preamble, of those at which their sum matches.
+#: A search over frequency too has more chances of a false alarm, so it needs this higher score.
+_OTHER_OFFSET_SCORE = 1.15
+#: How many delays `best_score` tries for each preamble.
 _CANDIDATES = 24
 
 
 @dataclass(frozen=True)
 class PreambleMatch:
-    """The best match of one preamble."""
+    """The correlation peak of one preamble."""
 
     #: The sample at which it begins, by the strongest path.
     position: int
-    #: The statistic over what noise could reach. Above 1 it is there.
+    #: The statistic divided by the detection threshold. Above 1 the preamble is detected.
     score: float
-    #: Whether it is also beyond what another preamble, alike on every chain, could reach.
+    #: Whether the statistic also exceeds what another slot's preamble could give.
     certain: bool
-    #: What it says of the carrier; None if it is not there.
+    #: The carrier offset measured on it; None if it is not detected.
     carrier: CarrierReading | None
 
 
@@ -91,16 +91,16 @@ class PreambleSearch:
         chips = self._chips(slot)
         return self._match(chips, int(self._everywhere(chips).argmax()))
 
-    def pursue(self, slot: int, rivals: Iterable[float] = ()) -> PreambleMatch:
+    def pursue(self, slot: int, other_offsets: Iterable[float] = ()) -> PreambleMatch:
         """As `find`, but quicker for a strong preamble, which is also found far off frequency.
 
-        A weak one is also looked for at the `rivals`, in cycles a sample from the undone offset.
+        A weak one is also looked for at `other_offsets`, in cycles a sample from `offset`.
         """
         chips = self._chips(slot)
         burst = self.burst.position if self.burst else None
         hint = burst if self._latency is None else self._latency
         if hint is None:
-            return self._or_rival(self.find(slot), chips, rivals)
+            return self._or_other_offset(self.find(slot), chips, other_offsets)
         near = self._match(chips, self._near(chips, hint))
         if near.certain:
             return near
@@ -110,13 +110,13 @@ class PreambleSearch:
                 return retuned
         position = int(self._everywhere(chips).argmax())
         match = near if position == near.position else self._match(chips, position)
-        return self._or_rival(match, chips, rivals)
+        return self._or_other_offset(match, chips, other_offsets)
 
     def best_score(self, slots: Iterable[int]) -> float:
         """The highest score among the preambles of `slots`, for the price of about one search.
 
-        Their sum matches wherever one of them does, though with all their noise. Each is then
-        tried at the sum's best delays, or at the trigger's.
+        The sum of their chips has a correlation peak wherever one of them has, though a noisier
+        one. Each is then tried at the sum's best delays, or around the trigger's delay.
         """
         frame, chips = self._frame, np.stack([self._chips(slot) for slot in slots])
         if self._latency is None:
@@ -141,13 +141,13 @@ class PreambleSearch:
         carrier = despread.reading() if score > 1 else None
         return PreambleMatch(position, score, top > self._certainty, carrier)
 
-    def _or_rival(
-        self, match: PreambleMatch, chips: Complex, rivals: Iterable[float]
+    def _or_other_offset(
+        self, match: PreambleMatch, chips: Complex, offsets: Iterable[float]
     ) -> PreambleMatch:
-        for rival in () if match.carrier else rivals:
-            turned = chips * phasors(rival, chips.shape[1], np.complex64)
+        for offset in () if match.carrier else offsets:
+            turned = chips * phasors(offset, chips.shape[1], np.complex64)
             found = self._match(chips, int(self._everywhere(turned).argmax()), retune=True)
-            if found.score > _RIVAL_SCORE:
+            if found.score > _OTHER_OFFSET_SCORE:
                 return found
         return match
 
@@ -177,7 +177,7 @@ class PreambleSearch:
         return first + int(np.einsum("pcid,pcd->d", power(matches), weights).argmax())
 
     def _at_any_frequency(self, chips: Complex, hint: int) -> int:
-        """As `_near`, for a preamble that turns too fast to match. One period's best row serves."""
+        """As `_near`, for a large carrier offset. It uses the first period's strongest row."""
         first, z = self._around(hint)
         row = z[0, power(z[0]).sum(axis=1).argmax()]
         windows = sliding_window_view(row, chips.shape[1])
@@ -186,10 +186,10 @@ class PreambleSearch:
 
 @lru_cache(maxsize=8)
 def _chips(frame: Frame, marker: int) -> Complex:
-    """Kept for the next few slots, which look for it if they may be stale."""
+    """Cached, because the next few slots search for it too, to detect a stale capture."""
     return preamble(frame, marker).astype(np.complex64)
 
 
 def _threshold(terms: int, frame: Frame) -> float:
     """What the statistic of noise exceeds at some delay with probability FALSE_ALARM."""
-    return exceeded(terms, math.log(frame.period / FALSE_ALARM))
+    return noise_threshold(terms, math.log(frame.period / FALSE_ALARM))

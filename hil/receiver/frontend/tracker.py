@@ -17,12 +17,12 @@ from hil.receiver.frontend.acquisition import Acquisition, unless_shared
 from hil.receiver.frontend.carrier import CarrierFilter
 from hil.receiver.frontend.preamble import PreambleMatch, PreambleSearch
 
-#: A kernel holds up to four buffers, so a stale capture is at most this many slots old.
+#: The IIO driver holds up to four buffers, so a stale capture is at most this many slots old.
 STALE_SLOTS = 4
 #: Another slot's preamble counts if it beats both the threshold and this slot's by this factor.
-#: The margin is for this slot's chips, which leak into every other match.
+#: The margin is for this slot's chips, which leak into every other correlation.
 _STALE_MARGIN = 2
-#: In cycles a preamble: an error that takes 1.3 dB off the match. Twice that is 16 kHz on the kits.
+#: In cycles a preamble: an error that costs 1.3 dB of correlation. Twice it is 16 kHz on the kits.
 _SEARCH_REACH = 0.3
 #: In so many unheard slots, a new ramp can take the carrier out of the search's reach.
 _LONG_SILENCE = 6
@@ -38,9 +38,9 @@ class SlotTiming:
     #: The preamble's score, in dB. Above 0 it was heard.
     marker_db: float = 0.0
     #: How far the carrier was from where it was looked for, in cycles a sample.
-    surprise: float = 0.0
-    #: Whether the preambles are not where an unbroken run of samples would have them.
-    torn: bool = False
+    offset_error: float = 0.0
+    #: Whether samples are missing from the capture, as the preambles' positions or a gap show.
+    lost_samples: bool = False
     #: Whether the capture plainly holds a preamble that could not be matched.
     unmatched: bool = False
 
@@ -52,8 +52,8 @@ class SlotTiming:
 class Tracker:
     """The filter is updated by the slots that hear the base station.
 
-    The others get its prediction and their best guess of a start. They are not dropped: too weak
-    to time, they are a measurement near zero wherever they are cut.
+    The other slots get the predicted offset, and the start with the best correlation. They are
+    kept: such a slot measures a power near zero wherever it is cut, which the fit needs to know.
     """
 
     def __init__(self, plan: Plan, acquisition: Acquisition, alone: bool = False) -> None:
@@ -79,7 +79,7 @@ class Tracker:
     def follow(self, slot: int, iq: IQ) -> SlotTiming:
         """Take the filter one slot on, and say how to demodulate that slot."""
         frame, expected = self.plan.frame, self._offset()
-        searched = [expected, *(expected + rival for rival in self._rivals())]
+        searched = [expected, *(expected + each for each in self._other_offsets())]
         search, match = self._search(slot, iq)
         if match.carrier:
             self._filter.update(self._elapsed, expected * frame.period, match.carrier)
@@ -93,8 +93,9 @@ class Tracker:
             offset=offset,
             clock=self._acquired.clock,
             marker_db=10 * math.log10(match.score + 1e-9),
-            surprise=min(abs(offset - each) for each in searched),
-            torn=bool(match.carrier and match.carrier.torn) or bool(self._slip(match)),
+            offset_error=min(abs(offset - each) for each in searched),
+            lost_samples=bool(match.carrier and match.carrier.lost_samples)
+            or bool(self._slip(match)),
             unmatched=not match.carrier and bool(search.burst and search.burst.plain),
         )
 
@@ -103,11 +104,12 @@ class Tracker:
         frame, cycles = self.plan.frame, self._filter.predict(self._elapsed)
         return unless_shared(frame, cycles, self._filter.deviation) / frame.period
 
-    def _rivals(self) -> list[float]:
-        """Where else to look, from the prediction, in cycles a sample.
+    def _other_offsets(self) -> list[float]:
+        """Other offsets to search at, relative to the prediction, in cycles a sample.
 
-        Two steps look like a ramp, whose prediction then runs away from a carrier that stands
-        still. And in a long silence a ramp may have begun: each direction is tried in turn.
+        The filter takes two frequency steps for a ramp, and its prediction then leaves a carrier
+        that is steady. So the last measured offset is tried. After many unheard slots a real ramp
+        may have begun, so an offset above and one below are tried in turn.
         """
         frame, predict = self.plan.frame, self._filter.predict
         reach = _SEARCH_REACH / frame.preamble_length
@@ -129,5 +131,5 @@ class Tracker:
             search = PreambleSearch(
                 self.plan, iq, self._offset(), acquired.clock, latency, self._alone
             )
-            self._searched = (iq, slot, search, search.pursue(slot, self._rivals()))
+            self._searched = (iq, slot, search, search.pursue(slot, self._other_offsets()))
         return self._searched[2:]

@@ -1,4 +1,4 @@
-"""Flatten a capture's spectrum, so that a wideband preamble stands out from the tones.
+"""Weight a capture by its inverse power spectrum, so that a wideband preamble stands out.
 
 The matched filter for coloured noise divides each chain's spectrum by its own smoothed power. That
 notches out the tones, a jammer's too. What remains of a strong jammer is the splatter of its symbol
@@ -25,11 +25,11 @@ from hil.receiver.frontend.split_fft import SplitFFT
 PASSBAND = 0.375
 #: Whitening works on bands narrow enough to notch one tone, and wide enough to measure a power.
 _BANDS_PER_SUBCARRIER, _MIN_BAND_BINS = 2, 16
-#: This share of the mean energy is added at every delay, so that a silent stretch cannot match.
+#: This share of the mean energy is added at every delay, so that silence cannot score high.
 _ENERGY_FLOOR = 0.01
-#: Decorrelation lifts no row by more than this in power: beyond it lies rounding error.
-_MOST_LIFT = 1e5
-#: As many as NumPy transforms at once.
+#: The largest power gain that decorrelation gives a row. More would only amplify rounding error.
+_MAX_GAIN = 1e5
+#: NumPy's FFT transforms this many rows at once.
 _FFT_ROWS = 4
 
 
@@ -85,7 +85,7 @@ def _decorrelated(spectrum: Complex) -> Complex:
     levels, directions = np.linalg.eigh(covariance)
     if not levels[-1] > 0:
         return spectrum
-    gains = np.sqrt(spectrum.shape[1] / np.maximum(levels, levels[-1] / _MOST_LIFT))
+    gains = np.sqrt(spectrum.shape[1] / np.maximum(levels, levels[-1] / _MAX_GAIN))
     return (directions * gains).conj().T.astype(np.complex64) @ spectrum
 
 

@@ -1,8 +1,8 @@
 """Lawson and Hanson's active-set method, on an updated Cholesky factor of the columns in use.
 
 The full gradient is taken only now and then, to shortlist the steepest columns. Between two such
-rounds only the shortlist is priced. Each round also recomputes the residual and takes a Newton
-step, so the rounding of the normal equations does not build up.
+rounds only the shortlist's gradient is computed. Each round also recomputes the residual and takes
+a Newton step, so the rounding of the normal equations does not build up.
 """
 
 import math

@@ -8,7 +8,7 @@ from hil.phy.types import Real, Whole
 from hil.receiver.compiled import compiled
 
 #: Ideal beams put about 1e-15 of their peak outside their lobes. That is rounding, and a solver
-#: that believed it would give a cell that was never probed an enormous power.
+#: that used it would give a cell that was never probed an enormous power.
 OFF_LOBE = 1e-12
 MAX_LISTED_ENTRIES = 2**24
 

@@ -13,8 +13,8 @@ from hil.receiver.gridfit.matrix import Design
 MAX_ACTIVE = 640
 #: The gradient method ends when no slope exceeds this share of norm(column) norm(b).
 TOLERANCE = 1e-13
-#: Two cells that the same beams probed differ only by the weights' rounding. The slope between
-#: them is real but tiny and never fades, so after PATIENCE steps this much is accepted.
+#: Two cells that the same beams probed differ only by the weights' rounding. The gradient
+#: between them is tiny but hardly falls, so after PATIENCE steps this looser tolerance applies.
 STALLED_TOLERANCE, PATIENCE = 1e-9, 10_000
 MAX_STEPS = 100_000
 

@@ -17,7 +17,7 @@ def projected_powers(plan: Plan, observation: Observation) -> tuple[Real, Real]:
 
 
 def contiguous(plan: Plan, observation: Observation) -> tuple[Complex, Complex]:
-    """One layout and precision, so that one compiled version serves and nothing is overrun."""
+    """The values and known symbols in one layout. Kernels check no bounds, so this does."""
     values = np.require(observation.values, np.complex128, ["C", "W"])
     known = np.require(plan.known_symbols[: len(values)], np.complex128, ["C", "W"])
     if values.shape != (len(known), plan.chains, *known.shape[1:]):

@@ -15,7 +15,7 @@ from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
 from hil.receiver.detect.jamming import detect_jamming
 from hil.receiver.frontend.acquisition import acquire
-from hil.receiver.frontend.vitals import has_gap
+from hil.receiver.frontend.raw_checks import has_gap
 from hil.receiver.gridfit.projection import projected_powers
 from hil.receiver.online import Receiver
 from hil.sim.oscillators import Offsets

@@ -1,8 +1,8 @@
-"""What a capture's raw samples show of the receive chains, and of lost samples.
+"""Checks on a capture's raw samples: each chain's noise, identical chains, and lost samples.
 
-Each chain's own noise is taken beyond the outermost tones, through a window whose sidelobes keep
-the tones out. A jammer's symbol edge would still splash there. It falls into the same half of every
-symbol, so the quieter half is used.
+The noise is measured at two frequencies beyond the outermost tones, through a window whose low
+sidelobes keep the tones out. A jammer's symbol edge still leaks to those frequencies. It falls into
+the same half of every symbol, so the quieter half is used.
 """
 
 from dataclasses import dataclass
@@ -18,24 +18,24 @@ from hil.phy.types import IQ, Complex
 _WINDOW = (0.35875, -0.48829, 0.14128, -0.01168)
 #: A longer window would cost more, and tell no more.
 _MOST_SAMPLES = 128
-#: Every so many samples are compared, which shows a gap from about five times as many on.
+#: The gap test compares samples this far apart, and detects gaps about five times as long or more.
 _STRIDE = 8
-#: How seldom noise may look like a gap, in one slot.
+#: The probability that noise is taken for a gap, in one slot.
 _FALSE_ALARM = 1e-8
 #: A signal that spans no more than this is rounded to one value for long stretches.
 _FEW_COUNTS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Vitals:
+class ChainNoise:
     #: The covariance of the noise in one subcarrier, [chain, chain], and how many values gave it.
     noise: Complex
     snapshots: int
     #: Pairs of chains whose samples vary, and are the same.
-    copies: tuple[tuple[int, int], ...]
+    identical_chains: tuple[tuple[int, int], ...]
 
 
-def vitals(plan: Plan, iq: IQ, start: int) -> Vitals:
+def chain_noise(plan: Plan, iq: IQ, start: int) -> ChainNoise:
     """Of the slot whose first prefix begins at `start`."""
     frame, kernel = plan.frame, _kernel(plan.frame, plan.mirrored)
     symbols = iq[:, start : start + frame.probing_length].reshape(
@@ -48,10 +48,10 @@ def vitals(plan: Plan, iq: IQ, start: int) -> Vitals:
     quieter = min(values, key=lambda half: np.vdot(half, half).real)
     snapshots = quieter.shape[1]
     noise = np.vecdot(quieter, quieter[:, None]) / snapshots
-    return Vitals(noise, snapshots, _copies(symbols[:, 0]))
+    return ChainNoise(noise, snapshots, _identical(symbols[:, 0]))
 
 
-def _copies(iq: IQ) -> tuple[tuple[int, int], ...]:
+def _identical(iq: IQ) -> tuple[tuple[int, int], ...]:
     """The pairs of chains whose samples are the same, and not constant."""
     chains = [chain.tobytes() for chain in iq]
     pairs = ((a, b) for b in range(len(iq)) for a in range(b) if chains[a] == chains[b])
@@ -71,7 +71,7 @@ def has_gap(frame: Frame, iq: IQ, start: int) -> bool:
     runs, moving = edges[1::2] - edges[::2], len(equal) - np.count_nonzero(equal)
     if not (len(runs) and moving):
         return False
-    # Weak noise is often rounded alike. Each further equal pick then has this chance.
+    # Weak noise often rounds to equal values. A run of them continues with this probability.
     chance = len(runs) / (len(runs) + moving)
     rare = len(runs) * chance ** (runs.max() - 1) < _FALSE_ALARM
     return bool(rare and np.ptp(iq.astype(int), axis=1).max() > _FEW_COUNTS)
