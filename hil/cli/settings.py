@@ -98,15 +98,15 @@ class Settings:
     ) -> None:
         """Warn of each option that changes nothing at any point of the grid.
 
-        `unused` has the keys that this command never reads, as patterns for `_matches`, each under
+        `unused` has the keys that this command never reads, as patterns for `matches`, each under
         the end of its sentence "It has no effect ...". `real` is as in `idle_notices`.
         """
         from hil.config.effect import idle_notices
 
         left = {option: key for key, option in self.options.items()}
         for why, patterns in (unused or {}).items():
-            no_effect([option for option, key in left.items() if _matches(key, patterns)], why)
-            left = {option: key for option, key in left.items() if not _matches(key, patterns)}
+            no_effect([option for option, key in left.items() if matches(key, patterns)], why)
+            left = {option: key for option, key in left.items() if not matches(key, patterns)}
         for text in idle_notices(setup.asked, left, self.grid, real):
             warn(text)
 
@@ -141,7 +141,7 @@ def with_settings(
     return decorate
 
 
-def _matches(key: str, patterns: str) -> bool:
+def matches(key: str, patterns: str) -> bool:
     """As in a .gitignore: "channel.* !leakage_db" is every key of that table but one."""
     from hil.config.load import dotted
 

@@ -11,14 +11,16 @@ from typer import Option
 
 from hil.cli import flags
 from hil.cli import options as opt
-from hil.cli.settings import EQUIPMENT, Settings, with_settings
+from hil.cli.settings import EQUIPMENT, Settings, matches, with_settings
 from hil.errors import InputError
 
-_UNUSED = {
-    "on Monte Carlo, which has no radios and is perfectly synchronised": f"{EQUIPMENT} timing "
-    "oscillators.* channel.leakage_db waveform.preamble_symbols *.gain_db *.if_hz *.converter.* "
-    "*.mirrored *.chips *.tx_port *.rx_gain_mode *.tr_control"
-}
+_OF_RADIOS = (
+    f"{EQUIPMENT} timing oscillators.* leakage_db waveform.preamble_symbols *.gain_db *.if_hz "
+    "*.converter.* *.mirrored *.chips *.tx_port *.rx_gain_mode *.tr_control"
+)
+_UNUSED = {"on Monte Carlo, which has no radios and is perfectly synchronised": _OF_RADIOS}
+#: Keys that have no effect, and those that a row shows anyway.
+_NOT_ADDED = f"{_OF_RADIOS} backend board_seed calibration impairments.*"
 
 
 @with_settings(flags.all_but("--backend --timing --calibration --board-seed --trial"))
@@ -62,9 +64,12 @@ def simulate(
     key = opt.key_from(key_file)
     setup = settings.load(bench, timing="triggered")
     settings.warn_unused(setup, _UNUSED, real=False)
-    # A row shows every key of the grid, so that it tells what --set has changed.
-    assigned = [name for name, option in settings.options.items() if option.startswith("--set")]
-    grid = settings.grid | {name: settings.values[name] for name in assigned}
+    # A row shows every key of the grid, so single values of --set go there too.
+    grid = settings.grid | {
+        name: settings.values[name]
+        for name, option in settings.options.items()
+        if option.startswith("--set") and not matches(name, _NOT_ADDED)
+    }
     for path in filter(None, (csv, plot)):
         check_new(path)
     if plot:

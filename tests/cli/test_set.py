@@ -49,13 +49,13 @@ def test_every_flag_names_a_key():
 def test_monte_carlo_agrees_with_python_and_shows_the_keys(bench):
     grid = {"ue.lobes": [1, 4], "path_powers_db": [[0], [0, -3]], "waveform.streams": [2]}
     words = ["simulate", *QUICK, "--set", "ue.lobes=1,4", "--set", "path_powers_db=[0],[0,-3]"]
-    words += ["--set", "waveform.streams=2"]
+    words += ["--set", "waveform.streams=2", "--set", "timing=free"]
     rates = hil.simulate(bench, grid=grid, trials=3, receivers="paper", workers=1)
     for line, rate in zip(json_lines(*words), rates, strict=True):
         powers = list(rate.bench.channel.path_powers_db)
         assert line == rate.to_json() | {"channel.path_powers_db": powers}
     text = run(*words, "--csv", "a.csv", "--plot", "a.svg").stdout.splitlines()
-    assert "waveform.streams 2" in text[1]
+    assert "waveform.streams 2" in text[1] and "timing" not in text[1]
     assert text[2].split()[:2] == ["ue.lobes", "channel.path_powers_db"]
     assert text[4].split()[:2] == ["1", "[0,-3]"]
     rows = list(csv.DictReader(Path("a.csv").read_text().splitlines()))
