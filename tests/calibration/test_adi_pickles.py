@@ -95,6 +95,7 @@ def write_as_adi_would(bench):
         Path(f"{name}_cal_val.pkl").write_bytes(pickle.dumps(values))
 
 
+@pytest.mark.slow
 def test_an_import_takes_the_steering_sign():
     bench = load_bench("phaser", board_seed=6)
     write_as_adi_would(bench)

@@ -8,6 +8,7 @@ from support import LAB_BENCHES, SHORT, emulated, json_lines, run, saved
 import hil
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAB_BENCHES)
 def test_the_template_calibrates_and_its_ue_then_finds_the_angle(name):
     run("init", "lab.toml", "--bench", name)
@@ -24,6 +25,7 @@ def test_the_template_calibrates_and_its_ue_then_finds_the_angle(name):
     assert errors[0] < 1 < errors[1]
 
 
+@pytest.mark.slow
 def test_the_doctor_finds_a_dead_element_and_an_unlocked_oscillator(libiio):
     changes = {"inject_jammer": True, "channel": "los", "bs.kit": "adar1000-eval", **SHORT}
     changes["bs.transceiver"] = "ad9081"

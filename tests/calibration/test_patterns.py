@@ -36,7 +36,9 @@ def measured(name="phaser", role="ue"):
     return bench, hil.read_calibration(line["calibration"])
 
 
-@pytest.mark.parametrize(("name", "role"), [("phaser", "ue"), ("fmcomms5", "bs")])
+@pytest.mark.parametrize(
+    ("name", "role"), [("phaser", "ue"), pytest.param("fmcomms5", "bs", marks=pytest.mark.slow)]
+)
 def test_patterns_are_those_of_the_hidden_antennas_in_every_sweep(name, role):
     bench, calibration = measured(name, role)
     setup = resolve(replace(bench, seed=5, trial=3))
@@ -53,6 +55,7 @@ def test_patterns_are_those_of_the_hidden_antennas_in_every_sweep(name, role):
     assert mismatch(ideal * patterns_of(calibration, role).at(sines)) < 0.1 * mismatch(ideal)
 
 
+@pytest.mark.slow
 def test_a_recording_and_its_export_keep_them():
     bench, calibration = measured()
     calibration.save("cal.json")
@@ -69,6 +72,7 @@ def test_a_recording_and_its_export_keep_them():
     assert bare.estimates["robust"].fine_deg != live.estimates["robust"].fine_deg
 
 
+@pytest.mark.slow
 def test_only_a_file_with_patterns_has_format_2():
     calibration = measured()[1]
     assert calibration.format_version == 2
@@ -99,6 +103,7 @@ def test_damaged_patterns_are_refused(key, change, cause):
         parse_calibration(stored)
 
 
+@pytest.mark.slow
 def test_hardware_is_turned_while_muted_and_a_missed_turn_costs_only_its_angle(libiio):
     setting = {"board_seed": 1, "no_jammer": True, "timing": "triggered"}
     setup, asked = procedure.steady_setup(hil.load_bench("phaser", **setting)), []

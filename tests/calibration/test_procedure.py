@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from msgspec.structs import replace
-from support import KIT_BENCHES, emulated, json_lines, run
+from support import KIT_BENCHES, SHORT, emulated, json_lines, run
 
 import hil
 from hil import HilError, InputError, load_bench
@@ -45,8 +45,8 @@ def written(calibration, name="cal.json"):
     [
         *((name, 1, ["ue"]) for name in KIT_BENCHES[2:]),
         ("phaser", 1, None),
-        ("phaser", 6, None),
-        ("stingray-phaser", 1, ["bs"]),
+        pytest.param("phaser", 6, None, marks=pytest.mark.slow),
+        pytest.param("stingray-phaser", 1, ["bs"], marks=pytest.mark.slow),
         ("fmcomms5", 2, ["jammer"]),
     ],
 )
@@ -65,9 +65,10 @@ def test_hidden_errors_are_found_in_free_timing(name, boards, roles):
         assert phase_deg < 3 * array.residual_phase_deg + 0.05
 
 
+@pytest.mark.slow
 def test_two_antennas_do_not_swap_their_gains():
     for boards in range(6):
-        bench = load_bench("adrv9009", board_seed=boards, timing="triggered")
+        bench = load_bench("adrv9009", board_seed=boards, timing="triggered", **SHORT)
         for role, array in calibrate(bench).arrays.items():
             assert errors(bench, role, array)[1] < 0.3
 
@@ -77,11 +78,12 @@ def test_the_boards_above_have_both_signs():
     assert signs == {1, -1}
 
 
+@pytest.mark.slow
 def test_calibration_mends_alignment():
     def aligned(**changes):
         cases = ({"arrival_deg": angle} for angle in (-50, -15, 15, 32))
         runs = [
-            hil.sweep("phaser", board_seed=1, channel="los", slots=30, **c, **changes)
+            hil.sweep("phaser", board_seed=1, channel="los", slots=30, **SHORT, **c, **changes)
             for c in cases
         ]
         return sum(run.results["paper"].aligned for run in runs), runs[0]
@@ -94,6 +96,7 @@ def test_calibration_mends_alignment():
     assert count < 2 and "Uncalibrated" in first.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_gain_law_is_measured(monkeypatch):
     law = ((0, -28.0), (32, -12.0), (64, -6.0), (127, 0.0))
     monkeypatch.setattr(
@@ -101,7 +104,7 @@ def test_the_gain_law_is_measured(monkeypatch):
         "board_response",
         lambda b, r: (it := board_response(b, r)) and replace(it, gain_law=law),
     )
-    measured = calibrate(load_bench("phaser", board_seed=1), Procedure(gain_law=True))
+    measured = calibrate(load_bench("phaser", board_seed=1, **SHORT), Procedure(gain_law=True))
     codes, levels = np.transpose(measured.arrays["ue"].gain_law)
     assert levels == pytest.approx(np.interp(codes, *np.transpose(law)), abs=0.3)
 
@@ -151,6 +154,7 @@ def test_a_file_from_windows_reads_the_same():
     assert read_calibration(path) == phaser()
 
 
+@pytest.mark.slow
 def test_the_command_on_the_emulator(libiio):
     flags = ("--bench", "phaser", "--backend", "emulated", "--board-seed", 2, "--out", "cal.json")
     (line,) = json_lines("calibrate", *flags)
@@ -160,6 +164,7 @@ def test_the_command_on_the_emulator(libiio):
     assert "never overwritten" in run("calibrate", *flags, status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_retune_invalidates_the_chain_offsets(libiio):
     with emulated("fmcomms5", channel="los", board_seed=1, slots=6) as (_, wired):
         wired = load_bench(wired, **{"safety.band_hz": [5e9, 6e9]})
@@ -183,6 +188,7 @@ def test_a_retune_invalidates_the_chain_offsets(libiio):
         assert not any(recording.header.calibration["arrays"]["ue"]["chain_phase_deg"])
 
 
+@pytest.mark.slow
 def test_one_chain_needs_turning_and_a_missed_turn_is_noticed(libiio):
     Path("b.toml").write_text('base = "phaser"\n[bs]\nkit = "adar1000-eval"')
     with emulated("b.toml", channel="los", board_seed=1, no_jammer=True) as (emulator, bench):

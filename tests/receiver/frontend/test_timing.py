@@ -28,6 +28,7 @@ def swept(bench):
         return result, recording.records, recording.segments[0].notes, receiver
 
 
+@pytest.mark.slow
 def test_the_carrier_is_acquired_and_tracked_through_drift():
     bench = load_bench("phaser", slots=80, channel="los", **{"oscillators.drift_ppm": 0.3})
     _, records, notes, _ = swept(bench)
@@ -48,6 +49,7 @@ def test_projection_still_removes_the_known_symbols(name):
     assert (first.mean() - receiver.observation().noise_power) < 10**-2.8 * second.mean()
 
 
+@pytest.mark.slow
 def test_slots_that_hardly_hear_the_base_station_are_kept():
     result, records, _, receiver = swept(small(timing="free", slots=60, channel="los"))
     heard = np.array([record.heard for record in records])
@@ -56,6 +58,7 @@ def test_slots_that_hardly_hear_the_base_station_are_kept():
     assert abs((second - first)[~heard].mean()) < 0.02 * (second - first)[heard].mean()
 
 
+@pytest.mark.slow
 def test_the_preamble_is_found_under_a_strong_jammer():
     records = swept(load_bench("adrv9009", slots=20, sjr_db=-30, channel="los", departure_deg=30))[
         1
@@ -107,6 +110,7 @@ def test_a_sample_that_the_sounding_lost_too_does_not_pass_for_a_clock():
     assert "Samples were lost" in receiver.observation().warnings[0]
 
 
+@pytest.mark.slow
 def test_a_free_clock_is_measured_on_tones_of_unequal_strength():
     plan = make_schedule(resolve(load_bench(timing="free", slots=1))).plan
     time = np.arange(plan.frame.capture_length)

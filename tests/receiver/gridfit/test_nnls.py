@@ -115,6 +115,7 @@ def test_large_arrays_are_solved_without_a_full_matrix():
     assert slope[x > 0].min() > -1e-9
 
 
+@pytest.mark.slow
 def test_a_large_fit_with_nearly_equal_columns_converges():
     arrays = {f"{role}.antennas": 128 for role in ("bs", "jammer", "ue")}
     (rate,) = hil.simulate(slots=1000, trial=3, trials=1, receivers=["paper"], workers=1, **arrays)
