@@ -86,6 +86,3 @@ class FitJob:
 def _same(these: Iterator[Any], those: Iterator[Any]) -> bool:
     """Whether one table begins with the whole of the other."""
     return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(these, those, strict=False))
-
-
-Job = FitJob
