@@ -22,11 +22,14 @@ DATA_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".csv", ".json", ".toml", ".pt",
 #: A user's `random.py` or `hil.py` never hides one of these.
 LIBRARIES = {*sys.stdlib_module_names, "hil", "numpy", "scipy"}
 HIL = Path(__file__).parents[2]
-_LIBRARY_FOLDERS: tuple[str | Path, ...] = (
-    HIL,
-    sysconfig.get_path("stdlib"),
-    site.getusersitepackages(),
-    *site.getsitepackages(),
+_LIBRARY_FOLDERS = tuple(
+    os.path.normcase(f"{each}{os.sep}")
+    for each in (
+        HIL,
+        sysconfig.get_path("stdlib"),
+        site.getusersitepackages(),
+        *site.getsitepackages(),
+    )
 )
 
 
@@ -84,11 +87,12 @@ def root_of(module: str) -> Path:
 
 def is_installed(path: Path) -> bool:
     """Whether the file belongs to Python, to hil or to an installed package."""
-    # `pip install --target` and a cluster's modules install into other folders.
-    on_path = (it for it in (path, *path.parents) if it.parent in map(Path, sys.path))
-    return any(map(path.is_relative_to, _LIBRARY_FOLDERS)) or any(
-        each.name in _installed_in(each.parent) for each in on_path
-    )
+    if os.path.normcase(path).startswith(_LIBRARY_FOLDERS):
+        return True
+    # `pip install --target` and a cluster's modules install into other folders of sys.path.
+    searched = set(map(Path, sys.path))
+    tops = (each for each in (path, *path.parents) if each.parent in searched)
+    return any(each.name in _installed_in(each.parent) for each in tops)
 
 
 def digest(sources: Iterable[Source], extra: bytes) -> str:
