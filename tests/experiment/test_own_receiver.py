@@ -75,7 +75,9 @@ def test_a_failure_leaves_the_radios_muted_and_the_recording_whole(libiio):
     assert (replayed.slots, replayed.partial, "paper" in replayed.results) == (3, False, True)
 
 
-@pytest.mark.parametrize("name", ["lab", "trap.py:f", "trap:f"])
+@pytest.mark.parametrize(
+    "name", ["lab", *(pytest.param(it, marks=pytest.mark.slow) for it in ("trap.py:f", "trap:f"))]
+)
 def test_no_stored_name_is_imported_and_a_resume_asks_again(tmp_path, name):
     Path("trap.py").write_text("open('sprung', 'w').close()\ndef f(): pass")
     (info := tmp_path / "trap-1.dist-info").mkdir()

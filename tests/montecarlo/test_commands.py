@@ -84,6 +84,7 @@ def test_bad_input_is_refused_before_any_work(cli, line, words):
     assert Path("taken.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "CONNECT_TIMEOUT_S", 0.2)
@@ -93,6 +94,7 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
     assert status == 1 and "No Dask scheduler answers" in err
 
 
+@pytest.mark.slow
 def test_reproduce_writes_one_page_whose_numbers_are_those_of_simulate(cli):
     status, out, err = cli("reproduce --trials 1 --seed 5 --workers 1 --out paper.html")
     page, data = Path("paper.html").read_text(), rows("paper.csv")

@@ -77,6 +77,7 @@ def test_the_defaults_land_near_the_paper_and_the_jammer_defeats_the_unaware_rec
     assert unaware.p_ba < 0.35
 
 
+@pytest.mark.slow
 def test_a_row_is_the_same_alone_as_in_a_grid():
     names = ["keyed", "paper", "unaware", "no-jammer", "exhaustive"]
     grid = {"slots": [25, 10], "case": [3, 2], "no_jammer": [True, False]}

@@ -67,7 +67,12 @@ def test_an_interrupted_job_goes_on_and_leaves_nothing_behind(journals):
 
 
 @pytest.mark.parametrize(
-    "other", [{"seed": 1}, {"sjr_db": -6}, {"trials": 75}, {"key": bytes(32)}, {"ue.lobes": 3}]
+    "other",
+    [{"seed": 1}]
+    + [
+        pytest.param(each, marks=pytest.mark.slow)
+        for each in ({"sjr_db": -6}, {"trials": 75}, {"key": bytes(32)}, {"ue.lobes": 3})
+    ],
 )
 def test_another_job_takes_nothing_from_a_journal_even_under_its_name(journals, other):
     interrupt(**other)
@@ -78,6 +83,7 @@ def test_another_job_takes_nothing_from_a_journal_even_under_its_name(journals, 
     assert resumed()[1] == 0
 
 
+@pytest.mark.slow
 def test_other_code_another_key_or_an_edited_trace_starts_afresh(tmp_path, monkeypatch):
     interrupt(key=bytes(32))
     assert resumed(key=bytes(31) + b"1")[1] == 0

@@ -50,7 +50,7 @@ def check(path):
 
 @pytest.mark.parametrize(
     ("truth", "closed_loop"),
-    [(False, False), pytest.param(True, False, marks=pytest.mark.slow), (True, True)],
+    [(False, False), *(pytest.param(True, it, marks=pytest.mark.slow) for it in (False, True))],
 )
 def test_the_file_is_sound_halfway_through_every_write(tmp_path, monkeypatch, truth, closed_loop):
     path, states, write = tmp_path / "run.h5", [], os.pwrite
@@ -90,6 +90,7 @@ def test_a_flag_is_set_only_after_its_content_is_synced(tmp_path, monkeypatch):
     assert before_flags == ["sync"] * (SLOTS + 3)
 
 
+@pytest.mark.slow
 def test_a_full_disk_at_any_write_is_an_error_that_loses_nothing(tmp_path, monkeypatch):
     header, write, left = made.header("free", truth=False, slots=2), os.pwrite, 0
 
@@ -130,6 +131,7 @@ for number in itertools.count():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_sigkill_leaves_files_that_open_and_resume(tmp_path, seed):
     command, tests = [sys.executable, "-c", _VICTIM, tmp_path], Path(__file__).parents[1]
     with subprocess.Popen(command, cwd=tests, stdout=subprocess.PIPE) as victim:

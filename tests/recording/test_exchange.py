@@ -68,8 +68,8 @@ def chosen(path):
     ("timing", "datatype", "joined", "level"),
     [
         ("triggered", "ci16_le", False, 1),
-        ("triggered", "cf32_le", True, 1e-9),
-        ("triggered", "cf64_be", False, 1e9),
+        pytest.param("triggered", "cf32_le", True, 1e-9, marks=pytest.mark.slow),
+        pytest.param("triggered", "cf64_be", False, 1e9, marks=pytest.mark.slow),
         ("free", "cf32_le", False, 1),
     ],
 )
@@ -87,6 +87,7 @@ def test_a_capture_of_fewer_slots_is_partial(bench, made_with):
 
 
 @pytest.mark.parametrize("timing", ["triggered", "free"])
+@pytest.mark.slow
 def test_another_seed_is_refused_rather_than_answered(bench, tmp_path, timing):
     meta = save(over_the_air(bench, timing))
     wrong = ["import", meta, *bench, "--timing", timing, "--trial", 1]
@@ -146,6 +147,7 @@ def keyed_cell(path):
     return line["results"]["keyed"]["aod_index"], line["results"]["keyed"]["aoa_index"]
 
 
+@pytest.mark.slow
 def test_a_keyed_waveform_has_a_fresh_nonce_that_import_finds(bench, tmp_path):
     run("keygen", "k")
     keyed = [*bench, "--key-file", "k"]

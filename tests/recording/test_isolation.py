@@ -61,6 +61,7 @@ def _own_child(monkeypatch):
     isolation._end_child()
 
 
+@pytest.mark.slow
 def test_threads_share_one_child_which_is_replaced_after_a_crash(_own_child):
     with ThreadPoolExecutor(4) as pool:
         said = list(pool.map(lambda name: verdict(name_the_process, name), "abcdefgh"))

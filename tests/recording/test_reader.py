@@ -213,6 +213,7 @@ def original(tmp_path_factory):
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=60)
 @given(changes=st.lists(st.tuples(st.integers(0, 2**16), st.integers(1, 255)), max_size=4))
+@pytest.mark.slow
 def test_flipped_bytes_never_give_other_samples_or_a_traceback(original, changes):
     path, content, places = original
     damaged = bytearray(content)

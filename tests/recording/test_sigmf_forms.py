@@ -103,6 +103,7 @@ def test_each_type_that_fills_its_width(swept, datatype):
     ("datatype", "times", "plus"),
     [("ci32_le", 1, 0), ("ci32_be", 2**16, 0), ("cu16_le", 1, 2048), ("cu32_le", 1, 2**31)],
 )
+@pytest.mark.slow
 def test_counts_in_a_wider_type_come_back_exactly(swept, datatype, times, plus):
     assert imported(swept, save("rx", swept[2] * times + plus, datatype)).clipped_slots == 0
 
@@ -214,6 +215,7 @@ def test_an_archive_with_a_collection(swept):
 
 
 @pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.slow
 def test_without_a_collection_the_names_give_the_order(swept, packed):
     chains(swept[2], ("run/ch9", "run/ch10"))
     run("waveform", "--bench", swept[0], "--out", "run/a")
@@ -238,6 +240,7 @@ def test_an_export_of_hil_comes_back_from_an_archive(swept):
     assert (line["backend"], line["iq_sha256"]) == ("sim", swept[1].iq_sha256)
 
 
+@pytest.mark.slow
 def test_a_bad_archive_is_refused_and_writes_nothing_outside(swept, monkeypatch):
     save("run/rx", swept[2])
     for mode in ("w", "w:gz", "w:xz"):
@@ -261,6 +264,7 @@ def test_a_bad_archive_is_refused_and_writes_nothing_outside(swept, monkeypatch)
     assert "limit" in refusal(swept, pack("zeros", mode="w:xz"))
 
 
+@pytest.mark.slow
 def test_slots_of_another_length_are_not_taken_for_spare_samples():
     """In triggered timing, where nothing else would show that they drift."""
     bench = hil.load_bench(**SMALL, no_jammer=True, channel="los")
@@ -287,9 +291,10 @@ def tagged(meta, tags):
 
 @pytest.mark.parametrize(
     "slots",
-    [[5.01], *slow([0.3], [1], [4], [8.99], [1.5, 3, 4.5, 6, 7.5]), np.arange(0.07, 9, 0.07)],
+    [[5.01], [0.3], [1], [4], [8.99], [1.5, 3, 4.5, 6, 7.5], np.arange(0.07, 9, 0.07)],
     ids=["in a slot", "in the sounding", "after it", "at an edge", "at the end", "some", "many"],
 )
+@pytest.mark.slow
 def test_time_tags_do_not_break_a_stream(swept, slots):
     tags = {
         start: {"datetime": f"2026-01-01T00:00:{start / 30.72e6:012.9f}Z", "frequency": 2.2e9}
@@ -329,11 +334,13 @@ def test_a_stream_that_breaks_inside_a_slot_is_refused(swept, key, lost):
         ("datetime", ("2026-01-01T00:00:00.000Z", "2026-01-01T00:00:00.500Z"), 300),
     ],
 )
+@pytest.mark.slow
 def test_a_break_between_slots_or_in_the_time_alone_is_warned_of(swept, key, values, past):
     tags = {0: {key: values[0]}, 5 * swept[2].shape[1] + past: {key: values[1]}}
     assert f"core:{key}" in imported(swept, tagged(save("rx", swept[2]), tags)).warnings[-1]
 
 
+@pytest.mark.slow
 def test_captures_of_one_slot_each_may_lie_apart_but_not_be_retuned_in_silence(swept):
     tags = {n * swept[2].shape[1]: {"global_index": n * 10**6} for n in range(9)}
     assert imported(swept, tagged(save("a", swept[2]), tags)).warnings == swept[1].warnings

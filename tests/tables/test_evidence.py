@@ -39,6 +39,7 @@ def test_a_blocked_link_gives_no_sure_answer(kind):
 
 
 @pytest.mark.parametrize("probes", [24, 256])
+@pytest.mark.slow
 def test_weights_that_do_not_belong_are_named(probes):
     powers, weights, truth = sweeps(probes)
     sound = hil.fit(powers, weights, BEAMS_DEG)

@@ -82,6 +82,7 @@ def test_a_field_of_a_struct_cannot_be_named():
         open_table("t.mat:r.rss", "table")
 
 
+@pytest.mark.slow
 def test_a_file_that_hangs_hdf5_is_refused(monkeypatch):
     matlab_hdf5(text=str)
     Path("t.mat").write_bytes(with_endless_heap(Path("t.mat")))
