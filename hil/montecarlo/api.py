@@ -75,7 +75,7 @@ def simulated(
     watcher: Watcher | None,
     schemes: Iterable[UserCode] = (),
 ) -> Iterator[list[Rate]]:
-    """The rates, for a block that saves them: if it fails, the next run need not compute again."""
+    """Yield the rates. The journal is kept until the block ends well, so save them inside it."""
     watcher, keyed = watcher or Watcher(), key is not None
     settings = [modelled(each) for each in expand(bench, grid)]
     if any(each.board_seed is not None or each.calibration for each in settings):

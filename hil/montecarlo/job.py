@@ -42,7 +42,7 @@ class Task(Table, frozen=True, kw_only=True):
     points: tuple[Point, ...]
     first: int
     count: int
-    #: The job's `inputs_digest`, which whoever runs the task must have too.
+    #: The job's `inputs_digest`. A worker whose own differs refuses the task.
     inputs: str
 
 
@@ -70,7 +70,7 @@ class Job:
         for each in self.points:
             by_channel[replace(each.bench, experiment=Experiment())].append(each)
         self.tasks: list[Task] = []
-        # A partial result is taken up only by a job with the same digest.
+        # Only a job with the same digest resumes from this one's journal.
         libraries = [version(name) for name in ("numpy", "numba")]
         digest = hashlib.sha256(msgspec.json.encode([libraries, trials, key, self.points]))
         digest.update(msgspec.json.encode([(it.noun, it.name, it.digest) for it in self.code]))
@@ -85,7 +85,7 @@ class Job:
 
     @property
     def obstacle(self) -> str:
-        """Why no other process can take part, if so."""
+        """Why the job cannot be sent to workers; empty if it can."""
         return " ".join(each.obstacle for each in self.code if each.obstacle)
 
     def packed_code(self) -> bytes:

@@ -23,7 +23,7 @@ def journal_folder() -> Path:
 
 
 class Journal:
-    """A journal that cannot be kept costs a warning, never the job."""
+    """If the file cannot be written, the job goes on without it, with a warning."""
 
     def __init__(self, digest: str, warn: Callable[[str], None]) -> None:
         self._digest, self._warn = digest, warn

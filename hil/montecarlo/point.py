@@ -1,4 +1,4 @@
-"""One receiver at one setting, in a form under which equal work compares equal."""
+"""One receiver at one setting, normalised so that the same work is done only once."""
 
 import dataclasses
 import os
@@ -31,7 +31,7 @@ class Point(Table, frozen=True, kw_only=True):
 
 
 def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
-    """What `receiver` is measured on at this setting, with every idle setting at its default."""
+    """What `receiver` is measured on at this setting, with keys of no effect at their defaults."""
     refuse_sample_effects(bench)
     refuse_faults(bench)
     experiment = bench.experiment

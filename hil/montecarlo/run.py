@@ -1,4 +1,4 @@
-"""Carry a job out: take up its journal, farm out the rest, and add up the tallies."""
+"""Run a job: read its journal, give the remaining tasks to workers, and add up the tallies."""
 
 import contextlib
 from collections.abc import Iterator

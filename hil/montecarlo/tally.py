@@ -12,7 +12,7 @@ LOSS_STEP_DB = 1e-6
 @dataclass(frozen=True)
 class Tally:
     trials: int = 0
-    #: Bit t is set if trial t was aligned. Differences on common draws need more than the count.
+    #: Bit t is set if trial t was aligned. A paired comparison needs more than the count.
     hits: int = 0
     within_1db: int = 0
     found: int = 0
@@ -51,7 +51,7 @@ def score(cell: tuple[int, int] | None, truth: Truth) -> Tally:
 def difference(a: Tally, b: Tally) -> tuple[float, float]:
     """P_BA of `a` less that of `b` on the same trials, and the half-width of its 95 % interval.
 
-    Half a trial added to each outcome (Agresti and Min) keeps few trials from looking certain.
+    Half a trial is added to each outcome (Agresti and Min), or few trials would give a zero width.
     """
     wins, losses = (a.hits & ~b.hits).bit_count(), (b.hits & ~a.hits).bit_count()
     count = a.trials + 2

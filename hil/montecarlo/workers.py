@@ -55,7 +55,7 @@ def run_locally(
 
 def serve() -> None:
     """A worker: answer each line of standard input. A failure ends it, for the parent to redo."""
-    # The pipes move aside, so that users' code can neither print into them nor read from them.
+    # The pipes get new descriptors, so that users' code cannot print into them or read from them.
     with (
         contextlib.suppress(Exception),
         open(os.dup(0), "rb") as tasks,

@@ -64,9 +64,9 @@ class ClosedLoop:
         self.schedule.plan.beams_changed()
 
     def retrace(self, recorded: Plan, heard: Receiver) -> int | None:
-        """Choose again for the slots of a broken sweep. Returns the first that comes out otherwise.
+        """Run the scheme again on an interrupted sweep. Returns the first slot whose beams differ.
 
-        This tells another scheme from the recorded one, and gives one with a memory its past.
+        This detects a scheme other than the recorded one, and restores a scheme's internal state.
         """
         plan = self.schedule.plan
         for slot in range(heard.slots):
@@ -98,7 +98,7 @@ class ClosedLoop:
 
 
 def _read_only(record: Any) -> Any:
-    """A dataclass with views of its arrays, so that a slip cannot change what is recorded."""
+    """A copy with read-only views of its arrays, so that a scheme cannot change the recording."""
     views = {k: v.view() for k, v in vars(record).items() if isinstance(v, np.ndarray)}
     for view in views.values():
         view.flags.writeable = False

@@ -29,7 +29,7 @@ class Scheme:
     name: str
     #: The unit-norm beams [slot, beam, antenna] of the base station and of the UE, in advance.
     beams: Callable[[Setup], tuple[Complex, Complex]] = random_probing
-    #: A `next_slot.Chooser`, which closes the loop and overrules `beams` slot by slot.
+    #: A `next_slot.Chooser`, which closes the loop: it replaces `beams` slot by slot.
     chooser: UserCode | None = None
     #: The slots that it needs to probe every pair of beams, if it takes them in turn.
     full_sweep: Callable[[Setup], int] | None = None
@@ -54,7 +54,7 @@ class Scheme:
     ) -> tuple[Schedule, ClosedLoop | None]:
         """The sweep, and the loop that must fill its beams in, if it is closed.
 
-        `beams` are the scheme's own as steered, if the caller has them already.
+        `beams` are the scheme's realised beams, if the caller has computed them already.
         """
         beams = beams or probing_beams(setup, *self.beams(setup))
         schedule = make_schedule(setup, key, nonce, beams)
@@ -87,7 +87,7 @@ def scheme_named(name: str, own: Iterable[UserCode] = ()) -> Scheme:
 
 
 def fixed_schedule(setup: Setup, key: bytes | None, nonce: bytes | None = None) -> Schedule:
-    """For other tools to play, which cannot close a loop."""
+    """The schedule for a waveform that other tools play. A closed-loop scheme is refused."""
     schedule, loop = scheme_named(setup.experiment.probing).begin(setup, key, nonce)
     if loop:
         raise InputError(

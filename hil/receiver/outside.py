@@ -15,7 +15,7 @@ from hil.receiver.observation import Observation
 
 
 def estimate(code: UserCode, plan: Plan, observation: Observation) -> Estimate:
-    """It gets copies, which it may change, and which lead to no later slot."""
+    """It gets copies. It may change them, and cannot reach later slots through a view's base."""
     result = code(copy.deepcopy(plan), copy.deepcopy(observation))
     if not isinstance(result, Estimate):
         raise code.error(f"returned {_brief(result)}. Return hil.Estimate(power, cell).")

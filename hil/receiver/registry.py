@@ -66,7 +66,7 @@ def choose(
 
 
 def most_trusted(names: Iterable[Chosen]) -> Estimator | None:
-    """Whose confidence may end a sweep: by preference one that resists a slot-aware jammer."""
+    """The receiver whose confidence may end a sweep; first, one that resists slot-aware jamming."""
     confident = (each for each in map(lookup, names) if each.gives_confidence)
     return max(confident, key=lambda each: each.resists_slot_aware, default=None)
 
