@@ -24,7 +24,7 @@ from hil.testbed import live_bench
 
 @pytest.fixture(autouse=True)
 def quick_collection():
-    """Closing a radio collects garbage. This keeps it from walking every object of pytest's."""
+    """Closing a radio collects garbage. This excludes all objects from before the test."""
     gc.freeze()
     yield
     gc.unfreeze()
@@ -34,7 +34,7 @@ def quick_collection():
 def threaded_nodes(monkeypatch):
     """Run a command's own nodes as threads, with the real drivers and no watchdog.
 
-    As processes they take seconds to start. The tests of safety need them so.
+    Node processes take seconds to start. The safety tests still use those.
     """
 
     @contextlib.contextmanager
@@ -51,6 +51,12 @@ def threaded_nodes(monkeypatch):
             yield addresses
 
     monkeypatch.setattr(live_bench, "node_processes", start)
+
+
+def slow(*cases):
+    """Cases of a parametrised test that only `make test-all` runs."""
+    rows = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [pytest.param(*row, marks=pytest.mark.slow) for row in rows]
 
 
 def bench_of(kit):

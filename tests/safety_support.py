@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
+from radio_cases import slow
 from support import KIT_BENCHES, LAB_BENCHES, saved, silent, started
 
 from hil import load_bench
@@ -20,9 +21,13 @@ _FORKS.set_forkserver_preload(["support", "hil.doctor.on_air", "hil.experiment.r
 
 
 def benches(*always):
-    """Runs a test on the benches named, and with HIL_SAFETY_BENCHES=all on every other too."""
+    """Runs a test on the benches named, and with HIL_SAFETY_BENCHES=all on every other too.
+
+    All but the first are slow.
+    """
     more = KIT_BENCHES + LAB_BENCHES if os.environ.get("HIL_SAFETY_BENCHES") == "all" else ()
-    return pytest.mark.parametrize("name", list(dict.fromkeys([*always, *more])))
+    first, *others = dict.fromkeys([*always, *more])
+    return pytest.mark.parametrize("name", [first, *slow(*others)])
 
 
 @contextlib.contextmanager

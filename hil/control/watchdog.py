@@ -22,11 +22,11 @@ from hil.radio.mute import silence, warn_unmuted
 
 #: A node mutes this long after it last heard its coordinator.
 LEASE_S = 1.5
-#: Longer than the lease, so that a node never believes that a watched radio is still on.
-PATIENCE_S = 1.7
+#: Longer than the lease, so a node already counts its radio as muted when the watchdog mutes it.
+TIMEOUT_S = 1.7
 
 _HELD, _IDLE, _FIRE = b"h", b"i", b"f"
-_REASSURE_S = 0.1
+_HEARTBEAT_S = 0.1
 
 
 class Watchdog:
@@ -41,7 +41,7 @@ class Watchdog:
             bufsize=0,
             start_new_session=True,
         )
-        self._said = (_IDLE, 0.0)
+        self._last_sent = (_IDLE, 0.0)
         self._write(msgspec.json.encode(station) + b"\n")
         output = self._process.stdout
         if not (output and select.select([output], [], [], 30)[0] and output.readline()):
@@ -53,8 +53,8 @@ class Watchdog:
         if self._process.poll() is not None:
             raise HilError("The transmit watchdog has died, so the node stops. Start it again.")
         word, now = _HELD if held else _IDLE, time.monotonic()
-        if word != self._said[0] or now > self._said[1] + _REASSURE_S:
-            self._said = (word, now)
+        if word != self._last_sent[0] or now > self._last_sent[1] + _HEARTBEAT_S:
+            self._last_sent = (word, now)
             self._write(word)
 
     def fire(self) -> None:
@@ -82,11 +82,11 @@ def _watch() -> None:
     print("ready", flush=True)
     held, words = False, b"."
     while words:
-        spoke = bool(select.select([0], [], [], PATIENCE_S if held else None)[0])
+        spoke = bool(select.select([0], [], [], TIMEOUT_S if held else None)[0])
         words = os.read(0, 4096) if spoke else _FIRE
         if _FIRE in words or (held and not words):
             try:
-                silence(station, keep_trigger=bool(words))  # A node that lives may go on.
+                silence(station, keep_trigger=bool(words))  # A live node may resume.
             except HilError as error:
                 warn_unmuted(station.role, error)
         held = words.endswith(_HELD)

@@ -15,7 +15,7 @@ from hil.errors import HilError
 
 
 def dump_text(bench: Bench, findings: Iterable[Finding], coordinator: Coordinator | None) -> str:
-    """It has no finding's wording and no bench file, which name addresses, serials and keys."""
+    """It omits the findings' text and the bench file, which name addresses, serials and keys."""
     versions = {name: metadata.version(name) for name in ("hil", "pyadi-iio", "pylibiio")}
     nodes: dict[str, Any] = {}
     for role in coordinator.addresses if coordinator else ():

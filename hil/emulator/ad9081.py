@@ -63,7 +63,7 @@ class EmulatedAd9081(EmulatedTransceiver):
         control["jesd204_fsm_state"].before_read = self._progress
         control["powerdown"].after_write = self._switch_power
         dac.debug = flags("pl_ddr_fifo_enable")
-        self._scramble()
+        self._randomise_phase()
         return [control, dac, *([older_engine()] if self.image.older_tdd else [])]
 
     @property
@@ -155,7 +155,7 @@ class EmulatedAd9081(EmulatedTransceiver):
         path |= flags("main_ffh_gpio_mode_en") | numbers("main_nco_ffh_index", 15)
         path |= numbers("main_nco_ffh_select", 15)
         for stage in ("main", "channel"):
-            settings[f"{stage}_nco_frequency"].after_write = self._scramble
+            settings[f"{stage}_nco_frequency"].after_write = self._randomise_phase
             path[f"{stage}_nco_phase"] = Attribute(examples=("90000",))
         if output:
             return settings | {

@@ -62,7 +62,7 @@ class EmulatedAd936x(EmulatedTransceiver):
         return Image(tdd=_TDD if can_trigger else None)
 
     def boot(self) -> list[Device]:
-        self._chips = [_Chip(name, self.model, self._scramble) for name in self.model.phys]
+        self._chips = [_Chip(name, self.model, self._randomise_phase) for name in self.model.phys]
         dac, *others = devices = _cores(self.model)
         #: By direction, whether a Pluto's FPGA resamples by 8.
         self._by_eight = {True: False, False: False}
@@ -76,14 +76,14 @@ class EmulatedAd936x(EmulatedTransceiver):
         super().leave_tuned(lo_hz)
         bandwidth = str(round(min(0.8 * self.frame.sample_rate, 40e6)))
         for chip in self._chips:
-            chip.rate.on_write = self._scramble
+            chip.rate.on_write = self._randomise_phase
             chip.tracking.value = chip.tracking.neutral = "0"
             for output in (False, True):
                 chip.device.channel("voltage0", output)["rf_bandwidth"].value = bandwidth
 
     def open(self, device: Device, samples: int, mask: int, cyclic: bool) -> Buffer:
         if device.name == self.model.adc and any(chip.tracking.number for chip in self._chips[1:]):
-            self._scramble()
+            self._randomise_phase()
         return super().open(device, samples, mask, cyclic)
 
     def sends_by_itself(self, channel: int) -> bool:

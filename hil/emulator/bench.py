@@ -119,7 +119,7 @@ class Emulator:
         return {key: form.format(HOST, self.servers[key].port) for key, form in forms.items()}
 
     def wire(self, bench: Bench, instruments: bool = False) -> Bench:
-        """`bench` with this emulator's addresses, and what else hardware insists on.
+        """`bench` with this emulator's addresses, and the safety keys that hardware requires.
 
         Instruments that it lists are wired up; with `instruments`, all three are.
         """
@@ -196,7 +196,7 @@ class Emulator:
         def capture(count: int) -> IQ:
             heard, wanted = air.capture(senders, listener, count), air.frame.capture_length
             if 0 < count - wanted < _MOST_PADDING:
-                # The air draws its noise by the count, and padding must not change a slot.
+                # The noise depends on the count, and padding must not change a slot's samples.
                 heard[:, :wanted] = air.capture(senders, listener, wanted)
             return np.pad(heard, ((0, channels - len(heard)), (0, 0), (0, 0)))
 

@@ -48,7 +48,7 @@ class Attribute:
     parse: Callable[[str], str] | None = None
     #: What another program might write, where neither `choices` nor `limits` say.
     examples: tuple[str, ...] = ()
-    #: Any value but `neutral` spoils the samples of these directions, "rx" and "tx".
+    #: Any value but `neutral` corrupts the samples of these directions, "rx" and "tx".
     spoils: str = ""
     neutral: str = ""
 
@@ -115,7 +115,7 @@ def chosen(name: str, value: str, choices: str) -> Attributes:
 
 
 def spoiling(sides: str, attributes: Attributes) -> Attributes:
-    """Mark settings under which the samples are right only at their present values."""
+    """Mark settings that corrupt the samples whenever they differ from their present values."""
     for each in (it for it in attributes.values() if it.writable):
         each.spoils, each.neutral = sides, each.value
     return attributes

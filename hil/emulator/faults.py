@@ -22,7 +22,7 @@ FAULTS = {
     "error": "an instrument queues an error",
 }
 INSTRUMENT_FAULTS = {"silence", "dropped_link", "late", "no_value", "error"}
-#: These do not strike a number of times. They last.
+#: These have no count: they stay until the emulator ends.
 LASTING_FAULTS = {"dead_rx_dma", "dead_tx_dma", "no_antenna"}
 RADIO_FAULTS = FAULTS.keys() - {"late", "no_value", "error"}
 
@@ -36,7 +36,7 @@ class Faults:
         self._after: Counter[str] = Counter()
 
     def inject(self, kind: str, count: int = 1, after: int = 0) -> None:
-        """Let `after` chances pass, then strike at the next `count`."""
+        """Let `after` operations succeed, then make the next `count` fail."""
         if kind not in FAULTS:
             raise InputError(f"There is no fault {kind!r}. {suggest(kind, FAULTS)}")
         with self._lock:

@@ -28,7 +28,7 @@ class Board:
     lock: threading.RLock
     faults: Faults
     transceiver: EmulatedTransceiver | None = None
-    #: Freezes the bench as this board's receiver hears it, given whether it is triggered.
+    #: Takes a snapshot of what this board's receiver hears, given whether it is triggered.
     listen: Callable[[bool], Snapshot] | None = None
     #: Called when a buffer is opened.
     before_buffer: Callable[[], None] = lambda: None

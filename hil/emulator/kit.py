@@ -18,9 +18,9 @@ from hil.sim.boards import board_response, output_error_db
 
 #: The carrier that a powered transmitter leaks, against a full-scale tone.
 LO_LEAKAGE_DB = -55.0
-#: What a converter lets out of its oscillator, whatever its transceiver does.
+#: The oscillator power that a converter leaks, even with its transceiver muted.
 CONVERTER_LEAKAGE_DBM = -30.0
-#: A radio further than this from the bench's carrier is not heard. Within it, it is on tune.
+#: A radio further than this from the bench's carrier is not heard. A closer one has no offset.
 _TUNING_HZ = 1e3
 
 
@@ -61,7 +61,7 @@ class EmulatedKit:
         self.frontend: EmulatedFrontend | None = on.frontend if on else None
         if board and it.frontend and not on:
             self.frontend = board(it, it.frontend, self.transceiver)
-        #: None where the lab sets its own, which is then taken to be right.
+        #: None where hil drives no oscillator. It is then assumed to be set correctly.
         self.oscillator: EmulatedOscillator | None = None
         if it.converter and it.converter.adf4371:
             self.oscillator = EmulatedAdf4371(it.converter.adf4371.device or "adf4371-0")

@@ -6,7 +6,7 @@ from functools import partial
 from hil.emulator.context import Attribute, Device, IioChannel, flags, refuse
 from hil.emulator.scpi import Handler
 
-#: After a retune, so many readings find the loop unlocked.
+#: After a retune, this many readings find the loop unlocked.
 _SETTLING_READS = 2
 #: The range of RF8, RFAUX8, RF16 and RF32.
 _ADF4371_OUTPUTS = ((62.5e6, 8e9), (62.5e6, 8e9), (8e9, 16e9), (16e9, 32e9))
@@ -15,7 +15,7 @@ _ADF4371_OUTPUTS = ((62.5e6, 8e9), (62.5e6, 8e9), (8e9, 16e9), (16e9, 32e9))
 class EmulatedOscillator:
     def __init__(self) -> None:
         self.hertz = 7e9
-        #: Without it the loop does not lock, and wanders off.
+        #: Without it the loop does not lock.
         self.has_reference = True
         self._settling = 0
 

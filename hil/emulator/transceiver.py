@@ -66,7 +66,7 @@ class EmulatedTransceiver:
     def __init__(self, model: Transceiver, frame: Frame, image: Image) -> None:
         self.model, self.frame, self.image = model, frame, image
         self.faults = Faults()
-        #: Retunes and tracked captures so far. Each turns the second chip's phase to a new value.
+        #: Retunes and tracked captures so far. Each gives the second chip a new phase.
         self._retunes = 0
         self.tdd = EmulatedTddEngine(frame, image.tdd) if image.tdd else None
         self.devices = self.boot() + (self.tdd.devices if self.tdd else [])
@@ -94,7 +94,7 @@ class EmulatedTransceiver:
         for channel in range(self.model.channels):
             for output in (False, True):
                 self._lo(channel, output).value = str(round(lo_hz))
-                self._lo(channel, output).on_write = self._scramble
+                self._lo(channel, output).on_write = self._randomise_phase
                 port = self._port(channel, output).attributes
                 port["sampling_frequency"].value = str(round(self.frame.sample_rate))
         self._tones(0)[1]["phase"].value = str(STAMP_PHASE)
@@ -153,7 +153,7 @@ class EmulatedTransceiver:
         return samples
 
     def sends_by_itself(self, channel: int) -> bool:
-        """Whether a test mode has taken the DAC from the FPGA."""
+        """Whether a test mode drives the DAC in place of the FPGA."""
         raise NotImplementedError
 
     def gives_pattern(self, channel: int) -> bool:
@@ -187,7 +187,7 @@ class EmulatedTransceiver:
         moved = channel > 1 and self._retunes
         return float(Draws(self._retunes, "retune").uniform(1)[0]) if moved else 0.0
 
-    def _scramble(self) -> None:
+    def _randomise_phase(self) -> None:
         self._retunes += 1
 
     def _moves(self, transmit: bool) -> bool:

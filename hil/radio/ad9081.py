@@ -28,7 +28,7 @@ _NO_HOPPING = all_at(
 
 
 class Ad9081(TransceiverDriver):
-    """A node puts its gain into the samples, so that it only ever asks for 0 dB here."""
+    """A node applies its gain to the samples, so it always asks this driver for 0 dB."""
 
     TEST_MODES_OFF = (
         (_PHY, "", {"loopback_mode": "0"}),
@@ -83,8 +83,8 @@ class Ad9081(TransceiverDriver):
             self.set(f"{self.side}_{stage}_nco_phases", [0] * count)
         # No attribute shows whether another program has written an NCO, so the X-band platform
         # always restarts. A restart may send tones: without a muted array, do it only if needed.
-        doubtful = not self.is_stamped() or self.sdr.jesd204_fsm_state != _LINKS_RUNNING
-        if it.is_x_band or self.phase_moved or doubtful:
+        state_unknown = not self.is_stamped() or self.sdr.jesd204_fsm_state != _LINKS_RUNNING
+        if it.is_x_band or self.phase_moved or state_unknown:
             self._restart_links()
             self.stamp()
         if it.transmits:
@@ -128,6 +128,6 @@ class Ad9081(TransceiverDriver):
         return 20 * math.log10(scale / UNITY_SCALE) if scale else -math.inf
 
     def _scale(self, channel: int) -> Any:
-        """By its name: pyadi-iio's lists have the channels in the context's order."""
+        """Found by name, because pyadi-iio's lists have the channels in the context's order."""
         phy = self.station.transceiver.phys[0]
         return libiio.attribute(self.sdr.ctx, phy, "channel_nco_gain_scale", f"voltage{channel}_i")

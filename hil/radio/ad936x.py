@@ -62,7 +62,7 @@ class Ad936x(TransceiverDriver):
             self._set_mode(context, phy)
         changed = super().restore(context)
         if not it.transmits:
-            # Quadrature tracking turns one chip's phase against the other's.
+            # Quadrature tracking shifts the phase between two chips.
             tracking = {"quadrature_tracking_en": str(int(it.chains <= 2))}
             changed |= known_state.apply(context, [(_PHY, "in voltage0", tracking)])
         if self.frame.sample_rate > _UNFILTERED_FLOOR:
@@ -93,7 +93,7 @@ class Ad936x(TransceiverDriver):
         libiio.attribute(context, phy, "ensm_mode").value = mode
 
     def _initialise_for_fdd(self, context: Any, phy: str) -> None:
-        """Only a reset leaves TDD mode. It powers the transmitter up, behind the muted Phaser."""
+        """Only a reset leaves TDD mode. That powers the transmitter, but the Phaser is muted."""
         steps = {
             "adi,frequency-division-duplex-mode-enable": 1,
             "adi,ensm-enable-txnrx-control-enable": 0,
@@ -107,7 +107,7 @@ class Ad936x(TransceiverDriver):
             self.silence(context)
 
     def _set_rate(self, context: Any, phy: str, always: bool) -> bool:
-        """Without the FIR filter, whose delay and gain depend on who loaded it."""
+        """Also switch the FIR filter off: its delay and gain depend on the taps last loaded."""
         rate = libiio.attribute(context, phy, "sampling_frequency", "voltage0", output=False)
         filters = (
             libiio.attribute(context, phy, "filter_fir_en", "voltage0", o) for o in (False, True)

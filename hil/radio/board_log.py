@@ -19,7 +19,7 @@ _IDENTITY = re.compile(
 )
 _PRIVATE = re.compile(r"serial|uuid|unique|addr|host|(^|[-_,])(mac|ip|key|uri)($|[-_,])", re.I)
 #: Reading this can start a test of the chip's interface.
-_NOT_PASSIVE = "bist_timing_analysis"
+_UNSAFE_TO_READ = "bist_timing_analysis"
 
 
 class BoardLog:
@@ -97,7 +97,7 @@ def _attributes(context: Any) -> Iterator[tuple[str, Any]]:
         places |= {f"{_place(channel)} ": channel.attrs for channel in device.channels}
         for place, attributes in places.items():
             for key, attribute in attributes.items():
-                if key != _NOT_PASSIVE and not _PRIVATE.search(key):
+                if key != _UNSAFE_TO_READ and not _PRIVATE.search(key):
                     yield f"{_title(device)} {place}{key}", attribute
 
 

@@ -13,7 +13,7 @@ PLAIN_VISA = ("@py", "@ivi", "")
 
 
 def _library(config: Instruments) -> str:
-    """A file may come from anyone, so the user's own environment must name the same library."""
+    """A bench file must not load code, so the user's environment must name the same library."""
     name = config.visa_library
     if name not in (*PLAIN_VISA, os.environ.get("PYVISA_LIBRARY")):
         raise InputError(

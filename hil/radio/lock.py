@@ -25,7 +25,7 @@ def host_file(purpose: str, uri: str) -> str:
 
 @contextlib.contextmanager
 def exclusive(uri: str) -> Iterator[None]:
-    """The lock dies with its process, so a killed node never leaves a radio locked."""
+    """The lock ends with its process, so a killed node never leaves a radio locked."""
     import fcntl  # Windows has none, and imports this module to run simulated nodes.
 
     path = host_file("radio", uri)

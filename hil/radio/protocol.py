@@ -23,14 +23,14 @@ class RadioError(HilError):
 
 
 class RadioInfo(Table, frozen=True, kw_only=True):
-    """What a radio says of itself once it is open."""
+    """What an open radio reports about itself."""
 
     kit: str
     model: str = ""
     serial: str = ""
     firmware: str = ""
     rx_gain_db: tuple[float, float]
-    #: On boards with two transceiver chips, changes with each retune: that scrambles their phase.
+    #: On a board with two chips, a stamp that changes whenever the phase between them may have.
     tuning: str = ""
     #: The oscillator of its converter, if hil drives one.
     oscillator: str = ""
@@ -38,7 +38,7 @@ class RadioInfo(Table, frozen=True, kw_only=True):
 
 
 class Radio(Protocol):
-    """A transceiver and its array, in one role. There are no timestamps: order is all there is."""
+    """A transceiver and its array, in one role. Samples have no timestamps, only an order."""
 
     def open(self) -> RadioInfo:
         """Connect, mute and tune."""

@@ -1,4 +1,4 @@
-"""A SCPI connection over PyVISA that never mistakes one answer for another."""
+"""A SCPI connection over PyVISA that never returns a late answer for the next query."""
 
 import contextlib
 import math
@@ -26,7 +26,7 @@ class Scpi:
     def __init__(
         self, name: str, config: Instrument, commands: Commands, library: str, table: str = ""
     ) -> None:
-        """`table` is the instrument's in a bench file, if not under [instruments]."""
+        """`table` names its table in a bench file, if that is not under [instruments]."""
         self._table = table or f"instruments.{name}"
         self.name, self._config, self._commands, self._library = name, config, commands, library
         self._resource: Any = None
@@ -135,11 +135,11 @@ class Scpi:
         raise _LinkError("the answer is empty")
 
     def _drain(self) -> str:
-        """Take what the instrument sends unasked, which would pass for the next answer."""
+        """Read what the instrument sends unasked, which would be mistaken for the next answer."""
         import pyvisa
 
         heard = b""
-        # Only streams greet. On other buses, reading without having asked is an error.
+        # Only sockets and serial ports send greetings. On other buses, this read is an error.
         if re.search(r"^ASRL|::SOCKET$", self._config.resource.strip(), re.IGNORECASE):
             self._resource.timeout = _QUIET_MS
             with contextlib.suppress(pyvisa.VisaIOError):

@@ -20,7 +20,7 @@ def receive_dma(driver: TransceiverDriver) -> DmaVerdict:
     """The caller mutes afterwards, which ends the pattern."""
     if not _switch_on(driver.sdr, driver.RECEIVE_PATTERN):
         return "unknown"
-    return "works" if _hears(driver.sdr, driver.station) else "dead"
+    return "works" if _captures_signal(driver.sdr, driver.station) else "dead"
 
 
 def transmit_dma(driver: TransceiverDriver) -> DmaVerdict:
@@ -40,10 +40,10 @@ def transmit_dma(driver: TransceiverDriver) -> DmaVerdict:
         tones = [(dac, "out altvoltage*[02468]", tone) for dac in station.transceiver.dacs]
         known_state.apply(sdr.ctx, tones)
 
-    if _hears(sdr, station):
+    if _captures_signal(sdr, station):
         return "unknown"
     dds(0.25)
-    if not _hears(sdr, station):
+    if not _captures_signal(sdr, station):
         return "unknown"
     dds(0)
     tone = 2**13 * np.exp(2j * np.pi * np.arange(_SAMPLES) / _PERIOD)
@@ -51,7 +51,7 @@ def transmit_dma(driver: TransceiverDriver) -> DmaVerdict:
         buffers.push(sdr, [tone] * len(sdr.tx_enabled_channels))
     except TimeoutError:
         return "dead"
-    return "works" if _hears(sdr, station) else "dead"
+    return "works" if _captures_signal(sdr, station) else "dead"
 
 
 def _switch_on(sdr: Any, mode: known_state.Settings) -> bool:
@@ -62,7 +62,7 @@ def _switch_on(sdr: Any, mode: known_state.Settings) -> bool:
     return bool(steps)
 
 
-def _hears(sdr: Any, station: Station) -> bool:
+def _captures_signal(sdr: Any, station: Station) -> bool:
     """Whether a capture arrives, with a large signal on each of the node's channels."""
     sdr.rx_buffer_size = _SAMPLES
     try:

@@ -6,10 +6,10 @@ from typing import Any
 
 from hil.radio import libiio
 
-#: The engine under both of its names. An older core has the second too, with `en` for `enable`.
+#: The engine under both of its names. An older core also has the second, but `en` for `enable`.
 NAMES = ("iio-axi-tdd-0", "axi-core-tdd")
 IDLE, RUNNING = "0", "3"
-#: A disabled engine finishes its frame first, and the longest period lasts half of this.
+#: A disabled engine finishes its frame first, which lasts at most half of this time.
 _STOPPING_S = 0.5
 
 #: Values by output (None for the engine itself) and attribute.
@@ -25,10 +25,10 @@ class Engine:
         return libiio.attribute(self._context, self._name, key, channel)
 
     def start(self, settings: Settings) -> None:
-        """An enabled engine drops settings without a word."""
+        """Disable it first: an enabled engine silently ignores new settings."""
         enable, state = self.attribute("enable"), self.attribute("state")
         enable.value = "0"
-        within(_STOPPING_S, lambda: state.value == IDLE)
+        wait_until(_STOPPING_S, lambda: state.value == IDLE)
         for (output, key), value in settings.items():
             self.attribute(key, output).value = (
                 f"{value:.6f}" if key.endswith("_ms") else f"{value:d}"
@@ -36,9 +36,10 @@ class Engine:
         enable.value = "1"
 
     def rest(self, levels: Sequence[int]) -> None:
-        """Leave it stopped, with its outputs, as far as it has them, at these levels.
+        """Leave it stopped, with each output that it has at the given level.
 
-        No register shows where they rest. They take their polarities only while it is enabled.
+        An output takes its polarity only while the engine is enabled, so enable it once. No
+        register shows the present levels, so this is done every time.
         """
         outputs = len(libiio.device(self._context, self._name).channels)
         self.start(resting(levels[:outputs]))
@@ -60,7 +61,7 @@ def resting(levels: Sequence[int]) -> Settings:
     return settings
 
 
-def within(seconds: float, condition: Callable[[], bool]) -> bool:
+def wait_until(seconds: float, condition: Callable[[], bool]) -> bool:
     deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() > deadline:

@@ -245,7 +245,7 @@ class TransceiverDriver:
             known_state.ensure(first["sampling_frequency"], full_rate, f"the rate of {core.name}")
 
     def _dma_alignment(self, channels: int) -> int:
-        """The kernel rounds a buffer down to whole words of the DMA, and does not say so."""
+        """The kernel silently rounds a buffer down to whole words of the DMA."""
         core = self.sdr._txdac if self.station.transmits else self.sdr._rxadc
         reported = core.buffer_attrs.get("length_align_bytes")
         word = int(reported.value) if reported else _WIDEST_WORD_BYTES

@@ -64,8 +64,8 @@ class TddTrigger(Trigger):
             (None, "sync_reset"): 1,
             (None, "frame_length_ms"): self._frame.period * sample_ms,
         }
-        # Both outputs are high for the first ticks of a frame. They get there from their boot
-        # polarities, so that even a killed run leaves a board that can send and capture.
+        # Both outputs are high for the first ticks of a frame. They keep their boot polarities, so
+        # that even a killed run leaves a board that can send and capture.
         for output in (1, 2):
             wanted[output, "on_raw" if levels[output] else "off_raw"] = _PULSE_TICKS
             wanted[output, "enable"] = 1
@@ -88,7 +88,7 @@ class TddTrigger(Trigger):
                 f"the TDD engine of the board at {self._uri} was stopped, by `hil stop`, the "
                 "watchdog or another program. Resume the run, with a new trigger pulse."
             )
-        if not tdd.within(self._timeout_s, lambda: state.value == tdd.RUNNING):
+        if not tdd.wait_until(self._timeout_s, lambda: state.value == tdd.RUNNING):
             raise RadioError(
                 f"no trigger pulse has reached the board at {self._uri}. Send one to all the "
                 "boards once they are open, or use --timing free."

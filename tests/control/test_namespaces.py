@@ -36,6 +36,7 @@ def hosts(libiio):
         yield ("ip", "netns", "exec", DESK), ("ip", "netns", "exec", RACK)
 
 
+@pytest.mark.slow
 def test_a_sweep_across_hosts_and_a_pulled_cable(hosts):
     desk, rack = hosts
     run("node-keys", "keys")

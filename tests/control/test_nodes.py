@@ -116,6 +116,7 @@ def test_repeated_and_late_requests_are_not_carried_out():
         assert not on_air
 
 
+@pytest.mark.slow
 def test_a_bad_network_never_shifts_a_slot(monkeypatch):
     expected = hil.sweep(BENCH, receivers=["paper"]).iq_sha256
     mishaps = []
@@ -266,6 +267,7 @@ def test_a_stalled_coordinator_keeps_its_node_but_not_its_transmitter(monkeypatc
         assert on_air and stalled.still_on(["bs"])
 
 
+@pytest.mark.slow
 def test_a_transmitter_whose_node_vanishes_is_reported(capsys):
     with contextlib.ExitStack() as node:
         address, _ = node.enter_context(base_station())

@@ -1,6 +1,7 @@
 """Whatever ends a sweep, the emulator must see its transmitters go dark."""
 
 import contextlib
+import json
 import os
 import signal
 import subprocess
@@ -8,8 +9,19 @@ from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
+from radio_cases import slow
 from safety_support import benches, fully_muted, standalone_nodes
-from support import LAB_BENCHES, emulated, eventually, json_lines, run, saved, silent, started
+from support import (
+    LAB_BENCHES,
+    SHORT,
+    emulated,
+    eventually,
+    json_lines,
+    run,
+    saved,
+    silent,
+    started,
+)
 
 import hil
 from hil import HilError, InputError, load_bench
@@ -44,8 +56,9 @@ def children(pid):
 
 
 @benches("stingray-phaser", "phaser", *LAB_BENCHES)
+@pytest.mark.slow
 def test_boards_boot_loud_and_end_muted(name):
-    with emulated(name, slots=3) as (emulator, bench):
+    with emulated(name, slots=3, **SHORT) as (emulator, bench):
         radio = emulator.kits["ue"].transceiver
         assert radio.powered(0) and radio.dac(0).any()
         assert name == "x-band" or not silent(emulator)  # Its array boots disabled.
@@ -54,12 +67,14 @@ def test_boards_boot_loud_and_end_muted(name):
 
 
 @benches("adrv9009")
+@pytest.mark.slow
 def test_an_unused_jammer_is_muted_too(name):
-    with emulated(name, slots=3, no_jammer=True) as (emulator, bench):
+    with emulated(name, slots=3, no_jammer=True, **SHORT) as (emulator, bench):
         assert not hil.sweep(bench, receivers=["paper"]).jammer.detected
         assert fully_muted(emulator)
 
 
+@pytest.mark.slow
 def test_an_error_mutes_and_leaves_no_board_waiting_for_a_trigger():
     with emulated("fmcomms5", timing="triggered") as (emulator, bench):
         emulator.faults["ue"].inject("timeout", count=99, after=8)
@@ -71,6 +86,7 @@ def test_an_error_mutes_and_leaves_no_board_waiting_for_a_trigger():
 
 
 @benches("mmwave")
+@pytest.mark.slow
 def test_an_error_mutes(name):
     with emulated(name) as (emulator, bench):
         emulator.faults["ue"].inject("timeout", count=99, after=8)
@@ -79,6 +95,7 @@ def test_an_error_mutes(name):
         assert fully_muted(emulator)
 
 
+@pytest.mark.slow
 def test_a_lost_phaser_is_reported():
     with (
         emulated("one-phaser", **{"control.retries": 0}) as (emulator, bench),
@@ -91,6 +108,7 @@ def test_a_lost_phaser_is_reported():
 
 
 @benches("adrv9009")
+@pytest.mark.slow
 def test_a_broken_link_is_mended_to_mute_and_a_lost_radio_is_reported(name):
     if name == "one-phaser":
         pytest.skip("it has one radio; see the test above")
@@ -107,7 +125,7 @@ def test_a_broken_link_is_mended_to_mute_and_a_lost_radio_is_reported(name):
         assert bool(emulator.radiated_mw()["jammer"]) == (name not in MUTED_ELSEWHERE)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, *slow(signal.SIGTERM)])
 @benches("adrv9009")
 def test_an_interrupt_mutes(name, number):
     with emulated(name) as (emulator, bench), sweeping(emulator, bench) as sweep:
@@ -129,6 +147,7 @@ def test_local_nodes_mute_and_leave_when_their_coordinator_is_killed(name):
 
 
 @benches("stingray-phaser")
+@pytest.mark.slow
 def test_standalone_nodes_survive_every_mishap_but_their_own_death(name):
     with (
         emulated(name) as (emulator, wired),
@@ -157,6 +176,7 @@ def test_standalone_nodes_survive_every_mishap_but_their_own_death(name):
 
 
 @benches("adrv9009")
+@pytest.mark.slow
 def test_a_stuck_transfer_does_not_delay_muting(name):
     with (
         emulated(name, **{"control.retries": 0}) as (emulator, wired),
@@ -172,7 +192,7 @@ def test_a_stuck_transfer_does_not_delay_muting(name):
         assert radio.buffers
 
 
-@benches("fmcomms5", "one-phaser")
+@benches("one-phaser", "fmcomms5")
 def test_stop_needs_no_node_and_ends_a_sweep_on_local_ones(name):
     with emulated(name) as (emulator, bench):
         run("stop", "--bench", saved(bench))
@@ -195,6 +215,7 @@ def test_stop_needs_no_node_and_ends_a_sweep_on_local_ones(name):
     ],
 )
 @benches("adrv9009")
+@pytest.mark.slow
 def test_a_node_holds_to_its_own_limits(name, limit, message):
     with (
         emulated(name) as (emulator, wired),
@@ -204,6 +225,18 @@ def test_a_node_holds_to_its_own_limits(name, limit, message):
         with pytest.raises(InputError, match=message):
             hil.sweep(lax)
         assert fully_muted(emulator)
+
+
+def test_emulated_boards_boot_loud_and_a_node_mutes_its_own_as_it_starts():
+    flags = ("--bench", "adrv9009", "--out", "boards.toml", "--json")
+    with started("emulate", *flags, prefix=("timeout", "90")) as emulator:
+        emulator.stdout.readline()
+        levels = (json.loads(line)["radiated_dbm"] for line in emulator.stdout)
+        assert next(levels)["bs"] is not None
+        with started("node", "bs", "--bench", "boards.toml", "--bind", "127.0.0.1:*") as node:
+            assert "ready at tcp://127.0.0.1" in node.stdout.readline()
+            muted = next(level for level in levels if level["bs"] is None)
+            assert muted["jammer"] is not None
 
 
 @benches("adrv9009")
@@ -217,11 +250,12 @@ def test_an_undeclared_bench_is_refused_before_any_radio_is_touched(name):
 
 @pytest.mark.parametrize("nodes", ["local", "standalone", "local to another host"])
 @benches("adrv9009")
+@pytest.mark.slow
 def test_a_stop_between_two_runs_ends_the_series(name, nodes, monkeypatch):
     if "another host" in nodes:  # The radios are then all that the two commands share.
         monkeypatch.setattr(lock, "_FOLDER", ".")
     with contextlib.ExitStack() as stack:
-        emulator, bench = stack.enter_context(emulated(name, slots=2))
+        emulator, bench = stack.enter_context(emulated(name, slots=2, **SHORT))
         if nodes == "standalone":
             bench = stack.enter_context(standalone_nodes(bench))[1]
         runs = plan_runs(resolve(bench), {}, 2, Path("series"), Options(receivers=("paper",)))
@@ -237,6 +271,7 @@ def test_a_stop_between_two_runs_ends_the_series(name, nodes, monkeypatch):
 
 
 @benches("adrv9009")
+@pytest.mark.slow
 def test_a_stop_before_the_nodes_have_started_ends_the_command(name):
     class Stopper(hil.Watcher):
         def begin(self, bench, path):
@@ -259,7 +294,7 @@ def test_a_blocked_coordinator_goes_dark_and_takes_the_slot_again(name, monkeypa
         return listen(self, schedule, slot)
 
     # Free clocks drift on while a capture is repeated, unless they have no drift.
-    settings = {"slots": 4, "oscillators.drift_ppm": 0}
+    settings = {"slots": 4, "oscillators.drift_ppm": 0, **SHORT}
     settings["timing"] = "triggered" if name == "phaser" else "free"
     expected = hil.sweep(name, receivers=["paper"], **settings).iq_sha256
     monkeypatch.setattr(Sequencer, "listen", blocking)

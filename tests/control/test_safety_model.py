@@ -20,6 +20,8 @@ from support import LAB_BENCHES, SHORT, emulated, eventually, run, saved, silent
 
 from hil import load_bench
 
+pytestmark = pytest.mark.slow
+
 COMMANDS = ("sweep", "series", "resume", "calibrate", "doctor")
 ENDINGS = ("finish", "stop", "interrupt", "terminate", "kill", "unplug")
 PAUSES = ("block", "freeze", "hang_up")
@@ -187,10 +189,10 @@ class Model:
             self.process.join()
 
 
-def dealt(chance, cards):
-    """Every card comes up once before any comes up twice."""
+def shuffled_forever(chance, options):
+    """Every option comes up once before any comes up twice."""
     while True:
-        yield from chance.sample(cards, len(cards))
+        yield from chance.sample(options, len(options))
 
 
 @pytest.mark.parametrize(("nodes", "rounds"), [("standalone", 6), ("local", 2)])
@@ -207,16 +209,18 @@ def test_nor_on_a_bench_with_a_shared_radio_or_a_converter(libiio, name):
 def play(name, nodes, rounds):
     seed = f"{nodes} {os.environ.get('HIL_SAFETY_SEED', 0)}" + name * (name in LAB_BENCHES)
     with contextlib.ExitStack() as stack:
-        settings = {"channel": "los", "bs.gain_db": -35, **(SHORT if name in LAB_BENCHES else {})}
+        settings = {"channel": "los", "bs.gain_db": -35, **SHORT}
         emulator, bench = stack.enter_context(emulated(name, **settings))
         if nodes == "standalone":
             bench = stack.enter_context(standalone_nodes(bench))[1]
         model = Model(emulator, load_bench(bench), seed)
-        decks = (COMMANDS, DECLARATIONS[:2], (*PAUSES, None, None, None), ENDINGS)
-        hands = zip(*(dealt(model.chance, deck) for deck in decks), strict=True)
-        refusals = dealt(model.chance, DECLARATIONS[2:])
-        for hand in itertools.islice(hands, rounds):
-            model.play(*hand)
+        choices = (COMMANDS, DECLARATIONS[:2], (*PAUSES, None, None, None), ENDINGS)
+        scenarios = zip(
+            *(shuffled_forever(model.chance, options) for options in choices), strict=True
+        )
+        refusals = shuffled_forever(model.chance, DECLARATIONS[2:])
+        for scenario in itertools.islice(scenarios, rounds):
+            model.play(*scenario)
             command = model.chance.choice(("resume", "sweep", "calibrate"))
             model.play(command, next(refusals), None, "finish")
         assert model.bursts >= rounds

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from radio_cases import opened, three
+from radio_cases import opened, slow, three
 from safety_support import fully_muted
 from support import SHORT, emulated, json_lines, run, saved
 
@@ -25,7 +25,10 @@ def in_a_test_mode(emulator):
     return any(radio.gives_pattern(n) or radio.loops_back(n) for radio, n in channels)
 
 
-@pytest.mark.parametrize("kit", [*WITH_LOOPBACK, "adrv9002", "x-band"])
+@pytest.mark.parametrize(
+    "kit",
+    ["pluto", "adrv9009", "adrv9002", *slow("phaser", "fmcomms5", "adrv9009-zu11eg", "x-band")],
+)
 def test_each_dma_is_judged_without_radiating(kit):
     with three(kit, **SHORT) as (emulator, bench):
         silence(station(bench, "jammer"))
@@ -74,9 +77,11 @@ def test_a_self_test_is_undone_on_every_exit(role, ending, monkeypatch):
     ("name", "where", "fault", "verdict"),
     [
         ("one-phaser", "ue", "dead_rx_dma", "The UE's receive DMA is dead"),
-        ("one-phaser", "bs", "dead_tx_dma", "The base station's transmit DMA is dead"),
-        ("one-phaser", "bs", "no_antenna", "The RF path is missing"),
-        ("x-band", "bs", "dead_tx_dma", "cannot be tested without radiating"),
+        *slow(
+            ("one-phaser", "bs", "dead_tx_dma", "The base station's transmit DMA is dead"),
+            ("one-phaser", "bs", "no_antenna", "The RF path is missing"),
+            ("x-band", "bs", "dead_tx_dma", "cannot be tested without radiating"),
+        ),
     ],
 )
 def test_the_doctor_says_which(name, where, fault, verdict, threaded_nodes):
@@ -91,6 +96,7 @@ def test_the_doctor_says_which(name, where, fault, verdict, threaded_nodes):
     assert ("ue T/R lines" in [line["check"] for line in lines]) == (name == "x-band")
 
 
+@pytest.mark.slow
 def test_the_dump_has_what_was_found_and_written_and_nothing_private():
     with emulated("phaser", board_seed=77, **{"control.timeout_s": 8}) as (emulator, bench):
         for board in emulator.boards.values():

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support import emulated, json_lines, run, saved, silent
+from support import SHORT, emulated, json_lines, run, saved, silent
 
 from hil import load_bench
 from hil.config.kits import kits
@@ -31,7 +31,7 @@ def complaints(bench, transmit=False):
 
 
 def test_a_sound_bench_passes_and_transmits_only_with_leave():
-    with emulated(instruments=True, channel="los") as (emulator, bench):
+    with emulated(instruments=True, channel="los", **SHORT) as (emulator, bench):
         lines = json_lines("doctor", "--bench", saved(bench))
         assert emulator.air.tick == 0 and silent(emulator)
         assert {line["check"] for line in lines if line["status"] != "ok"} == {
@@ -90,8 +90,9 @@ def test_a_full_disk(monkeypatch):
     assert complaints(load_bench("phaser"))["disk"].startswith("failed")
 
 
+@pytest.mark.slow
 def test_dead_elements():
-    with emulated("stingray-phaser", channel="los", no_jammer=True, board_seed=1) as (
+    with emulated("stingray-phaser", channel="los", no_jammer=True, board_seed=1, **SHORT) as (
         emulator,
         bench,
     ):
@@ -103,11 +104,12 @@ def test_dead_elements():
 
 
 def test_a_transmitter_that_does_not_mute():
-    with emulated(channel="los") as (emulator, bench):
+    with emulated(channel="los", **SHORT) as (emulator, bench):
         emulator.kits["jammer"].stuck = True
         assert "still hears the jammer" in complaints(bench, transmit=True)["jammer muting"]
 
 
+@pytest.mark.slow
 def test_a_weak_link_and_none_at_all():
     weak = complaints(load_bench("phaser", snr_db=0, no_jammer=True), transmit=True)
     assert "weak" in weak["bs link"]
@@ -115,6 +117,7 @@ def test_a_weak_link_and_none_at_all():
     assert "does not hear the base station" in lost["bs link"]
 
 
+@pytest.mark.slow
 def test_clipping():
     assert (
         "slots clip"
@@ -124,6 +127,7 @@ def test_clipping():
     )
 
 
+@pytest.mark.slow
 def test_an_oscillator_out_of_tolerance():
     benches = (load_bench("phaser", seed=n, **{"oscillators.tolerance_ppm": 50}) for n in range(99))
     bench = next(

@@ -206,6 +206,7 @@ def test_odd_lengths_are_not_cut(kit, reported):
             assert ue.capture(1001, 10.0).shape[1] == 1001
 
 
+@pytest.mark.slow
 def test_a_sweep_with_an_odd_period_equals_the_simulated_one():
     odd = {"waveform.cp_length": 33, "waveform.symbols_per_slot": 27}
     bench = load_bench(bench_of("pluto"), slots=3, **odd)
@@ -222,6 +223,7 @@ def test_a_profile_at_another_rate_is_refused():
             pass
 
 
+@pytest.mark.slow
 def test_without_libiio_simulation_works_and_hardware_says_what_to_install():
     script = """
 import ctypes.util, hil

@@ -1,6 +1,7 @@
 """A kit's family is known only to its profile, its driver and its emulated class."""
 
 import ast
+import re
 import subprocess
 import sys
 from typing import get_args, get_type_hints
@@ -16,7 +17,8 @@ PROFILES = {"hil.config.kits", "hil.config.kit_files", "hil.config.station"}
 
 def family_tests(path):
     """The lines that compare a `family` with something, or ask `is_x_band`."""
-    for node in ast.walk(ast.parse(path.read_text())):
+    source = path.read_text()
+    for node in ast.walk(ast.parse(source)) if re.search("family|is_x_band", source) else ():
         compared = ast.walk(node) if isinstance(node, ast.Compare | ast.Match) else ()
         names = {getattr(part, "attr", getattr(part, "id", None)) for part in compared}
         if "family" in names or getattr(node, "attr", None) == "is_x_band":

@@ -105,6 +105,7 @@ def test_terminators_are_settings(lab):
 
 
 @pytest.mark.parametrize("error", ["SYST:ERR?", ""])
+@pytest.mark.slow
 def test_zeroing_may_take_longer_than_a_reading(lab, error):
     emulator, bench = lab
     emulator.scpi["power_sensor"].durations["CAL:ZERO:AUTO"] = 2.0

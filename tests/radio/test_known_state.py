@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from radio_cases import attribute_dump, bench_of, opened, samples, three
+from radio_cases import attribute_dump, bench_of, opened, samples, slow, three
 from safety_support import fully_muted
 from support import KIT_BENCHES, LAB_BENCHES, ROOT, SHORT, emulated, outside_data, run, saved
 
@@ -23,12 +23,11 @@ from hil.radio.transceiver import OLDER_TDD_OFF
 pytestmark = pytest.mark.usefixtures("libiio", "threaded_nodes")
 
 PAGE = (ROOT / "docs/reference/board-state.md").read_text()
-#: Each kit that no built-in bench has, and each FPGA design that is not the default.
+#: Every bench, each kit that no bench has, and each FPGA design that is not the default.
 CASES = [
-    *((name, None) for name in (*KIT_BENCHES, *LAB_BENCHES, "pluto", "adrv9002", "ad9081")),
-    ("phaser", "v0.38"),
-    ("x-band", "2023_r2"),
-    ("x-band", "2022_r2"),
+    *((name, None) for name in ("phaser", "adrv9009", "adrv9002", "ad9081")),
+    *slow(*((name, None) for name in ("stingray-phaser", "fmcomms5", "pluto", *LAB_BENCHES))),
+    *slow(("phaser", "v0.38"), ("x-band", "2023_r2"), ("x-band", "2022_r2")),
 ]
 
 
@@ -81,6 +80,7 @@ def test_a_scrambled_bench_gives_the_samples_of_a_fresh_one(name, design):
 
 
 @pytest.mark.parametrize("name", ["pluto", "adrv9009"])
+@pytest.mark.slow
 def test_so_does_a_triggered_one(name):
     with emulated(bench_named(name), timing="triggered", channel="los") as (emulator, bench):
         fresh = exchange(emulator, bench)[0]
@@ -89,6 +89,7 @@ def test_so_does_a_triggered_one(name):
             assert np.array_equal(exchange(emulator, bench)[0], fresh), seed
 
 
+@pytest.mark.slow
 def test_a_sweep_from_a_scrambled_state_has_the_simulated_digest():
     with emulated("one-phaser", slots=4) as (emulator, bench):
         emulator.scramble(0)
@@ -98,7 +99,7 @@ def test_a_sweep_from_a_scrambled_state_has_the_simulated_digest():
 
 @pytest.mark.parametrize(("name", "design"), CASES)
 def test_stop_silences_a_scrambled_bench(name, design):
-    with emulated(bench_named(name), design=design) as (emulator, bench):
+    with emulated(bench_named(name), design=design, **SHORT) as (emulator, bench):
         for seed in range(10, 13):
             emulator.scramble(seed)
             run("stop", "--bench", saved(bench))

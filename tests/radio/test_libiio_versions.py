@@ -34,6 +34,7 @@ def loaded(prelude=""):
     return subprocess.check_output([sys.executable, "-c", prelude + LOAD], text=True).splitlines()
 
 
+@pytest.mark.slow
 def test_the_older_library_is_used_where_both_are_installed():
     assert loaded(NEWER_LIBRARY.format(older=True)) == ["iio", "adi"]
 

@@ -60,6 +60,7 @@ def test_a_generator_that_stays_on_or_cannot_be_reached_is_reported(libiio):
     assert "jammer.converter.generator.resource" in said and "ue: muted" in said
 
 
+@pytest.mark.slow
 def test_the_stingray_bench_can_have_its_up_converter_driven(libiio, threaded_nodes):
     Path("b.toml").write_text(
         'base = "stingray-phaser"\n[bs.converter]\nsideband = "lower"\n'

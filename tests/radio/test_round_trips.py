@@ -4,6 +4,7 @@ from collections import Counter
 from itertools import pairwise
 
 import pytest
+from radio_cases import slow
 from support import SHORT, emulated
 
 import hil
@@ -13,6 +14,7 @@ pytestmark = pytest.mark.usefixtures("libiio", "threaded_nodes")
 #: A new buffer on each node. The reads are checks: each node's gain, and a sender's stop mark.
 SENDER = Counter(OPEN=1, WRITEBUF=1, CLOSE=1, READ=2)
 RECEIVER = Counter(OPEN=1, READBUF=1, CLOSE=1, READ=1)
+THREE_NODES = SENDER + SENDER + RECEIVER
 ARRAYS = ("phaser", "x-band")
 WEIGHTS = {"attenuation", "hardwaregain", "phase", "rx_load_spi", "tx_load_spi"}
 
@@ -20,15 +22,10 @@ WEIGHTS = {"attenuation", "hardwaregain", "phase", "rx_load_spi", "tx_load_spi"}
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("adrv9009", SENDER + SENDER + RECEIVER),
-        ("stingray-phaser", SENDER + SENDER + RECEIVER),
-        ("one-phaser", SENDER + RECEIVER),
+        ("stingray-phaser", THREE_NODES),
+        *slow(*((name, THREE_NODES) for name in ("phaser", "fmcomms5", "adrv9009", "mmwave"))),
         # The AD9081 has no receive gain to check.
-        ("x-band", SENDER + SENDER + RECEIVER - Counter(READ=1)),
-        *(
-            pytest.param(name, SENDER + SENDER + RECEIVER, marks=pytest.mark.slow)
-            for name in ("phaser", "fmcomms5", "mmwave")
-        ),
+        *slow(("one-phaser", SENDER + RECEIVER), ("x-band", THREE_NODES - Counter(READ=1))),
     ],
 )
 def test_a_slot_needs_only_its_buffers_its_checks_and_its_weights(name, expected):

@@ -4,7 +4,7 @@ import contextlib
 import gc
 
 import pytest
-from radio_cases import opened, samples, stock_images, three
+from radio_cases import opened, samples, slow, stock_images, three
 from support import json_lines, run, saved, silent
 
 import hil
@@ -55,7 +55,7 @@ def other_software_captures(uri):
         gc.collect()
 
 
-@pytest.mark.parametrize("firmware", FIRMWARES)
+@pytest.mark.parametrize("firmware", [*slow("v0.38"), "v0.39"])
 def test_a_triggered_run_with_retries_equals_the_simulated_one_and_leaves_the_boards_as_booted(
     firmware,
 ):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from radio_cases import opened, samples, three
+from radio_cases import opened, samples, slow, three
 from safety_support import fully_muted
 from support import SHORT, emulated, run, saved
 
@@ -62,9 +62,11 @@ def link_level(bench):
 @pytest.mark.parametrize(
     ("design", "control", "heard"),
     [
-        *((design, "gpio", True) for design in ("2026_r1", "2023_r2", "2022_r2")),
-        *((design, "tdd", True) for design in ("2026_r1", "2023_r2", "manual")),
-        ("manual", "gpio", False),
+        ("2026_r1", "gpio", True),
+        ("manual", "tdd", True),
+        *slow(*((design, "gpio", True) for design in ("2023_r2", "2022_r2"))),
+        *slow(*((design, "tdd", True) for design in ("2026_r1", "2023_r2"))),
+        *slow(("manual", "gpio", False)),
     ],
 )
 def test_each_design_sends_and_captures_with_the_tr_control_that_suits_it(design, control, heard):
@@ -92,6 +94,7 @@ def test_an_image_without_the_engine_refuses_tr_control_by_it():
         pass
 
 
+@pytest.mark.slow
 def test_the_cap_bounds_the_samples_and_the_supplies_are_never_switched():
     class Watching(hil.Watcher):
         def slot(self, receiver):
@@ -161,6 +164,7 @@ def test_what_the_platform_cannot_do_is_refused(changes, message):
         load_bench("x-band", **changes)
 
 
+@pytest.mark.slow
 def test_both_ends_steer_with_the_soldered_synthesiser_and_low_gain():
     changes = {f"{role}.converter.adf4371": {} for role in ("bs", "ue")}
     changes |= {"ue.rx_gain_mode": "low", "channel": "los", "departure_deg": 30, "arrival_deg": -30}
