@@ -116,7 +116,6 @@ def test_repeated_and_late_requests_are_not_carried_out():
         assert not on_air
 
 
-@pytest.mark.slow
 def test_a_bad_network_never_shifts_a_slot(monkeypatch):
     expected = hil.sweep(BENCH, receivers=["paper"]).iq_sha256
     mishaps = []

@@ -147,7 +147,6 @@ def test_local_nodes_mute_and_leave_when_their_coordinator_is_killed(name):
 
 
 @benches("stingray-phaser")
-@pytest.mark.slow
 def test_standalone_nodes_survive_every_mishap_but_their_own_death(name):
     with (
         emulated(name) as (emulator, wired),

@@ -209,7 +209,7 @@ def test_nor_on_a_bench_with_a_shared_radio_or_a_converter(libiio, name):
 def play(name, nodes, rounds):
     seed = f"{nodes} {os.environ.get('HIL_SAFETY_SEED', 0)}" + name * (name in LAB_BENCHES)
     with contextlib.ExitStack() as stack:
-        settings = {"channel": "los", "bs.gain_db": -35, **SHORT}
+        settings = {"channel": "los", "bs.gain_db": -35, **(SHORT if name in LAB_BENCHES else {})}
         emulator, bench = stack.enter_context(emulated(name, **settings))
         if nodes == "standalone":
             bench = stack.enter_context(standalone_nodes(bench))[1]
