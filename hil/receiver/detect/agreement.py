@@ -15,8 +15,9 @@ import numpy as np
 
 from hil.phy import exact
 from hil.receiver.pathfit.fit import PathFit
+from hil.receiver.pathfit.kernels import scatter
 from hil.receiver.pathfit.path_beam import PathBeam, median_and_error, path_beam
-from hil.receiver.pathfit.subspaces import Subslot, scatter
+from hil.receiver.pathfit.subspaces import Subslot
 
 #: How far the kept amplitude may be off, and the bounds of the random power over gamma_B A. Tuned.
 _KEPT_MARGIN, _LEAST_RANDOM, _MOST_RANDOM = 0.15, 0.75, 1.2

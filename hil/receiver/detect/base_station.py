@@ -21,7 +21,7 @@ from hil.phy.types import Real
 from hil.receiver.detect.jammer import known_surplus
 from hil.receiver.observation import Observation
 from hil.receiver.pathfit.dictionary import PathDictionary, sweep_dictionary
-from hil.receiver.pathfit.eigenbeams import Eigenbeams, eigenbeams
+from hil.receiver.pathfit.eigenbeams import Eigenbeams, diagonal, eigenbeams
 from hil.receiver.pathfit.subspaces import (
     Subslot,
     Subspaces,
@@ -98,10 +98,10 @@ def _fills_eigenbeams(beams: Eigenbeams, tones: int) -> bool:
     In each slot and stream it may be absent, or in either of the two strongest eigenbeams. With
     the hit chance q, the ratio of each is 1 - q + q times the mean ratio over beams and levels.
     """
-    shares = _shares(beams.subspaces, np.einsum("ktaa->kta", beams.covariance)[..., -2:])
-    ratios = np.hstack([_log_ratios(beams.subspaces, shares, np.array(s)) for s in _HIT_LEVELS])
-    ratios = ratios.reshape(-1, tones, ratios.shape[1]).sum(axis=1)
-    present = np.logaddexp.reduce(ratios, axis=1) + math.log(_HIT_CHANCE / ratios.shape[1])
+    shares = _shares(beams.subspaces, diagonal(beams.covariance)[:, -2:])
+    ratios = np.vstack([_log_ratios(beams.subspaces, shares, np.array(s)) for s in _HIT_LEVELS])
+    ratios = np.einsum("krt->kr", ratios.reshape(len(ratios), -1, tones))
+    present = np.logaddexp.reduce(ratios) + math.log(_HIT_CHANCE / len(ratios))
     return bool(np.logaddexp(math.log(1 - _HIT_CHANCE), present).sum() > THRESHOLD)
 
 
@@ -111,7 +111,7 @@ def _likeliest_hypothesis(beams: Eigenbeams, dictionary: PathDictionary) -> Hypo
     if diffuse.margin > 0:
         return diffuse
     nothing = np.zeros(dictionary.diffuse.shape)
-    match, energy = dictionary.search(*beams.residual(nothing, np.zeros(len(nothing))))
+    match, energy = dictionary.search(*beams.residual(nothing, np.zeros(nothing.shape[-1])))
     best = int(np.argmax(match / np.sqrt(energy + 1e-9 * energy.max() + 1e-300)))
     threshold = THRESHOLD + math.log(math.prod(dictionary.shape))
     return _best_power(beams, dictionary, dictionary.position(best)[:, None], threshold)
@@ -123,7 +123,7 @@ def _best_power(
     """The likeliest of a few powers at `position`."""
     shares, level = _shares_and_level(beams, dictionary, position)
     subspaces = beams.subspaces
-    size = math.sqrt((subspaces.dimensions @ subspaces.gain**2) @ (level * level).sum(axis=1))
+    size = math.sqrt((subspaces.dimensions @ subspaces.gain**2) @ (level * level).sum(axis=0))
     if size == 0:
         return Hypothesis(position, 0.0, -threshold)
     ratio, power = max(
@@ -135,20 +135,20 @@ def _best_power(
 def _shares_and_level(
     beams: Eigenbeams, dictionary: PathDictionary, position: Real | None
 ) -> tuple[Real, Real]:
-    """x [subspace, tone, beam] and s [tone, beam] at unit power, in the beams that suit `position`.
+    """x [subspace, beam, tone] and s [beam, tone] at unit power, in the beams that suit `position`.
 
     Diffuse power is looked for in every eigenbeam. A path of response c is looked for in the one
     beam that hears it best over the interference, c / eigenvalues.
     """
     inverse = 1 / np.maximum(beams.eigenvalues, _MIN_EIGENVALUE)
     if position is None:
-        energy = np.einsum("ktaa->kta", beams.covariance)
-        level = np.einsum("taa->ta", dictionary.diffuse) * inverse
+        energy = diagonal(beams.covariance)
+        level = diagonal(dictionary.diffuse) * inverse
     else:
-        pattern = dictionary.at(position)[0, 0]
-        matched = pattern * inverse[:, :, None] * inverse[:, None]
-        energy = np.einsum("ktab,tab->kt", beams.covariance, matched)[..., None]
-        level = np.einsum("taa,ta->t", pattern, inverse)[:, None]
+        pattern = dictionary.at(position, slopes=False)[0, 0]
+        matched = pattern * inverse[:, None] * inverse
+        energy = np.einsum("kabt,abt->kt", beams.covariance, matched)[:, None]
+        level = np.einsum("aat,at->t", pattern, inverse)[None]
     return _shares(beams.subspaces, energy), level
 
 
@@ -159,7 +159,7 @@ def _shares(subspaces: Subspaces, energy: Real) -> Real:
 
 
 def _log_ratios(subspaces: Subspaces, shares: Real, level: Real) -> Real:
-    """The logarithm of the likelihood ratio for x = `shares` and s = `level`, [tone, beam]."""
-    rise = 1 + subspaces.gain[..., None] * level
+    """The logarithm of the likelihood ratio for x = `shares` and s = `level`, [beam, tone]."""
+    rise = 1 + subspaces.gain[:, None] * level
     spread = np.tensordot(subspaces.dimensions, np.log(rise), 1)
     return -spread - subspaces.dimensions.sum() * np.log((shares / rise).sum(axis=0))

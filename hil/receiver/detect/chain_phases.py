@@ -26,8 +26,9 @@ from hil.receiver.observation import Observation
 from hil.receiver.pathfit.dictionary import PathDictionary, sweep_dictionary
 from hil.receiver.pathfit.eigenbeams import eigenbeams
 from hil.receiver.pathfit.fit import PathFit
+from hil.receiver.pathfit.kernels import scatter
 from hil.receiver.pathfit.pursuit import fit_paths
-from hil.receiver.pathfit.subspaces import Subslot, public_subspaces, scatter, subslots
+from hil.receiver.pathfit.subspaces import Subslot, public_subspaces, subslots
 
 #: Fewer slots do not show a pattern, and more would only cost time.
 _LEAST_SLOTS, _LEAST_STEERED_SLOTS, _MOST_SLOTS = 8, 16, 64
@@ -88,7 +89,11 @@ def _paths_need_phases(plan: Plan, first: Subslot, second: Subslot, noise: float
     measured, weight = empty.residual + empty.model, empty.weight
     match, energy = _search(planned, measured, weight)
     from_chains = beams.rotation @ plan.combiner
-    weighted = from_chains.conj().swapaxes(1, 2) @ _unpacked(measured * weight) @ from_chains
+    weighted = (
+        from_chains.conj().swapaxes(1, 2)
+        @ _unpacked(np.moveaxis(measured * weight, -1, 0))
+        @ from_chains
+    )
     phases = _best_phases(plan, planned, weighted, energy)
     if np.abs(phases).max() < _LEAST_PHASE:
         return False
@@ -110,7 +115,7 @@ def _paths_need_phases(plan: Plan, first: Subslot, second: Subslot, noise: float
 
 
 def _unpacked(packed: Real) -> Complex:
-    """The Hermitian matrices that `eigenbeams.rotate` packs."""
+    """The Hermitian matrices of packed ones, both [tone, eigenbeam, eigenbeam]."""
     upper = (np.triu(packed, 1) + 1j * np.triu(packed.swapaxes(1, 2), 1)) * 0.5**0.5
     return upper + upper.conj().swapaxes(1, 2) + packed * np.eye(packed.shape[1])
 

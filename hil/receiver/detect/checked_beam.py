@@ -8,15 +8,13 @@ confidence was not fitted to such sweeps, nor to a channel that moves, so it is 
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from hil.phy.plan import Plan
 from hil.receiver.detect.relay import Reference, is_late, lags_heard
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.pathfit.cells import cell_posterior
 from hil.receiver.pathfit.decision import choose_among_rivals, choose_beam
 from hil.receiver.pathfit.dictionary import sweep_dictionary
-from hil.receiver.pathfit.eigenbeams import Eigenbeams
+from hil.receiver.pathfit.eigenbeams import Eigenbeams, trace
 from hil.receiver.pathfit.fit import PathFit
 from hil.receiver.pathfit.path_beam import path_beam
 from hil.receiver.pathfit.pursuit import fit_paths
@@ -51,8 +49,7 @@ def checked_beam(
     fit = fit_paths(beams, sweep_dictionary(plan, beams.rotation))
     if not len(fit.power):
         return no_beam(plan)
-    subspaces = beams.subspaces
-    heard = np.tensordot(subspaces.dimensions / subspaces.dimensions.sum(), subspaces.covariance, 1)
+    heard = beams.subspaces.pooled
     tests: dict[str, PathTest] = {LATE: lambda it, n: is_late(reference, path_beam(it, n, heard))}
     tests |= {COPIED: copied} if copied else {}
     best, found, paths = None, _among_rivals(plan, fit), range(len(fit.power))
@@ -63,7 +60,7 @@ def checked_beam(
         if len(failed) < len(paths):
             fit.set_aside = failed
             best = found = None
-    if lags_heard(reference, np.einsum("taa->t", beams.covariance[0]), -1):
+    if lags_heard(reference, trace(beams.covariance[0]), -1):
         doubts.append(EARLY)
     # A foreign path misfits in ways of its own, which its warning covers.
     if fit.motion > 1 and not doubts:

@@ -17,13 +17,13 @@ from hil.receiver.detect.relay import is_late, keyed_reference, known_reference,
 from hil.receiver.key_check import obstacle, secret_symbols
 from hil.receiver.observation import Observation
 from hil.receiver.pathfit.eigenbeams import eigenbeams
+from hil.receiver.pathfit.kernels import scatter
 from hil.receiver.pathfit.noise import noise_floor
 from hil.receiver.pathfit.path_beam import loudest_beam
 from hil.receiver.pathfit.subspaces import (
     Subslot,
     keyed_subspaces,
     public_subspaces,
-    scatter,
     subslots,
 )
 

@@ -12,8 +12,10 @@ beside a spur. The first subslot without its known symbols bounds it from both s
 import numpy as np
 
 from hil.phy import exact
+from hil.receiver.pathfit.eigenbeams import eigh
+from hil.receiver.pathfit.kernels import scatter
 from hil.receiver.pathfit.noise import DYNAMIC_RANGE
-from hil.receiver.pathfit.subspaces import Subslot, scatter
+from hil.receiver.pathfit.subspaces import Subslot
 
 #: The measured noise is kept while it is within these factors of the two bounds.
 _BELOW, _ABOVE = 1.1, 1.5
@@ -39,7 +41,7 @@ def _quietest(first: Subslot) -> float:
     )
     if half < 2:
         return float(first.power.mean()) if first.power.mean() < 2 * np.median(first.power) else 0.0
-    levels, vectors = np.linalg.eigh(scatter(selecting))
+    levels, vectors = eigh(scatter(selecting))
     power = exact.power(np.einsum("tb,tbs->ts", vectors[..., 0].conj(), measuring)).sum(axis=1)
     quiet = levels[:, -1] <= np.median(levels[:, -1])
     return float(power[quiet].mean()) / (measuring.shape[-1] - 1)

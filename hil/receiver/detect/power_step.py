@@ -57,7 +57,7 @@ def steps_at_the_split(plan: Plan, first: Subslot, second: Subslot, beams: Eigen
 
 def _contrasts_differ(plan: Plan, first: Subslot, beams: Eigenbeams) -> bool:
     known = exact.power(np.einsum("tb,tb->t", beams.rotation[:, -1], first.known))
-    power = np.vstack([beams.covariance[..., -1, -1], known * (plan.frame.s0 / beams.noise_power)])
+    power = np.vstack([beams.covariance[:, -1, -1], known * (plan.frame.s0 / beams.noise_power)])
     dimensions = np.append(beams.subspaces.dimensions, 1.0)
     contrasts = _contrasts(plan, float(beams.subspaces.gain[2, 0]), dimensions)
     # Only the contrast that has y_3 pools it, so that a strong copy does not drown the others.

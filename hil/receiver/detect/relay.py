@@ -21,6 +21,7 @@ from hil.phy import exact
 from hil.phy.plan import Plan
 from hil.phy.symbols import mix
 from hil.phy.types import Complex, Real, Whole
+from hil.receiver.compiled import compiled
 from hil.receiver.observation import Observation
 from hil.receiver.pathfit.path_beam import PathBeam
 
@@ -30,6 +31,8 @@ _LATE_SAMPLES, _LATE_ERRORS = 2, 3.7
 _TONES, _OVERLAP = 64, 4
 #: A lag counts at this many standard deviations, and this share of the power on its tones.
 _LAG_DEVIATIONS, _LAG_POWER = 7, 1e-5
+#: A sequence of symbols with less energy than this is rounding error.
+_NO_ENERGY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,21 +93,43 @@ def lags_heard(reference: Reference, rest_power: Real, sign: int) -> bool:
     """
     values, symbols = reference.on(np.argsort(-rest_power, kind="stable")[:_TONES])
     count = symbols.shape[1]
-    for lag in range(1, count - _OVERLAP + 1):
-        here, there = (slice(lag, None), slice(-lag))[::sign]
-        now, other = _unit(symbols[:, here]), symbols[:, there]
-        other = _unit(other - now * np.vecdot(now, other)[:, None])
-        heard = values[..., here]
-        total = np.vecdot(heard, heard).real.sum(axis=1)
-        own, echo = (exact.power(np.vecdot(x[:, None], heard)).sum(axis=1) for x in (now, other))
-        n, rest = count - lag - 1, np.maximum(total - own, 1e-12 * total) + 1e-300
-        deviation = (len(rest) * (n - 1) / (n * n * (n + 1))) ** 0.5
-        chance = (echo / rest - 1 / n).sum() <= _LAG_DEVIATIONS * deviation
-        if not chance and (echo - rest / n).sum() > _LAG_POWER * total.sum():
-            return True
-    return False
+    total, own, echo = _energies(values, symbols, max(count - _OVERLAP, 0), sign > 0)
+    n = count - 2 - np.arange(len(total))[:, None]
+    rest = np.maximum(total - own, 1e-12 * total) + 1e-300
+    deviation = np.sqrt(len(values) * (n - 1) / (n * n * (n + 1)))[:, 0]
+    unlikely = (echo / rest - 1 / n).sum(axis=1) > _LAG_DEVIATIONS * deviation
+    strong = (echo - rest / n).sum(axis=1) > _LAG_POWER * total.sum(axis=1)
+    return bool((unlikely & strong).any())
 
 
-def _unit(sequences: Complex) -> Complex:
-    norm = np.sqrt(np.vecdot(sequences, sequences).real)[:, None]
-    return sequences * np.where(norm > 1e-6, 1 / np.maximum(norm, 1e-6), 0)
+@compiled
+def _energies(values: Complex, symbols: Complex, lags: int, late: bool) -> Real:
+    """[3, lag - 1, tone]: all of y, its part along x, and its part along the shifted x.
+
+    Only the symbols that overlap count. The shifted x is first made orthogonal to x.
+    """
+    tones, beams, count = values.shape
+    energies = np.zeros((3, lags, tones))
+    for lag in range(1, lags + 1):
+        here, there = (lag, 0) if late else (0, lag)
+        for tone in range(tones):
+            x, shifted = symbols[tone, here:], symbols[tone, there:]
+            size, shifted_size, overlap = 0.0, 0.0, 0j
+            for s in range(count - lag):
+                size += (x[s] * x[s].conjugate()).real
+                shifted_size += (shifted[s] * shifted[s].conjugate()).real
+                overlap += x[s] * shifted[s].conjugate()
+            inverse = 1 / size if size > _NO_ENERGY else 0.0
+            shifted_size -= (overlap * overlap.conjugate()).real * inverse
+            for beam in range(beams):
+                along = across = 0j
+                for s in range(count - lag):
+                    y = values[tone, beam, here + s]
+                    energies[0, lag - 1, tone] += (y * y.conjugate()).real
+                    along += y * x[s].conjugate()
+                    across += y * shifted[s].conjugate()
+                across -= overlap * along * inverse
+                energies[1, lag - 1, tone] += (along * along.conjugate()).real * inverse
+                if shifted_size > _NO_ENERGY:
+                    energies[2, lag - 1, tone] += (across * across.conjugate()).real / shifted_size
+    return energies

@@ -3,7 +3,7 @@
 Positions are counted in beamwidths. On an array's own grid those are its cells.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from hil.phy.arrays import Geometry
 from hil.phy.element_patterns import ElementPatterns
 from hil.phy.types import Complex, Real
+from hil.receiver.pathfit.kernels import scatter
 
 #: Sidelobes repeat every cell, so the search needs several points in each. Its cost grows with
 #: their square, so an array of more than _LARGE_ARRAY antennas gets fewer.
@@ -56,9 +57,10 @@ class ArrayAxis:
         self.cells, self.measured = array.antennas, patterns is not None
         self._weights = weights.reshape(-1, self.cells).conj()
         self._array, self._patterns = array, patterns
-        self.points = search_positions(array)
-        self.table: Complex = self._weights @ self.response(self.points)
-        self.diffuse = np.vecdot(weights[:, :, None], weights[:, None]) / self.cells
+        self.points, ideal = _search_grid(array)
+        response = ideal if patterns is None else self.response(self.points)
+        self.table: Complex = self._weights @ response
+        self.diffuse = scatter(self._weights.reshape(weights.shape)) / self.cells
 
     @property
     def point_shares(self) -> Real:
@@ -127,6 +129,9 @@ class TabulatedAxis:
         return np.maximum(value, 0), slope * (held == position)[..., None]
 
 
-def search_positions(array: Geometry) -> Real:
+@cache
+def _search_grid(array: Geometry) -> tuple[Real, Complex]:
+    """The positions, and their steering vectors [antenna, point]."""
     large = array.antennas > _LARGE_ARRAY
-    return array.points(_POINTS_PER_CELL_IF_LARGE if large else _POINTS_PER_CELL)
+    points = array.points(_POINTS_PER_CELL_IF_LARGE if large else _POINTS_PER_CELL)
+    return points, array.centred(points)

@@ -16,6 +16,7 @@ import numpy as np
 
 from hil.phy.types import Real, Whole
 from hil.receiver.pathfit.axis import STEP, Axis
+from hil.receiver.pathfit.eigenbeams import trace
 from hil.receiver.pathfit.fit import PathFit, solve
 
 #: How many of the strongest cells are corrected. Tuned.
@@ -59,19 +60,19 @@ def cell_posterior(fit: PathFit) -> CellPosterior:
     own = tx * rx * fit.power
     beats = np.maximum(power**2 - (own * own).sum(axis=1), 0)
     # The variance of missing paths, from a tone's units into one cell's.
-    spread = fit.unexplained / np.einsum("taa->t", fit.dictionary.diffuse).mean() ** 2 / grid.size
+    spread = fit.unexplained / trace(fit.dictionary.diffuse).mean() ** 2 / grid.size
     prior = (
         _PRIOR_WIDENING * (beats + spread) + fit.mismatch * power**2 + _PRIOR_FLOOR * power[0] ** 2
     )
 
     _, weight = fit.beams.residual(fit.model, fit.error * fit.dictionary.repeats)
-    on_grid = fit.dictionary.at(np.array(index, float))[0]
-    information, pull = fit.normal_equations(weight, on_grid)
+    on_grid = fit.dictionary.at(np.array(index, float), slopes=False)[0]
+    information, gradient = fit.normal_equations(weight, on_grid)
     information[-len(cells) :, -len(cells) :] += np.diag(1 / prior)
     slopes = [tx * rx, tx_slope * rx * fit.power, tx * rx_slope * fit.power]
     effect = np.hstack([*slopes, np.full((len(cells), 1), 1 / grid.size), np.eye(len(cells))])
     gain = solve(information, effect.T)
-    return CellPosterior(index, power + pull @ gain, effect @ gain)
+    return CellPosterior(index, power + gradient @ gain, effect @ gain)
 
 
 def _shares(axis: Axis, position: Real, cells: Whole) -> tuple[Real, Real]:

@@ -122,4 +122,4 @@ def _blind_share(plan: Plan) -> float:
 def _log_sum(logs: Real) -> float:
     """log(sum(exp(logs))). Terms too small to count are raised, as underflow is slow."""
     peak = logs.max()
-    return float(peak + np.log(np.exp(np.maximum(logs - peak, -50)).sum()))
+    return float(peak + np.log(np.exp(np.maximum(logs - peak, -50), dtype=np.float32).sum()))

@@ -15,7 +15,6 @@ from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
 from hil.receiver.pathfit import kernels
 from hil.receiver.pathfit.axis import ArrayAxis, Axis
-from hil.receiver.pathfit.eigenbeams import rotate
 
 
 class PathDictionary:
@@ -27,6 +26,9 @@ class PathDictionary:
         """`rx_array` is given if the slots follow in time, so that it can be seen to turn."""
         self.axes, self.shape = (tx, rx), (tx.cells, rx.cells)
         self._rotation, self.rx_array = rotation, rx_array
+        self._rotation_parts = np.array(
+            [x.transpose(1, 2, 0) for x in (rotation.real, rotation.imag)], order="C"
+        )
         self.slots, chains = rx.diffuse.shape[:2]
         self.tones = len(rotation) // len(tx.table)
         #: The model's error repeats on neighbouring tones, and whenever a small array repeats a
@@ -40,29 +42,20 @@ class PathDictionary:
         self._rx_table = np.ascontiguousarray(np.stack([heard.real, heard.imag], 1), np.float32)
         sent = np.einsum("saa->sa", tx.diffuse).real.repeat(self.tones)
         #: The pattern of unit power spread evenly over all angles.
-        self.diffuse = rotate(rotation, rx.diffuse.repeat(len(sent) // self.slots, axis=0))
-        self.diffuse *= sent[:, None, None]
+        self.diffuse = kernels.rotate(rotation, rx.diffuse.repeat(len(sent) // self.slots, axis=0))
+        self.diffuse *= sent
 
-    def at(self, position: Real) -> Real:
-        """[3, path, tone, eigenbeam, eigenbeam] for `position` [2, path]: the patterns, and their
+    def at(self, position: Real, slopes: bool = True) -> Real:
+        """[1 or 3, path, packed] for `position` [2, path]: the patterns, and with `slopes` their
         derivatives along the departure and the arrival axis."""
-        paths, beams = position.shape[1], self._rotation.shape[1]
-        tx, rx = (axis.gains(x) for axis, x in zip(self.axes, position, strict=True))
-        out = np.empty((3, paths, *self._rotation.shape))
-        scratch = np.empty((2, beams), np.complex128)
-        kernels.path_patterns(
-            self._rotation, tx, rx.reshape(2, paths, self.slots, beams), out, scratch
-        )
-        return out
+        tx, rx = self.axes[0].gains(position[0]), self.axes[1].gains(position[1])
+        rx = rx.reshape(2, position.shape[1], self.slots, len(self.diffuse))
+        return kernels.path_patterns(self._rotation_parts, tx, rx, slopes)
 
     def arrival_gains(self, position: float) -> Complex:
         """V^H b [tone, beam] at one arrival position."""
         gains = self.axes[1].gains(np.array([position]))[0].reshape(self.slots, -1)
         return gains.repeat(len(self._rotation) // self.slots, axis=0)
-
-    def shares(self, position: Real) -> tuple[Real, Real]:
-        """Each path's share [path, cell] in the departure cells, and in the arrival cells."""
-        return self.axes[0].shares(position[0]), self.axes[1].shares(position[1])
 
     @property
     def array_side(self) -> int:
@@ -88,13 +81,11 @@ class PathDictionary:
         X is a transmit factor times a receive factor, so the two axes are summed in turn.
         """
         scale = float(weight.max()) or 1.0  # Keeps the weights within single precision.
-        sums = np.zeros((2, len(self._tx_table), self._rx_table.shape[-1]), np.float32)
-        scratch = np.empty(self._rx_table.shape[1:], np.float32)
-        kernels.correlate_arrivals(
-            self._rotation, self._rx_table, residual, weight / scale, sums, scratch
+        sums = kernels.correlate_arrivals(
+            self._rotation, self._rx_table, residual, weight / scale, len(self._tx_table)
         )
         match, energy = self._tx_table.T @ sums[0], self._tx_squared.T @ sums[1]
-        return match.astype(np.float64) * scale, energy.astype(np.float64) * scale
+        return np.multiply(match, scale, dtype=float), np.multiply(energy, scale, dtype=float)
 
 
 def sweep_dictionary(plan: Plan, rotation: Complex) -> PathDictionary:

@@ -5,14 +5,16 @@ The subspaces' covariances R_k, of n_k dimensions, are pooled and diagonalised:
     sum_k n_k R_k / sum_k n_k = U^H diag(eigenvalues) U,    y_k = U R_k U^H / noise.
 
 The rows of U are the eigenbeams. Under a strong jammer one points at it and the others null it.
-Pooling matters: given the pooled covariance, a jammer's subspaces are exchangeable, so neither the
-beams nor the weights bias the fit towards it.
+Eigenbeams of one subspace alone would null its own sample of the jammer better than the others',
+and the difference would look like a base station. Pooling treats all subspaces alike.
 
 A Hermitian matrix is packed into a real one: sqrt(2) times the real parts above the diagonal and
-sqrt(2) times the imaginary parts below, so that one variance formula serves every entry.
+sqrt(2) times the imaginary parts below, so that one variance formula serves every entry. A packed
+array is [eigenbeam, eigenbeam, tone].
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,9 +36,9 @@ class Eigenbeams:
 
     #: Unitary [tone, eigenbeam, beam], the weakest eigenbeam first.
     rotation: Complex
-    #: The subspaces' covariances, packed, [subspace, tone, eigenbeam, eigenbeam].
+    #: The subspaces' covariances, [subspace, packed].
     covariance: Real
-    #: The pooled eigenvalues, [tone, eigenbeam].
+    #: The pooled eigenvalues, [eigenbeam, tone].
     eigenvalues: Real
     subspaces: Subspaces
     #: The noise power, in the observation's units.
@@ -51,46 +53,50 @@ class Eigenbeams:
         squares: see `kernels.regress`.
         `error` [tone] is the variance that the model's own error adds to every entry.
         """
-        residual, weight = np.empty_like(model), np.empty_like(model)
-        subspaces = self.subspaces
-        fluctuation = np.where(subspaces.dimensions > 1, self.fluctuation, 1.0)
-        statistics = np.stack([1 / subspaces.dimensions, subspaces.jitter, fluctuation])
-        scratch = np.empty((2, model.shape[1]))
-        kernels.regress(
-            self.covariance,
-            subspaces.gain,
-            statistics,
-            model,
-            error,
-            residual,
-            weight,
-            scratch,
-        )
-        return residual, weight
+        return kernels.regress(self.covariance, self.subspaces.gain, self._statistics, model, error)
+
+    @cached_property
+    def _statistics(self) -> tuple[tuple[float, float, float], ...]:
+        each = zip(self.subspaces.dimensions.tolist(), self.subspaces.jitter.tolist(), strict=True)
+        return tuple((1 / n, jitter, self.fluctuation if n > 1 else 1.0) for n, jitter in each)
 
 
 def eigenbeams(subspaces: Subspaces, noise_power: float) -> Eigenbeams:
     """`noise_power` is the measured one, which the eigenvalues may correct."""
-    share = subspaces.dimensions / subspaces.dimensions.sum()
-    level, vectors = np.linalg.eigh(np.tensordot(share, subspaces.covariance, 1))
+    level, vectors = eigh(subspaces.pooled)
     unit = noise_floor(level, subspaces.dimensions.sum(), noise_power)
     rotation = np.ascontiguousarray(vectors.conj().swapaxes(1, 2))
-    covariance = np.stack([rotate(rotation, each * (1 / unit)) for each in subspaces.covariance])
+    covariance = np.array([kernels.rotate(rotation, each) for each in subspaces.covariance]) / unit
     return Eigenbeams(
         rotation,
         covariance,
-        level / unit,
+        level.T / unit,
         subspaces,
         unit,
         _jammer_fluctuation(covariance, subspaces.dimensions),
     )
 
 
-def rotate(rotation: Complex, matrices: Complex) -> Real:
-    """U X U^H of Hermitian matrices [tone, beam, beam], packed."""
-    packed = np.empty(rotation.shape)
-    kernels.rotate(rotation, np.ascontiguousarray(matrices), packed)
-    return packed
+def eigh(matrices: Complex) -> tuple[Real, Complex]:
+    """`numpy.linalg.eigh` of [tone, beam, beam]. For two beams, a closed form is far faster."""
+    if matrices.shape[1] != 2:
+        return np.linalg.eigh(matrices)
+    first, second, cross = matrices[:, 0, 0].real, matrices[:, 1, 1].real, matrices[:, 1, 0]
+    mean, half, size = (first + second) / 2, (first - second) / 2, np.abs(cross)
+    radius, angle = np.hypot(half, size), np.arctan2(size, half) / 2
+    cos, sin, phase = np.cos(angle), np.sin(angle), np.where(size > 0, np.sign(cross), 1)
+    vectors = np.array([[-sin, cos], [cos * phase, sin * phase]])
+    return np.array([mean - radius, mean + radius]).T, vectors.transpose(2, 0, 1)
+
+
+def trace(packed: Real) -> Real:
+    """[..., tone]."""
+    return packed.trace(axis1=-3, axis2=-2)
+
+
+def diagonal(packed: Real) -> Real:
+    """[..., eigenbeam, tone]."""
+    return np.einsum("...aat->...at", packed)
 
 
 def _jammer_fluctuation(covariance: Real, dimensions: Real) -> float:
@@ -99,7 +105,7 @@ def _jammer_fluctuation(covariance: Real, dimensions: Real) -> float:
     In the strongest eigenbeam, the relative change 2 (P_0 - P_1) / (P_0 + P_1) has the variance
     1 / n_0 + 1 / n_1 if the jammer is Gaussian. A constant modulus leaves about 1 / n of that.
     """
-    first, second = covariance[:2, :, -1, -1]
+    first, second = covariance[:2, -1, -1]
     jammed = first > max(_JAMMED_LEVEL, np.quantile(first, _JAMMED_QUANTILE))
     if jammed.sum() < _MIN_JAMMED_TONES or dimensions[:2].min() < 2:
         return 1.0

@@ -14,11 +14,14 @@ h_p h_q^H. Their phases differ from tone to tone, so they are not fitted but cou
 `mismatch` (wrong patterns) and `unexplained` (missing paths) are learnt from the residual.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from hil.phy.types import Real
+from hil.receiver.pathfit import kernels
 from hil.receiver.pathfit.dictionary import PathDictionary
-from hil.receiver.pathfit.eigenbeams import Eigenbeams
+from hil.receiver.pathfit.eigenbeams import Eigenbeams, trace
 
 #: A path stays while it explains this much chi-square: two standard deviations.
 KEEP = 4.0
@@ -43,21 +46,22 @@ _MISMATCH_LEFT, _UNEXPLAINED_LEFT = 0.25, 0.125
 class PathFit:
     """Parameters are ordered: powers, departure positions, arrival positions, diffuse power."""
 
+    #: [2, path] in cells, and [path] in units of the noise.
+    position: Real
+    power: Real
+
     def __init__(self, beams: Eigenbeams, dictionary: PathDictionary) -> None:
         self.beams, self.dictionary = beams, dictionary
-        #: [2, path] in cells, and [path] in units of the noise.
-        self.position: Real = np.zeros((2, 0))
-        self.power: Real = np.zeros(0)
         self.diffuse, self.mismatch, self.unexplained = 0.0, _FIRST_MISMATCH, 0.0
         #: Paths that were found not to be the base station's. They stay in the model, but no cell
         #: gets their power.
         self.set_aside: list[int] = []
         #: The most evidence that the pursuit met of a changing channel: see `motion`.
         self.motion = 0.0
-        self._evaluate()
+        self._move(np.zeros((2, 0)), np.zeros(0))
         # Starting from all power unexplained keeps the deepest nulls from ruling the first search.
-        spread = _trace(dictionary.diffuse).mean()
-        self.diffuse = max(0.0, _trace(self.residual).mean() / spread)
+        spread = trace(dictionary.diffuse).mean()
+        self.diffuse = max(0.0, trace(self.residual).mean() / spread)
         for _ in range(2):
             self.unexplained = (self.diffuse * spread) ** 2
             self._evaluate()
@@ -69,30 +73,27 @@ class PathFit:
         self._evaluate()
 
     def add(self, position: Real, power: float) -> None:
-        self.position = np.column_stack([self.position, position])
-        self.power = np.append(self.power, power)
-        self._evaluate()
+        self._move(np.column_stack([self.position, position]), np.append(self.power, power))
 
     def step(self) -> float:
         """Improve every parameter once. Returns the chi-square that the step should gain."""
         paths = len(self.power)
-        information, pull = self.normal_equations(self.weight)
-        change = solve(information, pull)
+        information, gradient = self.normal_equations(self.weight)
+        change = solve(information, gradient)
         if self.diffuse + change[-1] < 0:  # Hold it above zero, and solve for the others.
             change[-1] = (_DIFFUSE_LEFT - 1) * self.diffuse
-            rest = pull[:-1] - information[:-1, -1] * change[-1]
+            rest = gradient[:-1] - information[:-1, -1] * change[-1]
             change[:-1] = solve(information[:-1, :-1], rest)
         move = change[paths:-1].reshape(2, paths)
         share = MAX_MOVE / np.abs(move).max(initial=MAX_MOVE)
         power = np.maximum(self.power + share * change[:paths], _POWER_LEFT * self.power)
         explained = power**2 * information.diagonal()[:paths]
         kept = explained >= min(KEEP, explained.max())
-        self.power, self.position = power[kept], (self.position + share * move)[:, kept]
         self.diffuse += share * change[-1]
-        self.scale = max(self.power.sum() + self.diffuse, _PRIOR_LEFT * self.scale)
+        self.scale = max(power[kept].sum() + self.diffuse, _PRIOR_LEFT * self.scale)
         self._learn_errors()
-        self._evaluate()
-        return float(change @ pull)
+        self._move((self.position + share * move)[:, kept], power[kept])
+        return float(change @ gradient)
 
     def normal_equations(self, weight: Real, extra: Real | None = None) -> tuple[Real, Real]:
         """J^T W J and J^T W r with the priors; `extra` patterns add parameters at the end.
@@ -101,19 +102,21 @@ class PathFit:
         result is the inverse of the parameters' covariance, and the step is its solution with the
         second. The exponential prior pulls a power down by 1 / scale, and has the variance scale^2.
         """
-        paths, root = len(self.power), np.sqrt(weight)
-        blocks = [*self.slopes, self.dictionary.diffuse[None], *([] if extra is None else [extra])]
-        jacobian = np.concatenate(blocks).reshape(-1, root.size)
-        jacobian *= root.ravel()
-        factor = np.ones(len(jacobian))
-        factor[paths : 3 * paths] = np.tile(self.power, 2)
-        information = (jacobian @ jacobian.T) * np.outer(factor, factor)
-        pull = (jacobian @ (self.residual * root).ravel()) * factor
+        paths, size = len(self.power), weight.size
+        others = self.dictionary.diffuse[None]
+        others = others if extra is None else np.concatenate([others, extra])
+        information, gradient = kernels.weighted_products(
+            self.slopes.reshape(3 * paths, size),
+            self.power,
+            others.reshape(-1, size),
+            self.residual.ravel(),
+            weight.ravel(),
+        )
         prior = information.diagonal() * _RIDGE
         prior[: 3 * paths + 1] += self.scale**-2
         prior[paths : 3 * paths] += _POSITION_PRECISION - self.scale**-2
-        pull[:paths] -= 1 / self.scale
-        return information + np.diag(prior), pull
+        gradient[:paths] -= 1 / self.scale
+        return information + np.diag(prior), gradient
 
     @property
     def counted(self) -> Real:
@@ -122,30 +125,37 @@ class PathFit:
         counted[self.set_aside] = 0
         return counted
 
+    @cached_property
+    def shares(self) -> tuple[Real, Real]:
+        """Each path's share [path, cell] in the departure cells, and in the arrival cells."""
+        tx, rx = self.dictionary.axes
+        return tx.shares(self.position[0]), rx.shares(self.position[1])
+
     def cells(self) -> Real:
         """The model's power in each grid cell, [departure, arrival]."""
-        departure, arrival = self.dictionary.shares(self.position)
+        departure, arrival = self.shares
         power = (departure.T * (self.power * self.counted)) @ arrival
         return power + self.diffuse / power.size
 
     def main_path(self, cell: tuple[int, int]) -> int:
         """The path that gives `cell` the most power."""
-        departure, arrival = self.dictionary.shares(self.position)
+        departure, arrival = self.shares
         return int(
             np.argmax(self.power * self.counted * departure[:, cell[0]] * arrival[:, cell[1]])
         )
 
+    def _move(self, position: Real, power: Real) -> None:
+        self.position, self.power, self.slopes = position, power, self.dictionary.at(position)
+        vars(self).pop("shares", None)
+        self._evaluate()
+
     def _evaluate(self) -> None:
         """Bring the model, its error, the residual and the weights up to date."""
-        self.slopes = self.dictionary.at(self.position)
-        shape = self.dictionary.diffuse.shape
-        paths = self.power @ self.slopes[0].reshape(len(self.power), self.dictionary.diffuse.size)
-        self.model = paths.reshape(shape) + self.diffuse * self.dictionary.diffuse
-        own = _trace(self.slopes[0]) * self.power[:, None]
+        self.model, self._squared, beats = kernels.add_paths(
+            self.slopes[0], self.power, self.diffuse * self.dictionary.diffuse
+        )
         # One error for all entries of a tone: the eigenbeams follow the beats, so weights that
         # told them apart would favour the model with the fewest paths.
-        self._squared = _trace(self.model) ** 2 / shape[1]
-        beats = np.maximum(self._squared - (own * own).sum(axis=0) / shape[1], 0)
         self.error = beats + self.mismatch * self._squared + self.unexplained
         self.residual, self.weight = self.beams.residual(self.model, self.error)
 
@@ -156,9 +166,9 @@ class PathFit:
         sum(x w (w r^2 - 1)) / sum(x^2 w^2). For `mismatch` x is T^2 / B, and a 1 added to the
         divisor holds it still while there is no model. For `unexplained` x is 1.
         """
-        weight = self.weight.reshape(len(self.weight), -1)
+        weight = self.weight.reshape(-1, len(self.error))
         excess = np.minimum(weight * self.residual.reshape(weight.shape) ** 2, _OUTLIER) - 1
-        score, information = np.vecdot(weight, excess), np.vecdot(weight, weight)
+        score, information = (weight * excess).sum(axis=0), (weight * weight).sum(axis=0)
         mismatch = self.mismatch + self._squared @ score / (self._squared**2 @ information + 1)
         self.mismatch = min(max(mismatch, _MISMATCH_LEFT * self.mismatch, MISMATCH[0]), MISMATCH[1])
         self.unexplained += max(
@@ -171,7 +181,3 @@ def solve(information: Real, right: Real) -> Real:
     balance = information.diagonal() ** -0.5
     balanced = information * np.outer(balance, balance)
     return (np.linalg.solve(balanced, (right.T * balance).T).T * balance).T
-
-
-def _trace(packed: Real) -> Real:
-    return np.einsum("...aa->...", packed)

@@ -1,7 +1,8 @@
-"""The inner loops of the path fit, compiled. Each writes into arrays that its caller made.
+"""The inner loops of the path fit, compiled.
 
 A `tone` runs over (slot, stream, tone), and a `row` over (slot, stream): one transmit beam.
-Hermitian matrices are packed into real ones, as `eigenbeams` describes.
+Hermitian matrices are packed into real ones, as `eigenbeams` describes. Their last axis is the
+tone, so that the innermost loops are long and use SIMD.
 """
 
 import math
@@ -19,9 +20,26 @@ _LEAST_INTERFERENCE = 0.5
 
 
 @compiled
-def rotate(rotation: Complex, matrices: Complex, packed: Real) -> None:
-    """`packed` = U X U^H, for U [tone, eigenbeam, beam] and Hermitian X [tone, beam, beam]."""
+def scatter(vectors: Complex) -> Complex:
+    """The sum of y y^H over the last axis of [tone, beam, symbol]."""
+    tones, beams, symbols = vectors.shape
+    sums = np.empty((tones, beams, beams), np.complex128)
+    for tone in range(tones):
+        for a in range(beams):
+            for b in range(a + 1):
+                entry = 0j
+                for symbol in range(symbols):
+                    entry += vectors[tone, a, symbol] * vectors[tone, b, symbol].conjugate()
+                sums[tone, a, b] = entry
+                sums[tone, b, a] = entry.conjugate() if b < a else entry.real
+    return sums
+
+
+@compiled
+def rotate(rotation: Complex, matrices: Complex) -> Real:
+    """U X U^H, packed, for U [tone, eigenbeam, beam] and Hermitian X [tone, beam, beam]."""
     tones, beams, _ = rotation.shape
+    packed = np.empty((beams, beams, tones))
     for tone in range(tones):
         for a in range(beams):
             for b in range(a, beams):
@@ -33,21 +51,19 @@ def rotate(rotation: Complex, matrices: Complex, packed: Real) -> None:
                             * matrices[tone, i, j]
                             * rotation[tone, b, j].conjugate()
                         )
-                packed[tone, b, a] = math.sqrt(2) * entry.imag
-                packed[tone, a, b] = entry.real * (math.sqrt(2) if b > a else 1.0)
+                packed[b, a, tone] = math.sqrt(2) * entry.imag
+                packed[a, b, tone] = entry.real * (math.sqrt(2) if b > a else 1.0)
+    return packed
 
 
 @compiled
 def regress(
     covariance: Real,
     gain: Real,
-    statistics: Real,
+    statistics: tuple[tuple[float, float, float], ...],
     model: Real,
     error: Real,
-    residual: Real,
-    weight: Real,
-    scratch: Real,
-) -> None:
+) -> tuple[Real, Real]:
     """Measure H = h h^H in each tone: regress the subspaces' covariances on their gains.
 
     Entry (a, b) of subspace k's sample covariance, from n_k dimensions, has
@@ -65,98 +81,167 @@ def regress(
 
     of variance 1 / I. The intercept C_ab is dropped, and the jammer with it.
 
-    covariance: y [subspace, tone, eigenbeam, eigenbeam]. gain: g [subspace, tone].
-    statistics: 1 / n, j and the fluctuation, [3, subspace]. error: the model's variance [tone].
-    model: H as fitted so far [tone, eigenbeam, eigenbeam]. scratch: [2, eigenbeam].
-    Fills `residual` with the slope less the model, and `weight` with 1 / (1 / I + error).
+    covariance: y [subspace, eigenbeam, eigenbeam, tone]. gain: g [subspace, tone].
+    statistics: each subspace's 1 / n, j and fluctuation. A tuple lets Numba unroll its loops.
+    model: H as fitted so far, packed. error: the model's variance [tone].
+    Returns the slope less the model, and its weight 1 / (1 / I + error).
     """
-    subspaces, tones, beams, _ = covariance.shape
-    inverse, jitter, fluctuation = statistics[0], statistics[1], statistics[2]
-    signal, noise = scratch[0], scratch[1]
-    for tone in range(tones):
-        # N_a is the mean of y_k - g_k S_a, weighted by v_k at a first guess from subspace 0.
-        for a in range(beams):
-            s = signal[a] = model[tone, a, a]
-            guess = max(covariance[0, tone, a, a], _NOISE)
+    beams, _, tones = model.shape
+    residual, weight, noise = np.empty_like(model), np.empty_like(model), np.empty((beams, tones))
+    # N_a is the mean of y_k - g_k S_a, weighted by v_k at a first guess from subspace 0.
+    for a in range(beams):
+        for t in range(tones):
+            s, guess = model[a, a, t], max(covariance[0, a, a, t], _NOISE)
             total = weights = 0.0
-            for k in range(subspaces):
-                g = gain[k, tone]
-                w = 1 / (
-                    guess * (guess + 2 * g * s) * inverse[k]
-                    + jitter[k] * s * s
-                    + g * g * error[tone]
-                )
-                total += w * (covariance[k, tone, a, a] - g * s)
+            for k in range(len(statistics)):
+                (inverse, jitter, _), g = statistics[k], gain[k, t]
+                w = 1 / (guess * (guess + 2 * g * s) * inverse + jitter * s * s + g * g * error[t])
+                total += w * (covariance[k, a, a, t] - g * s)
                 weights += w
-            noise[a] = max(total / weights, _LEAST_INTERFERENCE * guess, _NOISE)
-        for a in range(beams):
-            for b in range(beams):
-                both, mixed = noise[a] * noise[b], signal[a] * noise[b] + signal[b] * noise[a]
-                jammer = (noise[a] - _NOISE) ** 2 if a == b else 0.0
+            noise[a, t] = max(total / weights, _LEAST_INTERFERENCE * guess, _NOISE)
+    for a in range(beams):
+        for b in range(beams):
+            for t in range(tones):
+                n_a, n_b, s_a, s_b = noise[a, t], noise[b, t], model[a, a, t], model[b, b, t]
+                both, mixed = n_a * n_b, s_a * n_b + s_b * n_a
+                jammer = (n_a - _NOISE) * (n_a - _NOISE) * (a == b)
                 w0 = w1 = w2 = y0 = y1 = 0.0
-                for k in range(subspaces):
-                    g, y = gain[k, tone], covariance[k, tone, a, b]
-                    variance = (both - (1 - fluctuation[k]) * jammer + g * mixed) * inverse[k]
-                    w = 1 / (variance + jitter[k] * signal[a] * signal[b])
+                for k in range(len(statistics)):
+                    inverse, jitter, fluctuation = statistics[k]
+                    g, y = gain[k, t], covariance[k, a, b, t]
+                    variance = (both - (1 - fluctuation) * jammer + g * mixed) * inverse
+                    w = 1 / (variance + jitter * s_a * s_b)
                     w0, w1, w2 = w0 + w, w1 + w * g, w2 + w * g * g
                     y0, y1 = y0 + w * y, y1 + w * g * y
-                information = w2 - w1 * w1 / w0
-                slope = (y1 - y0 * w1 / w0) / information if information > 0 else 0.0
-                residual[tone, a, b] = slope - model[tone, a, b]
-                weight[tone, a, b] = information / (1 + information * error[tone])
+                mean_gain = w1 / w0
+                information = w2 - w1 * mean_gain
+                slope = (y1 - y0 * mean_gain) / information
+                residual[a, b, t] = (slope if information > 0 else 0.0) - model[a, b, t]
+                weight[a, b, t] = information / (1 + information * error[t])
+    return residual, weight
 
 
 @compiled
-def path_patterns(rotation: Complex, tx: Complex, rx: Complex, out: Real, scratch: Complex) -> None:
+def path_patterns(rotation: Real, tx: Complex, rx: Complex, slopes: bool) -> Real:
     """X = abs(t)^2 c c^H with c = U r, and by the product rule its derivative along each axis.
 
+    rotation: the real and imaginary parts of U, [2, eigenbeam, beam, tone].
     tx: the transmit gain t and its derivative [2, path, row].
-    rx: the receive gains r and their derivatives [2, path, slot, beam]. scratch: [2, eigenbeam].
-    Fills `out` [3, path, tone, eigenbeam, eigenbeam] with X, dX / d departure and dX / d arrival.
+    rx: the receive gains r and their derivatives [2, path, slot, beam].
+    Returns X, and with `slopes` dX / d departure and dX / d arrival: [1 or 3, path, packed].
     """
-    tones, beams, _ = rotation.shape
-    per_beam, per_slot = tones // tx.shape[2], tones // rx.shape[2]
-    c, dc = scratch[0], scratch[1]
-    for path in range(tx.shape[1]):
-        for tone in range(tones):
-            slot, sent = tone // per_slot, tx[0, path, tone // per_beam]
-            power = sent.real * sent.real + sent.imag * sent.imag
-            slope = 2 * (sent.conjugate() * tx[1, path, tone // per_beam]).real
-            for a in range(beams):
-                gain = change = 0j
-                for j in range(beams):
-                    gain += rotation[tone, a, j] * rx[0, path, slot, j]
-                    change += rotation[tone, a, j] * rx[1, path, slot, j]
-                c[a], dc[a] = gain, change
-            for a in range(beams):
-                for b in range(a, beams):
-                    packing = math.sqrt(2) if b > a else 1.0
-                    x = c[a] * c[b].conjugate()
-                    dx = dc[a] * c[b].conjugate() + c[a] * dc[b].conjugate()
-                    out[0, path, tone, b, a] = packing * power * x.imag
-                    out[1, path, tone, b, a] = packing * slope * x.imag
-                    out[2, path, tone, b, a] = packing * power * dx.imag
-                    out[0, path, tone, a, b] = packing * power * x.real
-                    out[1, path, tone, a, b] = packing * slope * x.real
-                    out[2, path, tone, a, b] = packing * power * dx.real
+    _, beams, _, tones = rotation.shape
+    _, paths, rows = tx.shape
+    slots = rx.shape[2]
+    out = np.empty((1 + 2 * slopes, paths, beams, beams, tones))
+    # The first axis holds a value and its derivative, and the second real and imaginary parts.
+    power, r, c = np.empty((2, tones)), np.empty((2, tones)), np.empty((2, 2, beams, tones))
+    for path in range(paths):
+        for row in range(rows):
+            sent = tx[0, path, row].conjugate()
+            for t in range(tones // rows):
+                power[0, row * (tones // rows) + t] = (sent * tx[0, path, row]).real
+                power[1, row * (tones // rows) + t] = 2 * (sent * tx[1, path, row]).real
+        c.fill(0)
+        for order in range(1 + slopes):
+            for j in range(beams):
+                for slot in range(slots):
+                    for t in range(tones // slots):
+                        r[0, slot * (tones // slots) + t] = rx[order, path, slot, j].real
+                        r[1, slot * (tones // slots) + t] = rx[order, path, slot, j].imag
+                for a in range(beams):
+                    for t in range(tones):
+                        u = complex(rotation[0, a, j, t], rotation[1, a, j, t])
+                        term = u * complex(r[0, t], r[1, t])
+                        c[order, 0, a, t] += term.real
+                        c[order, 1, a, t] += term.imag
+        for a in range(beams):
+            for b in range(beams):
+                # Entry (a, b) of a packed matrix Z is the real part of `packing` times Z_ab.
+                packing = complex(1 if a == b else math.sqrt(2)) * (1j if b < a else 1 + 0j)
+                for t in range(tones):
+                    c_a = complex(c[0, 0, a, t], c[0, 1, a, t]) * packing
+                    c_b = complex(c[0, 0, b, t], -c[0, 1, b, t])
+                    out[0, path, a, b, t] = power[0, t] * (c_a * c_b).real
+                    if slopes:
+                        dc_a = complex(c[1, 0, a, t], c[1, 1, a, t]) * packing
+                        dc_b = complex(c[1, 0, b, t], -c[1, 1, b, t])
+                        out[1, path, a, b, t] = power[1, t] * (c_a * c_b).real
+                        out[2, path, a, b, t] = power[0, t] * (dc_a * c_b + c_a * dc_b).real
+    return out
+
+
+@compiled
+def add_paths(patterns: Real, power: Real, model: Real) -> tuple[Real, Real, Real]:
+    """Add the `patterns` [path, packed] to `model`, each at its power.
+
+    Returns the model, and for each tone T^2 / B and (T^2 - sum_p T_p^2) / B, as `fit` defines them.
+    """
+    paths, beams, _, tones = patterns.shape
+    squared, beats, own = np.zeros(tones), np.zeros(tones), np.empty(tones)
+    for path in range(paths):
+        own.fill(0)
+        for a in range(beams):
+            for b in range(beams):
+                for t in range(tones):
+                    model[a, b, t] += power[path] * patterns[path, a, b, t]
+            for t in range(tones):
+                own[t] += power[path] * patterns[path, a, a, t]
+        for t in range(tones):
+            beats[t] += own[t] * own[t] / beams
+    for a in range(beams):
+        for t in range(tones):
+            squared[t] += model[a, a, t]
+    for t in range(tones):
+        squared[t] *= squared[t] / beams
+        beats[t] = max(squared[t] - beats[t], 0)
+    return model, squared, beats
+
+
+@compiled
+def weighted_products(
+    slopes: Real, power: Real, others: Real, residual: Real, weight: Real
+) -> tuple[Real, Real]:
+    """J^T W J and J^T W r. The columns of J are `slopes` [(3, path), entry] and then `others`.
+
+    The derivatives along the two axes are those of unit power, and are scaled by their path's.
+    """
+    first, count, entries = len(slopes), len(slopes) + len(others), len(weight)
+    information, gradient, weighted = np.empty((count, count)), np.empty(count), np.empty(entries)
+    scale = np.ones(count)
+    for i in range(len(power), first):
+        scale[i] = power[i % len(power)]
+    for i in range(count):
+        column, total = slopes[i] if i < first else others[i - first], 0.0
+        for n in range(entries):
+            weighted[n] = weight[n] * column[n]
+            total += weighted[n] * residual[n]
+        gradient[i] = total * scale[i]
+        for j in range(i + 1):
+            column, total = slopes[j] if j < first else others[j - first], 0.0
+            for n in range(entries):
+                total += weighted[n] * column[n]
+            information[i, j] = information[j, i] = total * scale[i] * scale[j]
+    return information, gradient
 
 
 @compiled
 def correlate_arrivals(
-    rotation: Complex, table: Real, residual: Real, weight: Real, sums: Real, c: Real
-) -> None:
+    rotation: Complex, table: Real, residual: Real, weight: Real, rows: int
+) -> Real:
     """The receive half of the search, for every arrival point at once, in single precision.
 
     With Z = c c^H and c = U r, it adds over each row's tones and entries
 
         sums[0, row, point] += weight residual Z,    sums[1, row, point] += weight Z^2.
 
-    table: r as real and imaginary parts [slot, 2, beam, point]. c: scratch [2, eigenbeam, point].
+    table: r as real and imaginary parts [slot, 2, beam, point].
     `weight` is symmetric, so the two packed halves of an entry are taken together.
     """
     tones, beams, _ = rotation.shape
-    per_beam, per_slot, points = tones // sums.shape[1], tones // len(table), table.shape[3]
+    per_beam, per_slot, points = tones // rows, tones // len(table), table.shape[3]
     single = np.float32
+    sums, c = np.zeros((2, rows, points), single), np.empty((2, beams, points), single)
     for tone in range(tones):
         slot, row = tone // per_slot, tone // per_beam
         for a in range(beams):
@@ -170,11 +255,12 @@ def correlate_arrivals(
         for a in range(beams):
             for b in range(a, beams):
                 packing = math.sqrt(2) if b > a else 1.0
-                w = single(weight[tone, a, b] * packing * packing)
-                re = single(weight[tone, a, b] * packing * residual[tone, a, b])
-                im = single(weight[tone, a, b] * packing * residual[tone, b, a] * (b > a))
+                w = single(weight[a, b, tone] * packing * packing)
+                re = single(weight[a, b, tone] * packing * residual[a, b, tone])
+                im = single(weight[a, b, tone] * packing * residual[b, a, tone] * (b > a))
                 for n in range(points):
                     x = c[0, a, n] * c[0, b, n] + c[1, a, n] * c[1, b, n]
                     y = c[1, a, n] * c[0, b, n] - c[0, a, n] * c[1, b, n]
                     sums[0, row, n] += re * x + im * y
                     sums[1, row, n] += w * (x * x + y * y)
+    return sums

@@ -15,6 +15,7 @@ and the gain is weighed against that path's promise, which shows how large chanc
 
 import numpy as np
 
+from hil.phy.types import Real
 from hil.receiver.pathfit.fit import PathFit
 
 #: Gain over the root of (promise times repeats) at which the channel counts as moved. Tuned, for
@@ -45,10 +46,10 @@ def motion(fit: PathFit, promise: float) -> float:
             fit.power[main] * slopes[1, main],
             fit.power[strong, None] * slopes[0, strong],
         ]
-    ).reshape(2 + strong.sum(), dictionary.slots, -1)
-    weighted = changes * fit.weight.reshape(dictionary.slots, -1)
-    score = np.vecdot(weighted, fit.residual.reshape(dictionary.slots, -1))
-    information = np.vecdot(weighted, changes) + 1e-200
+    ).reshape(2 + strong.sum(), *fit.weight.shape)
+    weighted = changes * fit.weight
+    score = _by_slot(np.einsum("kabt,abt->kt", weighted, fit.residual), dictionary.slots)
+    information = _by_slot(np.einsum("kabt,kabt->kt", weighted, changes), dictionary.slots) + 1e-200
     time = np.arange(dictionary.slots) / dictionary.slots
     time = time - (information @ time / information.sum(axis=1))[:, None]
     trend = np.vecdot(time, score)
@@ -57,3 +58,8 @@ def motion(fit: PathFit, promise: float) -> float:
     counts = np.abs(size) > np.where(kind < 2, _LEAST_MOVE, _LEAST_FADE)
     gain = size * trend * counts * np.where(kind, _OTHERS, 1)
     return float(gain.max() / (promise * dictionary.repeats) ** 0.5 / _THRESHOLD)
+
+
+def _by_slot(values: Real, slots: int) -> Real:
+    """Add the tones of each slot up."""
+    return np.einsum("kst->ks", values.reshape(len(values), slots, -1))

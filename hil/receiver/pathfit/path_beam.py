@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.phy.types import Complex, Real, Whole
+from hil.receiver.pathfit.eigenbeams import trace
 from hil.receiver.pathfit.fit import PathFit
 from hil.receiver.pathfit.subspaces import Subslot
 
@@ -43,7 +44,7 @@ class PathBeam:
 def path_beam(fit: PathFit, path: int, heard: Complex) -> PathBeam:
     """`heard` is R [tone, beam, beam], in the observation's units."""
     noise = fit.beams.noise_power
-    own = np.einsum("taa->t", fit.slopes[0, path]) * (fit.power[path] * noise)
+    own = trace(fit.slopes[0, path]) * (fit.power[path] * noise)
     rest = np.maximum(np.einsum("taa->t", heard).real, own) + noise
     prominence = own * own / rest
     tones = np.argsort(-prominence, kind="stable")[:_TONES]

@@ -48,10 +48,10 @@ class Readings:
 
 def sweep_readings(beams: Eigenbeams, probes: int) -> Readings:
     """Of a single chain. A probe's tones are averaged."""
-    nothing = np.zeros(beams.rotation.shape)
+    nothing = np.zeros(beams.covariance.shape[1:])
     power, quiet = beams.residual(nothing, nothing.ravel())
     _, loud = beams.residual(np.maximum(power, 0), nothing.ravel())
-    share = probes / len(power)
+    share = probes / power.size
     parts = power, share / quiet, share / loud
     return Readings(*(each.reshape(probes, -1).mean(axis=1) for each in parts))
 
@@ -66,7 +66,9 @@ def table_readings(powers: Real, floor: float) -> Readings:
 def as_eigenbeams(table: Readings) -> Eigenbeams:
     """The sweep that would give a table's readings: one chain, with one tone in each slot."""
     ones = np.ones(len(table.power))
-    covariance = np.array([ones, 1 + table.power])[..., None, None]
+    covariance = np.array([ones, 1 + table.power])
     dimensions, gain = np.array([_EXACT, _DIMENSIONS]), np.outer([0, 1], ones)
-    subspaces = Subspaces(covariance + 0j, dimensions, gain, np.zeros(2))
-    return Eigenbeams(ones[:, None, None] + 0j, covariance, ones[:, None], subspaces, 1.0, 1.0)
+    subspaces = Subspaces(covariance[..., None, None] + 0j, dimensions, gain, np.zeros(2))
+    return Eigenbeams(
+        ones[:, None, None] + 0j, covariance[:, None, None], ones[None], subspaces, 1.0, 1.0
+    )

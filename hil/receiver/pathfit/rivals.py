@@ -93,7 +93,7 @@ def has_few_probes(dictionary: PathDictionary) -> bool:
     Between two arrays, so few probes leave most pairs of directions unheard. The rivals, which know
     nothing of the paths there, would be far too sure.
     """
-    one_chain, one_array = dictionary.diffuse.shape[1] == 1, sorted(dictionary.shape)[0] == 1
+    one_chain, one_array = len(dictionary.diffuse) == 1, sorted(dictionary.shape)[0] == 1
     return one_chain and one_array and max(dictionary.shape) > 1 and dictionary.probes <= FEW_PROBES
 
 

@@ -19,6 +19,7 @@ from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
 from hil.receiver.gridfit.projection import contiguous
 from hil.receiver.observation import Observation
+from hil.receiver.pathfit.kernels import scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,11 @@ class Subspaces:
     gain: Real
     #: [subspace]: the variance of that power, from the random symbols.
     jitter: Real
+
+    @cached_property
+    def pooled(self) -> Complex:
+        """The covariance of one dimension, over all subspaces: [tone, beam, beam]."""
+        return np.tensordot(self.dimensions / self.dimensions.sum(), self.covariance, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +79,6 @@ def subslots(plan: Plan, observation: Observation) -> tuple[Subslot, Subslot]:
     return subslot(turned[..., : plan.frame.s0]), subslot(turned[..., plan.frame.s0 :])
 
 
-def scatter(vectors: Complex) -> Complex:
-    """The sum of y y^H over the last axis of [tone, beam, symbol]."""
-    return np.vecdot(vectors[:, None], vectors[:, :, None])
-
-
 def public_subspaces(plan: Plan, first: Subslot, second: Subslot) -> Subspaces:
     """The two projected subslots, and the step in the known symbols' gain between them.
 
@@ -106,7 +107,7 @@ def public_subspaces(plan: Plan, first: Subslot, second: Subslot) -> Subspaces:
 
 
 def known_subspaces(plan: Plan, first: Subslot, public: Subspaces) -> Subspaces:
-    """`public` with the first subslot's known symbols for the step: keener, but easy to imitate."""
+    """`public`, with the first known symbols for the step: more sensitive, but easy to imitate."""
     s0 = plan.frame.s0
     covariance, gain, jitter = public.covariance.copy(), public.gain.copy(), public.jitter.copy()
     covariance[2], gain[2], jitter[2] = scatter(first.known[..., None]) * s0, s0, 0
@@ -116,8 +117,8 @@ def known_subspaces(plan: Plan, first: Subslot, public: Subspaces) -> Subspaces:
 def first_subspaces(first: Subslot) -> Subspaces:
     """The first subslot alone, across the known symbols and along them.
 
-    Whatever a jammer's power does at the split, its random symbols fill the two alike. Its copy of
-    the known symbols passes for the base station, and `detect.agreement` must tell them apart.
+    Random jamming has the same power along t as in each direction orthogonal to t, whatever it does
+    after the split. A jammer's copy of t passes for the base station: see `detect.agreement`.
     """
     s0 = first.dimensions + 1
     return Subspaces(

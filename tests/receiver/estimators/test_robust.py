@@ -89,7 +89,7 @@ def test_search_and_slopes_agree_with_the_patterns():
         public_subspaces(plan, *subslots(plan, observation)), observation.noise_power
     )
     patterns = sweep_dictionary(plan, beams.rotation)
-    residual, weight = beams.residual(0 * patterns.diffuse, np.zeros(len(patterns.diffuse)))
+    residual, weight = beams.residual(0 * patterns.diffuse, np.zeros(len(beams.rotation)))
     position = patterns.position(437)[:, None]
     pattern, *slopes = patterns.at(position)[:, 0]
     searched = [x.flat[437] for x in patterns.search(residual, weight)]
