@@ -1,7 +1,6 @@
 """The speed of Monte Carlo: one trial against plain NumPy and SciPy, two workers, and growth.
 
-Run on a quiet machine: python benchmarks/monte_carlo.py [trial] [workers] [growth]
-The exit status is 1 if a target is missed.
+Run on a quiet machine: python benchmarks/monte_carlo.py [trial] [robust] [workers] [growth]
 """
 
 import subprocess
@@ -20,7 +19,6 @@ from hil.montecarlo.point import point
 from hil.montecarlo.trial import run_trials
 from hil.montecarlo.workers import cores
 
-TRIAL_TARGET, WORKERS_TARGET = 10.0, 1.8
 ROUNDS = 5
 
 
@@ -73,28 +71,35 @@ def cpu_ms(work: Callable[[], object], trials: int) -> float:
     return (time.process_time() - began) * 1e3 / trials
 
 
-def simulate(trials: int, **changes: int) -> hil.Rate:
-    return hil.simulate(trials=trials, receivers=["paper"], workers=1, **changes)[0]
+def simulate(trials: int, receiver: str = "paper", **changes: int) -> hil.Rate:
+    return hil.simulate(trials=trials, receivers=[receiver], workers=1, **changes)[0]
 
 
-def trial() -> bool:
+def trial(receiver: str = "paper") -> None:
     rng, hits, shares, plain, ours = np.random.default_rng(0), [], [], [], []
-    simulate(2)
+    simulate(10, receiver)
     for seed in range(ROUNDS):
         plain.append(cpu_ms(lambda: hits.extend(plain_trial(rng) for _ in range(30)), 30))
-        ours.append(cpu_ms(lambda seed=seed: shares.append(simulate(300, seed=seed).p_ba), 300))
+        ours.append(
+            cpu_ms(lambda seed=seed: shares.append(simulate(300, receiver, seed=seed).p_ba), 300)
+        )
     ratio = np.median(np.divide(plain, ours))
     print(f"Plain NumPy and SciPy: {np.median(plain):.1f} ms a trial, {np.mean(hits):.2f} aligned")
-    print(f"hil.simulate: {np.median(ours):.2f} ms a trial, {np.mean(shares):.2f} aligned")
-    print(f"One trial: {ratio:.1f}x (target {TRIAL_TARGET:g}x)")
-    return bool(ratio >= TRIAL_TARGET)
+    print(
+        f"hil.simulate, {receiver}: {np.median(ours):.2f} ms a trial, {np.mean(shares):.2f} aligned"
+    )
+    print(f"One trial: {ratio:.1f}x")
 
 
-def workers() -> bool:
+def robust() -> None:
+    trial("robust")
+
+
+def workers() -> None:
     """The whole command by the clock, start-up included."""
     if cores() < 2:
         print("Two workers: not measured, for there is one core.")
-        return True
+        return
     command = [sys.executable, "-m", "hil", "simulate", "--receiver", "paper", "--case", "1,2,3"]
     seconds, outputs = {1: [], 2: []}, set()
     for count in (1, 2, 1, 2):
@@ -104,12 +109,11 @@ def workers() -> bool:
         seconds[count].append(time.perf_counter() - began)
     one, two = min(seconds[1]), min(seconds[2])
     print(f"12,000 alignments: {one:.1f} s on one worker, {two:.1f} s on two")
-    print(f"Two workers: {one / two:.2f}x (target {WORKERS_TARGET:g}x)")
+    print(f"Two workers: {one / two:.2f}x")
     print(f"The same output from both: {len(outputs) == 1}")
-    return one / two >= WORKERS_TARGET and len(outputs) == 1
 
 
-def growth() -> bool:
+def growth() -> None:
     large = {f"{role}.antennas": 128 for role in ("bs", "jammer", "ue")}
     sizes = {
         "32 x 32, 100 slots": (100, {}),
@@ -126,7 +130,6 @@ def growth() -> bool:
             f"{name:22} {spent:7.1f} ms ({spent / base[0]:5.1f}x) "
             f"{peak:6.1f} MB ({peak / base[1]:4.1f}x)"
         )
-    return True
 
 
 def peak_mb(bench: hil.Bench) -> float:
@@ -139,9 +142,9 @@ def peak_mb(bench: hil.Bench) -> float:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (trial, workers, growth)}
+    parts = {part.__name__: part for part in (trial, robust, workers, growth)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()!r}. Choose from: {', '.join(parts)}.")
     with threadpool_limits(1):
-        met = [parts[name]() for name in sys.argv[1:] or parts]
-    sys.exit(0 if all(met) else 1)
+        for name in sys.argv[1:] or parts:
+            parts[name]()

@@ -1,7 +1,6 @@
 """The sections of receivers.py on jammers and impairments beyond the receivers' model."""
 
 import time
-from unittest import mock
 
 import numpy as np
 from receiver_confidence import LENGTHS
@@ -12,6 +11,7 @@ from hil.receiver.detect.jammer import imitated
 from hil.receiver.estimate import Estimate
 from hil.receiver.pathfit import pursuit
 from hil.receiver.pathfit.cells import cell_posterior
+from hil.receiver.pathfit.confidence import features
 from hil.receiver.pathfit.decision import choose_beam
 from hil.receiver.pathfit.dictionary import sweep_dictionary
 from hil.receiver.pathfit.eigenbeams import eigenbeams
@@ -121,8 +121,7 @@ def cost(study: Study) -> None:
         spent = np.zeros(2)
         for trial in study.trials(30, setting):
             checked = min(_seconds(Trial.estimate, trial, "robust") for _ in range(2))
-            with mock.patch.object(pursuit, "motion", lambda *_: 0.0):
-                spent += checked, min(_seconds(_unchecked, trial) for _ in range(2))
+            spent += checked, min(_seconds(_unchecked, trial) for _ in range(2))
         row(name, [spent[0] / spent[1]], digits=2)
 
 
@@ -132,7 +131,8 @@ def _unchecked(trial: Trial) -> None:
     beams = eigenbeams(public_subspaces(plan, first, second), noise)
     if detected_in_subslots(plan, first, second, beams):
         fit = pursuit.fit_paths(beams, sweep_dictionary(plan, beams.rotation))
-        choose_beam(plan, fit, cell_posterior(fit))
+        choose_beam(plan, fit, best := cell_posterior(fit))
+        features(plan, fit, best)
         imitated(plan.gamma_b, first, second, noise)
 
 

@@ -81,7 +81,7 @@ def _example(trial: Trial) -> tuple[np.ndarray, bool] | None:
     beams = eigenbeams(subspaces, observation.noise_power)
     if not detected_in_subspaces(plan, beams):
         return None
-    fit = fit_paths(beams, sweep_dictionary(plan, beams.rotation))
+    fit = fit_paths(beams, sweep_dictionary(plan, beams.rotation), plan.rx_array)
     if not len(fit.power):
         return None
     best = cell_posterior(fit)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -15,7 +16,7 @@ from hil.montecarlo.tally import Tally, score
 from hil.phy.beamformer import Beams
 from hil.phy.codebook import heard_at_once
 from hil.phy.schedule import probing_beams
-from hil.phy.setup import resolve
+from hil.phy.setup import Setup, resolve
 from hil.probing.schemes import scheme_named
 from hil.receiver import registry
 from hil.receiver.observation import Observation
@@ -24,6 +25,13 @@ from hil.sim.subcarriers import observe
 
 #: One sweep on the air: its bench, and whether it is keyed.
 Transmission = tuple[Bench, bool]
+
+
+class _Sweep(NamedTuple):
+    setup: Setup
+    key: bytes | None
+    #: Those that are measured on it, by their index in the task.
+    points: Mapping[int, Point]
 
 
 def transmission(point: Point) -> Transmission:
@@ -46,54 +54,50 @@ def run_trials(
     listeners = defaultdict(list)
     for index, point in enumerate(points):
         listeners[transmission(point)].append(index)
+    sweeps = []
+    for (sent, keyed), indices in listeners.items():
+        slots = max(points[index].bench.experiment.slots for index in indices)
+        heard_by = {index: points[index] for index in indices}
+        sweeps.append(_Sweep(resolve(_with_slots(sent, slots)), key if keyed else None, heard_by))
     tallies = [Tally()] * len(points)
     for offset in range(count):
-        for index, result in _trial(points, listeners, first + offset, key, code):
+        for index, result in _trial(sweeps, first + offset, code):
             tallies[index] = tallies[index].plus(result, offset)
     return tallies
 
 
 def _trial(
-    points: Sequence[Point],
-    listeners: Mapping[Transmission, list[int]],
-    number: int,
-    key: bytes | None,
-    code: Sequence[UserCode],
+    sweeps: Sequence[_Sweep], number: int, code: Sequence[UserCode]
 ) -> Iterator[tuple[int, Tally]]:
     own = {each.name: each for each in code if each.noun == registry.KIND.noun}
-    fullest = min((point.bench for point in points), key=lambda it: it.experiment.no_jammer)
-    trial = fullest.trial + number
-    scene, truth = draw_scene(resolve(replace(fullest, trial=trial))), None
+    fullest = min((sweep.setup for sweep in sweeps), key=lambda it: it.experiment.no_jammer)
+    trial = fullest.bench.trial + number
+    scene = draw_scene(fullest.for_trial(trial))
+    truth = scene.truth(fullest.frame)
     codebooks: dict[tuple[int, int, bool, str], Mapping[Role, Beams]] = {}
-    for (sent, keyed), indices in listeners.items():
-        slots = max(points[index].bench.experiment.slots for index in indices)
-        setup = resolve(replace(_with_slots(sent, slots), trial=trial))
-        scheme = scheme_named(sent.experiment.probing, code)
-        kind = (slots, sent.experiment.case, sent.experiment.no_jammer, scheme.name)
+    for setup, key, points in sweeps:
+        setup, experiment = setup.for_trial(trial), setup.experiment
+        where = f"{trial} of seed {setup.bench.seed}"
+        scheme = scheme_named(experiment.probing, code)
+        kind = (experiment.slots, experiment.case, experiment.no_jammer, scheme.name)
         if kind not in codebooks:
             codebooks[kind] = probing_beams(setup, *scheme.beams(setup))
-        schedule, loop = scheme.begin(setup, key if keyed else None, beams=codebooks[kind])
+        schedule, loop = scheme.begin(setup, key, beams=codebooks[kind])
+        plan = schedule.plan
         try:
-            plan, whole = (
-                schedule.plan,
-                observe(setup, schedule, scene, loop.choose if loop else None),
-            )
+            whole = observe(setup, schedule, scene, loop.choose if loop else None)
         except HilError as error:
-            raise type(error)(f"Trial {trial} of seed {sent.seed}: {error}") from None
-        truth = truth or scene.truth(plan.frame)
-        for index in indices:
-            point = points[index]
+            raise type(error)(f"Trial {where}: {error}") from None
+        for index, point in points.items():
             seen = Observation(whole.values[: point.bench.experiment.slots], whole.noise_power)
             if point.receiver == "exhaustive":
                 cell = exhaustive.strongest_pair(plan, seen, heard_at_once(setup.stations["ue"]))
             else:
+                receiver = own.get(point.receiver, point.receiver)
                 try:
-                    cell = registry.estimate(
-                        own.get(point.receiver, point.receiver), plan, seen, key if keyed else None
-                    ).cell
+                    cell = registry.estimate(receiver, plan, seen, key, cell_only=True).cell
                 except HilError as error:
-                    where = f"{point.receiver}, trial {trial} of seed {sent.seed}"
-                    raise type(error)(f"{where}: {error}") from None
+                    raise type(error)(f"{point.receiver}, trial {where}: {error}") from None
             yield index, score(cell, truth)
 
 

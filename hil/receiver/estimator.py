@@ -24,7 +24,8 @@ class Estimator:
     needs_key: bool = False
     #: It has nothing to measure at gamma_B = 0, and runs there only if it is asked for.
     needs_random_symbols: bool = False
-    #: It sets `Estimate.confidence`, so it can end a sweep early.
+    #: It sets `Estimate.confidence`, so it can end a sweep early. It also takes `cell_only`, with
+    #: which it may skip all that does not change the cell.
     gives_confidence: bool = False
     #: Its beam and confidence hold when a jammer imitates both subslots.
     resists_slot_aware: bool = False

@@ -72,9 +72,13 @@ def most_trusted(names: Iterable[Chosen]) -> Estimator | None:
 
 
 def estimate(
-    name: Chosen, plan: Plan, observation: Observation, key: bytes | None = None
+    name: Chosen,
+    plan: Plan,
+    observation: Observation,
+    key: bytes | None = None,
+    cell_only: bool = False,
 ) -> Estimate:
-    """Run one receiver on the slots observed so far."""
+    """Run one receiver on the slots so far. With `cell_only`, rely on nothing but the cell."""
     estimator = lookup(name)
     if estimator.needs_key:
         choose([name], plan, key)
@@ -84,4 +88,6 @@ def estimate(
     plan = plan if slots == plan.slots else plan.first(slots)
     if estimator.code:
         return outside.estimate(estimator.code, plan, observation)
-    return estimator.load()(plan, observation, *([key] if estimator.needs_key else []))
+    keys = [key] if estimator.needs_key else []
+    options = {"cell_only": cell_only} if estimator.gives_confidence else {}
+    return estimator.load()(plan, observation, *keys, **options)

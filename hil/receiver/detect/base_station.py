@@ -111,7 +111,7 @@ def _likeliest_hypothesis(beams: Eigenbeams, dictionary: PathDictionary) -> Hypo
     if diffuse.margin > 0:
         return diffuse
     nothing = np.zeros(dictionary.diffuse.shape)
-    match, energy = dictionary.search(*beams.residual(nothing, np.zeros(nothing.shape[-1])))
+    match, energy = dictionary.search(*beams.residual(nothing, np.zeros(len(beams.rotation))))
     best = int(np.argmax(match / np.sqrt(energy + 1e-9 * energy.max() + 1e-300)))
     threshold = THRESHOLD + math.log(math.prod(dictionary.shape))
     return _best_power(beams, dictionary, dictionary.position(best)[:, None], threshold)

@@ -98,7 +98,7 @@ def _paths_need_phases(plan: Plan, first: Subslot, second: Subslot, noise: float
     if np.abs(phases).max() < _LEAST_PHASE:
         return False
     rotation = (from_chains * np.exp(1j * phases)) @ plan.combiner.conj().T
-    turned = PathDictionary(*planned.axes, rotation, plan.rx_array)
+    turned = PathDictionary(*planned.axes, rotation)
     before, after = (
         (m * m / e).max() for m, e in ((match, energy), _search(turned, measured, weight))
     )

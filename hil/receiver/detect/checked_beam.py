@@ -12,6 +12,7 @@ from hil.phy.plan import Plan
 from hil.receiver.detect.relay import Reference, is_late, lags_heard
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.pathfit.cells import cell_posterior
+from hil.receiver.pathfit.confidence import confidence, features
 from hil.receiver.pathfit.decision import choose_among_rivals, choose_beam
 from hil.receiver.pathfit.dictionary import sweep_dictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams, trace
@@ -43,10 +44,11 @@ PathTest = Callable[[PathFit, int], bool]
 
 
 def checked_beam(
-    plan: Plan, beams: Eigenbeams, reference: Reference, copied: PathTest | None = None
+    plan: Plan, beams: Eigenbeams, reference: Reference, copied: PathTest | None, cell_only: bool
 ) -> Estimate:
     """`copied` is the test for a jammer's path, if the subspaces can mistake one."""
-    fit = fit_paths(beams, sweep_dictionary(plan, beams.rotation))
+    dictionary = sweep_dictionary(plan, beams.rotation)
+    fit = fit_paths(beams, dictionary, turning=None if cell_only else plan.rx_array)
     if not len(fit.power):
         return no_beam(plan)
     heard = beams.subspaces.pooled
@@ -60,15 +62,19 @@ def checked_beam(
         if len(failed) < len(paths):
             fit.set_aside = failed
             best = found = None
+    found = found or choose_beam(plan, fit, best := best or cell_posterior(fit))
+    if cell_only or found.cell is None:
+        return found
     if lags_heard(reference, trace(beams.covariance[0]), -1):
         doubts.append(EARLY)
-    # A foreign path misfits in ways of its own, which its warning covers.
+    # A jammer's or a relay's path also looks like motion, and has its own warning.
     if fit.motion > 1 and not doubts:
         doubts.append(MOVED)
-    found = found or choose_beam(plan, fit, best or cell_posterior(fit))
-    if doubts and found.cell is not None:
+    if doubts:
         return replace(found, confidence=None, warnings=tuple(doubts))
-    return found
+    if best is None:  # The rivals have given a confidence already.
+        return found
+    return replace(found, confidence=confidence(features(plan, fit, best), fit.motion))
 
 
 def _among_rivals(plan: Plan, fit: PathFit) -> Estimate | None:

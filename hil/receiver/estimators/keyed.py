@@ -16,10 +16,10 @@ from hil.receiver.pathfit.eigenbeams import eigenbeams
 from hil.receiver.pathfit.subspaces import keyed_subspaces, subslots
 
 
-def estimate(plan: Plan, observation: Observation, key: bytes) -> Estimate:
+def estimate(plan: Plan, observation: Observation, key: bytes, cell_only: bool = False) -> Estimate:
     secret = secret_symbols(plan, key)
     _, second = subslots(plan, observation)
     beams = eigenbeams(keyed_subspaces(plan, second, secret), observation.noise_power)
     if not detected_in_subspaces(plan, beams):
         return no_beam(plan)
-    return checked_beam(plan, beams, keyed_reference(plan, observation, secret))
+    return checked_beam(plan, beams, keyed_reference(plan, observation, secret), None, cell_only)

@@ -23,7 +23,7 @@ from hil.receiver.pathfit.eigenbeams import eigenbeams
 from hil.receiver.pathfit.subspaces import first_subspaces, public_subspaces, subslots
 
 
-def estimate(plan: Plan, observation: Observation) -> Estimate:
+def estimate(plan: Plan, observation: Observation, cell_only: bool = False) -> Estimate:
     if plan.gamma_b == 0:  # Nothing sets the base station apart from a jammer.
         return no_beam(plan)
     first, second = subslots(plan, observation)
@@ -37,7 +37,9 @@ def estimate(plan: Plan, observation: Observation) -> Estimate:
     if not present:
         return no_beam(plan)
     copied = partial(disagrees, plan.gamma_b, first, second, stepped)
-    found = checked_beam(plan, beams, known_reference(plan, observation), copied)
+    found = checked_beam(plan, beams, known_reference(plan, observation), copied, cell_only)
+    if cell_only or found.confidence is None:
+        return found
     noise = max(checked_noise(first, observation.noise_power), beams.noise_power)
     if imitated(plan.gamma_b, first, second, noise):
         # The beam may then be the jammer's, and nothing here can say how likely that is.

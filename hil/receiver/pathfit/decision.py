@@ -5,7 +5,7 @@ import numpy as np
 from hil.phy.plan import Plan
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.pathfit.cells import CellPosterior
-from hil.receiver.pathfit.confidence import confidence, features, stillness
+from hil.receiver.pathfit.confidence import stillness
 from hil.receiver.pathfit.fit import PathFit
 from hil.receiver.pathfit.rivals import Rivals
 
@@ -14,14 +14,13 @@ _BELOW_PEAK = 0.999
 
 
 def choose_beam(plan: Plan, fit: PathFit, best: CellPosterior) -> Estimate:
-    """The strongest cell, and the angles of the path that gives it the most."""
+    """The strongest cell, and the angles of the path that gives it the most. No confidence yet."""
     if best.power.max() <= 0:
         return no_beam(plan)
     power = np.minimum(fit.cells(), _BELOW_PEAK * best.power.max())
     power[best.cells] = np.maximum(best.power, 0)
     position = fit.position[:, fit.main_path(best.cell)]
-    sure = confidence(features(plan, fit, best), fit.motion)
-    return Estimate(power * fit.beams.noise_power, best.cell, sure, plan.angles_deg(*position))
+    return Estimate(power * fit.beams.noise_power, best.cell, None, plan.angles_deg(*position))
 
 
 def choose_among_rivals(plan: Plan, fit: PathFit, rivals: Rivals) -> Estimate:

@@ -10,7 +10,6 @@ Each side is an `Axis`, whose responses are ideal or measured.
 
 import numpy as np
 
-from hil.phy.arrays import Geometry
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
 from hil.receiver.pathfit import kernels
@@ -20,12 +19,9 @@ from hil.receiver.pathfit.axis import ArrayAxis, Axis
 class PathDictionary:
     """The beams of both sides, seen through each tone's eigenbeams."""
 
-    def __init__(
-        self, tx: Axis, rx: Axis, rotation: Complex, rx_array: Geometry | None = None
-    ) -> None:
-        """`rx_array` is given if the slots follow in time, so that it can be seen to turn."""
+    def __init__(self, tx: Axis, rx: Axis, rotation: Complex) -> None:
         self.axes, self.shape = (tx, rx), (tx.cells, rx.cells)
-        self._rotation, self.rx_array = rotation, rx_array
+        self._rotation = rotation
         self._rotation_parts = np.array(
             [x.transpose(1, 2, 0) for x in (rotation.real, rotation.imag)], order="C"
         )
@@ -92,4 +88,4 @@ def sweep_dictionary(plan: Plan, rotation: Complex) -> PathDictionary:
     """With the patterns that the plan's calibration has measured, and else with ideal ones."""
     tx = ArrayAxis(plan.tx_weights, plan.tx_array, plan.tx_patterns)
     rx = ArrayAxis(plan.rx_beams, plan.rx_array, plan.rx_patterns)
-    return PathDictionary(tx, rx, rotation, plan.rx_array)
+    return PathDictionary(tx, rx, rotation)

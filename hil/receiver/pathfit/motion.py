@@ -15,6 +15,7 @@ and the gain is weighed against that path's promise, which shows how large chanc
 
 import numpy as np
 
+from hil.phy.arrays import Geometry
 from hil.phy.types import Real
 from hil.receiver.pathfit.fit import PathFit
 
@@ -31,12 +32,10 @@ _STRONG = 0.1
 _LEAST_COSINE = 0.2
 
 
-def motion(fit: PathFit, promise: float) -> float:
+def motion(fit: PathFit, ue: Geometry, promise: float) -> float:
     """The evidence of a change, of which 1 is enough. `promise` is the next path's chi-square."""
     dictionary, main = fit.dictionary, fit.power.argmax()
-    if dictionary.rx_array is None:
-        return 0.0
-    sines = dictionary.rx_array.sine(fit.position[1])
+    sines = ue.sine(fit.position[1])
     cosines = np.sqrt(np.maximum(1 - sines * sines, _LEAST_COSINE**2))
     slopes = fit.slopes.reshape(3, len(fit.power), -1)
     strong = fit.power >= _STRONG * fit.power[main]

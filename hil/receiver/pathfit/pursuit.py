@@ -7,6 +7,7 @@ m - 1 / scale in chi-square. The best is added, and all paths are then refined t
 
 import numpy as np
 
+from hil.phy.arrays import Geometry
 from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams
 from hil.receiver.pathfit.fit import PathFit
@@ -25,8 +26,13 @@ WORTH_TRYING = 10.0
 _COARSE, _FINE = (3, 4.0), (4, 0.3)
 
 
-def fit_paths(beams: Eigenbeams, dictionary: PathDictionary) -> PathFit:
-    """The fitted paths. There are none if no direction holds any power."""
+def fit_paths(
+    beams: Eigenbeams, dictionary: PathDictionary, turning: Geometry | None = None
+) -> PathFit:
+    """The fitted paths. There are none if no direction holds any power.
+
+    `turning` is the UE's array, if the fit should also look for motion.
+    """
     fit = PathFit(beams, dictionary)
     for count in range(MAX_PATHS_OF_FEW if has_few_probes(dictionary) else MAX_PATHS):
         match, energy = dictionary.search(fit.residual, fit.weight)
@@ -34,15 +40,16 @@ def fit_paths(beams: Eigenbeams, dictionary: PathDictionary) -> PathFit:
         match, energy = np.maximum(match - 1 / fit.scale, 0), energy + fit.scale**-2
         promise = match * match / energy
         best = int(promise.argmax())
-        if count:
-            fit.motion = max(fit.motion, motion(fit, promise.flat[best] + WORTH_TRYING))
+        if count and turning:
+            fit.motion = max(fit.motion, motion(fit, turning, promise.flat[best] + WORTH_TRYING))
         if promise.flat[best] <= (WORTH_TRYING if count else 0):
             break
         fit.add(dictionary.position(best), match.flat[best] / energy.flat[best])
         _refine(fit, *_COARSE)
     if len(fit.power):
         _refine(fit, *_FINE)
-        fit.motion = max(fit.motion, motion(fit, 2 * WORTH_TRYING))
+        if turning:
+            fit.motion = max(fit.motion, motion(fit, turning, 2 * WORTH_TRYING))
     return fit
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from receiver_cases import STRONG, aligned, case, cases
+from receiver_cases import KEY, STRONG, aligned, case, cases
 
 from hil.receiver import registry
 from hil.receiver.observation import Observation
 from hil.receiver.pathfit.dictionary import sweep_dictionary
-from hil.receiver.pathfit.eigenbeams import eigenbeams
+from hil.receiver.pathfit.eigenbeams import eigenbeams, eigh
 from hil.receiver.pathfit.subspaces import public_subspaces, subslots
 
 
@@ -101,3 +101,23 @@ def test_search_and_slopes_agree_with_the_patterns():
         )
     cells = np.indices(plan.grid_shape).reshape(2, -1).astype(float)
     np.testing.assert_allclose(patterns.at(cells)[0].mean(axis=0), patterns.diffuse, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [{}, {"jammer_step_db": 5}, {"relay_latency_s": 2e-6}, {"turn_deg": 10}, {"bench": "phaser"}],
+)
+def test_monte_carlos_short_cut_chooses_the_same_cell(setting):
+    for sweep in cases(4, slots=16, **setting):
+        for name in ("robust", "keyed"):
+            quick = registry.estimate(name, sweep.plan, sweep.observation, KEY, cell_only=True)
+            assert quick.cell == sweep.estimate(name).cell
+
+
+def test_two_beams_are_diagonalised_as_lapack_does():
+    y = np.random.default_rng(0).normal(size=(50, 2, 6)).view(complex) * [[1e3], [1]]
+    matrices = np.concatenate([y @ y.conj().swapaxes(1, 2), [np.diag([1, 2]), np.diag([2, 1])]])
+    (levels, vectors), (expected, theirs) = eigh(matrices), np.linalg.eigh(matrices)
+    np.testing.assert_allclose(levels, expected, rtol=1e-6)
+    # The phases must agree too, up to a sign, since the fit clips real and imaginary parts apart.
+    np.testing.assert_allclose(np.vecdot(vectors, theirs, axis=1) ** 2, 1)
