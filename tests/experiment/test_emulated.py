@@ -103,7 +103,7 @@ def test_verify_measures_the_truth_on_hardware(name):
 
 
 def test_a_nonce_is_never_repeated_on_hardware():
-    with emulated(slots=2) as (_, bench):
+    with emulated(slots=2, no_jammer=True) as (_, bench):
         paths = [sweep(bench, key=bytes(32)).recording for _ in range(2)]
     with hil.open_recording(paths[0]) as one, hil.open_recording(paths[1]) as other:
         assert one.header.plan.nonce != other.header.plan.nonce

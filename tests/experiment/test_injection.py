@@ -34,10 +34,15 @@ def power(values):
     return exact.power(values).mean()
 
 
+@pytest.fixture(scope="module")
+def clean_sweep(tmp_path_factory):
+    bench, out = small(snr_db=60, slots=40, seed=2), tmp_path_factory.mktemp("clean") / "run.h5"
+    return bench, hil.sweep(bench, no_jammer=True, receivers=["paper"], out=out)
+
+
 @pytest.mark.parametrize("jammer", BEHAVIOURS, ids=lambda each: ",".join(each))
-def test_it_is_the_radiated_jammer_value_for_value(jammer):
-    bench = small(snr_db=60, slots=40, seed=2)
-    clean = hil.sweep(bench, no_jammer=True, receivers=["paper"])
+def test_it_is_the_radiated_jammer_value_for_value(clean_sweep, jammer):
+    bench, clean = clean_sweep
     injected = heard(clean, inject_jammer=True, sjr_db=-10, **jammer)
     radiated = heard(hil.sweep(bench, sjr_db=-10, receivers=["paper"], **jammer))
     radiated = radiated * np.vdot(radiated, injected) / np.vdot(radiated, radiated)  # Another gain.

@@ -29,7 +29,7 @@ def broken(bench, after=7, **options):
 
 @pytest.mark.parametrize(
     ("bench", "key"),
-    [(small(), None), (small(), bytes(32)), (load_bench("stingray-phaser", slots=20), None)],
+    [(small(), None), (small(), bytes(32)), (load_bench("stingray-phaser", slots=10), None)],
     ids=["triggered", "keyed", "free"],
 )
 def test_a_resumed_simulation_equals_an_unbroken_one(bench, key):

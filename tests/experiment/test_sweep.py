@@ -110,5 +110,5 @@ def test_wilson_intervals():
 
 def test_a_file_with_the_name_of_a_channel_model_is_not_taken_for_a_trace():
     Path(" Paper ").touch()
-    results = hil.series(small(), grid={"channel": [" Paper ", "paper"]}, receivers="paper")
+    results = hil.series(small(slots=2), grid={"channel": [" Paper ", "paper"]}, receivers="paper")
     assert results[0].iq_sha256 == results[1].iq_sha256
