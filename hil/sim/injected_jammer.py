@@ -20,7 +20,7 @@ import numpy as np
 
 from hil.config.roles import Role
 from hil.phy import exact
-from hil.phy.jammers.beams import is_wide, jammer_beams
+from hil.phy.jammers.beams import jammer_beams
 from hil.phy.jammers.emitters import emitters
 from hil.phy.levels import BACKOFF_DB, DAC_FULL_SCALE
 from hil.phy.ofdm import Burst, synthesise
@@ -32,7 +32,7 @@ from hil.recording.paths import Paths
 from hil.sim.oscillators import Offsets
 from hil.sim.propagation import Propagation
 from hil.sim.pulse import BULK_DELAY
-from hil.sim.scene import draw_scene, emitter_link
+from hil.sim.scene import draw_scene, jammer_gains
 
 
 @dataclass(frozen=True)
@@ -72,12 +72,10 @@ class InjectedJammer:
         ) or not frame.free
         self._shift: int | None = None
 
-        links = [emitter_link(setup, scene, each) for each in sources] or [scene.links["jammer"]]
-        channel = np.mean([exact.power(link.matrix(frame)) for link in links], axis=0)
+        channel, mean_gain = jammer_gains(setup, scene, frame)
         power = level.bs_power * 10 ** (-experiment.sjr_db / 10)
         if level.bs_channel is None:
-            heard = channel[:, 0] if is_wide("jammer", experiment) else channel
-            power /= math.prod(plan.grid_shape) * float(heard.mean())
+            power /= math.prod(plan.grid_shape) * mean_gain
         else:
             power /= level.bs_channel
         # A demodulated tone has sqrt(fft_size) times its amplitude in time.

@@ -15,6 +15,7 @@ from hil.phy import exact
 from hil.phy.arrays import Geometry
 from hil.phy.draws import Draws
 from hil.phy.frame import Frame
+from hil.phy.jammers.beams import is_wide
 from hil.phy.jammers.emitters import Emitter, emitters
 from hil.phy.setup import Setup
 from hil.phy.types import Complex, Real
@@ -101,6 +102,15 @@ def emitter_link(setup: Setup, scene: Scene, emitter: Emitter) -> Link:
             f"{MAX_DELAY_SAMPLES:,}. Give seconds, or a unit as in 500ns."
         )
     return replace(link, delay=delay)
+
+
+def jammer_gains(setup: Setup, scene: Scene, frame: Frame) -> tuple[Real, float]:
+    """|H_J|^2, averaged over the jammer's emitters, and its mean over every pair of beams."""
+    links = [emitter_link(setup, scene, each) for each in emitters(setup.experiment, frame)]
+    powers = [exact.power(link.matrix(frame)) for link in links or [scene.links["jammer"]]]
+    gains = np.mean(powers, axis=0)
+    # A Case 2 jammer has one beam: its first antenna.
+    return gains, float((gains[:, 0] if is_wide("jammer", setup.experiment) else gains).mean())
 
 
 def trace_of(bench: Bench) -> Path | None:

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hil.config.roles import TRANSMITTERS, Role
+from hil.config.roles import Role
 from hil.phy import exact
-from hil.phy.jammers.beams import is_wide
 from hil.phy.jammers.emitters import emitters
 from hil.phy.plan import Plan
 from hil.phy.schedule import Schedule
@@ -16,7 +15,7 @@ from hil.phy.types import Complex
 from hil.receiver.compiled import compiled
 from hil.receiver.observation import Observation
 from hil.sim.pulse import BULK_DELAY
-from hil.sim.scene import Link, Scene, emitter_link
+from hil.sim.scene import Link, Scene, emitter_link, jammer_gains
 
 
 def observe(
@@ -70,14 +69,8 @@ def jammer_amplitude(setup: Setup, plan: Plan, scene: Scene) -> float:
     """sqrt(P_J / P_B) at the transmitters."""
     ratio = 10 ** (-setup.experiment.sjr_db / 10)
     if setup.experiment.sjr_reference == "ue":
-        # The mean power over every pair of beams. A Case 2 jammer has one beam, its first antenna.
-        bs, jammer = (exact.power(scene.links[role].matrix(plan.frame)) for role in TRANSMITTERS)
-        if stand_ins := emitters(setup.experiment, setup.frame):
-            links = [emitter_link(setup, scene, each) for each in stand_ins]
-            jammer = np.mean([exact.power(link.matrix(plan.frame)) for link in links], axis=0)
-        ratio *= (
-            bs.mean() / (jammer[:, 0] if is_wide("jammer", setup.experiment) else jammer).mean()
-        )
+        bs_gain = exact.power(scene.links["bs"].matrix(plan.frame)).mean()
+        ratio *= bs_gain / jammer_gains(setup, scene, plan.frame)[1]
     return math.sqrt(ratio)
 
 
