@@ -11,7 +11,7 @@ from hil.config.calibration import Calibration, read_calibration
 from hil.config.kits import kit_name
 from hil.config.roles import TITLES, Role
 from hil.errors import InputError
-from hil.phy.setup import Setup, as_setup
+from hil.phy.setup import Setup
 from hil.radio.protocol import EMULATOR_MODEL, RadioInfo
 
 MAX_AGE_DAYS = 30
@@ -21,9 +21,8 @@ FREQUENCY_TOLERANCE = 1e-4
 _CHECK_ANGLE = "Check it on a source at a known angle."
 
 
-def load_calibration(setup: Setup | Bench) -> Calibration | None:
+def load_calibration(setup: Setup) -> Calibration | None:
     """The calibration that the bench names, refused if it is for other kits."""
-    setup = as_setup(setup)
     bench = setup.bench
     if bench.calibration is None:
         return None
@@ -62,14 +61,13 @@ def vet_radios(bench: Bench, radios: Mapping[Role, RadioInfo], warn: Callable[[s
 
 
 def vet_calibration(
-    setup: Setup | Bench,
+    setup: Setup,
     calibration: Calibration | None,
     radios: Mapping[Role, RadioInfo],
     warn: Callable[[str], None],
 ) -> Calibration | None:
     """Warn of every doubt, and return the calibration without what a retune has made wrong."""
     arrays = dict(calibration.arrays) if calibration else {}
-    setup = as_setup(setup)
     bench, stations = setup.bench, list(setup.stations.values())
     bare = [it.role for it in stations if it.elements > 1 and it.role not in arrays]
     has_errors = bench.backend == "hardware" or bench.board_seed is not None

@@ -7,13 +7,12 @@ from msgspec.structs import replace
 
 from hil.config.bench import Bench, NodeSettings
 from hil.config.kit_files import profile
-from hil.config.kits import TRAITS, Frontend, Kit, Traits, Transceiver, traits_of
+from hil.config.kits import Frontend, Kit, Traits, Transceiver, traits_of
 from hil.config.mixing import Mixing, mixing
 from hil.config.roles import Role
 from hil.errors import InputError
 
 SPEED_OF_LIGHT = 299_792_458.0
-XUD1A_HIGH_GAIN_DB = TRAITS["x-band"].rx_high_gain_db
 
 #: full: every chain reaches every antenna through its own weights (the paper's array).
 #: subarray: each antenna hangs on one chain, behind a gain and a phase shifter.
@@ -60,6 +59,7 @@ class Station:
 
     @property
     def is_x_band(self) -> bool:
+        """For the AD9081's driver. Other modules ask `traits`."""
         return bool(self.frontend and self.frontend.family == "x-band")
 
     @property

@@ -24,7 +24,7 @@ from hil.experiment.replay import align
 from hil.experiment.result import RunResult
 from hil.experiment.run import Options, Run
 from hil.experiment.sweep import perform
-from hil.phy.setup import Setup, as_setup
+from hil.phy.setup import Setup
 from hil.receiver.registry import Chosen
 from hil.recording.reader import SUFFIXES
 from hil.recording.writer import check_destination
@@ -59,7 +59,7 @@ class Manifest(Table, frozen=True, kw_only=True):
 
 
 def plan_runs(
-    setup: Setup | Bench,
+    setup: Setup,
     grid: Mapping[str, Sequence[Any]],
     trials: int,
     out: Path | None,
@@ -73,7 +73,6 @@ def plan_runs(
 
     With `series`, even one run is a series, and has a manifest if `out` is a new or empty folder.
     """
-    setup = as_setup(setup)
     if trials < 1:
         raise InputError(f"--trials: {trials} runs give nothing. Use 1 or more.")
     if receivers:

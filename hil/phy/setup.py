@@ -87,11 +87,6 @@ def resolve(bench: Bench, calibration: Calibration | None = None) -> Setup:
     return Setup(bench, stations, _frame(bench, stations), calibration)
 
 
-def as_setup(it: Bench | Setup) -> Setup:
-    """For the callers that still pass a bench."""
-    return it if isinstance(it, Setup) else resolve(it)
-
-
 def _frame(bench: Bench, stations: Mapping[Role, Station]) -> Frame:
     ideal = all(it.transceiver.ideal for it in stations.values())
     waveform, free = bench.waveform, bench.timing == "free"

@@ -16,7 +16,7 @@ from hil.config.simulated import refuse_simulated
 from hil.control.coordinator import Coordinator
 from hil.control.launch import node_processes, node_thread
 from hil.errors import InputError
-from hil.phy.setup import Setup, resolve
+from hil.phy.setup import Setup
 from hil.radio import libiio
 from hil.radio.instruments import Rack
 from hil.radio.linux import require_linux
@@ -140,14 +140,6 @@ def _check_nodes(setup: Setup) -> None:
             "Two converters have the same oscillator, which muting either would switch off for "
             "both. Give each its own."
         )
-
-
-def check_addresses(bench: Bench) -> None:
-    _check_nodes(resolve(bench))
-
-
-def check_hardware(bench: Bench) -> None:
-    check_runnable(resolve(replace(bench, backend="hardware")))
 
 
 @contextlib.contextmanager
