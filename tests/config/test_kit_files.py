@@ -46,6 +46,7 @@ def test_a_copy_of_each_built_in_profile_is_accepted(name):
         assert station(bench, "bs").transceiver == kits()[name].transceiver
 
 
+@pytest.mark.slow
 def test_nodes_workers_a_resume_and_a_replay_need_no_file(libiio):
     class Interrupt(hil.Watcher):
         def slot(self, receiver):

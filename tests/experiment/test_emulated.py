@@ -34,8 +34,11 @@ def sweep(bench, **changes):
 @pytest.mark.parametrize(
     ("name", "timing"),
     [
-        *((name, "triggered") for name in (*KIT_BENCHES, "one-phaser")),
-        *((name, "free") for name in ("adrv9009", "mixed.toml", *LAB_BENCHES)),
+        case if case == ("phaser", "triggered") else pytest.param(*case, marks=pytest.mark.slow)
+        for case in (
+            *((name, "triggered") for name in (*KIT_BENCHES, "one-phaser")),
+            *((name, "free") for name in ("adrv9009", "mixed.toml", *LAB_BENCHES)),
+        )
     ],
 )
 def test_emulated_samples_equal_simulated_ones(name, timing):
@@ -47,6 +50,7 @@ def test_emulated_samples_equal_simulated_ones(name, timing):
     assert (emulation.results, emulation.retried_slots) == (simulation.results, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timing", ["triggered", "free"])
 def test_bad_captures_are_taken_again_and_recorded(timing):
     faults = [("ue", kind) for kind in ("timeout", "short_read", "dropped_link", "busy", "silence")]
@@ -69,6 +73,8 @@ def test_bad_captures_are_taken_again_and_recorded(timing):
     assert timing == "free" or result.iq_sha256 == sweep("adrv9009", **changes).iq_sha256
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 def test_retries_are_bounded_and_keep_the_slots_before():
     with emulated(channel="los", departure_deg=30) as (emulator, bench):
         emulator.faults["ue"].inject("stale", count=99, after=7)
@@ -77,6 +83,8 @@ def test_retries_are_bounded_and_keep_the_slots_before():
     assert hil.align("run.h5").slots == 5
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 def test_a_radio_that_misses_the_trigger_is_found_out():
     with emulated("fmcomms5", timing="triggered", slots=40) as (emulator, bench):
 
@@ -88,6 +96,8 @@ def test_a_radio_that_misses_the_trigger_is_found_out():
             sweep(bench, watcher=Unplug())
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 @pytest.mark.parametrize("name", ["stingray-phaser", "fmcomms5"])
 def test_verify_measures_the_truth_on_hardware(name):
     with emulated(name, slots=30, seed=1) as (_, bench):
@@ -102,6 +112,7 @@ def test_verify_measures_the_truth_on_hardware(name):
     assert hil.align(result.recording) == result
 
 
+@pytest.mark.usefixtures("threaded_nodes")
 def test_a_nonce_is_never_repeated_on_hardware():
     with emulated(slots=2, no_jammer=True) as (_, bench):
         paths = [sweep(bench, key=bytes(32)).recording for _ in range(2)]

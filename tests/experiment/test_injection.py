@@ -16,11 +16,11 @@ from hil.phy import exact
 BEHAVIOURS = [
     {},
     {"case": 2, "sjr_reference": "ue"},
-    {"case": 3, "gamma_j": 0.5, "jammer_symbols": "gaussian"},
-    {"case": 3, "slot_aware": True},
-    {"jammers": 3, "sjr_reference": "ue"},
-    {"jammer_step_db": 100},
-    {"case": 3, "relay_latency_s": 100e-9},
+    pytest.param({"case": 3, "gamma_j": 0.5, "jammer_symbols": "gaussian"}, marks=pytest.mark.slow),
+    pytest.param({"case": 3, "slot_aware": True}, marks=pytest.mark.slow),
+    pytest.param({"jammers": 3, "sjr_reference": "ue"}, marks=pytest.mark.slow),
+    pytest.param({"jammer_step_db": 100}, marks=pytest.mark.slow),
+    pytest.param({"case": 3, "relay_latency_s": 100e-9}, marks=pytest.mark.slow),
 ]
 
 
@@ -50,6 +50,7 @@ def test_it_is_the_radiated_jammer_value_for_value(clean_sweep, jammer):
     assert power(injected - heard(clean)) > 0.5 * power(injected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["phaser", "fmcomms5"])
 def test_the_sjr_at_the_ue_holds_in_free_timing(name):
     settings = {"channel": "los", "slots": 40, "snr_db": 40}
@@ -76,6 +77,7 @@ def test_a_sweep_records_clean_samples_and_replays_to_the_same_result():
     assert undone["results"] == clean["results"] and undone["jammer"] == clean["jammer"]
 
 
+@pytest.mark.slow
 def test_one_capture_gives_a_curve_and_every_output_names_the_injection():
     hil.sweep(small(), no_jammer=True, out="clean.h5")
     flags = ("--inject-jammer", "--sjr", "-30:10:40", "--trials", 3)
@@ -102,7 +104,7 @@ def test_one_capture_gives_a_curve_and_every_output_names_the_injection():
     assert hil.align("back.h5").results == hil.align("jammed.h5").results
 
 
-@pytest.mark.parametrize("timing", ["triggered", "free"])
+@pytest.mark.parametrize("timing", ["triggered", pytest.param("free", marks=pytest.mark.slow)])
 def test_a_closed_loop_hears_the_jammer_and_resumes_bit_for_bit(timing):
     class Interrupter(hil.Watcher):
         def slot(self, receiver):
@@ -120,6 +122,7 @@ def test_a_closed_loop_hears_the_jammer_and_resumes_bit_for_bit(timing):
     assert any("under another jammer" in text for text in hil.align(whole, sjr_db=0).warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "how", [{}, {"probing": "adaptive"}, {"until_confident": 0.999999}], ids=",".join
 )
@@ -143,12 +146,14 @@ def test_verifying_leaves_the_jammer_as_it_was(how):
         assert np.array_equal(replayed.receiver.observation().values, live[0])
 
 
+@pytest.mark.slow
 def test_stopping_early_judges_the_jammed_slots():
     bench = small(slots=60, snr_db=40, inject_jammer=True, case=3, jammer_symbols="gaussian")
     weak, strong = (hil.sweep(bench, until_confident=0.9, sjr_db=sjr) for sjr in (20, -70))
     assert weak.slots < strong.slots
 
 
+@pytest.mark.usefixtures("threaded_nodes")
 def test_on_hardware_no_jammer_radiates_and_the_sjr_holds_at_the_ue(libiio):
     class Watching(hil.Watcher):
         def slot(self, receiver):

@@ -28,6 +28,7 @@ def rates(results):
     return [(each.trials, each.missed, each.p_ba) for each in summarise(counted)]
 
 
+@pytest.mark.slow
 def test_a_miss_counts_wherever_the_rate_is_computed():
     flags = ("--bench", saved(bench()), "--snr", "-50,40", "--receiver", "robust")
     swept = run("sweep", *flags, "--out", "series", "--json")
@@ -81,6 +82,7 @@ def test_a_miss_shares_its_rate_with_the_runs_that_were_heard(changes, reason):
     ]
 
 
+@pytest.mark.slow
 def test_a_clean_miss_counts_under_every_injected_jammer():
     clean = {"no_jammer": True, "receivers": ["robust"]}
     _, heard = hil.series(bench(), grid=WEAK_AND_STRONG, out="series", **clean)
@@ -93,6 +95,8 @@ def test_a_single_sweep_still_fails():
     assert "No beam found" in ran.stderr and not Path("one.h5").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 def test_on_hardware_three_misses_in_a_row_end_the_series(libiio):
     with emulated(slots=1, no_jammer=True, snr_db=-50, s0=2, **BRIEF) as (emulator, wired):
         with pytest.raises(hil.HilError, match=r"3 runs in a row.*does not hear"):

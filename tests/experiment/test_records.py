@@ -37,6 +37,8 @@ def test_a_recording_from_before_a_key_existed_pools_with_its_default():
     assert rows(new, replace(new, config=old)) == [{}]
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 def test_hardware_shows_a_measured_snr_and_doubts_a_simulated_calibration(libiio):
     run("calibrate", "--bench", "adrv9009", "--out", "sim.json")
     with emulated(slots=6) as (_, bench):
@@ -51,6 +53,7 @@ def test_hardware_shows_a_measured_snr_and_doubts_a_simulated_calibration(libiio
     assert hil.align("run.h5").config["channel"]["model"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timing", ["free", "triggered"])
 @pytest.mark.parametrize("snr_db", [20, 40])
 def test_the_measured_snr_is_the_simulated_one_less_the_arrays_gain(timing, snr_db):
@@ -74,8 +77,16 @@ def test_the_measured_snr_is_the_simulated_one_less_the_arrays_gain(timing, snr_
         ("waveform --sjr 0 --snr 9 --case 3 --gamma-b 0.5", "--sjr --snr --case"),
         ("waveform --role jammer --case 3 --gamma-b 0.5", "--gamma-b"),
         ("doctor --board-seed 1", "--board-seed"),
-        ("calibrate --bench adrv9009 --gain-law --angle 0,9", "--gain-law --angle"),
-        ("calibrate --bench adrv9009 --steering-sign 1", "--steering-sign"),
+        pytest.param(
+            "calibrate --bench adrv9009 --gain-law --angle 0,9",
+            "--gain-law --angle",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "calibrate --bench adrv9009 --steering-sign 1",
+            "--steering-sign",
+            marks=pytest.mark.slow,
+        ),
         ("init a.toml --out b.toml", "a.toml"),
     ],
 )
@@ -131,6 +142,8 @@ def test_a_line_shows_every_key_that_a_series_can_vary():
     assert line["oscillators"]["drift_ppm"] == 0
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 def test_a_slot_aware_jammer_on_hardware_is_warned_of_even_where_it_goes_undetected(libiio):
     settings = {"timing": "triggered", "slot_aware": True, "sjr_db": 25, "slots": 2}
     with emulated(**settings) as (_, bench):

@@ -60,6 +60,7 @@ def test_a_series_is_finished_from_its_folder():
     assert "Leave out --sjr" in run("sweep", "--resume", "series", "--sjr", 0, status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_folder_of_one_run_is_finished():
     class Early(hil.Watcher):
         def begin(self, bench, path):
@@ -82,6 +83,8 @@ def test_a_folder_of_one_run_is_finished():
     assert "2 recordings. Name the" in run("sweep", "--resume", "single", status=2).stderr
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 def test_on_hardware_the_break_is_marked(libiio):
     with emulated(slots=12) as (_, bench):
         broken(bench, receivers=["paper"])
@@ -93,7 +96,7 @@ def test_on_hardware_the_break_is_marked(libiio):
 
 
 @pytest.fixture
-def broken_on_hardware(libiio):
+def broken_on_hardware(libiio, threaded_nodes):
     with emulated(slots=12) as (emulator, bench):
         broken(bench, receivers=["paper"])
         for board in emulator.boards.values():
@@ -126,6 +129,7 @@ def test_a_resume_keeps_to_the_present_declaration(broken_on_hardware, monkeypat
     assert untouched(emulator)
 
 
+@pytest.mark.slow
 def test_a_resume_goes_to_the_present_addresses(broken_on_hardware):
     recorded, _ = broken_on_hardware
     with emulated(slots=99, sjr_db=10) as (moved, present):
@@ -134,6 +138,7 @@ def test_a_resume_goes_to_the_present_addresses(broken_on_hardware):
     assert (line["slots"], line["partial"], line["sjr"]["requested_db"]) == (12, False, -5)
 
 
+@pytest.mark.slow
 def test_without_a_bench_the_recorded_declaration_comes_first(broken_on_hardware):
     emulator, bench = broken_on_hardware
 

@@ -42,6 +42,7 @@ def test_the_truth_has_no_say_in_the_estimate():
         assert np.array_equal(estimate.power, blind.estimates[name].power)
 
 
+@pytest.mark.slow
 def test_a_strong_jammer_fools_only_the_unaware_receiver():
     runs = [hil.sweep(small(slots=60, case=3, sjr_db=-10, gamma_j=0, trial=n)) for n in range(6)]
     assert sum(run.results["paper"].loss_db < 1 for run in runs) >= 5

@@ -36,6 +36,8 @@ class OnAir(hil.Watcher):
         return 10 * math.log10(bs / jammer)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 @pytest.mark.parametrize(("name", "attenuator"), [("phaser", True), ("fmcomms5", False)])
 def test_a_power_sensor_levels_transmitters_that_differ(libiio, name, attenuator):
     with emulated(name, instruments=True, board_seed=BOARDS, slots=4) as (emulator, bench):
@@ -63,6 +65,7 @@ def test_a_power_sensor_levels_transmitters_that_differ(libiio, name, attenuator
     assert (notes["transmitters"]["jammer"]["attenuation_db"] > 10) == attenuator
 
 
+@pytest.mark.usefixtures("threaded_nodes")
 def test_without_a_sensor_the_sjr_is_called_nominal(libiio):
     with emulated(slots=4, sjr_db=-7.1) as (emulator, bench):
         watcher = OnAir(emulator)
@@ -71,6 +74,7 @@ def test_without_a_sensor_the_sjr_is_called_nominal(libiio):
     assert watcher.sjr_db() == pytest.approx(-7.1, abs=0.05)
 
 
+@pytest.mark.usefixtures("threaded_nodes")
 def test_levelling_does_not_pass_the_cap(libiio):
     changes = {"board_seed": BOARDS, "slots": 2, "sjr_db": -5, "jammer.max_gain_db": -30}
     with emulated(instruments=True, **changes) as (_, bench):  # noqa: SIM117
@@ -78,7 +82,9 @@ def test_levelling_does_not_pass_the_cap(libiio):
             hil.sweep(bench, **{"instruments.power_sensor.jammer_loss_db": -20})
 
 
-@pytest.mark.parametrize(("name", "sjr_db"), [("phaser", -30), ("fmcomms5", 20)])
+@pytest.mark.parametrize(
+    ("name", "sjr_db"), [("phaser", -30), pytest.param("fmcomms5", 20, marks=pytest.mark.slow)]
+)
 def test_the_sjr_can_refer_to_the_ue(name, sjr_db):
     bench = load_bench(name, sjr_reference="ue", sjr_db=sjr_db, slots=2, seed=1)
     result = hil.sweep(bench, receivers=["paper"])
@@ -95,6 +101,8 @@ def test_the_sjr_can_refer_to_the_ue(name, sjr_db):
     assert result.sjr["measured_db"] == pytest.approx(sjr_db, abs=0.3)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 @pytest.mark.parametrize(("name", "case"), [("stingray-phaser", 1), ("fmcomms5", 2)])
 def test_a_sensor_in_the_far_field_levels_from_wherever_it_stands(libiio, name, case):
     settings = {"board_seed": BOARDS, "slots": 12, "case": case}

@@ -12,7 +12,7 @@ from hil.phy.setup import resolve
 from hil.sim.scene import draw_scene
 
 
-@pytest.mark.parametrize("leakage_db", [-20, -5])
+@pytest.mark.parametrize("leakage_db", [pytest.param(-20, marks=pytest.mark.slow), -5])
 def test_the_leakage_is_measured_and_a_strong_one_is_warned_of(leakage_db):
     result = hil.sweep("one-phaser", channel="los", arrival_deg=20, leakage_db=leakage_db, slots=12)
     assert result.leakage_db == pytest.approx(leakage_db, abs=1)
@@ -22,6 +22,7 @@ def test_the_leakage_is_measured_and_a_strong_one_is_warned_of(leakage_db):
         assert all(abs(each.offset_hz) < 300 for each in recording.records if each.heard)
 
 
+@pytest.mark.slow
 def test_without_leakage_the_bound_is_low():
     assert hil.sweep("one-phaser", channel="los", leakage_db=-200, slots=12).leakage_db < -30
 
@@ -37,6 +38,8 @@ def test_the_ue_never_disturbs_the_base_station_nor_the_other_way_round(libiio):
             assert emulator.kits["ue"].hearing(False)[1] and not emulator.kits["bs"].radiated_mw()
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 def test_failed_transfers_in_either_direction_are_taken_again(libiio):
     class Saboteur(hil.Watcher):
         def slot(self, receiver):
@@ -50,6 +53,8 @@ def test_failed_transfers_in_either_direction_are_taken_again(libiio):
     assert (result.retried_slots, result.iq_sha256) == (2, clean.iq_sha256)
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
 def test_the_wrong_port_is_named(libiio):
     with (
         emulated("one-phaser") as (_, bench),
@@ -58,6 +63,7 @@ def test_the_wrong_port_is_named(libiio):
         hil.sweep(bench, slots=2, **{"bs.tx_port": 1})
 
 
+@pytest.mark.slow
 def test_two_addresses_and_a_declaration_make_the_template_a_bench(libiio):
     run("init", "lab.toml", "--bench", "one-phaser", "--rehearsal")
     text = Path("lab.toml").read_text()
@@ -72,6 +78,7 @@ def test_two_addresses_and_a_declaration_make_the_template_a_bench(libiio):
     assert {each["check"]: each["status"] for each in findings}["leakage"] == "ok"
 
 
+@pytest.mark.slow
 def test_a_rehearsal_shows_what_the_real_kit_would():
     run("init", "lab.toml", "--bench", "one-phaser", "--rehearsal")
     findings = {it["check"]: it["detail"] for it in json_lines("doctor", "--bench", "lab.toml")}
