@@ -141,6 +141,15 @@ def test_unusable_metadata_is_refused(meta, key, value, message):
         back(meta)
 
 
+@pytest.mark.parametrize("lost", [0, 2, -1])
+def test_a_lost_capture_never_shifts_the_slots_against_the_plan(meta, lost):
+    parsed = json.loads(meta.read_text())
+    del parsed["captures"][lost]
+    meta.write_text(json.dumps(parsed))
+    with pytest.raises(InputError, match="slot"):
+        back(meta)
+
+
 def places(node):
     """Every container and key in parsed JSON, apart from the free-form settings."""
     for key in node if isinstance(node, dict) else range(len(node)):

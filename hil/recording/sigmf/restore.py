@@ -92,6 +92,9 @@ def _slots(dataset: Dataset, plan: Plan) -> list[schema.SlotKeys]:
     slots = [capture.hil_slot for capture in dataset.captures if capture.hil_slot]
     if not len(slots) == len(dataset.captures) <= plan.slots:
         raise InputError("its captures are not the slots of its plan")
+    # A slot's checksum does not cover its number, so the others would pass as shifted by one.
+    if dataset.extents[0].offset != dataset.captures[0].header_bytes:
+        raise InputError("the capture of its first slot is missing")
     for slot, extent in enumerate(dataset.extents):
         if extent.samples != samples:
             raise InputError(f"slot {slot} has {extent.samples:,} samples, not {samples:,}")
