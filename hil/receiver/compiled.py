@@ -11,6 +11,7 @@ import functools
 import pickle
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,8 +27,7 @@ def compiled(function: Function) -> Function:
     """`numba.njit(cache=True)`, applied at the first call. It also works without a usable cache."""
     kernel: Any = None
 
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
+    def run(*arguments: Any) -> Any:
         nonlocal kernel
         if kernel is None:
             kernel = _njit(function, cache=True)
@@ -38,6 +38,17 @@ def compiled(function: Function) -> Function:
                 kernel.recompile()  # This empties the cache, and the next process fills it again.
             kernel = _njit(function, cache=False)
             return kernel(*arguments)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if kernel is not None:
+            return run(*arguments)
+        # Compile off the main thread: there, Python would ignore a Ctrl-C in a callback from LLVM.
+        # It cannot be a daemon thread, because LLVM aborts if the process exits while it works.
+        thread = ThreadPoolExecutor(1)
+        first = thread.submit(run, *arguments)
+        thread.shutdown(wait=False)
+        return first.result()
 
     return cast(Function, call)
 

@@ -36,6 +36,9 @@ class Receiver:
         self._chain_noise: dict[int, ChainNoise] = {}
         self._tracker: Tracker | None = None
         self._sounding: IQ = np.zeros(0, np.int16)
+        if not plan.frame.free:
+            # Load the kernel now. After a Ctrl-C, muting waits for the slot that is being fed.
+            demodulate(plan, np.zeros((plan.chains, plan.frame.probing_length, 2), np.int16))
 
     def acquire(self, sounding: IQ | None) -> None:
         """Lock on to the base station. A plan with preambles needs this before each segment."""

@@ -1,10 +1,13 @@
 """Kernels: when their machine code is kept, reused and made again."""
 
 import ast
+import ctypes
 import importlib.util
 import os
+import signal
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -83,6 +86,30 @@ def test_a_package_that_cannot_be_written(tmp_path, monkeypatch, home, compiles_
 def test_threads_can_make_the_first_call_together():
     with ThreadPoolExecutor(4) as threads:
         assert list(threads.map(imported().scaled, range(4))) == [0, 2, 4, 6]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="It needs pthread_kill")
+def test_ctrl_c_is_not_lost_in_a_callback_from_the_compiler():
+    """Python drops an exception that is raised in a callback from C, and LLVM makes such calls."""
+    done = threading.Event()
+
+    @ctypes.CFUNCTYPE(None)
+    def callback():
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    class Interrupter(event.Listener):
+        def on_start(self, started):
+            if started.data["args"]:  # The kernel, and not its helper.
+                callback()
+
+        def on_end(self, ended):
+            if ended.data["args"]:
+                done.set()
+
+    with event.install_listener("numba:compile", Interrupter()):
+        with pytest.raises(KeyboardInterrupt):
+            imported().scaled(1)
+        assert done.wait(60)
 
 
 def test_without_the_jit_a_kernel_runs_as_python():
