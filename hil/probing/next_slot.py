@@ -12,7 +12,11 @@ from hil.receiver.observation import Observation
 
 @dataclass(frozen=True)
 class NextSlot:
-    """The slot that needs beams. The sweep's length is not told, so a short one begins a long."""
+    """The slot that needs beams.
+
+    A scheme does not know the number of slots, so Monte Carlo can treat a short sweep as the start
+    of a long one.
+    """
 
     #: Counts from 0. The plan and the observation hold this many slots.
     index: int

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.phy import exact
 from hil.phy.types import IQ, Complex, Whole
@@ -14,10 +13,6 @@ from hil.sim.scene import Link
 _TAP_BITS = 20
 #: Blocks are filtered in batches: small for the cache, large for two threads to overlap.
 _BATCH_SAMPLES = 32768
-#: Up to this many taps, adding up every product is quicker than the FFT.
-_DIRECT_TAPS = 32
-#: A row of those products gives this many samples, and one matrix has this many rows.
-_ROW_SAMPLES, _ROWS = 4, 64
 
 
 class Multipath:
@@ -38,33 +33,10 @@ class Multipath:
         taps, step = exact.fixed(
             exact.matmul(exact.multiply(heard[:, None], sent), self._pulses), _TAP_BITS
         )
-        convolve = _directly if taps.shape[2] <= _DIRECT_TAPS else _by_fft
         return convolve(samples, taps, step)
 
 
-def _directly(samples: IQ, taps: Complex, step: float) -> Complex:
-    """Circular convolution as windows of samples times a banded matrix. Every sum is exact."""
-    (outputs, chains, length), period = taps.shape, samples.shape[1]
-    width = _ROW_SAMPLES + length - 1
-    band = np.zeros((width, chains, 2, _ROW_SAMPLES, outputs), np.complex128)
-    for n in range(_ROW_SAMPLES):
-        band[n : n + length, :, 0, n] = taps.T[::-1] * step
-    band[:, :, 1] = band[:, :, 0] * 1j
-    matrix = band.view(np.float64).reshape(width * chains * 2, -1)
-    # BLAS needs rows that do not overlap, so neighbouring windows go to different matrices.
-    matrices = -(-width // _ROW_SAMPLES)
-    batch = _ROWS * matrices * _ROW_SAMPLES
-    pairs = np.ascontiguousarray(samples).view(np.int32)[..., 0]
-    looped = np.pad(pairs, [(0, 0), (length - 1, -period % batch)], "wrap")
-    parts = np.stack(list(looped), axis=1).view(np.int16).astype(np.float64).ravel()
-    windows = sliding_window_view(parts, len(matrix))[:: _ROW_SAMPLES * chains * 2]
-    result = np.empty((len(windows) // (_ROWS * matrices), _ROWS, matrices, matrix.shape[1]))
-    windows = windows.reshape(*result.shape[:3], -1)
-    np.matmul(windows.swapaxes(1, 2), matrix, out=result.swapaxes(1, 2))
-    return np.ascontiguousarray(result.view(np.complex128).reshape(-1, outputs)[:period].T)
-
-
-def _by_fft(samples: IQ, taps: Complex, step: float) -> Complex:
+def convolve(samples: IQ, taps: Complex, step: float) -> Complex:
     """Circular convolution by overlap-save. Whole numbers go in, so rounding makes it exact."""
     period, memory = samples.shape[1], taps.shape[2] - 1
     blocks = _blocks(period, memory)

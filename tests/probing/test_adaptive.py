@@ -12,7 +12,7 @@ from hil.phy.draws import Draws
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
 from hil.probing.adaptive import adaptive
-from hil.probing.adaptive.dealing import deal
+from hil.probing.adaptive.assignment import assign_cells
 from hil.sim.scene import draw_scene
 from hil.sim.subcarriers import observe
 
@@ -27,6 +27,7 @@ JAMMED = {"case": 3, "jammer_symbols": "gaussian", "seed": 3}
         ("keyed", {"slot_aware": True, "sjr_db": -20}),
     ],
 )
+@pytest.mark.slow
 def test_ten_slots_are_enough_whatever_known_symbols_the_jammer_sends(receiver, changes):
     keyed = receiver == "keyed"
     bench = hil.load_bench(slots=10, **JAMMED, **changes)
@@ -48,14 +49,16 @@ def test_it_ends_on_the_best_pair_and_goes_on_looking_elsewhere():
 
 
 def test_the_likeliest_cells_go_to_different_beams():
-    worth = np.full(16, 1e-9)
-    worth[[3, 4, 9]] = 1, 0.5, 0.1
-    assert sorted(grid_power(deal(Geometry(len(worth)), worth, 3, Draws(0))).argmax(axis=1)) == [
+    score = np.full(16, 1e-9)
+    score[[3, 4, 9]] = 1, 0.5, 0.1
+    assert sorted(
+        grid_power(assign_cells(Geometry(len(score)), score, 3, Draws(0))).argmax(axis=1)
+    ) == [
         3,
         4,
         9,
     ]
-    flat = grid_power(deal(Geometry(16), np.ones(16), 3, Draws(0)))
+    flat = grid_power(assign_cells(Geometry(16), np.ones(16), 3, Draws(0)))
     assert np.allclose(flat.sum(axis=0), 1, atol=1e-4)
 
 

@@ -153,6 +153,7 @@ def test_a_failing_scheme_leaves_hardware_dark_and_a_resume_finishes(libiio):
 
 
 @pytest.mark.parametrize("timing", ["triggered", "free"])
+@pytest.mark.slow
 def test_a_resume_gives_the_samples_of_an_unbroken_sweep(timing):
     def touchy(plan, observation, slot):
         """Every bit that it has heard moves its beams."""
@@ -170,6 +171,7 @@ def test_a_resume_gives_the_samples_of_an_unbroken_sweep(timing):
         assert hil.align(out).results == whole.results
 
 
+@pytest.mark.slow
 def test_only_the_flag_loads_code_and_a_resume_needs_the_same_choices():
     Path("mine.py").write_text(MINE)
     sweep = ["sweep", "--bench", saved(small(slots=6)), "--probing", "mine.py:mine"]
@@ -195,6 +197,7 @@ def test_only_the_flag_loads_code_and_a_resume_needs_the_same_choices():
     assert json_lines("sweep", "--resume", "back.h5")[0]["results"] == whole["results"]
 
 
+@pytest.mark.slow
 def test_schemes_run_side_by_side_on_workers():
     Path("mine.py").write_text(MINE)
     common = ["--bench", saved(small()), "--slots", "2,5", "--receiver", "robust,exhaustive"]
@@ -225,6 +228,7 @@ def test_a_closed_loop_has_no_waveform_in_advance():
     assert "no waveform" in run("waveform", "--probing", "adaptive", status=2).stderr
 
 
+@pytest.mark.slow
 def test_emulated_boards_give_the_simulated_samples_after_a_kill(libiio):
     words = ["sweep", "--bench", "stingray-phaser", "--probing", "adaptive", "--slots", 12]
     words += ["--case", 3, "--board-seed", 1, "--receiver", "paper"]

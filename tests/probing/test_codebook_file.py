@@ -60,6 +60,7 @@ def test_a_lone_array_is_for_the_side_that_can_steer():
     assert grid_power(phaser.rx_beams)[:, 0].argmax(axis=1).tolist() == [7, 6, 5]
 
 
+@pytest.mark.slow
 def test_a_bench_file_names_one_beside_itself_and_the_recording_needs_it_no_more():
     Path("lab").mkdir()
     np.save("lab/beams.npy", steering(8))

@@ -33,9 +33,11 @@ KERNEL = "Prescott" if platform.machine() == "x86_64" else "ARMV8"
     "environment",
     [
         {"OPENBLAS_NUM_THREADS": "1"},
-        {"OPENBLAS_NUM_THREADS": "4", "OMP_NUM_THREADS": "4"},
-        {"NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__)},
-        {"OPENBLAS_CORETYPE": KERNEL},
+        pytest.param({"OPENBLAS_NUM_THREADS": "4", "OMP_NUM_THREADS": "4"}, marks=pytest.mark.slow),
+        pytest.param(
+            {"NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__)}, marks=pytest.mark.slow
+        ),
+        pytest.param({"OPENBLAS_CORETYPE": KERNEL}, marks=pytest.mark.slow),
     ],
     ids=["one_thread", "four_threads", "no_simd", "another_blas_kernel"],
 )

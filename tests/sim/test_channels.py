@@ -93,6 +93,7 @@ def test_the_truth_is_the_cell_of_the_strongest_path():
     assert draw_scene(resolve(bench)).truth(resolve(bench).frame).cell == (24, 12)
 
 
+@pytest.mark.slow
 def test_the_papers_channel_has_its_powers_and_delays():
     links = [
         draw_scene(resolve(load_bench(no_jammer=True, trial=n))).links["bs"] for n in range(600)

@@ -97,6 +97,7 @@ def test_a_relay_repeats_the_base_station_at_the_jammers_power():
         {"relay_latency_s": 2e-6, "timing": "free", "turn_deg": 5},
     ],
 )
+@pytest.mark.slow
 def test_emulated_samples_equal_simulated_ones(setting):
     runs = (
         hil.sweep("stingray-phaser", backend=x, receivers=["paper"], **KIT | setting)

@@ -34,6 +34,7 @@ def offsets_hz(result):
         (small(), {"carrier_offset_hz": 50e3, "no_jammer": True}, "still turn at +5"),
     ],
 )
+@pytest.mark.slow
 def test_a_fault_is_named_online_and_on_replay(bench, changes, cause):
     result = sweep(bench, **changes)
     assert any(cause in text for text in result.warnings), result.warnings
@@ -57,6 +58,7 @@ def test_a_doubted_sweep_does_not_stop_early():
 
 
 @pytest.mark.parametrize("timing", ["free", "triggered"])
+@pytest.mark.slow
 def test_the_carrier_moves_as_set_and_a_strong_jammer_does_not_pull_the_tracker(timing):
     settings = {"timing": timing, "slots": 8, "sjr_db": -25, "channel": "los", "departure_deg": 30}
     moved = {"carrier_offset_hz": -9e3, "carrier_ramp_hz": 2e3, "carrier_step_hz": 5e3}
@@ -71,6 +73,7 @@ def test_the_carrier_moves_as_set_and_a_strong_jammer_does_not_pull_the_tracker(
 
 @pytest.mark.usefixtures("libiio")
 @pytest.mark.parametrize("timing", ["free", "triggered"])
+@pytest.mark.slow
 def test_the_emulator_has_the_same_faults(timing):
     carrier = {"carrier_offset_hz": 6e3, "carrier_ramp_hz": 500, "carrier_step_hz": 5e3}
     chains = {"dead_chain": 1, "copied_chain": 3, "late_chain": 4, "crosstalk_db": -20}
@@ -116,6 +119,7 @@ def test_a_fault_that_cannot_be_is_refused(changes, words):
 
 @pytest.mark.parametrize("probing", ["exhaustive", "adaptive"])
 @pytest.mark.parametrize("bench", [small(), "stingray-phaser"], ids=["ideal", "kits"])
+@pytest.mark.slow
 def test_probing_that_hears_in_runs_draws_no_warning(bench, probing):
     result = sweep(bench, probing=probing, slots=64, timing="triggered", no_jammer=True)
     assert not result.warnings

@@ -11,7 +11,7 @@ from hil.phy.draws import Draws
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
 from hil.receiver.gridfit.projection import projected_powers
-from hil.sim.multipath import _by_fft, _directly
+from hil.sim.multipath import convolve
 from hil.sim.pulse import BULK_DELAY
 from hil.sim.scene import draw_scene
 
@@ -68,6 +68,7 @@ def test_a_jammer_of_known_symbols_vanishes_under_projection():
     )
 
 
+@pytest.mark.slow
 def test_mean_projected_powers_follow_g_xi():
     bench = small(
         channel="los", departure_deg=30, arrival_deg=-30, slots=150, gamma_b=0.5, sjr_db=0
@@ -90,8 +91,7 @@ def test_mean_projected_powers_follow_g_xi():
 
 
 @pytest.mark.parametrize("length", [25, 700])
-@pytest.mark.parametrize("convolve", [_by_fft, _directly])
-def test_the_fast_convolution_is_the_exact_one(convolve, length):
+def test_the_fast_convolution_is_the_exact_one(length):
     samples = Draws(1).words("<u2", 2, 600, 2).view(np.int16)
     taps = np.rint(Draws(2).signed(1, 2, length, 2) * 2**20)
     x, h = samples.astype(np.int64), taps[0].astype(np.int64)

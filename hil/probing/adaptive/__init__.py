@@ -1,8 +1,8 @@
 """`adaptive`: put each slot's power where the best pair of beams may still be.
 
     despreading   turns each tone into a gain for every receive beam, with its covariance
-    posterior     says where the paths lie, and where a rival could have gone unheard
-    dealing       shares those cells out among the streams and the chains
+    posterior     says where the paths lie, and where another could have gone unheard
+    assignment    shares those cells out among the streams and the chains
 
 It has no memory but the observation, and shares no code with the receivers, so that a better
 receiver changes no sweep's samples. A constant marked "tuned" has no derivation.
@@ -13,9 +13,9 @@ import numpy as np
 from hil.phy.draws import Draws
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
-from hil.probing.adaptive.dealing import deal
+from hil.probing.adaptive.assignment import assign_cells
 from hil.probing.adaptive.despreading import despread
-from hil.probing.adaptive.posterior import cells_worth_probing
+from hil.probing.adaptive.posterior import cell_scores
 from hil.probing.next_slot import NextSlot
 from hil.receiver.observation import Observation
 
@@ -25,10 +25,10 @@ WINDOW = 20
 
 
 def adaptive(plan: Plan, observation: Observation, slot: NextSlot) -> tuple[Complex, Complex]:
-    worth: Real = np.ones(plan.grid_shape)
+    score: Real = np.ones(plan.grid_shape)
     if slot.index:
         heard = despread(plan, observation, slot.secret_symbols, slice(-WINDOW, None))
-        worth = cells_worth_probing(plan, heard)
+        score = cell_scores(plan, heard)
     draws = Draws(slot.seed)
-    bs = deal(plan.tx_array, worth.sum(axis=1), slot.bs_shape[0], draws)
-    return bs, deal(plan.rx_array, worth.sum(axis=0), slot.ue_shape[0], draws)
+    bs = assign_cells(plan.tx_array, score.sum(axis=1), slot.bs_shape[0], draws)
+    return bs, assign_cells(plan.rx_array, score.sum(axis=0), slot.ue_shape[0], draws)

@@ -4,7 +4,7 @@ A path of amplitude A at the spatial frequencies (f, g) gives a tone z = A e^(j 
 t = a(f)^H u and c = V^H b(g). The phase is unknown on every tone, as it is between free-running
 radios. The other paths count as Gaussian interference: with cov(z) they make up R. Then
 
-    log likelihood = 2 A match - A^2 energy,
+    log likelihood ~ 2 A match - A^2 energy,
     energy = sum abs(t)^2 e,    match = sum abs(t) sqrt(e (q - tones)),
 
 where e and q add c^H R^-1 c and abs(c^H R^-1 z)^2 / c^H R^-1 c up over a stream's tones, and the
@@ -31,11 +31,11 @@ PER_CELL, _PER_CELL_IF_LARGE, _LARGE_ARRAY = 3, 2, 64
 PATHS = 3
 #: The model's squared relative error, from paths between the points and from real arrays. Tuned.
 MISMATCH = 0.02
-#: Beforehand, one rival is expected, of this share of the strongest's amplitude. Tuned.
+#: The prior expects one path not seen yet, with this share of the strongest's amplitude. Tuned.
 RIVAL_AMPLITUDE = 0.8
-#: A path's worth is its power over the strongest's, to this exponent. Tuned.
+#: A path's score is its power over the strongest's, to this exponent. Tuned.
 RELEVANCE = 2.0
-#: The worth that is spread over all cells, whatever has been heard.
+#: The score that is spread over all cells, whatever has been heard.
 FLOOR = 1e-4
 #: The paths' mean power is taken to be at least this share of what could be told from noise.
 _LEAST_PRIOR = 0.2
@@ -55,7 +55,7 @@ class LikelyPath:
     cell_power: float
 
 
-def cells_worth_probing(plan: Plan, data: DespreadTones) -> Real:
+def cell_scores(plan: Plan, data: DespreadTones) -> Real:
     """[departure cell, arrival cell]: about the chance that the best pair is there, or close by."""
     search = PathSearch(plan, data)
     paths = [search.path([])]
@@ -64,11 +64,11 @@ def cells_worth_probing(plan: Plan, data: DespreadTones) -> Real:
     if len(paths) > 1:  # The first was placed while the others still disturbed it.
         paths[0] = search.path(paths[1:])
     best = max(each.cell_power for each in paths) or search.prior
-    worth = search.unheard(paths, best if paths[0].present > 0.5 else search.prior)
+    score = search.unheard(paths, best if paths[0].present > 0.5 else search.prior)
     for each in paths:
-        worth += each.present * each.place * np.minimum(1, each.amplitude**2 / best) ** RELEVANCE
+        score += each.present * each.place * np.minimum(1, each.amplitude**2 / best) ** RELEVANCE
     departure, arrival = _points(plan.tx_array)[1], _points(plan.rx_array)[1]
-    return departure @ (worth + FLOOR / worth.size) @ arrival.T
+    return departure @ (score + FLOOR / score.size) @ arrival.T
 
 
 class PathSearch:

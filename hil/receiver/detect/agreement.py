@@ -24,8 +24,8 @@ _KEPT_MARGIN, _LEAST_RANDOM, _MOST_RANDOM = 0.15, 0.75, 1.2
 _NEARLY_EVERY = 0.85
 #: By how many standard errors a median must be off.
 _ERRORS = 3.5
-#: Every sweep is tested for a rise. It must lie this far from the base station's known symbols, and
-#: then this far from a steady copy, which seldom has a path of its own.
+#: In standard errors: how far the known symbols' ratio between the subslots must lie above the base
+#: station's sqrt(1 - gamma_B), and above a steady copy's 1, to count as a rise.
 _COPY_ERRORS, _RISE_ERRORS = 4.5, 1.5
 
 

@@ -37,8 +37,8 @@ THRESHOLD = 7.0
 REFUTED = -3.0
 #: Nor if their surplus, a jammer's copy, is this many standard errors. Tuned.
 _COPY_ERRORS = 2.5
-#: The values tried for the root of the sum of (gain s)^2 over a sweep's dimensions. A weak signal's
-#: log ratio is about half its square, so much below 4 nothing could pass the threshold.
+#: The strengths tried, as the deflection sqrt(sum (gain s)^2) over a sweep's dimensions. A weak
+#: signal's log ratio is about half its square, so far below 4 nothing could pass.
 _STRENGTHS = 4.0 * 2.0 ** np.arange(6)
 #: Without a channel model: the chance that a transmit beam reaches the UE, and its s if so. Tuned.
 _HIT_CHANCE, _HIT_LEVELS = 0.2, (0.5, 5.0)
@@ -67,16 +67,16 @@ def detect_base_station(plan: Plan, observation: Observation) -> bool:
 def detected_in_subslots(plan: Plan, first: Subslot, second: Subslot, beams: Eigenbeams) -> bool:
     """Whether the subspaces show a base station, or its known symbols do and they allow it.
 
-    The first subslot's known symbols are the keener test, but a jammer can send them too. So they
-    count only if they step down at the split, and the subspaces do not refute their power.
+    The first subslot's known symbols are the more sensitive test, but a jammer can send them too.
+    So they count only if they step down at the split, and the subspaces do not refute their power.
     """
     if detected_in_subspaces(plan, beams):
         return True
     surplus, error = known_surplus(plan.gamma_b, first, second, beams.noise_power)
     if surplus > _COPY_ERRORS * error:
         return False
-    keen = eigenbeams(known_subspaces(plan, first, beams.subspaces), beams.noise_power)
-    seen = _likeliest_hypothesis(keen, sweep_dictionary(plan, keen.rotation))
+    sensitive = eigenbeams(known_subspaces(plan, first, beams.subspaces), beams.noise_power)
+    seen = _likeliest_hypothesis(sensitive, sweep_dictionary(plan, sensitive.rotation))
     if seen.margin <= 0:
         return False
     shares, level = _shares_and_level(beams, sweep_dictionary(plan, beams.rotation), seen.position)

@@ -20,7 +20,7 @@ from hil.receiver.pathfit.fit import PathFit
 from hil.receiver.pathfit.path_beam import path_beam
 from hil.receiver.pathfit.pursuit import fit_paths
 from hil.receiver.pathfit.readings import sweep_readings
-from hil.receiver.pathfit.rivals import CLEAR, has_few_probes, weigh_rivals
+from hil.receiver.pathfit.rivals import MIN_SNR, has_few_probes, weigh_rivals
 
 LATE = (
     "The strongest path arrives after the cyclic prefix, as a relay's would. Earlier paths were "
@@ -82,7 +82,7 @@ def _among_rivals(plan: Plan, fit: PathFit) -> Estimate | None:
     if not has_few_probes(it := fit.dictionary):
         return None
     readings = sweep_readings(fit.beams, it.probes)
-    if readings.clarity < CLEAR:
+    if readings.snr < MIN_SNR:
         return None
     rivals = weigh_rivals(readings, it.axes[it.array_side], it.power_gains(), fit)
     return choose_among_rivals(plan, fit, rivals)

@@ -1,6 +1,6 @@
 """The direction from which a jammer arrives.
 
-The UE knows the jammer's symbols no more than its beams. But in each slot q the jammer's covariance
+The UE knows neither the jammer's symbols nor its beams. But in each slot q the jammer's covariance
 R_q across the receive beams is a multiple of c c^H, with c = V^H b(g) for its arrival g. The
 multiple is taken for noise, and each R_q is scaled by the root of its size so that a few loud slots
 do not rule. The estimate is the g whose patterns correlate best with the R_q, once what power from

@@ -27,7 +27,7 @@ LEAKAGE = 0.01
 NOISE_MARGIN = 1.25
 #: By what share the base station's amplitude may rise from one subslot to the next.
 GAIN_MARGIN = 0.01
-#: The most that one tone can count, in allowances: a click is not a jammer.
+#: The most that one tone can count, in allowances: a short impulse is not a jammer.
 CAP = 8.0
 #: By how many standard errors a mean power, and the known symbols' surplus, must pass their margin.
 POWER_ERRORS, _SURPLUS_ERRORS = 5, 4

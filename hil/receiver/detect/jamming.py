@@ -58,12 +58,12 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
     first, second = subslots(plan, observation)
     gamma, noise = plan.gamma_b, checked_noise(first, observation.noise_power)
     reference = known_reference(plan, observation)
-    sound = ~np.isin(np.arange(plan.slots), observation.damaged)
+    intact = ~np.isin(np.arange(plan.slots), observation.damaged)
     random = jammer.random_power(first, noise) or float(
-        loud_random(reference, first.power, noise, sound).mean()
+        loud_random(reference, first.power, noise, intact).mean()
     )
     steady_copy = jammer.has_copy(gamma, first, second, noise)
-    loud = loud_copy(plan, first, second, noise, sound)
+    loud = loud_copy(plan, first, second, noise, intact)
     copied = 0.0
     if steady_copy or loud.any():
         copied = jammer.copied_power(gamma, first, second)
@@ -72,7 +72,7 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
     beams = eigenbeams(public_subspaces(plan, first, second), noise)
     stepped = steps_at_the_split(plan, first, second, beams)
     if not (stepped or random or copied):
-        rise = float(loud_rise(plan, observation.values, noise, sound).mean())
+        rise = float(loud_rise(plan, observation.values, noise, intact).mean())
         stepped, excess = rise > 0, rise or excess
 
     def seen(kind: Kind, power: float, covariance: Complex | None) -> Jamming:
@@ -102,7 +102,7 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
         )
         across = np.einsum("taa->ta", keyed.covariance[0]).real
         unkeyed = jammer.unkeyed_power(keyed, second, noise) or float(
-            loud_random(sent, across, noise, sound).mean()
+            loud_random(sent, across, noise, intact).mean()
         )
         if unkeyed and not (stepped and excess > _STEPPED_SHARE * unkeyed):
             return seen("imitation", unkeyed + copied, keyed.covariance[0] - white)

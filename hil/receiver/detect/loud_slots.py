@@ -25,8 +25,8 @@ from hil.receiver.pathfit.subspaces import Subslot
 _LOUD = 8.0
 #: The share of the base station's power in a slot that clipping can spread over its tones.
 _DISTORTION = 0.2
-#: A click spoils the fitted h, and so spreads up to this share of its power over the other symbols.
-_CLICK_SHARE = 0.25
+#: An impulse spoils the fitted h, which spreads up to this share of its power over other symbols.
+_IMPULSE_SHARE = 0.25
 #: A copy must have this many times the base station's known power, plus so many standard errors.
 _COPY_MARGIN, _COPY_ERRORS = 2.0, 6.0
 #: A slot's power has stepped if it rises by this factor at the split.
@@ -35,23 +35,25 @@ _RISE = 4.0
 _COPY_DIMENSIONS = 16
 
 
-def loud_random(reference: Reference, rest: Real, noise: float, sound: np.ndarray) -> Real:
+def loud_random(reference: Reference, rest: Real, noise: float, intact: np.ndarray) -> Real:
     """The power of foreign symbols in each slot, or 0 where it is not loud.
 
-    `rest` [tone, beam] is what a projection leaves, and `sound` marks the slots that may count.
+    `rest` [tone, beam] is what a projection leaves, and `intact` marks the slots that may count.
     """
-    rest = rest.reshape(len(sound), reference.plan.frame.streams, -1, rest.shape[1])
-    power = np.zeros(len(sound))
-    for slot in np.flatnonzero(sound & (rest.mean(axis=2).max(axis=(1, 2)) > _LOUD * noise)):
+    rest = rest.reshape(len(intact), reference.plan.frame.streams, -1, rest.shape[1])
+    power = np.zeros(len(intact))
+    for slot in np.flatnonzero(intact & (rest.mean(axis=2).max(axis=(1, 2)) > _LOUD * noise)):
         gain, left = _without_base_station(reference.values[slot], reference.symbols[slot])
         allowed = _LOUD * noise + _DISTORTION * exact.power(gain).mean(axis=(1, 2)).max()
-        spread = _CLICK_SHARE * exact.power(left).mean(axis=(2, 3))
+        spread = _IMPULSE_SHARE * exact.power(left).mean(axis=(2, 3))
         if (_typical_power(left) > np.maximum(allowed, spread)).any():
             power[slot] = max(rest[slot].mean() - noise, 0)
     return power
 
 
-def loud_copy(plan: Plan, first: Subslot, second: Subslot, noise: float, sound: np.ndarray) -> Real:
+def loud_copy(
+    plan: Plan, first: Subslot, second: Subslot, noise: float, intact: np.ndarray
+) -> Real:
     """The power of a copy in [slot, stream], or 0 where it is not loud.
 
     With k = sqrt(1 - gamma_B), the base station's means in the two subslots give m_1 conj(m_0) =
@@ -60,9 +62,9 @@ def loud_copy(plan: Plan, first: Subslot, second: Subslot, noise: float, sound: 
     """
     frame, gamma = plan.frame, plan.gamma_b
     if gamma == 0 or second.dimensions * frame.tones < _COPY_DIMENSIONS:
-        return np.zeros((len(sound), frame.streams))
+        return np.zeros((len(intact), frame.streams))
     lasting, random, chance = (
-        each.reshape(len(sound), frame.streams, frame.tones, -1).mean(axis=2)
+        each.reshape(len(intact), frame.streams, frame.tones, -1).mean(axis=2)
         for each in (
             (second.known * first.known.conj()).real,
             np.maximum(second.power, noise),
@@ -70,11 +72,11 @@ def loud_copy(plan: Plan, first: Subslot, second: Subslot, noise: float, sound: 
         )
     )
     allowed = _COPY_MARGIN * math.sqrt(1 - gamma) / gamma * random + _COPY_ERRORS * np.sqrt(chance)
-    loud = (lasting > allowed + _LOUD * noise).any(axis=2) & sound[:, None]
+    loud = (lasting > allowed + _LOUD * noise).any(axis=2) & intact[:, None]
     return (lasting.mean(axis=2) * loud).clip(0)
 
 
-def loud_rise(plan: Plan, values: Complex, noise: float, sound: np.ndarray) -> Real:
+def loud_rise(plan: Plan, values: Complex, noise: float, intact: np.ndarray) -> Real:
     """The power that begins at the split in each slot, or 0 where it is not loud.
 
     The base station has the same mean power in both subslots.
@@ -82,15 +84,15 @@ def loud_rise(plan: Plan, values: Complex, noise: float, sound: np.ndarray) -> R
     parts = np.split(values, [plan.frame.s0], axis=-1)
     before, after = (np.vecdot(x, x).real.mean(axis=-1) / x.shape[-1] for x in parts)
     allowed = _LOUD * noise + _RISE * before.max(axis=1, keepdims=True)
-    power = np.zeros(len(sound))
-    for slot in np.flatnonzero(sound & (after > allowed).any(axis=(1, 2))):
+    power = np.zeros(len(intact))
+    for slot in np.flatnonzero(intact & (after > allowed).any(axis=(1, 2))):
         if (_typical_power(parts[1][slot]) > allowed[slot]).any():
             power[slot] = max((after[slot] - before[slot]).mean(), 0)
     return power
 
 
 def _typical_power(values: Complex) -> Real:
-    """Of [beam, stream, tone, symbol], as [beam, stream]. The median passes over a click."""
+    """Of [beam, stream, tone, symbol], as [beam, stream]. The median ignores an impulse."""
     return np.quantile(exact.power(values).mean(axis=2), 0.5, axis=-1, method="lower")
 
 

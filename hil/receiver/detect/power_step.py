@@ -10,7 +10,7 @@ y_1 - y_0 can be predicted from y_2, and bounded by y_3 and by zero. Each compar
 z = sum_k a_k y_k / (the pooled y), of unit variance, whose mean is zero without a base station and
 negative with one. A step makes it positive.
 
-Noise and Gaussian jamming make y_k a gamma variable of n_k dimensions. So for any tilt m,
+Noise and Gaussian jamming make y_k a gamma variable of n_k dimensions. So for any m > 0,
 
     exp(m z - psi(m)),    psi(m) = -sum_k n_k log(1 - m a_k / n_k),
 
@@ -37,10 +37,11 @@ THRESHOLD = 10.0
 TOLERANCE = 0.15
 #: And by this many radians its phase.
 _DRIFT = 0.3
-_TILTS = np.array([0.1, 0.35, 1.0])
+#: The values tried for the Chernoff parameter m.
+_CHERNOFF = np.array([0.1, 0.35, 1.0])
 #: The chances tried that a transmit beam shows the step.
 _CHANCES = np.array([0.1, 0.7])
-#: The most that one tone can count, in standard deviations: a click is not a step.
+#: The most that one tone can count, in standard deviations: a short impulse is not a step.
 _CAP = 4.0
 #: The jitter's variance counts this many times, for its long tail. Tuned.
 _JITTER_MARGIN = 2
@@ -77,10 +78,10 @@ def _contrasts_differ(plan: Plan, first: Subslot, beams: Eigenbeams) -> bool:
     z[1] -= contrasts[1, 2] * length * (1 - plan.gamma_b) ** 0.5 * _DRIFT**2 * signal
     z = np.minimum(z / np.sqrt(variance + 1e-200), _CAP)
     z = z.reshape(len(z), -1, plan.frame.tones).sum(axis=2)
-    room = np.maximum(1 - np.multiply.outer(_TILTS, contrasts / dimensions), 1e-9)
+    room = np.maximum(1 - np.multiply.outer(_CHERNOFF, contrasts / dimensions), 1e-9)
     psi = -np.log(room) @ dimensions * plan.frame.tones
-    # [tilt, contrast, transmit beam], and one more contrast for a step either way.
-    ratios = np.exp(np.multiply.outer(_TILTS, z) - psi[..., None])
+    # [m, contrast, transmit beam], and one more contrast for a step either way.
+    ratios = np.exp(np.multiply.outer(_CHERNOFF, z) - psi[..., None])
     ratios = np.hstack([ratios, ratios[:, :2].mean(axis=1, keepdims=True)])
     return any(np.log1p(q * (ratios - 1)).sum(axis=2).max() > THRESHOLD for q in _CHANCES)
 

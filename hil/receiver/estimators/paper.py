@@ -20,7 +20,7 @@ from hil.receiver.gridfit.fit import fit_grid
 from hil.receiver.gridfit.projection import projected_powers
 from hil.receiver.observation import Observation
 
-#: With fewer known symbols the test is hardly keener than the fit, and would veto right answers.
+#: With fewer known symbols the test hears little more than the fit, and would veto right answers.
 MIN_GATED_S0 = 4
 #: Chance passes this many standard deviations in 3 sweeps of a million.
 _PLAIN_DEVIATIONS = 4.5

@@ -1,11 +1,11 @@
 """The strongest cells of a path fit: their powers, and how well those are known.
 
 A cell's true power is abs(sum_p amplitude_p)^2. The fit gives the sum of the paths' own powers
-P_p there, and leaves out their beats. So each of the strongest cells gets a correction d:
+P_p there, and leaves out the cross terms. So each of the strongest cells gets a correction d:
 
-    power = sum_p P_p + diffuse / cells + d,    beats = power^2 - sum_p P_p^2,
+    power = sum_p P_p + diffuse / cells + d,    cross = power^2 - sum_p P_p^2,
 
-where `beats` is the variance of d over the paths' phases. That is its prior, and it is measured as
+where `cross` is the variance of d over the paths' phases. That is its prior, and it is measured as
 a path in the cell's centre would be. One Gauss-Newton step on the fit's parameters and all d gives
 their posterior, and the derivative E of `power` carries it over: covariance = E information^-1 E^T.
 """
@@ -21,7 +21,7 @@ from hil.receiver.pathfit.fit import PathFit, solve
 
 #: How many of the strongest cells are corrected. Tuned.
 CANDIDATES = 16
-#: The prior variance of a correction is this many times what beats and missing paths give. Tuned.
+#: A correction's prior variance is this many times what cross terms and missing paths give. Tuned.
 _PRIOR_WIDENING = 2
 #: Its least value, over the strongest cell's squared power, so that its inverse is finite.
 _PRIOR_FLOOR = 1e-6
@@ -58,11 +58,11 @@ def cell_posterior(fit: PathFit) -> CellPosterior:
     (tx, tx_slope), (rx, rx_slope) = map(_shares, fit.dictionary.axes, fit.position, index)
     tx, tx_slope = tx * fit.counted, tx_slope * fit.counted
     own = tx * rx * fit.power
-    beats = np.maximum(power**2 - (own * own).sum(axis=1), 0)
+    cross = np.maximum(power**2 - (own * own).sum(axis=1), 0)
     # The variance of missing paths, from a tone's units into one cell's.
     spread = fit.unexplained / trace(fit.dictionary.diffuse).mean() ** 2 / grid.size
     prior = (
-        _PRIOR_WIDENING * (beats + spread) + fit.mismatch * power**2 + _PRIOR_FLOOR * power[0] ** 2
+        _PRIOR_WIDENING * (cross + spread) + fit.mismatch * power**2 + _PRIOR_FLOOR * power[0] ** 2
     )
 
     _, weight = fit.beams.residual(fit.model, fit.error * fit.dictionary.repeats)

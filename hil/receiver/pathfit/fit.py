@@ -7,10 +7,10 @@ With the dictionary's patterns X, the model of H in each tone is
 The fit minimises chi-square, sum(weight (H - model)^2), with an exponential prior on each power.
 A weight is 1 / (the measurement's variance + error), where the model's own error in a tone is
 
-    error = beats + mismatch T^2 / B + unexplained,    beats = (T^2 - sum_p T_p^2) / B,
+    error = cross + mismatch T^2 / B + unexplained,    cross = (T^2 - sum_p T_p^2) / B,
 
-for B eigenbeams, the model's trace T and a path's share T_p of it. The beats are the cross terms
-h_p h_q^H. Their phases differ from tone to tone, so they are not fitted but counted as variance.
+for B eigenbeams, the model's trace T and a path's share T_p of it. `cross` is the variance of the
+cross terms h_p h_q^H between paths. Their phases differ from tone to tone, so they are not fitted.
 `mismatch` (wrong patterns) and `unexplained` (missing paths) are learnt from the residual.
 """
 
@@ -151,12 +151,12 @@ class PathFit:
 
     def _evaluate(self) -> None:
         """Bring the model, its error, the residual and the weights up to date."""
-        self.model, self._squared, beats = kernels.add_paths(
+        self.model, self._squared, cross = kernels.add_paths(
             self.slopes[0], self.power, self.diffuse * self.dictionary.diffuse
         )
-        # One error for all entries of a tone: the eigenbeams follow the beats, so weights that
-        # told them apart would favour the model with the fewest paths.
-        self.error = beats + self.mismatch * self._squared + self.unexplained
+        # One error for all entries of a tone: the eigenbeams follow the cross terms, so weights
+        # that told them apart would favour the model with the fewest paths.
+        self.error = cross + self.mismatch * self._squared + self.unexplained
         self.residual, self.weight = self.beams.residual(self.model, self.error)
 
     def _learn_errors(self) -> None:

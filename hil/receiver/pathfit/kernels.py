@@ -178,7 +178,7 @@ def add_paths(patterns: Real, power: Real, model: Real) -> tuple[Real, Real, Rea
     Returns the model, and for each tone T^2 / B and (T^2 - sum_p T_p^2) / B, as `fit` defines them.
     """
     paths, beams, _, tones = patterns.shape
-    squared, beats, own = np.zeros(tones), np.zeros(tones), np.empty(tones)
+    squared, cross, own = np.zeros(tones), np.zeros(tones), np.empty(tones)
     for path in range(paths):
         own.fill(0)
         for a in range(beams):
@@ -188,14 +188,14 @@ def add_paths(patterns: Real, power: Real, model: Real) -> tuple[Real, Real, Rea
             for t in range(tones):
                 own[t] += power[path] * patterns[path, a, a, t]
         for t in range(tones):
-            beats[t] += own[t] * own[t] / beams
+            cross[t] += own[t] * own[t] / beams
     for a in range(beams):
         for t in range(tones):
             squared[t] += model[a, a, t]
     for t in range(tones):
         squared[t] *= squared[t] / beams
-        beats[t] = max(squared[t] - beats[t], 0)
-    return model, squared, beats
+        cross[t] = max(squared[t] - cross[t], 0)
+    return model, squared, cross
 
 
 @compiled

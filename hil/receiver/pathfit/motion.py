@@ -10,7 +10,7 @@ The changes tried are a turn of the UE, which moves every arrival by the cosine 
 of the strongest path's departure, and each strong path's power.
 
 Further still paths would soon absorb a moving one. So the test is made before each path is added,
-and the gain is weighed against that path's promise, which shows how large chance gains are.
+and the gain is compared with that path's own, which shows how large gains by chance are.
 """
 
 import numpy as np
@@ -19,8 +19,8 @@ from hil.phy.arrays import Geometry
 from hil.phy.types import Real
 from hil.receiver.pathfit.fit import PathFit
 
-#: Gain over the root of (promise times repeats) at which the channel counts as moved. Tuned, for
-#: under 1 % of still channels, as is all that follows.
+#: The channel has moved if the change's gain in chi-square is this many times
+#: sqrt(next_gain * dictionary.repeats). Tuned, for under 1 % of still channels, as is the rest.
 _THRESHOLD = 2.8
 #: The least change that counts over a sweep: in cells, and as a share of a path's power.
 _LEAST_MOVE, _LEAST_FADE = 0.1, 0.5
@@ -32,8 +32,8 @@ _STRONG = 0.1
 _LEAST_COSINE = 0.2
 
 
-def motion(fit: PathFit, ue: Geometry, promise: float) -> float:
-    """The evidence of a change, of which 1 is enough. `promise` is the next path's chi-square."""
+def motion(fit: PathFit, ue: Geometry, next_gain: float) -> float:
+    """The evidence of a change, of which 1 is enough. `next_gain` is that of one more path."""
     dictionary, main = fit.dictionary, fit.power.argmax()
     sines = ue.sine(fit.position[1])
     cosines = np.sqrt(np.maximum(1 - sines * sines, _LEAST_COSINE**2))
@@ -56,7 +56,7 @@ def motion(fit: PathFit, ue: Geometry, promise: float) -> float:
     kind = np.arange(len(size))
     counts = np.abs(size) > np.where(kind < 2, _LEAST_MOVE, _LEAST_FADE)
     gain = size * trend * counts * np.where(kind, _OTHERS, 1)
-    return float(gain.max() / (promise * dictionary.repeats) ** 0.5 / _THRESHOLD)
+    return float(gain.max() / (next_gain * dictionary.repeats) ** 0.5 / _THRESHOLD)
 
 
 def _by_slot(values: Real, slots: int) -> Real:

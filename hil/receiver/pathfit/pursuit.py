@@ -1,8 +1,8 @@
 """Add paths one at a time, until what is left looks like noise.
 
 With the dictionary's match m and energy e at a search point, and the prior's mean `scale`, a new
-path there gets the power (m - 1 / scale) / (e + 1 / scale^2), and promises that power times
-m - 1 / scale in chi-square. The best is added, and all paths are then refined together.
+path there gets the power (m - 1 / scale) / (e + 1 / scale^2), and its expected gain in chi-square
+is that power times m - 1 / scale. The best is added, and all paths are then refined together.
 """
 
 import numpy as np
@@ -18,8 +18,8 @@ from hil.receiver.pathfit.rivals import has_few_probes
 MAX_PATHS = 8
 #: More would only fit the errors of a few probes.
 MAX_PATHS_OF_FEW = 3
-#: The chi-square that a further path must promise. Tuned: somewhere on the grid noise alone can
-#: promise as much, and `fit.KEEP` drops a path that does not keep its promise.
+#: The least expected gain of a further path. Tuned: noise alone can reach it somewhere on the grid,
+#: and `fit.KEEP` then drops the path again.
 WORTH_TRYING = 10.0
 #: The most steps, and the gain in chi-square under which they stop: after each new path, and at
 #: the end. Tuned.
@@ -38,11 +38,11 @@ def fit_paths(
         match, energy = dictionary.search(fit.residual, fit.weight)
         # The prior keeps a faint sidelobe from passing for a huge path where no beam has pointed.
         match, energy = np.maximum(match - 1 / fit.scale, 0), energy + fit.scale**-2
-        promise = match * match / energy
-        best = int(promise.argmax())
+        gain = match * match / energy
+        best = int(gain.argmax())
         if count and turning:
-            fit.motion = max(fit.motion, motion(fit, turning, promise.flat[best] + WORTH_TRYING))
-        if promise.flat[best] <= (WORTH_TRYING if count else 0):
+            fit.motion = max(fit.motion, motion(fit, turning, gain.flat[best] + WORTH_TRYING))
+        if gain.flat[best] <= (WORTH_TRYING if count else 0):
             break
         fit.add(dictionary.position(best), match.flat[best] / energy.flat[best])
         _refine(fit, *_COARSE)

@@ -24,7 +24,7 @@ class Readings:
     """Each is [probe], in units of the noise."""
 
     power: Real
-    #: Its variance if there were no signal, and with the signal's beats against the noise.
+    #: Its variance if there were no signal, and with the products of signal and noise.
     quiet: Real
     variance: Real
 
@@ -41,7 +41,7 @@ class Readings:
         return max(float(self.share @ self.power), math.sqrt(self.share**2 @ self.quiet))
 
     @property
-    def clarity(self) -> float:
+    def snr(self) -> float:
         """The mean, over a reading's standard deviation."""
         return self.mean / math.sqrt(self.share @ self.quiet)
 

@@ -1,4 +1,4 @@
-"""What else could explain the powers that a single chain has read?
+"""Bayesian model averaging over rival hypotheses, for a single chain with few probes.
 
 A few powers, through beams that are known only roughly, fit many directions almost alike. The best
 fit is then often wrong, and more paths make it worse. So no explanation is picked. These are all
@@ -32,8 +32,8 @@ from hil.receiver.pathfit.readings import Readings
 
 #: With more probes than this, a sweep gains nothing here over the pursuit's fit.
 FEW_PROBES = 40
-#: Nor does it below this `Readings.clarity`, where the noise and not the patterns sets the errors.
-CLEAR = 2.0
+#: Nor does it below this `Readings.snr`, where the noise and not the patterns sets the errors.
+MIN_SNR = 2.0
 #: As shares of the mean reading: the leak with ideal and with measured patterns, and the variance
 #: expected of an amplitude's error. That expectation counts as so many readings.
 LEAK, MEASURED_LEAK, ERROR, PRIOR_READINGS = 0.12, 0.02, 0.05, 3

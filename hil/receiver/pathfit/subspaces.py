@@ -32,7 +32,7 @@ class Subspaces:
     dimensions: Real
     #: [subspace, tone]: the base station's mean symbol power in one dimension.
     gain: Real
-    #: [subspace]: the variance of that power, from the random symbols.
+    #: [subspace]: the variance of that power from slot to slot, which the random symbols cause.
     jitter: Real
 
     @cached_property

@@ -124,6 +124,7 @@ def test_several_jammers_are_told_from_one():
     assert detect_jamming(plan, observation).several
 
 
+@pytest.mark.slow
 def test_text_page_and_json_name_the_kind_and_the_direction():
     run = hil.sweep(slots=30, sjr_db=-10, jammer_step_db=6, case=2, channel="los", arrival_deg=20)
     reported = run.to_json()["jammer"]

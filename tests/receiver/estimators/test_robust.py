@@ -67,6 +67,7 @@ def test_a_wrong_noise_power_does_no_harm(factor):
     assert right >= 13
 
 
+@pytest.mark.slow
 def test_confidence_matches_the_share_of_right_answers():
     sweeps = [*cases(100, slots=8), *cases(100, slots=30)]
     found = [(x.estimate("robust"), x.truth.cell) for x in sweeps]
@@ -105,7 +106,13 @@ def test_search_and_slopes_agree_with_the_patterns():
 
 @pytest.mark.parametrize(
     "setting",
-    [{}, {"jammer_step_db": 5}, {"relay_latency_s": 2e-6}, {"turn_deg": 10}, {"bench": "phaser"}],
+    [
+        {},
+        {"jammer_step_db": 5},
+        {"relay_latency_s": 2e-6, "case": 3},
+        {"turn_deg": 10},
+        {"bench": "phaser"},
+    ],
 )
 def test_monte_carlos_short_cut_chooses_the_same_cell(setting):
     for sweep in cases(4, slots=16, **setting):

@@ -21,6 +21,7 @@ def true_patterns(role, trial):
     return ElementPatterns(SINES, antennas.response(setup, role, SINES) / steering(32, SINES / 2))
 
 
+@pytest.mark.slow
 def test_robust_gains_from_the_patterns_of_both_arrays():
     right = np.zeros(2)
     for trial in range(50):

@@ -14,6 +14,7 @@ RECEIVING = LONE | {"ue.chains": 1, "ue.lobes": 12, "slots": 8}
 SENDING = {"ue.antennas": 1, "ue.chains": 1, "ue.lobes": 1, "bs.lobes": 12, "slots": 6}
 
 
+@pytest.mark.slow
 def test_a_short_sweep_on_one_chain_gains_from_its_rivals():
     sweeps = list(cases(150, element_ripple=0.3, **RECEIVING))
     found = [it.estimate("robust") for it in sweeps]
