@@ -35,7 +35,8 @@ def compiled(function: Function) -> Function:
             return kernel(*arguments)
         except (OSError, EOFError, pickle.UnpicklingError):  # A full disk, or a damaged cache file.
             with contextlib.suppress(OSError):
-                kernel.recompile()  # This empties the cache, and the next process fills it again.
+                # With nothing compiled yet, this only empties the cache, for a later run to fill.
+                _njit(function, cache=True).recompile()
             kernel = _njit(function, cache=False)
             return kernel(*arguments)
 

@@ -2,6 +2,7 @@
 
 import ast
 import ctypes
+import errno
 import importlib.util
 import os
 import signal
@@ -65,6 +66,18 @@ def test_a_damaged_cache_is_made_again(suffix, damage):
     (kept,) = Path("__pycache__").glob(f"*.{suffix}")
     kept.write_bytes(damage(kept.read_bytes()))
     assert [run()[0], run()[0], run()] == [42, 42, (42, False)]
+
+
+def test_a_full_disk_leaves_no_index_to_the_code_of_an_older_version(monkeypatch):
+    def replace_only_the_index(source, target, replace=os.replace):
+        if target.endswith(".nbc"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        replace(source, target)
+
+    run()
+    Path("loop.py").write_text(SOURCE.format(factor=10))
+    monkeypatch.setattr(os, "replace", replace_only_the_index)
+    assert [run(), run()] == [(210, True), (210, True)]
 
 
 def test_a_cache_file_that_can_be_neither_read_nor_replaced():
