@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from hil.config.bench import Bench, Experiment, Impairments
+from hil.config.faults import faults_of
 from hil.config.injection import SIMULATED_ONLY, on_air
 from hil.errors import InputError
 
-#: The keys of [impairments] that act on samples, of which Monte Carlo has none.
+#: The keys of [impairments] that act on samples, as the faults also do.
 _ON_SAMPLES = ("iq_gain_db", "iq_phase_deg", "pa_backoff_db", "lna_backoff_db")
 _PLAIN = Experiment()
 
@@ -26,7 +27,7 @@ def refuse_simulated(bench: Bench, who: str) -> None:
 
 
 def refuse_sample_effects(bench: Bench) -> None:
-    for key in _set(bench, _ON_SAMPLES):
+    for key in [*_set(bench, _ON_SAMPLES), *faults_of(bench)]:
         raise InputError(
             f"impairments.{key}: this acts on samples, and Monte Carlo has none. Use `hil sweep` "
             "with --trials."
