@@ -8,12 +8,11 @@ from typing import Literal
 import numpy as np
 from msgspec.structs import replace
 
-from hil.config.bench import Bench
 from hil.config.calibration import Calibration
 from hil.config.pickles import read_numbers
-from hil.config.station import station
 from hil.errors import InputError
 from hil.phy.elements import describe
+from hil.phy.setup import Setup
 
 #: ADI's files, and what its own loader takes in place of one that is missing.
 _NEUTRAL = {
@@ -26,11 +25,11 @@ _FREQUENCY = "hb100_freq_val.pkl"
 
 
 def import_phaser_pickles(
-    folder: Path, bench: Bench, warn: Callable[[str], None], steering_sign: int | None = None
+    folder: Path, setup: Setup, warn: Callable[[str], None], steering_sign: int | None = None
 ) -> Calibration:
     """ADI's files hold corrections as phase codes, so the response is their inverse, and turns
     the way that the codes do."""
-    it = station(bench, "ue")
+    it = setup.stations["ue"]
     if not it.traits.adi_pickles:
         raise InputError(
             f"ADI's pickles are for a Phaser, and the UE is {it.kit}. Use --bench phaser."
@@ -58,7 +57,7 @@ def import_phaser_pickles(
     applied = scales * 10 ** (np.trunc(channel_db)[list(it.chain_of_element)] / 20)
     sign: Literal[-1, 1] = -1 if steering_sign == -1 else 1
     response = np.exp(-1j * sign * np.radians(degrees)) / applied
-    frequency_hz = bench.waveform.carrier_hz
+    frequency_hz = setup.frame.carrier_hz
     if source:
         paths = paths or [source]
         (frequency_hz,) = read_numbers(source, 1)

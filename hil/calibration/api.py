@@ -10,11 +10,11 @@ from hil.calibration import procedure
 from hil.config.arguments import as_path, builtin
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration, write_calibration
-from hil.config.load import load_bench
 from hil.config.roles import Role
 from hil.config.schema import Table, convert
 from hil.disk import check_new
 from hil.errors import InputError
+from hil.phy.setup import load_setup
 from hil.testbed.watcher import Watcher
 
 
@@ -66,13 +66,13 @@ def calibrate(
         )
     if changes.get("calibration") and not it.roles:
         raise InputError("calibration keeps the arrays that roles leaves out. Give roles too.")
-    loaded, path = load_bench(bench, **changes), None if out is None else as_path(out, "out")
+    setup, path = load_setup(bench, **changes), None if out is None else as_path(out, "out")
     if path:
         check_new(path)
     plan = procedure.Procedure(
         it.angles_deg, it.roles, it.gain_law, it.steering_sign, turn, it.patterns_deg
     )
-    calibration = procedure.calibrate(loaded, plan, watcher or _Warning())
+    calibration = procedure.calibrate(setup, plan, watcher or _Warning())
     if path:
         write_calibration(path, calibration)
     return calibration

@@ -1,14 +1,13 @@
 """Keep the arrays that a new calibration leaves out from an earlier one."""
 
 from hil.calibration.validity import SIMULATED, load_calibration, same_frequency
-from hil.config.bench import Bench
 from hil.config.calibration import Calibration
 from hil.errors import InputError
-from hil.phy.setup import resolve
+from hil.phy.setup import Setup
 
 
-def earlier_calibration(bench: Bench) -> Calibration | None:
-    earlier = load_calibration(resolve(bench))
+def earlier_calibration(setup: Setup) -> Calibration | None:
+    bench, earlier = setup.bench, load_calibration(setup)
     if earlier and not same_frequency(earlier, bench):
         raise InputError(f"{bench.calibration} is for another frequency. Calibrate every array.")
     return earlier

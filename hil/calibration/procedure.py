@@ -61,16 +61,16 @@ def null_search_captures(elements: int) -> int:
 
 
 def calibrate(
-    bench: Bench,
+    given: Setup,
     procedure: Procedure | None = None,
     watcher: Watcher | None = None,
     began: float | None = None,
 ) -> Calibration:
     """Measure the arrays. Those left out keep their entries of the bench's own calibration."""
     procedure, watcher = procedure or Procedure(), watcher or Watcher()
-    setup = steady_setup(bench)
+    bench, setup = given.asked, steady_setup(given.asked)
     roles = _roles(setup, procedure)
-    earlier = earlier_calibration(bench) if procedure.roles else None
+    earlier = earlier_calibration(given) if procedure.roles else None
     angles = {role: _angles(bench, setup.stations[role], procedure) for role in roles}
     turns = _pattern_angles(bench, roles, procedure, watcher)
     gains = nominal_gains_db(setup)

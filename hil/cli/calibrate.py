@@ -113,8 +113,8 @@ def calibrate(
         settings.warn_unused(setup, {why: "* !ue.* !waveform.carrier_hz !calibration"})
         if roles and roles != ["ue"]:
             raise InputError("--role: ADI's pickles are of a receiving Phaser. Use --role ue.")
-        result = import_phaser_pickles(pickles, setup.asked, printer.warn, steering_sign)
-        result = with_earlier(result, earlier_calibration(setup.asked) if roles else None)
+        result = import_phaser_pickles(pickles, setup, printer.warn, steering_sign)
+        result = with_earlier(result, earlier_calibration(setup) if roles else None)
     else:
         settings.warn_unused(setup, _UNUSED)
         plan = procedure.Procedure(
@@ -125,7 +125,7 @@ def calibrate(
             turn=turn if sys.stdin.isatty() else None,
             patterns_deg=None if patterns is None else parse_values(patterns, "--patterns"),
         )
-        result = procedure.calibrate(setup.asked, plan, terminal_watcher(printer), began)
+        result = procedure.calibrate(setup, plan, terminal_watcher(printer), began)
     write_calibration(path, result)
     plot_patterns(setup, result, picture)
     if json:

@@ -74,7 +74,7 @@ def import_(
 
             setup, key = one_setup(bench or "paper", settings, receiver), opt.key_from(key_file)
             settings.warn_unused(setup, NO_RADIOS, real=True)
-            warnings = import_capture(chains, setup.asked, out, key, not unchecked, waveform)
+            warnings = import_capture(chains, setup, out, key, not unchecked, waveform)
         elif exported and len(chains.datasets) > 1:
             raise InputError(f"{chains} is several recordings. Import one .sigmf-meta at a time.")
         else:

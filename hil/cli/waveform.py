@@ -60,7 +60,7 @@ def waveform(
     settings.warn_unused(setup, unused | NO_RADIOS, real=True)
     key = opt.key_from(key_file)
     out = out / "waveform" if os.path.isdir(out) else out
-    meta, data = export_waveform(setup.asked, "bs" if role == "bs" else "jammer", out, key)
+    meta, data = export_waveform(setup, "bs" if role == "bs" else "jammer", out, key)
     slots = setup.experiment.slots
     if json:
         print(dumps({"meta": str(meta), "data": str(data), "role": role, "slots": slots}))

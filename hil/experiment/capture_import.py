@@ -10,7 +10,6 @@ from pathlib import Path
 import msgspec
 
 from hil.calibration.validity import load_calibration
-from hil.config.bench import Bench
 from hil.config.effect import in_effect
 from hil.errors import InputError
 from hil.experiment.capture_layout import find_layout, uneven
@@ -19,7 +18,7 @@ from hil.experiment.outside_files import paths_to_record
 from hil.phy.keyed import key_tag
 from hil.phy.levels import DAC_FULL_SCALE
 from hil.phy.plan import Plan
-from hil.phy.setup import resolve
+from hil.phy.setup import Setup
 from hil.phy.types import IQ
 from hil.probing.schemes import fixed_schedule
 from hil.receiver import key_check
@@ -41,7 +40,7 @@ _MISMATCH = "Check --bench, --seed, --trial and ue.mirrored, or give --unchecked
 
 def import_capture(
     chains: Chains,
-    bench: Bench,
+    setup: Setup,
     out: str | os.PathLike[str],
     key: bytes | None = None,
     checked: bool = True,
@@ -52,10 +51,8 @@ def import_capture(
     `waveform` is the export that was played, which holds the nonce of a keyed one. Returns
     warnings about the capture, which the recording keeps too.
     """
-    setup = resolve(bench)
-    calibration = load_calibration(setup)
-    setup = setup.calibrated(calibration)
-    plan = fixed_schedule(setup, key).plan
+    bench, calibration = setup.asked, load_calibration(setup)
+    plan = fixed_schedule(setup.calibrated(calibration), key).plan
     check_destination(out, plan)
     layout = find_layout(chains, plan, partial(_match_at, chains, plan))
     stretches, spare = layout.stretches, layout.spare

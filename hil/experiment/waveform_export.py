@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hil.calibration.validity import load_calibration
-from hil.config.bench import Bench
 from hil.config.roles import TITLES, Role
 from hil.config.simulated import refuse_simulated
 from hil.config.station import Station
@@ -16,19 +15,19 @@ from hil.phy.levels import tone_amplitude
 from hil.phy.ofdm import Burst, synthesise
 from hil.phy.plan import SOUNDING
 from hil.phy.schedule import Schedule
-from hil.phy.setup import resolve
+from hil.phy.setup import Setup
 from hil.probing.schemes import fixed_schedule
 from hil.recording.sigmf.export import Part, describe, write_pair
 from hil.recording.sigmf.schema import Array, Capture
 
 
 def export_waveform(
-    bench: Bench, role: Role, base: str | os.PathLike[str], key: bytes | None = None
+    setup: Setup, role: Role, base: str | os.PathLike[str], key: bytes | None = None
 ) -> tuple[Path, Path]:
     """Write one period for each slot, after the base station's sounding if the frame has one."""
+    bench = setup.asked
     refuse_simulated(bench, "`hil waveform`")
     nonce = secrets.token_bytes(NONCE_BYTES)  # It is meant for the air, where none may repeat.
-    setup = resolve(bench)
     setup = setup.calibrated(load_calibration(setup))
     schedule = fixed_schedule(setup, key, nonce)
     if role not in schedule.symbols:

@@ -81,10 +81,10 @@ def load_setup(bench: str | Path | Bench = "paper", **changes: Any) -> Setup:
     return Setup(asked, stations, _frame(asked, stations))
 
 
-def resolve(bench: Bench, calibration: Calibration | None = None) -> Setup:
+def resolve(bench: Bench) -> Setup:
     """The setup of a bench that has been validated already."""
     stations = {role: station(bench, role) for role in bench.roles}
-    return Setup(bench, stations, _frame(bench, stations), calibration)
+    return Setup(bench, stations, _frame(bench, stations))
 
 
 def _frame(bench: Bench, stations: Mapping[Role, Station]) -> Frame:

@@ -17,6 +17,7 @@ from hil.config.pickles import read_numbers
 from hil.config.station import station
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
+from hil.phy.setup import load_setup
 from hil.sim.boards import board_response
 
 
@@ -72,9 +73,9 @@ def test_an_import_steers_to_broadside_as_adis_scripts_do():
     }
     for name, values in files.items():
         Path(f"{name}_val.pkl").write_bytes(pickle.dumps(values))
-    bench, warnings = load_bench("phaser"), []
-    calibration = import_phaser_pickles(Path(), bench, warnings.append)
-    former = Beamformer(station(bench, "ue"), calibration.arrays["ue"])
+    setup, warnings = load_setup("phaser"), []
+    calibration = import_phaser_pickles(Path(), setup, warnings.append)
+    former = Beamformer(setup.stations["ue"], calibration.arrays["ue"])
     settings = former.elements.decode(former.steer(np.full((1, 1, 8), 8**-0.5 + 0j)).codes)[0]
     # Elements 5 to 8 are on channel 0, to which ADI's scripts add 2 dB.
     expected = scales * np.exp(1j * np.radians(degrees)) * np.repeat([1, 10 ** (2 / 20)], 4)
@@ -122,11 +123,11 @@ def test_an_import_takes_the_role_and_keeps_the_other_arrays():
 
 
 def test_a_missing_file_is_neutral_and_warned_of():
-    bench, warnings = load_bench("phaser"), []
+    setup, warnings = load_setup("phaser"), []
     with pytest.raises(InputError, match="holds none of"):
-        import_phaser_pickles(Path(), bench, warnings.append)
+        import_phaser_pickles(Path(), setup, warnings.append)
     Path("gain_cal_val.pkl").write_bytes(pickle.dumps([0.5, *[1] * 7]))
-    array = import_phaser_pickles(Path(), bench, warnings.append).arrays["ue"]
+    array = import_phaser_pickles(Path(), setup, warnings.append).arrays["ue"]
     assert not any(array.element_phase_deg) and array.element_gain_db[1] == -6.021
     assert "channel_cal_val" in warnings[0] and "phase_cal_val" in warnings[1]
 
@@ -143,9 +144,9 @@ def test_any_files_may_be_missing_as_for_adis_loader(kept):
         data = pickle.dumps(neutral[name] if name in missing else values)
         for folder in ("all",) if name in missing else ("all", "some"):
             Path(folder, f"{name}_val.pkl").write_bytes(data)
-    bench, warnings = load_bench("phaser"), []
+    setup, warnings = load_setup("phaser"), []
     some, whole = (
-        import_phaser_pickles(Path(it), bench, warnings.append, 1) for it in ("some", "all")
+        import_phaser_pickles(Path(it), setup, warnings.append, 1) for it in ("some", "all")
     )
     assert (some.arrays, some.frequency_hz) == (whole.arrays, whole.frequency_hz)
     assert [text.split()[3] for text in warnings] == [f"{name}_val.pkl," for name in missing]

@@ -14,7 +14,7 @@ from hil.calibration.procedure import Procedure, calibrate, null_search_captures
 from hil.config.calibration import read_calibration, write_calibration
 from hil.config.station import station
 from hil.phy.elements import Elements
-from hil.phy.setup import resolve
+from hil.phy.setup import load_setup, resolve
 from hil.sim import air
 from hil.sim.boards import board_response
 
@@ -32,7 +32,7 @@ def errors(bench, role, array):
 
 @cache
 def phaser():
-    return calibrate(load_bench("phaser", board_seed=1))
+    return calibrate(load_setup("phaser", board_seed=1))
 
 
 def written(calibration, name="cal.json"):
@@ -52,7 +52,7 @@ def written(calibration, name="cal.json"):
 )
 def test_hidden_errors_are_found_in_free_timing(name, boards, roles):
     bench = load_bench(name, board_seed=boards)
-    arrays = calibrate(bench, Procedure(angles_deg=[-12], roles=roles)).arrays
+    arrays = calibrate(resolve(bench), Procedure(angles_deg=[-12], roles=roles)).arrays
     assert bench.timing == "free" and arrays
     for role, array in arrays.items():
         phase_deg, gain_db = errors(bench, role, array)
@@ -69,7 +69,7 @@ def test_hidden_errors_are_found_in_free_timing(name, boards, roles):
 def test_two_antennas_do_not_swap_their_gains():
     for boards in range(6):
         bench = load_bench("adrv9009", board_seed=boards, timing="triggered", **SHORT)
-        for role, array in calibrate(bench).arrays.items():
+        for role, array in calibrate(resolve(bench)).arrays.items():
             assert errors(bench, role, array)[1] < 0.3
 
 
@@ -104,7 +104,7 @@ def test_the_gain_law_is_measured(monkeypatch):
         "board_response",
         lambda b, r: (it := board_response(b, r)) and replace(it, gain_law=law),
     )
-    measured = calibrate(load_bench("phaser", board_seed=1, **SHORT), Procedure(gain_law=True))
+    measured = calibrate(load_setup("phaser", board_seed=1, **SHORT), Procedure(gain_law=True))
     codes, levels = np.transpose(measured.arrays["ue"].gain_law)
     assert levels == pytest.approx(np.interp(codes, *np.transpose(law)), abs=0.3)
 
@@ -168,7 +168,7 @@ def test_the_command_on_the_emulator(libiio):
 def test_a_retune_invalidates_the_chain_offsets(libiio):
     with emulated("fmcomms5", channel="los", board_seed=1, slots=6) as (_, wired):
         wired = load_bench(wired, **{"safety.band_hz": [5e9, 6e9]})
-        bench = load_bench(wired, calibration=written(calibrate(wired)))
+        bench = load_bench(wired, calibration=written(calibrate(resolve(wired))))
         before = hil.sweep(bench, receivers=["paper"])
         hil.sweep(
             wired,
@@ -193,13 +193,13 @@ def test_one_chain_needs_turning_and_a_missed_turn_is_noticed(libiio):
     Path("b.toml").write_text('base = "phaser"\n[bs]\nkit = "adar1000-eval"')
     with emulated("b.toml", channel="los", board_seed=1, no_jammer=True) as (emulator, bench):
         with pytest.raises(InputError, match="--steering-sign"):
-            calibrate(bench, Procedure(roles=["bs"]))
+            calibrate(resolve(bench), Procedure(roles=["bs"]))
         with pytest.raises(HilError, match="turned by the stated angle"):
-            calibrate(bench, Procedure(roles=["bs"], turn=lambda *_: None))
+            calibrate(resolve(bench), Procedure(roles=["bs"], turn=lambda *_: None))
 
         def turn(_, degrees):
             assert not any(emulator.radiated_mw().values())
             emulator.air = air.Air(resolve(load_bench(bench, departure_deg=degrees)))
 
-        array = calibrate(bench, Procedure(roles=["bs"], turn=turn)).arrays["bs"]
+        array = calibrate(resolve(bench), Procedure(roles=["bs"], turn=turn)).arrays["bs"]
     assert errors(bench, "bs", array)[0] < 2

@@ -115,7 +115,7 @@ def test_nothing_that_leads_to_an_antenna_takes_them(setting):
             hil.sweep(bench)
         assert emulator.radiated_mw() == untouched
     with pytest.raises(InputError, match="only in simulation, and `hil waveform`"):
-        export_waveform(bench, "jammer", "waveform")
+        export_waveform(resolve(bench), "jammer", "waveform")
     worker = RadioWorker("jammer", Simulator(Air(resolve(wired))).radio, own=wired)
     for backend in ("hardware", "emulated", "sim"):
         claim = m.Claim("jammer", load_bench(bench, backend=backend))
