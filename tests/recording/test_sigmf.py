@@ -150,6 +150,20 @@ def test_a_lost_capture_never_shifts_the_slots_against_the_plan(meta, lost):
         back(meta)
 
 
+@pytest.mark.parametrize("order", [[0, 2, 1, 3, 4, 5], [1, 2, 3, 4, 5]], ids=["swapped", "shifted"])
+def test_slots_that_moved_together_with_their_keys_are_refused(meta, order):
+    data, parsed = meta.with_suffix(".sigmf-data"), json.loads(meta.read_text())
+    data.write_bytes(np.fromfile(data, "u1").reshape(SLOTS, -1)[order].tobytes())
+    parsed["captures"] = [
+        {**parsed["captures"][slot], "core:sample_start": place["core:sample_start"]}
+        for slot, place in zip(order, parsed["captures"], strict=False)
+    ]
+    meta.write_text(json.dumps(parsed))
+    with pytest.raises(InputError, match="core:sha512"):
+        back(meta)
+    assert not meta.with_name("back.h5").exists()
+
+
 def places(node):
     """Every container and key in parsed JSON, apart from the free-form settings."""
     for key in node if isinstance(node, dict) else range(len(node)):

@@ -43,6 +43,8 @@ def restore(dataset: Dataset, out: str | os.PathLike[str]) -> None:
     check_destination(out, header.plan)
     with Writer.draft(Path(out), header, max(SEGMENT_ROOM, len(segments))) as writer:
         writer.fill(segments, _verified(dataset, slots), about.hil_recording.finished)
+        # A slot's checksum moves with it, so only that of the whole file shows a changed order.
+        dataset.verify()
     writer.close()
 
 
