@@ -81,7 +81,7 @@ def _parse(what: str, path: Path, data: bytes) -> Variables:
     try:
         match array_format(data):
             case "npy":
-                return {"": _npy(io.BytesIO(data), MAX_NUMBERS)}
+                return {"": _npy(io.BytesIO(data))}
             case "npz":
                 return _npz(io.BytesIO(data))
             case "mat":
@@ -97,15 +97,14 @@ def _parse(what: str, path: Path, data: bytes) -> Variables:
         raise InputError(f"{what} {path} {_DAMAGED}") from None
 
 
-def _npy(stream: IO[bytes], room: int) -> np.ndarray[Any, Any]:
+def _npy(stream: IO[bytes], numbers_before: int = 0) -> np.ndarray[Any, Any]:
     npy = np.lib.format
-    header = (
-        npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
-    )
+    major, _ = npy.read_magic(stream)
+    header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
     shape, _, kind = header(stream)
     if kind.kind not in "biufc":
         raise InputError(f"it holds values of type {kind}, which are not read")
-    check_size("it", MAX_NUMBERS - room + math.prod(shape), MAX_NUMBERS, "numbers")
+    check_size("it", numbers_before + math.prod(shape), MAX_NUMBERS, "numbers")
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)
 
@@ -116,7 +115,7 @@ def _npz(stream: IO[bytes]) -> Variables:
         check_size("it", len(archive.namelist()), MAX_ARRAYS, "arrays")
         for name in archive.namelist():
             with archive.open(name) as member:
-                arrays[name.removesuffix(".npy")] = _npy(member, MAX_NUMBERS - _numbers(arrays))
+                arrays[name.removesuffix(".npy")] = _npy(member, _numbers(arrays))
     return arrays
 
 

@@ -1,14 +1,17 @@
 """The header and slot records of a file, read and checked."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import h5py
 import numpy as np
 
+from hil.config.calibration import parse_calibration
 from hil.config.roles import TRANSMITTERS, Role
 from hil.errors import InputError
 from hil.phy.plan import Plan
+from hil.phy.stored_patterns import patterns_of
 from hil.recording.header import Header, SlotRecord
 from hil.recording.layout import FORMAT, RECORD_TYPES, ROOT_SETTINGS, VERSIONS
 from hil.recording.limits import (
@@ -20,7 +23,6 @@ from hil.recording.limits import (
     check_size,
 )
 from hil.recording.paths import COLUMNS, MAX_PATHS, Paths, checked_paths
-from hil.recording.patterns import with_patterns
 from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
 from hil.recording.truth import Truth
 from hil.recording.untrusted_hdf5 import array, attribute, check_stored, dataset, find
@@ -29,7 +31,7 @@ NUMBERS = "biuf"
 
 
 def format_problem(file: h5py.File) -> str | None:
-    """Why this is not a file for this version to read."""
+    """Why this version of hil cannot read the file; None if it can."""
     if attribute(file, "format") != FORMAT:
         return "is an HDF5 file, but not a hil recording. Check the path."
     version = attribute(file, "format_version")
@@ -41,12 +43,12 @@ def format_problem(file: h5py.File) -> str | None:
 
 
 def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:
-    """With the slots' flags, which are read first where a closed loop may be adding beams."""
+    """The header and /slots/committed. A running closed loop adds beams, so its flags go first."""
     version = attribute(file, "format_version")
     closed_loop = version == 2 or (version == 3 and find(file, "slots/beams_crc32") is not None)
     if closed_loop:
         flags = array(file, "slots/committed", NUMBERS, (None,))
-        plan = _plan(file, leading(flags))
+        plan = _plan(file, count_committed(flags))
         dataset(file, "slots/committed", NUMBERS, (plan.slots,))
     else:
         plan = _plan(file, None)
@@ -62,7 +64,7 @@ def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:
         closed_loop=closed_loop,
         paths=_paths(file) if version == 3 else {},
     )
-    return with_patterns(header), flags
+    return _with_patterns(header), flags
 
 
 def checked_config(config: dict[str, Any]) -> dict[str, Any]:
@@ -86,7 +88,7 @@ def column(file: h5py.File, name: str, length: int) -> np.ndarray:
     return array(file, name, NUMBERS, (length,))
 
 
-def leading(flags: np.ndarray) -> int:
+def count_committed(flags: np.ndarray) -> int:
     """How many flags are set before the first that is not."""
     return int(np.argmin(np.append(flags != 0, False)))
 
@@ -99,8 +101,8 @@ def read_records(file: h5py.File, planned: int, committed: int) -> list[SlotReco
     return [SlotRecord(*row) for row in zip(*columns, strict=True)]
 
 
-def _plan(file: h5py.File, chosen: int | None) -> Plan:
-    """Only the first `chosen` slots of a closed loop have beams; a kill may have torn the next."""
+def _plan(file: h5py.File, committed: int | None) -> Plan:
+    """A closed loop has beams only for its `committed` slots. The next may be half written."""
     found = {name: dataset(file, f"plan/{name}", "c") for name in PLAN_ARRAYS}
     check_size("the plan", sum(16 * math.prod(d.shape) for d in found.values()), MAX_PLAN_BYTES)
     for each in found.values():
@@ -110,10 +112,27 @@ def _plan(file: h5py.File, chosen: int | None) -> Plan:
     bins = array(file, "plan/subcarriers", "iu", (None, None), 8 * MAX_CHAINS * MAX_TONES)
     settings["subcarriers"] = bins.tolist()
     arrays = {name: np.asarray(each[()], complex) for name, each in found.items()}
-    if chosen is not None:
+    if committed is not None:
         for name in BEAM_ARRAYS:
-            np.atleast_1d(arrays[name])[chosen:] = 0
+            np.atleast_1d(arrays[name])[committed:] = 0
     return build_plan(settings, arrays)
+
+
+def _with_patterns(header: Header) -> Header:
+    """The plan's measured patterns are stored only once, in the calibration."""
+    stored: dict[str, Any] = header.calibration or {}
+    if stored.get("format_version") != 2:
+        return header
+    try:
+        calibration = parse_calibration(stored)
+    except InputError as error:
+        raise InputError(f"its calibration is not valid ({str(error).rstrip('.')})") from None
+    roles: tuple[Role, Role] = ("bs", "ue")
+    tx, rx = (patterns_of(calibration, role) for role in roles)
+    for patterns, antennas in zip((tx, rx), header.plan.grid_shape, strict=True):
+        if patterns and patterns.factors.shape[1] != antennas:
+            raise InputError("the patterns in its calibration do not fit its arrays")
+    return replace(header, plan=replace(header.plan, tx_patterns=tx, rx_patterns=rx))
 
 
 def _paths(file: h5py.File) -> dict[Role, Paths]:

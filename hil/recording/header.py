@@ -35,12 +35,12 @@ class Header:
 
     @property
     def format_version(self) -> int:
-        """The oldest that can hold this sweep."""
+        """The oldest format that can hold this sweep."""
         return 3 if self.paths else 2 if self.closed_loop else 1
 
     @property
     def trace_warning(self) -> str | None:
-        """For whatever must read the sweep's ray trace again; None if it had none."""
+        """The warning to give when the sweep's ray trace is read again; None if it had none."""
         channel = self.config.get("channel")
         model = channel.get("model") if isinstance(channel, dict) else None
         if not isinstance(model, str) or is_channel_model(model):

@@ -105,7 +105,7 @@ def lay_out(header: Header, segments: int) -> "MemoryFile":
 
 
 def header_checksum(header: Header) -> int:
-    """Of the plan as it is known before the first slot."""
+    """The checksum of the plan as it is known before the first slot."""
     return plan_checksum(without_beams(header.plan) if header.closed_loop else header.plan)
 
 

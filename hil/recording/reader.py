@@ -37,7 +37,7 @@ SUFFIXES = (".h5", ".hdf5")
 #: Processor time for opening a small file, which takes milliseconds unless HDF5 is stuck.
 OPENING_SECONDS = 3.0
 _CHANGED = "does not match its checksum: it was edited or damaged."
-_MEND = "Copy it again from its source."
+COPY_AGAIN = "Copy it again from its source."
 
 
 class DamagedSlot(HilError):
@@ -68,7 +68,7 @@ class Recording(Shown):
         self.header: Header = header
         plan = header.plan
         #: How many slots are committed.
-        self.slots: int = contents.leading(flags)
+        self.slots: int = contents.count_committed(flags)
         self.records: list[SlotRecord] = contents.read_records(file, plan.slots, self.slots)
         self._checksums = contents.column(file, "slots/crc32", plan.slots)
         self._iq = self._samples("iq", plan.slots)
@@ -137,11 +137,18 @@ class Recording(Shown):
     def require_plan(self) -> None:
         """Refuse a changed plan, before a resume or an export passes it on as correct."""
         if not self._plan_intact:
-            raise InputError(f"The plan of {self.path} {_CHANGED} {_MEND}")
+            raise InputError(f"The plan of {self.path} {_CHANGED} {COPY_AGAIN}")
 
     def read(self, slot: int) -> IQ:
         """The samples [chain, sample, 2] of a committed slot, checked against its checksum."""
-        iq = self._unchecked(slot)
+        if not 0 <= slot < self.slots:
+            raise IndexError(f"{self.path} has {self.slots} committed slots, and no slot {slot}")
+        if not self.file:
+            raise ValueError(f"{self.path} is closed")
+        try:
+            iq = np.ascontiguousarray(self._iq[slot], "<i2")
+        except FAULTS:
+            raise DamagedSlot(self.path, slot) from None
         if zlib.crc32(iq.data) != self._checksums[slot]:
             raise DamagedSlot(self.path, slot)
         return iq
@@ -152,16 +159,6 @@ class Recording(Shown):
         for slot in range(self.slots)[:slots]:
             digest.update(self.read(slot).data)
         return digest.hexdigest()
-
-    def _unchecked(self, slot: int) -> IQ:
-        if not 0 <= slot < self.slots:
-            raise IndexError(f"{self.path} has {self.slots} committed slots, and no slot {slot}")
-        if not self.file:
-            raise ValueError(f"{self.path} is closed")
-        try:
-            return np.ascontiguousarray(self._iq[slot], "<i2")
-        except FAULTS:
-            raise DamagedSlot(self.path, slot) from None
 
     def _samples(self, name: str, count: int) -> h5py.Dataset:
         found = dataset(self.file, name, "i", (count, *slot_shape(self.header.plan)))
@@ -179,7 +176,8 @@ class Recording(Shown):
         notes = dataset(self.file, "segments/notes", "S", (room,))
         check_size("a segment's notes", notes.dtype.itemsize, NOTES_BYTES)
         # Segments beyond the committed slots remain where a user has cleared slots.
-        begins = [int(first) for first in firsts[: contents.leading(flags)] if first <= self.slots]
+        committed = firsts[: contents.count_committed(flags)]
+        begins = [int(first) for first in committed if first <= self.slots]
         if begins != sorted(set(begins)) or (begins[0] if begins else self.slots) != 0:
             raise InputError("its segments do not cover its slots in order")
         soundings = None
@@ -201,8 +199,8 @@ class Recording(Shown):
 def open_recording(path: str | os.PathLike[str]) -> Recording:
     """Open a recording for reading, or say in an InputError why it cannot be used."""
     path = as_path(path, "Recording")
-    damaged = f"Cannot use {path}: its HDF5 structure is damaged. {_MEND}"
-    # A file that a cloud drive must first fetch arrives now, before any clock runs.
+    damaged = f"Cannot use {path}: its HDF5 structure is damaged. {COPY_AGAIN}"
+    # Opening it here makes a cloud drive fetch the file before the child's time limit starts.
     with _open_hdf5(path) as stream:
         size = os.fstat(stream.fileno()).st_size
     # A long sweep has a large plan, which a slow machine needs time to unpack.
@@ -215,11 +213,11 @@ def _open_and_close(path: Path) -> None:
 
 
 def open_own(path: Path) -> Recording:
-    """Without the trial in a child process, for a file that this process has just written."""
+    """Without trying it in a child process first, for a file that this process has just written."""
     with contextlib.ExitStack() as resources:
         # Through a Python file HDF5 takes no lock, and shares no cache with another opening.
         stream = resources.enter_context(_open_hdf5(path))
-        with refusing(path, _MEND):
+        with refusing(path, COPY_AGAIN):
             file = resources.enter_context(h5py.File(stream, "r"))
             problem = contents.format_problem(file)
             if problem is None:
@@ -236,7 +234,7 @@ def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     for path in map(Path, paths):
         files = [path]
         if os.path.isdir(path):
-            files = sorted(filter(_is_recording, path.rglob("*")), key=natural_order)
+            files = files_under(path, *SUFFIXES)
             if not files:
                 raise InputError(f"There is no .h5 or .hdf5 file in {path}. Check the path.")
         for file in files:
@@ -244,12 +242,14 @@ def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     return list(found.values())
 
 
-def _is_recording(path: Path) -> bool:
-    # macOS leaves a `._name` beside each file that it copies to a memory stick.
-    return path.suffix.lower() in SUFFIXES and not path.name.startswith("._") and not path.is_dir()
+def files_under(folder: Path, *suffixes: str) -> list[Path]:
+    """The files in and under `folder` that have one of `suffixes`, in any letter case."""
+    found = (it for it in folder.rglob("*") if it.suffix.lower() in suffixes and not it.is_dir())
+    # macOS leaves a `._name` beside each file that it packs or copies to a memory stick.
+    return sorted((it for it in found if not it.name.startswith("._")), key=_natural_order)
 
 
-def natural_order(path: Path) -> list[int | str]:
+def _natural_order(path: Path) -> list[int | str]:
     """A key by which run-2 comes before run-10."""
     parts = re.split(r"([0-9]+)", str(path))
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
@@ -263,7 +263,7 @@ def _open_hdf5(path: Path) -> BinaryIO:
         with path.open("rb") as stream:
             empty = not stream.read(1)
         if empty:
-            raise InputError(f"{path} is empty. {_MEND}")
+            raise InputError(f"{path} is empty. {COPY_AGAIN}")
         if not h5py.is_hdf5(path):
             sigmf = ".sigmf" in path.name.lower()
             mend = "Convert it with `hil import`." if sigmf else "Check the path."

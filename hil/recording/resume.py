@@ -2,12 +2,7 @@
 
 import h5py
 
-from hil.recording.layout import (
-    RESERVED_TRUTH,
-    lay_out,
-    mutable_datasets,
-    reserved_name_offset,
-)
+from hil.recording.layout import RESERVED_TRUTH, lay_out, mutable_datasets, reserved_name_offset
 from hil.recording.reader import Recording
 from hil.recording.untrusted_hdf5 import find
 

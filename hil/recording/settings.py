@@ -72,7 +72,7 @@ def plan_checksum(plan: Plan) -> int:
 
 
 def without_beams(plan: Plan) -> Plan:
-    """What a closed loop knows before its first slot."""
+    """The plan with zeros for its beams, as a closed loop has it before its first slot."""
     blank: dict[str, Any] = {
         name: np.zeros(getattr(plan, name).shape, complex) for name in BEAM_ARRAYS
     }

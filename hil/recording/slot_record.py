@@ -1,4 +1,4 @@
-"""What is noted of one capture, online and on import alike."""
+"""Make the SlotRecord of a capture, during a sweep or an import."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hil.recording.header import SlotRecord
 
 def count_clipped(iq: IQ, full_scale: int) -> int:
     """How many I or Q values are at the converter's rails."""
+    # Most captures are not clipped, and this test is many times quicker than the count.
     if -full_scale <= iq.min() and iq.max() < full_scale:
         return 0
     return int(np.count_nonzero((iq >= full_scale) | (iq < -full_scale)))

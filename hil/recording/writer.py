@@ -22,13 +22,8 @@ from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.recording import limits
 from hil.recording.header import MISSED, Header, Segment, SlotRecord
-from hil.recording.layout import (
-    RECORD_TYPES,
-    RESERVED_TRUTH,
-    lay_out,
-    mutable_datasets,
-)
-from hil.recording.reader import Recording, open_recording
+from hil.recording.layout import RECORD_TYPES, RESERVED_TRUTH, lay_out, mutable_datasets
+from hil.recording.reader import COPY_AGAIN, Recording, open_recording
 from hil.recording.resume import additions, offsets_in_place
 from hil.recording.settings import beams_checksum, encode, truth_checksum
 from hil.recording.truth import Truth
@@ -114,7 +109,7 @@ class Writer:
 
     @classmethod
     def reopen(cls, path: str | os.PathLike[str]) -> Self:
-        """Go on after the committed slots, all of which are checked first."""
+        """Open a recording to add slots. All its committed slots are checked first."""
         path = Path(path)
         held = disk.HeldFile.open(path)
         with contextlib.ExitStack() as undo:
@@ -123,7 +118,7 @@ class Writer:
                 recording.require_plan()
                 room = len(recording.file["segments/committed"])
                 firsts = [segment.first_slot for segment in recording.segments]
-                with refusing(path, "Copy it again from its source."):
+                with refusing(path, COPY_AGAIN):
                     offsets = offsets_in_place(recording, room, held.descriptor)
                 if offsets is None or sum(first < recording.slots for first in firsts) == room:
                     return cls._rewrite(recording, held)
@@ -140,7 +135,7 @@ class Writer:
 
     @classmethod
     def _rewrite(cls, old: Recording, held: disk.HeldFile) -> Self:
-        """Replace a file that was repacked, or has no room for a segment, by an equal one."""
+        """Replace a file that was repacked, or has no room for a segment, by a fresh copy."""
         with refusing(old.path, "Resume a copy without it."):
             if added := additions(old):
                 raise InputError(f"resuming must rewrite it, which would lose {added[0]}")
@@ -271,7 +266,7 @@ class Writer:
             yield
 
     def _check_file(self) -> None:
-        """Stop if another program has taken the file, and save what can be saved."""
+        """Stop if another program has changed, moved or deleted the file. Rescue a deleted one."""
         if self._held is None:
             return
         if not self._held.holds(self._read_back.values()):

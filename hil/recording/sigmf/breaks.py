@@ -19,7 +19,7 @@ class Break:
     meta: Path
     #: The first sample after it, counted from the first capture's.
     sample: int
-    #: The key that shows it, and what that does.
+    #: The capture's key that shows the break, and how its value changes there.
     key: str
     change: str
 

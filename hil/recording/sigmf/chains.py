@@ -62,7 +62,7 @@ class Chains:
         """[channel, sample, 2], in the files' own type."""
         return np.concatenate(
             [
-                each.read_on(each.starts[stretch.capture] + stretch.first, stretch.samples)
+                each.read_range(each.starts[stretch.capture] + stretch.first, stretch.samples)
                 for each in self.datasets
             ]
         )

@@ -11,7 +11,7 @@ import msgspec
 
 from hil.config.text import read_bytes, read_text
 from hil.errors import InputError
-from hil.recording.reader import natural_order
+from hil.recording.reader import files_under
 from hil.recording.sigmf import schema
 from hil.recording.sigmf.archive import archive_stem, unpacked
 from hil.recording.sigmf.chains import Chains
@@ -42,7 +42,7 @@ def open_chains(paths: Sequence[Path]) -> Iterator[Chains]:
 
 
 def default_recording(chains: Chains) -> Path:
-    """Beside what was named, with its name."""
+    """The path of the source, with .h5 in place of its suffixes."""
     source = chains.source
     if os.path.isdir(source):
         return Path(f"{os.path.abspath(source)}.h5")
@@ -91,7 +91,7 @@ def _in_collection(path: Path) -> list[Dataset]:
 
 
 def _stream(collection: Path, name: str) -> Path:
-    """Beside its collection or below, even if `name` is a path on the machine that wrote it."""
+    """Find `name` in or under its collection's folder. It may be another machine's path."""
     parts = tuple(re.split(r"[/\\]", name.lower().removesuffix(META) + META))
     beside = collection.parent / (re.split(r"[/\\]", name)[-1].removesuffix(META) + META)
     if len(parts) == 1 and os.path.isfile(beside):
@@ -117,6 +117,4 @@ def _digests(dataset: Dataset) -> Iterator[str]:
 
 
 def _files(folder: Path, suffix: str) -> list[Path]:
-    # macOS puts a `._name` beside each file that it packs.
-    found = (it for it in folder.rglob("*") if it.suffix.lower() == suffix and it.name[:2] != "._")
-    return sorted(filter(os.path.isfile, found), key=natural_order)
+    return list(filter(os.path.isfile, files_under(folder, suffix)))

@@ -46,7 +46,7 @@ class Dataset:
     captures: list[schema.Capture]
     #: One for each capture.
     extents: list[Extent]
-    #: Of I or Q.
+    #: The type of one I or Q value.
     dtype: np.dtype
 
     @property
@@ -59,8 +59,8 @@ class Dataset:
         """The sample at which each capture begins, counted from the first one's."""
         return [each.sample_start - self.captures[0].sample_start for each in self.captures]
 
-    def read_on(self, first: int, samples: int) -> np.ndarray:
-        """As `read`, from a sample on, through as many captures as that takes."""
+    def read_range(self, first: int, samples: int) -> np.ndarray:
+        """As `read`, for samples that may span several captures. `first` counts as in `starts`."""
         parts, end = [], first + samples
         for n in range(bisect.bisect(self.starts, first) - 1, bisect.bisect_left(self.starts, end)):
             extent, skip = self.extents[n], max(first - self.starts[n], 0)

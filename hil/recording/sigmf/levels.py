@@ -38,7 +38,7 @@ class Conversion:
 
 
 def choose_conversion(captures: Captures, name: object) -> Conversion:
-    """By a power of two where that loses nothing. Integers that fit stay as they are."""
+    """Scale by a power of two where that loses nothing. Integers that fit stay as they are."""
     low, high, total, count = math.inf, -math.inf, 0.0, 0
     # The scales that leave whole numbers: counts, fractions of 1, and the top half of 32 bits.
     whole, kind = [1.0, float(_INT16_LIMIT), 2.0**-16], "f"
@@ -76,6 +76,7 @@ def find_full_scale(captures: Iterable[IQ], nominal: int | None, stored_bits: in
         counts += np.bincount(iq.ravel().astype(np.intp) + _INT16_LIMIT, minlength=len(counts))
     levels = np.flatnonzero(counts) - _INT16_LIMIT
     low, high = int(levels[0]), int(levels[-1])
+    # The lowest bit that any value uses is the converter's step.
     filled = int(np.bitwise_or.reduce(levels))
     step = filled & -filled or 1
     sides = (high, counts[high + _INT16_LIMIT :: -1]), (-low - step, counts[low + _INT16_LIMIT :])

@@ -147,7 +147,7 @@ class Global(_Keys, rename=_namespaced):
 
 
 class Metadata(_Keys):
-    """What is read. Annotations are not."""
+    """The parts that hil reads. It skips the annotations."""
 
     about: Global = field(name="global")
     captures: list[Capture] = field(default_factory=list)
