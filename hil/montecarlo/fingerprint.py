@@ -1,7 +1,6 @@
-"""Digests of what decides a result besides its settings: hil's code, and a ray trace's content."""
+"""Digests of what decides a result besides its settings: hil's code, and the input files."""
 
 import hashlib
-from collections.abc import Iterable
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -12,33 +11,26 @@ from hil.sim.qd import read_trace
 from hil.sim.scene import trace_of
 
 _HIL = Path(__file__).parents[1]
-_DECISIVE = ("config", "phy", "receiver", "probing", "sim", "montecarlo")
+_RESULT_PACKAGES = ("config", "phy", "receiver", "probing", "sim", "montecarlo")
 
 
 @cache
 def code_digest() -> str:
-    """A version number would miss the edits of someone who is working on a receiver."""
-    paths = [path for name in _DECISIVE for path in sorted((_HIL / name).rglob("*.*"))]
+    """Of the source itself, since a version number would miss a user's edit of a receiver."""
+    paths = [path for name in _RESULT_PACKAGES for path in sorted((_HIL / name).rglob("*.*"))]
     paths += [_HIL / "recording/truth.py", *sorted((FIRMWARE_CONFIGS / "kits").glob("*.toml"))]
     sources = (path.read_bytes() for path in paths if path.suffix in (".py", ".toml"))
     return hashlib.sha256(b"\0".join(sources)).hexdigest()
 
 
-def inputs_digest(bench: Bench) -> str:
-    """The code's digest, and that of the bench's ray trace if it has one."""
-    trace = trace_of(bench)
-    if trace is None:
-        return code_digest()
-    # The text form has its link in its name.
-    files = (it for it in read_trace(trace).files() if it.is_file())
-    named = ascii([(it.name, _file_digest(it, it.stat().st_mtime_ns)) for it in files])
-    return code_digest() + hashlib.sha256(named.encode()).hexdigest()
-
-
-def codebooks_digest(benches: Iterable[Bench]) -> str:
-    """Of the codebook files that any of them probes with."""
-    paths = map(Path, filter(is_codebook, sorted({it.experiment.probing for it in benches})))
-    return "".join(_file_digest(it, it.stat().st_mtime_ns) for it in paths if it.is_file())
+def inputs_digest(*benches: Bench) -> str:
+    """Of hil's code, of the benches' codebook files, and of the ray trace that they share."""
+    paths = list(map(Path, filter(is_codebook, sorted({it.experiment.probing for it in benches}))))
+    if trace := trace_of(benches[0]):
+        paths += read_trace(trace).files()
+    # Names count, since a trace in text form has its link in its name.
+    named = [(it.name, _file_digest(it, it.stat().st_mtime_ns)) for it in paths if it.is_file()]
+    return code_digest() + hashlib.sha256(ascii(named).encode()).hexdigest()
 
 
 @lru_cache(maxsize=4096)

@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import partial
 from importlib.metadata import version
 
 import msgspec
@@ -16,7 +15,7 @@ from hil.config.schema import Table
 from hil.config.user_code import UserCode, unpack
 from hil.errors import HilError, InputError
 from hil.memory import keep_freed_memory
-from hil.montecarlo.fingerprint import codebooks_digest, inputs_digest
+from hil.montecarlo.fingerprint import inputs_digest
 from hil.montecarlo.point import Point
 from hil.montecarlo.trial import run_trials, transmission
 from hil.phy.setup import Setup, resolve
@@ -32,7 +31,7 @@ _TASK_TRIALS = 25
 #: Past this many, tasks grow instead, so that their list stays small.
 _MAX_TASKS = 200_000
 
-#: What a task returns: `Tally.to_json` of each of its points.
+#: What a task returns: the fields of each point's Tally.
 Counts = list[list[int]]
 
 
@@ -76,6 +75,7 @@ class Job:
         digest.update(msgspec.json.encode([(it.noun, it.name, it.digest) for it in self.code]))
         for group in by_channel.values():
             setup = resolve(min((it.bench for it in group), key=lambda it: it.experiment.no_jammer))
+            # A bad channel or scheme raises its error here, before any worker starts.
             draw_scene(setup)
             for bench in {it.bench.experiment.probing: it.bench for it in group}.values():
                 scheme_named(bench.experiment.probing, self.code).beams(resolve(bench))
@@ -93,10 +93,11 @@ class Job:
         return msgspec.json.encode([each.packed for each in self.code]) + b"\n"
 
     def _cut(self, group: list[Point], setup: Setup) -> None:
+        """Add tasks for points of one channel. Those that share a sweep are kept together."""
         by_sweep = defaultdict(list)
         for each in group:
             by_sweep[transmission(each)].append(each)
-        ordered = [each for listeners in by_sweep.values() for each in listeners]
+        ordered = [each for same_sweep in by_sweep.values() for each in same_sweep]
         cells = setup.stations["bs"].antennas * setup.stations["ue"].antennas
         for begin in range(0, len(ordered), _TASK_POINTS):
             points = tuple(ordered[begin : begin + _TASK_POINTS])
@@ -104,26 +105,21 @@ class Job:
             step = min(_TASK_TRIALS, int(TASK_ALIGNMENTS / size))
             step = max(step, 1 + self.alignments // (len(points) * _MAX_TASKS))
             step = min(step, 1000)
-            task = partial(Task, points=points, inputs=_inputs(points))
+            inputs = inputs_digest(*(it.bench for it in points))
             self.tasks += [
-                task(first=at, count=min(step, self.trials - at))
+                Task(points=points, first=at, count=min(step, self.trials - at), inputs=inputs)
                 for at in range(0, self.trials, step)
             ]
 
 
-def _inputs(points: tuple[Point, ...]) -> str:
-    return inputs_digest(points[0].bench) + codebooks_digest(it.bench for it in points)
-
-
 def perform(task: Task, key: bytes | None, code: Sequence[UserCode] = ()) -> Counts:
-    if _inputs(task.points) != task.inputs:
+    if inputs_digest(*(it.bench for it in task.points)) != task.inputs:
         raise HilError(
             "A worker's hil, channel file or codebook is not the one that the job began with. Give "
             "every worker the same version and file, and run the job again."
         )
     keep_freed_memory()
-    tallies = run_trials(task.points, task.first, task.count, key, code)
-    return [tally.to_json() for tally in tallies]
+    return [list(tally) for tally in run_trials(task.points, task.first, task.count, key, code)]
 
 
 def encode(task: Task, key: bytes | None) -> bytes:

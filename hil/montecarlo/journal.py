@@ -65,6 +65,7 @@ class Journal:
                 self._give_up(f"{self._path}: {error.strerror}")
 
     def close(self, finished: bool = False) -> None:
+        """Delete the file too, if the job is finished or nothing was written."""
         file, self._file = self._file, None
         if file:
             with contextlib.suppress(OSError), file:
@@ -77,8 +78,5 @@ class Journal:
         return hashlib.sha256(self._digest.encode() + entry).hexdigest()[:32].encode()
 
     def _give_up(self, cause: str) -> None:
-        file, self._file = self._file, None
-        if file:
-            with contextlib.suppress(OSError):
-                file.close()
+        self.close()
         self._warn(f"This run cannot be resumed if it is interrupted: {cause}.")

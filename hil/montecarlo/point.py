@@ -50,12 +50,12 @@ def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
 
 
 def probing_of(receiver: str, bench: Bench) -> str:
-    """The scheme that it is measured on. The baseline `exhaustive` brings its own."""
+    """The probing scheme that the receiver is measured on. `exhaustive` has its own."""
     return receiver if receiver == "exhaustive" else bench.experiment.probing
 
 
 def probed_conventionally(receiver: str) -> bool:
-    """Whether it is sent known symbols only (gamma_B = 0), whatever the setting says."""
+    """Whether the receiver gets known symbols only (gamma_B = 0), whatever the setting says."""
     if not registry.is_built_in(receiver):
         return receiver in BASELINES
     return registry.lookup(receiver).conventional_probing

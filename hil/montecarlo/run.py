@@ -12,7 +12,7 @@ from hil.montecarlo.tally import Tally
 from hil.montecarlo.workers import MAX_WORKERS, cores, run_locally
 from hil.testbed.watcher import Watcher
 
-#: The stages that a watcher hears of. Both count alignments.
+#: The stages that are reported to a watcher. Both count alignments.
 RESUMING, SIMULATING = "Resuming", "Simulating"
 
 

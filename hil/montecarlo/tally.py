@@ -1,7 +1,7 @@
 """Counts over trials. They are whole numbers, so the order in which they add up cannot matter."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from hil.recording.truth import Truth
 
@@ -9,8 +9,7 @@ from hil.recording.truth import Truth
 LOSS_STEP_DB = 1e-6
 
 
-@dataclass(frozen=True)
-class Tally:
+class Tally(NamedTuple):
     trials: int = 0
     #: Bit t is set if trial t was aligned. A paired comparison needs more than the count.
     hits: int = 0
@@ -35,9 +34,6 @@ class Tally:
             self.found + other.found,
             self.loss_steps + other.loss_steps,
         )
-
-    def to_json(self) -> list[int]:
-        return [self.trials, self.hits, self.within_1db, self.found, self.loss_steps]
 
 
 def score(cell: tuple[int, int] | None, truth: Truth) -> Tally:

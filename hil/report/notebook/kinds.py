@@ -1,4 +1,4 @@
-"""What a notebook can be shown, with lists checked and single items made lists."""
+"""The kinds of result that a notebook can show."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -14,6 +14,7 @@ Showable = RunResult | Results | Rates | Recording | Calibration | Fits
 
 
 def showable(thing: Any) -> Showable:
+    """`thing` as one of these kinds. A single Rate or Fit becomes a list of one."""
     if isinstance(thing, RunResult | Recording | Calibration | Fits):
         return thing
     items = list(thing) if isinstance(thing, Iterable) else [thing]
