@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from hil.config.bench import Bench, Control, Experiment, Safety
-from hil.config.faults import refuse_faults
 from hil.config.instruments import Instruments
 from hil.config.schema import Table
 from hil.config.simulated import refuse_sample_effects
@@ -33,7 +32,6 @@ class Point(Table, frozen=True, kw_only=True):
 def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
     """What `receiver` is measured on at this setting, with keys of no effect at their defaults."""
     refuse_sample_effects(bench)
-    refuse_faults(bench)
     experiment = bench.experiment
     if receiver == "no-jammer":
         receiver, experiment = "unaware", replace(experiment, no_jammer=True)
