@@ -1,6 +1,5 @@
 """hil calibrate"""
 
-import json as jsonlib
 import sys
 import time
 from datetime import datetime
@@ -11,7 +10,7 @@ from typer import Option
 
 from hil.cli import flags
 from hil.cli import options as opt
-from hil.cli.messages import given, no_effect
+from hil.cli.messages import given, no_effect, show
 from hil.cli.settings import Settings, with_settings
 from hil.errors import InputError
 
@@ -81,7 +80,7 @@ def calibrate(
     from hil.disk import check_new
     from hil.report.plots.calibration import plot_patterns
     from hil.report.text.calibration import calibration_json, calibration_text
-    from hil.report.text.results import Printer
+    from hil.report.text.status import Status
     from hil.report.text.sweep_progress import terminal_watcher
 
     def turn(which: Role, degrees: float) -> None:
@@ -100,12 +99,10 @@ def calibrate(
     settings.refuse_lists("A calibration is one measurement.")
     setup = settings.load_live("phaser" if pickles and bench == "paper" else bench)
     path = out or Path("calib", f"{datetime.now():%Y%m%d-%H%M%S}-{setup.bench.backend}.json")
-    picture = (
-        path.with_name(path.name + ".png") if path.suffix == ".png" else path.with_suffix(".png")
-    )
+    picture = path.with_suffix(".png.png" if path.suffix == ".png" else ".png")
     for each in (path, picture):
         check_new(each)
-    printer = Printer(json, several=False)
+    status = Status()
     roles = [opt.role_named(name) for name in role.split(",")] if role else None
     if pickles:
         why = "with --import, which measures nothing"
@@ -113,7 +110,7 @@ def calibrate(
         settings.warn_unused(setup, {why: "* !ue.* !waveform.carrier_hz !calibration"})
         if roles and roles != ["ue"]:
             raise InputError("--role: ADI's pickles are of a receiving Phaser. Use --role ue.")
-        result = import_phaser_pickles(pickles, setup, printer.warn, steering_sign)
+        result = import_phaser_pickles(pickles, setup, status.warn, steering_sign)
         result = with_earlier(result, earlier_calibration(setup) if roles else None)
     else:
         settings.warn_unused(setup, _UNUSED)
@@ -125,10 +122,7 @@ def calibrate(
             turn=turn if sys.stdin.isatty() else None,
             patterns_deg=None if patterns is None else parse_values(patterns, "--patterns"),
         )
-        result = procedure.calibrate(setup, plan, terminal_watcher(printer), began)
+        result = procedure.calibrate(setup, plan, terminal_watcher(status), began)
     write_calibration(path, result)
     plot_patterns(setup, result, picture)
-    if json:
-        print(jsonlib.dumps(calibration_json(result, path, picture)))
-    else:
-        print(calibration_text(result, path, picture))
+    show(calibration_text(result, path, picture), calibration_json(result, path, picture), json)

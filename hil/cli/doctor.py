@@ -1,7 +1,6 @@
 """hil doctor"""
 
 import dataclasses
-import json as jsonlib
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +9,7 @@ import typer
 
 from hil.cli import flags
 from hil.cli import options as opt
+from hil.cli.messages import show
 from hil.cli.settings import Settings, with_settings
 from hil.errors import HilError, InputError
 from hil.radio.linux import require_linux
@@ -73,9 +73,8 @@ def doctor(
 
     def fails(finding: "Finding") -> bool:
         findings.append(finding)
-        line = {"backend": loaded.backend, **dataclasses.asdict(finding)}
-        text = f"{finding.status:8} {finding.check}: {finding.detail}"
-        print(jsonlib.dumps(line) if json else text, flush=True)
+        fields = {"backend": loaded.backend, **dataclasses.asdict(finding)}
+        show(f"{finding.status:8} {finding.check}: {finding.detail}", fields, json)
         return finding.status == "failed"
 
     if not json:

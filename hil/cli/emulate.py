@@ -1,6 +1,5 @@
 """hil emulate"""
 
-import json as jsonlib
 import math
 import time
 from pathlib import Path
@@ -8,9 +7,9 @@ from typing import Annotated
 
 from typer import Option
 
-from hil.cli import flags, sections
+from hil.cli import flags
 from hil.cli import options as opt
-from hil.cli.messages import no_effect
+from hil.cli.messages import no_effect, show
 from hil.cli.settings import Settings, with_settings
 from hil.errors import InputError
 from hil.radio.linux import require_linux
@@ -46,7 +45,7 @@ def emulate(
         Option(
             metavar="WHERE:KIND[:COUNT[:AFTER]]",
             help="Inject a fault, such as ue:short_read:2:10. See docs/reference/emulator.md.",
-            rich_help_panel=sections.TROUBLE,
+            rich_help_panel=opt.Section.TROUBLE,
         ),
     ] = None,
     design: Annotated[
@@ -63,7 +62,7 @@ def emulate(
             metavar="SEED",
             min=0,
             help="Start with random settings, as if just used by others.",
-            rich_help_panel=sections.TROUBLE,
+            rich_help_panel=opt.Section.TROUBLE,
         ),
     ] = None,
     json: opt.Json = False,
@@ -94,12 +93,10 @@ def emulate(
         if scramble is not None:
             emulator.scramble(scramble)
         for text in fault or []:
-            where, kind, *counts = [*text.lower().split(":"), ""][: max(2, text.count(":") + 1)]
-            if (
-                where not in emulator.faults
-                or len(counts) > 2
-                or not all(map(str.isdecimal, counts))
-            ):
+            where, _, rest = text.lower().partition(":")
+            kind, *counts = rest.split(":")
+            counts_valid = len(counts) <= 2 and all(map(str.isdecimal, counts))
+            if where not in emulator.faults or not counts_valid:
                 raise InputError(
                     f"--fault {text}: write WHERE:KIND[:COUNT[:AFTER]], with WHERE one of "
                     f"{', '.join(emulator.faults)}."
@@ -117,19 +114,14 @@ def emulate(
         addresses = emulator.addresses()
         lines = [f"{key:18} {address}" for key, address in addresses.items()]
         ready = {"backend": "emulated", "addresses": addresses}
-        print(
-            jsonlib.dumps(ready) if json else "\n".join([*lines, "The emulator is ready."]),
-            flush=True,
-        )
+        show("\n".join([*lines, "The emulator is ready."]), ready, json)
         shown = None
         while True:
             powers = emulator.radiated_mw().items()
             levels = {role: round(10 * math.log10(mw)) if mw else None for role, mw in powers}
             if levels != shown:
-                line = ", ".join(
-                    f"{r} {'off' if v is None else f'{v} dBm'}" for r, v in levels.items()
-                )
+                each = (f"{r} {'off' if v is None else f'{v} dBm'}" for r, v in levels.items())
                 state = {"backend": "emulated", "radiated_dbm": levels}
-                print(jsonlib.dumps(state) if json else f"Radiating: {line}", flush=True)
+                show(f"Radiating: {', '.join(each)}", state, json)
             shown = levels
             time.sleep(0.25)

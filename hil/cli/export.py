@@ -1,14 +1,13 @@
 """hil export"""
 
 import os
-from json import dumps
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from hil.cli import options as opt
-from hil.cli.messages import warn
+from hil.cli.messages import show, warn
 
 BASE = "Writes BASE.sigmf-meta and BASE.sigmf-data."
 
@@ -35,14 +34,13 @@ def export(
             out = (out or file.parent) / file.stem
         meta, data = export_sigmf(recording, out)
     backend, slots = recording.backend, recording.slots
-    partial = f"The recording is partial: {slots} of {recording.header.plan.slots} slots."
-    injected = jammer_source(recording.header.config) == "injected"
-    clean = "The samples are clean: the injected jammer is not in them."
-    missed = "The run was missed, so it has no samples. An import restores it as a miss."
-    notes = [missed] if recording.missed else [*[partial] * recording.partial, *[clean] * injected]
-    for text in [*recording.warnings, *notes]:
-        warn(text)
-    if json:
-        print(dumps({"meta": str(meta), "data": str(data), "backend": backend, "slots": slots}))
+    warn(*recording.warnings)
+    if recording.missed:
+        warn("The run was missed, so it has no samples. An import restores it as a miss.")
     else:
-        print(f"Exported {slots} slots, backend {backend}: {meta} and {data}")
+        if recording.partial:
+            warn(f"The recording is partial: {slots} of {recording.header.plan.slots} slots.")
+        if jammer_source(recording.header.config) == "injected":
+            warn("The samples are clean: the injected jammer is not in them.")
+    fields = {"meta": str(meta), "data": str(data), "backend": backend, "slots": slots}
+    show(f"Exported {slots} slots, backend {backend}: {meta} and {data}", fields, json)

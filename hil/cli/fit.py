@@ -1,6 +1,5 @@
 """hil fit"""
 
-import json as jsonlib
 import sys
 from datetime import datetime
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from hil.cli import options as opt
-from hil.cli.messages import warn
+from hil.cli.messages import show, warn
 from hil.errors import InputError
 
 
@@ -74,15 +73,13 @@ def fit(
         check_new(plot)
     sources = {"powers": powers, "weights": weights, "beams": beams, "truth": truth}
     job = FitJob(sources | {"train": train, "train_truth": train_truth}, floor_db, flags=True)
-    printed, scored = _warn(job.warnings, 0), truth is not None
+    warn(*job.warnings)
+    warned, scored = len(job.warnings), truth is not None
     if not json:
         print(text.TITLE, text.fit_line(text.HEADINGS, scored), sep="\n")
     for each in job:
-        print(
-            jsonlib.dumps(each.to_json()) if json else text.fit_line(text.fit_cells(each), scored)
-        )
-    sys.stdout.flush()
-    _warn(job.warnings, printed)
+        show(text.fit_line(text.fit_cells(each), scored), each.to_json(), json)
+    warn(*job.warnings[warned:])
     if shares := job.shares():
         from hil.report.plots.files import render
         from hil.report.plots.fits import shares_figure
@@ -92,10 +89,3 @@ def fit(
         picture = plot or Path("plots", f"fit-{datetime.now():%Y%m%d-%H%M%S-%f}"[:-3] + ".png")
         write_new(picture, render(shares_figure(shares), picture.suffix[1:].lower(), dpi=200))
         print(f"Plot: {picture}", file=stream)
-
-
-def _warn(warnings: list[str], printed: int) -> int:
-    """Print those that are new. Returns how many have been printed."""
-    for warning in warnings[printed:]:
-        warn(warning)
-    return len(warnings)

@@ -4,12 +4,11 @@ import re
 from functools import partial
 from typing import NamedTuple
 
-from hil.cli import sections
+from hil.cli.options import Section
 
 
 class Flag(NamedTuple):
-    #: Where `--help` lists it.
-    section: str
+    section: Section
     #: Its name, then a placeholder for its value. A switch has none.
     usage: str
     key: str
@@ -20,18 +19,18 @@ class Flag(NamedTuple):
         return self.usage.split()[0]
 
 
-_daily = partial(Flag, sections.DAILY)
-_probing = partial(Flag, sections.PROBING)
-_jammer = partial(Flag, sections.JAMMER)
-_modelled = partial(Flag, sections.MODELLED_JAMMER)
-_channel = partial(Flag, sections.CHANNEL)
-_radios = partial(Flag, sections.RADIOS)
-_antennas = partial(Flag, sections.ANTENNAS)
-_fault = partial(Flag, sections.FAULTS)
+_main = partial(Flag, Section.MAIN)
+_probing = partial(Flag, Section.PROBING)
+_jammer = partial(Flag, Section.JAMMER)
+_modelled = partial(Flag, Section.MODELLED_JAMMER)
+_channel = partial(Flag, Section.CHANNEL)
+_radios = partial(Flag, Section.RADIOS)
+_antennas = partial(Flag, Section.ANTENNAS)
+_fault = partial(Flag, Section.FAULTS)
 
 #: Lists of values are nested in this order, the last fastest. It numbers the files of a series.
 _TABLE = (
-    _daily(
+    _main(
         "--backend NAME",
         "backend",
         "sim, emulated or hardware. Default: hardware if the bench has addresses, else sim.",
@@ -44,9 +43,9 @@ _TABLE = (
     ),
     _jammer("--no-jammer", "no_jammer", "Leave the jammer off."),
     _jammer("--inject-jammer", "inject_jammer", "Add the jammer to the samples; radiate none."),
-    _daily("--sjr DB", "sjr_db", "Signal-to-jamming ratio. Default: -5."),
-    _daily("--snr DB", "snr_db", "Simulated SNR per subcarrier. Default: 30."),
-    _daily("--slots Q", "slots", "Beacon slots. Default: 100."),
+    _main("--sjr DB", "sjr_db", "Signal-to-jamming ratio. Default: -5."),
+    _main("--snr DB", "snr_db", "Simulated SNR per subcarrier. Default: 30."),
+    _main("--slots Q", "slots", "Beacon slots. Default: 100."),
     _probing("--s0 N", "s0", "OFDM symbols in the first subslot. Default: 14."),
     _probing(
         "--gamma-b X", "gamma_b", "The base station's share of random power, 0 to 1. Default: 1."
@@ -58,13 +57,13 @@ _TABLE = (
     _jammer(
         "--sjr-reference WHERE", "sjr_reference", "Where the SJR holds: transmit (default) or ue."
     ),
-    _daily(
+    _main(
         "--case 1|2|3",
         "case",
         "The jammer's beams: 1 random (default), 2 wide, 3 the same as the base station's.",
     ),
-    _daily("--seed N", "seed", "The seed of every random draw. Default: 0."),
-    _daily("--trial N", "trial", "Which trial of the seed. Default: the bench's, or 0."),
+    _main("--seed N", "seed", "The seed of every random draw. Default: 0."),
+    _main("--trial N", "trial", "Which trial of the seed. Default: the bench's, or 0."),
     _channel(
         "--channel NAME|FILE",
         "channel",
@@ -122,7 +121,7 @@ def all_but(names: str) -> list[Flag]:
 
 #: Those that describe an injected jammer, for a replay. Their defaults are the recording's.
 OF_AN_INJECTED_JAMMER = [
-    flag._replace(section=sections.JAMMER, help=re.sub(r" Default:.*| \(default\)", "", flag.help))
+    flag._replace(section=Section.JAMMER, help=re.sub(r" Default:.*| \(default\)", "", flag.help))
     for flag in named(
         "--inject-jammer --no-jammer --sjr --sjr-reference --gamma-j --case --jammer-symbols "
         "--slot-aware --jammer-step --jammer-step-spread --jammers --relay --seed --channel "

@@ -1,13 +1,12 @@
 """hil import"""
 
-from json import dumps
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from hil.cli import options as opt
-from hil.cli.messages import given, warn
+from hil.cli.messages import given, show, warn
 from hil.cli.settings import Settings
 from hil.cli.waveform import NO_RADIOS, one_setup, with_waveform_settings
 from hil.errors import InputError
@@ -63,7 +62,6 @@ def import_(
         raise InputError("There is nothing to import. Name a .sigmf-meta file.")
     if waveform and not key_file:
         raise InputError("--waveform gives the nonce of a keyed capture. Give --key-file too.")
-    warnings = []
     with open_chains(meta) as chains:
         out, first = out or default_recording(chains), chains.datasets[0]
         exported = first.about.hil_recording is not None
@@ -74,7 +72,7 @@ def import_(
 
             setup, key = one_setup(bench or "paper", settings, receiver), opt.key_from(key_file)
             settings.warn_unused(setup, NO_RADIOS, real=True)
-            warnings = import_capture(chains, setup, out, key, not unchecked, waveform)
+            warn(*import_capture(chains, setup, out, key, not unchecked, waveform))
         elif exported and len(chains.datasets) > 1:
             raise InputError(f"{chains} is several recordings. Import one .sigmf-meta at a time.")
         else:
@@ -82,14 +80,6 @@ def import_(
     with open_own(out) as recording:
         backend, slots, digest = recording.backend, recording.slots, recording.iq_sha256()
     if recording.partial:
-        warnings.append(
-            f"The recording is partial: {slots} of {recording.header.plan.slots} slots."
-        )
-    for text in warnings:
-        warn(text)
-    if json:
-        print(
-            dumps({"recording": str(out), "backend": backend, "slots": slots, "iq_sha256": digest})
-        )
-    else:
-        print(f"Imported {slots} slots, backend {backend}: {out}")
+        warn(f"The recording is partial: {slots} of {recording.header.plan.slots} slots.")
+    fields = {"recording": str(out), "backend": backend, "slots": slots, "iq_sha256": digest}
+    show(f"Imported {slots} slots, backend {backend}: {out}", fields, json)

@@ -6,11 +6,10 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from hil.cli import (
     calibrate,
@@ -31,54 +30,61 @@ from hil.cli import (
     sweep,
     waveform,
 )
-from hil.cli.sections import SectionedCommand
+from hil.cli.options import Section
 from hil.errors import HilError
 
-
-class Command(NamedTuple):
-    name: str
-    function: Callable[..., None]
-    #: Its line in `hil --help`, which has room for 65 characters.
-    summary: str
-
-
-TASKS = {
+#: Each command's name, function, and line in `hil --help`, which has room for 65 characters.
+TASKS: dict[str, list[tuple[str, Any, str]]] = {
     "Run an experiment": [
-        Command("sweep", sweep.sweep, "Align the beams on three nodes, and record it."),
-        Command("simulate", simulate.simulate, "Estimate success rates by Monte Carlo."),
-        Command("reproduce", reproduce.reproduce, "Regenerate the paper's tables and figures."),
-        Command("keygen", keys.keygen, "Make a secret key for keyed probing."),
+        ("sweep", sweep.sweep, "Align the beams on three nodes, and record it."),
+        ("simulate", simulate.simulate, "Estimate success rates by Monte Carlo."),
+        ("reproduce", reproduce.reproduce, "Regenerate the paper's tables and figures."),
+        ("keygen", keys.keygen, "Make a secret key for keyed probing."),
     ],
     "Study recordings": [
-        Command("replay", replay.replay, "Run the receivers again on recorded samples."),
-        Command("report", report.report, "Plot a recording or a series on an HTML page."),
-        Command("inspect", inspect.inspect, "Summarise recordings, and check them for damage."),
+        ("replay", replay.replay, "Run the receivers again on recorded samples."),
+        ("report", report.report, "Plot a recording or a series on an HTML page."),
+        ("inspect", inspect.inspect, "Summarise recordings, and check them for damage."),
     ],
     "Work with other tools' data": [
-        Command("fit", fit.fit, "Choose beams from tables of measured powers."),
-        Command("export", export.export, "Write a recording as SigMF."),
-        Command("import", import_.import_, "Turn SigMF into a recording."),
-        Command("waveform", waveform.waveform, "Write a transmitter's samples and beams as SigMF."),
+        ("fit", fit.fit, "Choose beams from tables of measured powers."),
+        ("export", export.export, "Write a recording as SigMF."),
+        ("import", import_.import_, "Turn SigMF into a recording."),
+        ("waveform", waveform.waveform, "Write a transmitter's samples and beams as SigMF."),
     ],
     "Set up and operate a bench": [
-        Command("init", init.init, "Write a commented bench file for your own radios."),
-        Command("doctor", doctor.doctor, "Check a bench, and say how to mend each failure."),
-        Command("calibrate", calibrate.calibrate, "Measure each antenna's gain and phase."),
-        Command("stop", stop.stop, "Silence every radio of a bench, from any state."),
-        Command("node", node.node, "Run one node beside its radio, on another host."),
-        Command("node-keys", keys.node_keys, "Make the keys that nodes on other hosts need."),
-        Command("emulate", emulate.emulate, "Serve emulated radios and instruments."),
+        ("init", init.init, "Write a commented bench file for your own radios."),
+        ("doctor", doctor.doctor, "Check a bench, and say how to mend each failure."),
+        ("calibrate", calibrate.calibrate, "Measure each antenna's gain and phase."),
+        ("stop", stop.stop, "Silence every radio of a bench, from any state."),
+        ("node", node.node, "Run one node beside its radio, on another host."),
+        ("node-keys", keys.node_keys, "Make the keys that nodes on other hosts need."),
+        ("emulate", emulate.emulate, "Serve emulated radios and instruments."),
     ],
 }
 
 
+# `ctx` and `formatter` have Click's types, of which some Typer releases bring their own copy.
 class CommandsByTask(TyperGroup):
-    # The types are Click's, of which some Typer releases bring their own copy.
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
         for task, commands in TASKS.items():
             with formatter.section(task):
-                formatter.write_dl([(each.name.ljust(width), each.summary) for each in commands])
+                formatter.write_dl([(name.ljust(width), line) for name, _, line in commands])
+
+
+class OptionsBySection(TyperCommand):
+    """Lists options by their `rich_help_panel`, which Typer's plain help ignores."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        rows: dict[str, list[tuple[str, str]]] = {section: [] for section in Section}
+        for each in self.get_params(ctx):
+            default = Section.ARGUMENTS if each.param_type_name == "argument" else Section.MAIN
+            if record := each.get_help_record(ctx):
+                rows[getattr(each, "rich_help_panel", None) or default].append(record)
+        for section in filter(rows.get, Section):
+            with formatter.section(section):
+                formatter.write_dl(rows[section])
 
 
 app = typer.Typer(
@@ -91,8 +97,8 @@ app = typer.Typer(
 )
 
 for _commands in TASKS.values():
-    for _command in _commands:
-        app.command(_command.name, cls=SectionedCommand)(_command.function)
+    for _name, _function, _ in _commands:
+        app.command(_name, cls=OptionsBySection)(_function)
 
 
 def _print_version(asked: bool) -> None:

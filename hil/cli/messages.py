@@ -1,5 +1,6 @@
-"""Warnings and errors on standard error."""
+"""Results on standard output; warnings and errors on standard error."""
 
+import json
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,8 +8,14 @@ from pathlib import Path
 from hil.errors import HilError
 
 
-def warn(text: str) -> None:
-    print(f"Warning: {text}", file=sys.stderr)
+def show(text: str, fields: object, as_json: bool) -> None:
+    """Print a result as `text`, or its `fields` as one line of JSON."""
+    print(json.dumps(fields) if as_json else text, flush=True)
+
+
+def warn(*texts: str) -> None:
+    for text in texts:
+        print(f"Warning: {text}", file=sys.stderr)
 
 
 def no_effect(options: Iterable[str], why: str) -> None:

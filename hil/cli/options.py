@@ -1,15 +1,31 @@
 """The options that several commands share, apart from those that set a bench's keys."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from hil.cli import sections
 from hil.config.roles import ROLES, Role
 from hil.errors import InputError
 
 BENCHES = "paper, one-phaser, phaser, stingray-phaser, x-band, mmwave, fmcomms5, adrv9009"
+
+
+class Section(StrEnum):
+    """The sections of a command's `--help`, in order. An option that names none is in MAIN."""
+
+    ARGUMENTS = "Arguments"
+    MAIN = "Main options"
+    RUNNING = "Running the job"
+    PROBING = "Probing"
+    JAMMER = "Jammer"
+    MODELLED_JAMMER = "Jammer, simulated or injected only"
+    TROUBLE = "Trouble to emulate"
+    CHANNEL = "Simulated channel"
+    RADIOS = "Radios"
+    ANTENNAS = "Simulated antennas"
+    FAULTS = "Simulated faults of the radios, for `hil sweep` only"
 
 
 def _bench(default: str = "") -> object:
@@ -37,7 +53,7 @@ KeyFile = Annotated[
     Option(
         metavar="FILE",
         help="The key of keyed probing, from `hil keygen`.",
-        rich_help_panel=sections.PROBING,
+        rich_help_panel=Section.PROBING,
     ),
 ]
 Trials = Annotated[int, Option(metavar="N", help="Alignments for each setting.")]
@@ -46,7 +62,7 @@ JammerTrials = Annotated[
     Option(
         metavar="N",
         help="Injected jammers to draw for each setting.",
-        rich_help_panel=sections.JAMMER,
+        rich_help_panel=Section.JAMMER,
     ),
 ]
 FirstSlots = Annotated[
@@ -57,7 +73,7 @@ Workers = Annotated[
     Option(
         metavar="N",
         help="Processes on this machine. Default: one for each core.",
-        rich_help_panel=sections.RUNNING,
+        rich_help_panel=Section.RUNNING,
     ),
 ]
 Scheduler = Annotated[
@@ -65,7 +81,7 @@ Scheduler = Annotated[
     Option(
         metavar="ADDRESS",
         help="Run on this Dask cluster, as tcp://HOST:8786.",
-        rich_help_panel=sections.RUNNING,
+        rich_help_panel=Section.RUNNING,
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print only JSON, one object a line.")]

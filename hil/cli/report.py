@@ -2,7 +2,6 @@
 
 import itertools
 import os
-from json import dumps
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ from typer import Option
 
 from hil.cli import flags
 from hil.cli import options as opt
-from hil.cli.messages import report_bad_file, warn
+from hil.cli.messages import report_bad_file, show, warn
 from hil.cli.settings import Settings, with_settings
 from hil.errors import HilError, InputError
 
@@ -90,12 +89,9 @@ def report(
     drawn = {name: figure for name, (figure, _) in made.plots.items()}
     saved = [str(path) for path in save_figures(drawn, figures, suffixes)] if figures else []
     write_new(out, made.html)
-    for text in made.warnings:
-        warn(text)
-    if json:
-        print(dumps({"report": str(out), "backend": made.backend, "figures": saved}))
-    else:
-        print("\n".join([f"Report, backend {made.backend}: {out}", *saved]))
+    warn(*made.warnings)
+    fields = {"report": str(out), "backend": made.backend, "figures": saved}
+    show("\n".join([f"Report, backend {made.backend}: {out}", *saved]), fields, json)
     raise typer.Exit(status)
 
 

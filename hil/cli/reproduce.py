@@ -60,7 +60,6 @@ def reproduce(
     from hil.report.plots.reproduction import figures
     from hil.report.text import reproduction as comparison
     from hil.report.text.monte_carlo_progress import Progress
-    from hil.report.text.reproduction import results_csv
     from hil.reproduction.results import reproduced
 
     if quick and trials is not None:
@@ -72,7 +71,7 @@ def reproduce(
     if formats and not folder:
         no_effect(["--format"], "when --out names a page, which gets no separate figures")
     with resumable(), reproduced(trials, seed, workers, scheduler, progress) as results:
-        write_new(csv, results_csv(results))
+        write_new(csv, comparison.results_csv(results))
         drawn = figures(results)
         write_new(page, reproduction_page(results, drawn))
         if folder:

@@ -107,8 +107,7 @@ class Settings:
         for why, patterns in (unused or {}).items():
             no_effect([option for option, key in left.items() if matches(key, patterns)], why)
             left = {option: key for option, key in left.items() if not matches(key, patterns)}
-        for text in idle_notices(setup.asked, left, self.grid, real):
-            warn(text)
+        warn(*idle_notices(setup.asked, left, self.grid, real))
 
 
 def with_settings(

@@ -1,10 +1,9 @@
 """hil stop"""
 
-import json as jsonlib
-
 import typer
 
 from hil.cli import options as opt
+from hil.cli.messages import show
 from hil.errors import HilError
 from hil.radio.linux import require_linux
 
@@ -34,9 +33,8 @@ def stop(bench: opt.BenchName = "paper", json: opt.Json = False) -> None:
             f"Backend {backend}: {bench} has no addresses. No real radio is muted.", err=True
         )
     for role, failure in results.items():
-        line = {"backend": backend, "role": role, "muted": failure is None, "error": failure}
+        fields = {"backend": backend, "role": role, "muted": failure is None, "error": failure}
         muted = "muted (simulated)" if simulated else "muted"
-        text = f"{role}: " + (muted if failure is None else f"NOT MUTED: {failure}")
-        print(jsonlib.dumps(line) if json else text)
+        show(f"{role}: " + (muted if failure is None else f"NOT MUTED: {failure}"), fields, json)
     if any(results.values()):
         raise HilError("Some radios could not be reached. Switch their power off.")

@@ -11,7 +11,7 @@ from typing import Annotated
 
 from typer import Option
 
-from hil.cli import flags, sections
+from hil.cli import flags
 from hil.cli import options as opt
 from hil.cli.messages import given
 from hil.cli.settings import Settings, with_settings
@@ -38,7 +38,7 @@ def sweep(
         Option(
             metavar="PATH",
             help="Finish this recording or series, within the limits of --bench.",
-            rich_help_panel=sections.RUNNING,
+            rich_help_panel=opt.Section.RUNNING,
         ),
     ] = None,
     until_confident: Annotated[
@@ -46,7 +46,7 @@ def sweep(
         Option(
             metavar="X",
             help="Stop once the confidence reaches X, between 0 and 1.",
-            rich_help_panel=sections.RUNNING,
+            rich_help_panel=opt.Section.RUNNING,
         ),
     ] = None,
     verify: Annotated[
@@ -54,7 +54,7 @@ def sweep(
         Option(
             "--verify",
             help="Then measure the truth, by an exhaustive sweep with the jammer muted.",
-            rich_help_panel=sections.RUNNING,
+            rich_help_panel=opt.Section.RUNNING,
         ),
     ] = False,
     json: opt.Json = False,
@@ -78,6 +78,7 @@ def sweep(
     from hil.experiment.series import perform_runs, plan_runs
     from hil.receiver import registry
     from hil.report.text.results import Printer
+    from hil.report.text.status import Status
     from hil.report.text.sweep_progress import terminal_watcher
 
     key, receivers = opt.key_from(key_file), registry.load(receiver)
@@ -88,8 +89,7 @@ def sweep(
         if extra:
             raise InputError(f"--resume takes its settings from {resume}. Leave out {extra[0]}.")
         present = None if bench is None else load_bench(bench)
-        warn = Printer(json, several=False).warn
-        runs = runs_to_resume(resume, key, present, warn, receivers, settings.probing)
+        runs = runs_to_resume(resume, key, present, Status().warn, receivers, settings.probing)
     else:
         setup, grid = settings.load_live(bench or "paper"), settings.grid
         settings.warn_unused(setup)
@@ -98,7 +98,7 @@ def sweep(
     printer = Printer(json, several=len(runs) > 1)
     printer.introduce(runs[0].setup)
     target = runs[0].path.parent if runs[0].in_series else runs[0].path
-    results = perform_runs(runs, terminal_watcher(printer, len(runs)), bool(resume), began)
+    results = perform_runs(runs, terminal_watcher(printer.status, len(runs)), bool(resume), began)
     try:
         with contextlib.closing(results):
             for result in results:

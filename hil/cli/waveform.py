@@ -1,7 +1,6 @@
 """hil waveform"""
 
 import os
-from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +9,7 @@ from typer import Option
 from hil.cli import flags
 from hil.cli import options as opt
 from hil.cli.export import BASE
-from hil.cli.messages import given, no_effect
+from hil.cli.messages import given, no_effect, show
 from hil.cli.settings import EQUIPMENT, Settings, with_settings
 from hil.errors import InputError
 
@@ -62,10 +61,9 @@ def waveform(
     out = out / "waveform" if os.path.isdir(out) else out
     meta, data = export_waveform(setup, "bs" if role == "bs" else "jammer", out, key)
     slots = setup.experiment.slots
-    if json:
-        print(dumps({"meta": str(meta), "data": str(data), "role": role, "slots": slots}))
-    else:
-        print(f"Wrote {slots} slots of {role}, bench {setup.bench.name}: {meta} and {data}")
+    fields = {"meta": str(meta), "data": str(data), "role": role, "slots": slots}
+    text = f"Wrote {slots} slots of {role}, bench {setup.bench.name}: {meta} and {data}"
+    show(text, fields, json)
 
 
 def one_setup(bench: str, settings: Settings, receiver: str | None) -> "Setup":

@@ -18,10 +18,8 @@ from hil.reproduction.results import Result
 
 def reproduction_page(results: Sequence[Result], drawn: Mapping[str, Figure]) -> bytes:
     bench, trials = results[0].entry.bench, results[0].tally.trials
-    data, caveat = (
-        base64.b64encode(comparison.results_csv(results)).decode(),
-        comparison.caveat(results),
-    )
+    data = base64.b64encode(comparison.results_csv(results)).decode()
+    caveat = comparison.caveat(results)
     link = f'<a download="results.csv" href="data:text/csv;base64,{data}">results.csv</a>'
 
     def shown(name: str) -> list[str]:

@@ -33,7 +33,7 @@ def series_report(
     plots: Plots = {}
     for index, (title, group) in enumerate(list(panels.items())[:MAX_PANELS], 1):
         plots["alignment" if len(panels) == 1 else f"alignment-{index}"] = (
-            series_plots.rates(group, against, title, backends),
+            series_plots.rate_panels({title: group}, against, backends),
             f"The share of runs that chose the best cell, and one within 1 dB of it"
             f"{f', at {title}' if title else ''}. Bars are Wilson 95 % intervals.",
         )

@@ -43,32 +43,32 @@ def beam_pattern_db(
     return 10 * np.log10(gain + 1e-9)
 
 
+@style.styled()
 def plot_patterns(setup: Setup, calibration: Calibration, path: Path) -> None:
     """The patterns that follow from the measured element responses."""
     angles = np.linspace(-90, 90, 721)
     roles = list(calibration.arrays)
-    with style.styled():
-        count = len(roles) + 2 * len(_patterns(calibration))
-        figure = Figure(figsize=(style.PAGE, 0.9 + 1.8 * count))
-        panels = figure.subplots(count, squeeze=False, sharex=True)[:, 0]
-        _draw_patterns(calibration, panels[len(roles) :])
-        for axes, role in zip(panels, roles, strict=False):
-            it, array = setup.station(role), calibration.arrays[role]
-            curves = (
-                ("before", array, None, {"color": "#D55E00"}),
-                ("after", array, array, {"color": "#0072B2", "linewidth": 2}),
-                ("ideal", None, None, {"color": "black", "linestyle": ":", "linewidth": 1}),
-            )
-            for label, actual, known, look in curves:
-                axes.plot(angles, beam_pattern_db(it, actual, known, angles), label=label, **look)
-            axes.set(title=style.label(f"{TITLES[role]} ({it.kit})"), ylabel="Gain (dB)")
-            axes.set(xlim=(-90, 90), ylim=(_FLOOR_DB, 2), xticks=range(-90, 91, 30))
-        panels[-1].set_xlabel("Angle from broadside (deg)")
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-        figure.suptitle(
-            f"Steered to {STEERED_DEG:g} deg, computed from the measured elements "
-            f"(backend {calibration.backend})"
+    count = len(roles) + 2 * len(_patterns(calibration))
+    figure = style.Drawing(figsize=(style.PAGE, 0.9 + 1.8 * count))
+    panels = figure.subplots(count, squeeze=False, sharex=True)[:, 0]
+    _draw_patterns(calibration, panels[len(roles) :])
+    for axes, role in zip(panels, roles, strict=False):
+        it, array = setup.station(role), calibration.arrays[role]
+        curves = (
+            ("before", array, None, {"color": "#D55E00"}),
+            ("after", array, array, {"color": "#0072B2", "linewidth": 2}),
+            ("ideal", None, None, {"color": "black", "linestyle": ":", "linewidth": 1}),
         )
+        for label, actual, known, look in curves:
+            axes.plot(angles, beam_pattern_db(it, actual, known, angles), label=label, **look)
+        axes.set(title=style.label(f"{TITLES[role]} ({it.kit})"), ylabel="Gain (dB)")
+        axes.set(xlim=(-90, 90), ylim=(_FLOOR_DB, 2), xticks=range(-90, 91, 30))
+    panels[-1].set_xlabel("Angle from broadside (deg)")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.suptitle(
+        f"Steered to {STEERED_DEG:g} deg, computed from the measured elements "
+        f"(backend {calibration.backend})"
+    )
     write_new(path, render(figure, "png", dpi=150))
 
 

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from hil.config.text import suggest
 from hil.disk import check_new, write_new
 from hil.errors import InputError
-from hil.report.plots.style import styled
 
 FORMATS = ("png", "svg", "pdf")
 
@@ -19,19 +18,18 @@ _METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"Creation
 
 
 def render(figure: Figure, suffix: str, dpi: int = 300) -> bytes:
-    """The bytes of a figure in one of FORMATS."""
+    """The bytes of a `Drawing` in one of FORMATS."""
     buffer = io.BytesIO()
-    with styled():
-        figure.savefig(buffer, format=suffix, dpi=dpi, metadata=_METADATA.get(suffix))
+    figure.savefig(buffer, format=suffix, dpi=dpi, metadata=_METADATA.get(suffix))
     return buffer.getvalue()
 
 
-def parse_formats(text: str, option: str = "--format") -> tuple[str, ...]:
+def parse_formats(text: str) -> tuple[str, ...]:
     """Read a list such as `png,PDF`."""
     names = tuple(dict.fromkeys(name.strip(" .").lower() for name in text.split(",")))
     for name in names:
         if name not in FORMATS:
-            raise InputError(f"{option}: there is no {name!r}. {suggest(name, FORMATS)}")
+            raise InputError(f"--format: there is no {name!r}. {suggest(name, FORMATS)}")
     return names
 
 

@@ -1,5 +1,6 @@
 """Monte Carlo's probability of alignment against a setting, with its 95 % intervals."""
 
+import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -32,9 +33,7 @@ Curve = tuple[str, str]
 
 def check_plottable(counts: Sequence[int]) -> None:
     """`counts` are the lengths of the lists. The longest is the x axis, the rest make panels."""
-    panels = 1
-    for count in sorted(counts)[:-1]:
-        panels *= count
+    panels = math.prod(sorted(counts)[:-1])
     if panels > MAX_PANELS:
         raise InputError(
             f"--plot: these lists need {panels:,} panels, over the limit of {MAX_PANELS}. "
@@ -73,9 +72,8 @@ def panel_figure(panels: Mapping[str, Sequence[Rate]], x: str | None, note: str 
         axes.set_title(label(title, 64))
         if index % columns == 0:
             axes.set_ylabel("Probability of alignment" if first.ci95 else "Share with a beam found")
-    footer = f"{trial_counts(everything)} trials a point, 95 % intervals; {MODEL}" + (
-        note and f". {note}"
-    )
+    footer = f"{trial_counts(everything)} trials a point, 95 % intervals; {MODEL}"
+    footer += f". {note}" if note else ""
     width = int(figure.get_figwidth() * 21)
     figure.supxlabel(textwrap.fill(footer, width), fontsize=6, color="#555555", parse_math=False)
     if x:

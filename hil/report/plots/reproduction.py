@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from hil.montecarlo.rate import Rate
 from hil.report.plots.rates import add_legend, panel_figure
 from hil.report.plots.style import styled
 from hil.reproduction.results import Result, select
@@ -44,18 +43,16 @@ def figures(results: Sequence[Result]) -> dict[str, Figure]:
     for name, (_, panels) in FIGURES.items():
         chosen = {title: select(results, *place) for title, place in panels.items()}
         axis = next(iter(chosen.values()))[0].entry.axis
-        drawn[name] = panel_figure({title: _rates(it) for title, it in chosen.items()}, axis)
+        rates = {title: [it.rate for it in row] for title, row in chosen.items()}
+        drawn[name] = panel_figure(rates, axis)
     return drawn
-
-
-def _rates(results: Sequence[Result]) -> list[Rate]:
-    return [it.rate for it in results]
 
 
 @styled()
 def _table_iii(results: Sequence[Result]) -> Figure:
     rows = {f"Table III, Case {case}": select(results, "Table III", case) for case in CASES}
-    figure = panel_figure({title: _rates(row) for title, row in rows.items()}, "gamma_b")
+    rates = {title: [it.rate for it in row] for title, row in rows.items()}
+    figure = panel_figure(rates, "gamma_b")
     for axes, row in zip(figure.axes, rows.values(), strict=True):
         axes.lines[0].set_label("ours")
         printed = [it.entry.published or 0.0 for it in row]

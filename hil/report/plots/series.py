@@ -41,12 +41,6 @@ def panels(summaries: Sequence[Summary], against: str | None) -> dict[str, list[
     return groups
 
 
-def rates(
-    summaries: Sequence[Summary], against: str | None, title: str, backends: Sequence[str]
-) -> Figure:
-    return rate_panels({title: summaries}, against, backends)
-
-
 @styled()
 def rate_panels(
     groups: Mapping[str, Sequence[Summary]], against: str | None, backends: Sequence[str]

@@ -94,9 +94,8 @@ def line(receiver: str, among: Iterable[str] = ()) -> dict[str, Any]:
     """Keywords for `plot` or `errorbar` that tell one receiver from the others in a figure."""
     if receiver in COLOURS:
         return {"color": COLOURS[receiver], "marker": MARKERS[receiver], "label": receiver}
-    index = [name for name in dict.fromkeys([*among, receiver]) if name not in COLOURS].index(
-        receiver
-    )
+    own = [name for name in dict.fromkeys([*among, receiver]) if name not in COLOURS]
+    index = own.index(receiver)
     return {
         "color": _OWN_COLOURS[index % len(_OWN_COLOURS)],
         "marker": _OWN_MARKERS[index % len(_OWN_MARKERS)],

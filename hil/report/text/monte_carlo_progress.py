@@ -10,27 +10,21 @@ from hil.testbed.watcher import Watcher
 _LINE_S = 10.0
 
 
-class Progress(Watcher):
+class Progress(Status, Watcher):
     def __init__(self) -> None:
-        self._status = Status()
+        super().__init__()
         #: When this run began, and how many alignments an earlier one had done.
         self._start: tuple[float, int] | None = None
 
     def stage(self, name: str, done: int = 0, total: int = 0) -> None:
         if name == RESUMING:
-            self._status.say(f"Resuming: an earlier run finished {done:,} of {total:,} alignments.")
-        elif self._status.due or done == total:
+            self.say(f"Resuming: an earlier run finished {done:,} of {total:,} alignments.")
+        elif self.due or done == total:
             left = self._time_left(done, total)
-            if self._status.live:
-                self._status.show(f"{bar(done, total)} alignments{left}")
+            if self.live:
+                self.show(f"{bar(done, total)} alignments{left}")
             else:
-                self._status.show(f"{name}: {done:,} of {total:,} alignments{left}", _LINE_S)
-
-    def warn(self, text: str) -> None:
-        self._status.warn(text)
-
-    def end(self) -> None:
-        self._status.clear()
+                self.show(f"{name}: {done:,} of {total:,} alignments{left}", _LINE_S)
 
     def _time_left(self, done: int, total: int) -> str:
         now = time.monotonic()

@@ -82,11 +82,8 @@ def facts(about: dict[str, Any]) -> Iterator[tuple[str, str]]:
         + "FFT {fft_size}, prefix {cp_length}, {symbols_per_slot} symbols a slot".format(**about),
     )
     calibrated = "with" if about["calibrated"] else "no"
-    yield (
-        "Antennas",
-        "{} at the base station, {} at the UE; ".format(*about["antennas"])
-        + (f"{calibrated} calibration"),
-    )
+    bs, ue = about["antennas"]
+    yield "Antennas", f"{bs} at the base station, {ue} at the UE; {calibrated} calibration"
     yield "Samples", "{chains} x {samples_per_slot:,} a slot".format(**about)
     heard = "" if about["heard_slots"] is None else ", {heard_slots} with their preamble heard"
     yield "Captures", ("{clipped_slots} clipped, {retried_slots} retried" + heard).format(**about)

@@ -26,9 +26,6 @@ class Printer:
         self.status = Status()
         self._results: list[RunResult] = []
 
-    def warn(self, text: str) -> None:
-        self.status.warn(text)
-
     def introduce(self, setup: Setup) -> None:
         """Say which transmitters cannot steer, such as Phasers."""
         effects = {"bs": "only the arrival angle is found", "jammer": "its three cases are alike"}
@@ -40,7 +37,7 @@ class Printer:
     def result(self, result: RunResult) -> None:
         self._results.append(result.without_maps())
         for text in result.warnings:
-            self.warn(text)
+            self.status.warn(text)
         if self._json:
             print(json.dumps(result.to_json()), flush=True)
         else:
@@ -52,7 +49,7 @@ class Printer:
         if not (self._several and counted):
             return
         for text in left_out:
-            self.warn(text)
+            self.status.warn(text)
         summaries = summarise(counted)
         rates = table(series_rows(summaries, digits=2), left=len(summaries[0].setting) + 1)
         backends = ", ".join(dict.fromkeys(result.origin for result in counted))

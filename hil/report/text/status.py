@@ -53,7 +53,7 @@ class Status:
             self._display.update(Text.from_ansi(progress), refresh=True)
         self._redraw_at = time.monotonic() + max(hold_s, _REDRAW_S)
 
-    def clear(self) -> None:
+    def end(self) -> None:
         if self._display is not None:
             self._display.stop()
 

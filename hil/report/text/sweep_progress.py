@@ -11,7 +11,6 @@ from hil.phy.types import Real
 from hil.receiver import registry
 from hil.receiver.online import Receiver
 from hil.report.formatting import angles
-from hil.report.text.results import Printer
 from hil.report.text.status import Status, bar
 from hil.testbed.watcher import Watcher
 
@@ -22,8 +21,7 @@ MAP_RANGE_DB = 20.0
 _SHADES = (233, 17, 54, 90, 126, 162, 203, 209, 221, 229)
 
 
-def terminal_watcher(printer: Printer, runs: int = 1) -> Watcher:
-    status = printer.status
+def terminal_watcher(status: Status, runs: int = 1) -> Watcher:
     return LiveWatcher(status, runs) if status.live else PlainWatcher(status, runs)
 
 
@@ -53,7 +51,7 @@ class PlainWatcher(Watcher):
         self._status.warn(text)
 
     def end(self) -> None:
-        self._status.clear()
+        self._status.end()
 
 
 class LiveWatcher(PlainWatcher):
