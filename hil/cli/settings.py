@@ -2,6 +2,8 @@
 
 import functools
 import inspect
+import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from fnmatch import fnmatch
 from typing import TYPE_CHECKING, Annotated, Any
@@ -33,6 +35,8 @@ class Settings:
             name, equals, text = assignment.partition("=")
             if not equals:
                 raise InputError(f"--set {assignment}: write KEY=VALUES, such as ue.lobes=1,4.")
+            if re.search(r",\s*[\w.]+=", text) and not os.path.exists(text):
+                raise InputError(f"--set {assignment}: give each key its own --set.")
             typed.append((key_named(name), f"--set {name.strip()}", text))
         #: For each key, the option that gave it, such as `--sjr` or `--set ue.lobes`.
         self.options: dict[str, str] = {}

@@ -11,8 +11,9 @@ from hil.config.schema import unit_of
 from hil.config.text import parse_values, plain, suggest
 from hil.errors import InputError
 
-#: Options that a user may take for keys.
+#: Options that a user may take for keys, and their names in Python and in a bench file.
 _OPTIONS = ("bench", "trials", "receiver", "key_file", "workers", "verify", "until_confident")
+_OTHER_NAMES = {"receivers": "receiver", "base": "bench"}
 
 
 def _keys(table: types.StructType, prefix: str = "") -> dict[str, types.Type]:
@@ -40,8 +41,8 @@ def key_named(text: str) -> str:
     whole = dotted(plain(text))
     if found := [key for key in _KEYS if dotted(key) == whole]:
         return found[0]
-    if whole in _OPTIONS:
-        mend = f"Use the option --{whole.replace('_', '-')}."
+    if (option := _OTHER_NAMES.get(whole, whole)) in _OPTIONS:
+        mend = f"Use the option --{option.replace('_', '-')}."
     elif inside := [key for key in _KEYS if dotted(key).startswith(f"{whole}.")]:
         mend = f"It is a table: name one of its keys, such as {inside[0]!r}."
     elif namesakes := [key for key in _KEYS if f".{key}".endswith("." + whole.split(".")[-1])]:
@@ -54,21 +55,22 @@ def key_named(text: str) -> str:
 def values_of(key: str, text: str, name: str) -> list[Any]:
     """One value or several, of the key's type. `name` is the option, for errors."""
     kind = _KEYS[key]
+    if isinstance(kind, types.StrType) and os.path.exists(text):
+        return [text]  # A file's name may hold a comma.
+    if isinstance(kind, types.VarTupleType | types.TupleType):
+        text = plain(text).strip()
+        lists = _split(text if "[" in text else f"[{text}]", name)
+        return list(dict.fromkeys(_nested(part, name) for part in lists))
+    if text.startswith("[") and text.endswith("]"):
+        raise InputError(f"{name}: this key holds no list. Give its values without brackets.")
     choices = kind.values if isinstance(kind, types.LiteralType) else [None]
     if isinstance(kind, types.FloatType | types.IntType) or isinstance(choices[0], int):
         return parse_values(text, name, unit_of(key))
-    if isinstance(kind, types.VarTupleType | types.TupleType):
-        text = plain(text).strip()
-        values = [
-            _nested(part, name) for part in _split(text if "[" in text else f"[{text}]", name)
-        ]
-    elif isinstance(kind, types.BoolType):
-        values = [_truth(part, name) for part in _split(text, name)]
-    elif not text or os.path.exists(text):  # A file's name may hold a comma.
-        values = [text]
-    else:
-        values = [os.path.expanduser(part) for part in _split(text, name)]
-    return list(dict.fromkeys(values))
+    if isinstance(kind, types.BoolType):
+        return list(dict.fromkeys(_truth(part, name) for part in _split(text, name)))
+    words = [os.path.expanduser(part) for part in _split(text, name)] if text else [text]
+    # Letter case tells files apart, but not names.
+    return list({it if os.path.exists(it) else it.lower(): it for it in words}.values())
 
 
 def _split(text: str, name: str) -> list[str]:
@@ -87,6 +89,8 @@ def _split(text: str, name: str) -> list[str]:
 
 def _nested(text: str, name: str, depth: int = 2) -> Any:
     """Brackets as tuples. The items stay text, which the bench's schema reads."""
+    if text == "[]":
+        raise InputError(f"{name}: the list is empty. Write one like [0,-3].")
     if depth and text.startswith("[") and text.endswith("]"):
         return tuple(_nested(part, name, depth - 1) for part in _split(text[1:-1], name))
     if "[" in text or "]" in text:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from hil.config.load import dotted
 from hil.config.text import suggest
 from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair
@@ -166,7 +167,7 @@ def setting_named(keys: Sequence[str], asked: str) -> str:
     """The setting among `keys` that a user means."""
     typed = asked.strip().lower().replace("-", "_")
     for key in keys:
-        if typed in (key, key.removesuffix("_db")):
+        if dotted(key) in (dotted(typed), dotted(f"{typed}_db")):
             return key
     mend = suggest(typed, keys) if keys else "Leave it out."
     raise InputError(f"--against: the runs do not differ in {asked!r}. {mend}")
@@ -175,7 +176,7 @@ def setting_named(keys: Sequence[str], asked: str) -> str:
 def fixed_settings(rates: Sequence[Rate]) -> str:
     """What all the rates have in common, leaving out what has no effect."""
     first, hidden = rates[0].setting, varying(rates)
-    if first["no_jammer"]:
+    if first["no_jammer"] and "no_jammer" not in hidden:
         hidden += ["sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"]
     hidden += ["jammers"] if first["jammers"] == 1 else []
     hidden += [] if first["link"] else ["time_step"]

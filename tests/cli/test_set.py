@@ -28,6 +28,7 @@ def bench(monkeypatch):
         ("board_seed=9007199254740993", "board_seed", [2**53 + 1]),
         ("slot_aware=False,true", "slot_aware", [False, True]),
         ('channel.model="cdl-a", los', "channel", ["cdl-a", "los"]),
+        ("jammer_symbols=QPSK,gaussian,qpsk", "jammer_symbols", ["qpsk", "gaussian"]),
         ("link=0:1,0:2", "link", ["0:1", "0:2"]),
         ("calibration=a,b.json", "calibration", ["a,b.json"]),
         ("path_powers_db=0,0,-3", "path_powers_db", [("0", "0", "-3")]),
@@ -66,6 +67,12 @@ def test_monte_carlo_agrees_with_python_and_shows_the_keys(bench):
 def test_a_varied_impairment_has_one_column(bench):
     heading = run("simulate", *QUICK, "--turn", "0,10").stdout.splitlines()[2]
     assert heading.split()[:2] == ["turn_deg", "receiver"]
+
+
+@pytest.mark.parametrize("values", ["true,false", "false,true"])
+def test_the_jammers_settings_are_named_if_any_row_has_a_jammer(bench, values):
+    title = run("simulate", *QUICK, "--set", f"no_jammer={values}").stdout.splitlines()[1]
+    assert "sjr_db -5" in title and "case 1" in title
 
 
 @pytest.mark.slow
@@ -114,6 +121,12 @@ def test_a_waveform_comes_back_with_the_same_keys(bench):
         ("sweep --set fft_size=256", "Did you mean 'waveform.fft_size'"),
         ("sweep --set zzz=1", "bench-files.md"),
         ("sweep --set trials=5", "--trials"),
+        ("sweep --set receivers=paper", "Use the option --receiver."),
+        ("sweep --set base=phaser", "Use the option --bench."),
+        ("sweep --set ue.lobes=[1,4]", "without brackets"),
+        ("sweep --set channel=[los,cdl-a]", "without brackets"),
+        ("sweep --set ue.lobes=1,bs.lobes=2", "its own --set"),
+        ("sweep --set path_powers_db=[]", "is empty"),
         ("sweep --set ue=1", "It is a table"),
         ("sweep --set ue.lobes=", "--set ue.lobes"),
         ("sweep --set ue.lobes=1.5", "ue.lobes"),

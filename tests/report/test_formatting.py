@@ -6,7 +6,7 @@ from support import ROOT
 
 from hil.experiment.result import Outcome
 from hil.experiment.statistics import Summary
-from hil.report.formatting import degrees, series_rows, settings_line, verdict
+from hil.report.formatting import degrees, series_rows, setting_named, settings_line, verdict
 
 
 def test_an_angle_that_rounds_to_zero_has_no_minus():
@@ -44,3 +44,10 @@ def test_describing_a_recording_loads_neither_receivers_nor_plots():
     script = "import sys, hil.report.text.recording; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT).split()
     assert not {"numba", "matplotlib"} & set(loaded)
+
+
+def test_against_takes_the_names_that_set_takes():
+    keys = ["sjr_db", "channel.model", "channel.path_powers_db", "impairments.turn_deg"]
+    typed = ["SJR", "channel", "path-powers-db", "turn_deg"]
+    assert [setting_named(keys, name) for name in typed] == keys
+    assert setting_named(["turn_deg"], "impairments.turn_deg") == "turn_deg"
