@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -26,6 +27,8 @@ from hil.report.plots.style import (
 
 _SCHEME = "probing_scheme"
 _DASHES = ("-", "--", ":", "-.")
+#: So many characters of the panels' titles fit side by side.
+_TITLE_CHARACTERS = 108
 
 #: A receiver and a probing scheme.
 Curve = tuple[str, str]
@@ -63,15 +66,15 @@ def panel_figure(panels: Mapping[str, Sequence[Rate]], x: str | None, note: str 
     columns = 2 if len(panels) == 4 else min(3, len(panels))
     rows = -(-len(panels) // columns)
     figure = Drawing(figsize=(PAGE if columns > 1 else 0.7 * PAGE, 0.8 + 2.1 * rows))
-    first = next(iter(panels.values()))[0]
     everything = [rate for rates in panels.values() for rate in rates]
-    styles = _line_styles(everything, x)
+    styles, scored = _line_styles(everything, x), any(rate.ci95 for rate in everything)
     for index, (title, rates) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
-        _draw(axes, rates, x, styles)
-        axes.set_title(label(title, 64))
+        _draw(axes, rates, x, styles, scored)
+        lines = title.split(", ") if len(title) > _TITLE_CHARACTERS // columns else [title]
+        axes.set_title("\n".join(label(each, 64) for each in lines))
         if index % columns == 0:
-            axes.set_ylabel("Probability of alignment" if first.ci95 else "Share with a beam found")
+            axes.set_ylabel("Probability of alignment" if scored else "Share with a beam found")
     footer = f"{trial_counts(everything)} trials a point, 95 % intervals; {MODEL}"
     footer += f". {note}" if note else ""
     width = int(figure.get_figwidth() * 21)
@@ -112,8 +115,13 @@ def _line_styles(rates: Sequence[Rate], x: str | None) -> dict[Curve, dict[str, 
 
 
 def _draw(
-    axes: Axes, rates: Sequence[Rate], x: str | None, styles: Mapping[Curve, dict[str, Any]]
+    axes: Axes,
+    rates: Sequence[Rate],
+    x: str | None,
+    styles: Mapping[Curve, dict[str, Any]],
+    scored: bool,
 ) -> None:
+    """Draw p_ba if `scored`, with a gap where the base station is silent; otherwise p_found."""
     curves = defaultdict(list)
     for rate in rates:
         curves[_curve(rate, x)].append(rate)
@@ -130,7 +138,7 @@ def _draw(
         # On an axis of names, shift the curves sideways so that their points do not overlap.
         shift = 0.06 * (index - (len(curves) - 1) / 2) if x and not numeric else 0
         places = [place(rate) + shift for rate in curve]
-        shares = [rate.p_found if rate.p_ba is None else rate.p_ba for rate in curve]
+        shares = np.array([rate.p_ba if scored else rate.p_found for rate in curve], float)
         bounds = [rate.ci95 or (share, share) for rate, share in zip(curve, shares, strict=True)]
         low, high = zip(*bounds, strict=True)
         style = styles[name] if numeric else {**styles[name], "linestyle": ""}
