@@ -77,14 +77,15 @@ def simulated(
 ) -> Iterator[list[Rate]]:
     """Yield the rates. The journal is kept until the block ends well, so save them inside it."""
     watcher, keyed = watcher or Watcher(), key is not None
-    settings = [modelled(each) for each in expand(bench, grid)]
-    if any(each.board_seed is not None or each.calibration for each in settings):
+    given = expand(bench, grid)
+    if any(each.board_seed is not None or each.calibration for each in given):
         watcher.warn("Boards are ideal here: board_seed and calibration count only in `hil sweep`.")
-    if bench.experiment.injects:
+    if any(each.experiment.injects for each in given):
         watcher.warn("Injection makes no difference here: Monte Carlo models every jammer.")
-    if bench.backend != "sim":
-        watcher.warn(f"The bench names the backend {bench.backend}, but these runs are simulated.")
-    given, settings = settings, [ideal(each) for each in settings]
+    for backend in sorted({each.backend for each in given} - {"sim"}):
+        watcher.warn(f"The bench names the backend {backend}, but these runs are simulated.")
+    given = [modelled(each) for each in given]
+    settings = [ideal(each) for each in given]
     asked = registry.load(receivers, KIND)
     kinds = {_kind(each): each for each in settings}
     names = {

@@ -192,3 +192,15 @@ def test_a_dask_cluster_gives_the_same_rates_though_a_worker_is_killed(tmp_path)
         rates = hil.simulate(**{**job, "workers": None}, scheduler=address, watcher=Killer())
         assert [processes[0].wait(60), processes[1].poll()] == [-signal.SIGKILL, None]
     assert rates == hil.simulate(**job)
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        ({"inject_jammer": [False, True]}, "Injection"),
+        ({"backend": ["sim", "emulated"]}, "backend"),
+    ],
+)
+def test_a_setting_without_effect_is_named_wherever_it_stands_in_a_list(grid, words):
+    rates = hil.simulate("phaser", grid=grid, slots=2, trials=1, receivers="paper", workers=1)
+    assert any(words in text for text in rates.warnings)
