@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from support import run
 
 from hil import InputError, load_bench
-from hil.calibration.adi_pickles import import_phaser_pickles
+from hil.calibration.adi_pickles import import_phaser_pickles, read_numbers
 from hil.config.calibration import Calibration, read_calibration, write_calibration
-from hil.config.pickles import read_numbers
 from hil.config.station import station
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
