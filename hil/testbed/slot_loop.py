@@ -35,8 +35,11 @@ def run_slots(
     """
     previous: IQ | None = None
 
+    def overlaps_next(slot: int) -> bool:
+        return not choose and slot + 1 < schedule.plan.slots
+
     def capture(slot: int, **options: Any) -> tuple[IQ, int, float]:
-        options |= {"marker": slot, "confirm": bool(choose) or slot + 1 == schedule.plan.slots}
+        options |= {"marker": slot, "confirm": not overlaps_next(slot)}
         return *sequencer.capture(schedule, slot, roles, **options), time.time()
 
     def process(iq: IQ, retries: int, when: float) -> SlotRecord | str:
@@ -50,30 +53,20 @@ def run_slots(
         keep(receiver.slots - 1, iq, record)
         return record
 
-    def again(slot: int, failures: int, fault: str) -> tuple[IQ, int, float]:
-        reason = f"It is not of slot {slot}: {fault}. Run `hil doctor`."
-        return capture(slot, failures=sequencer.count_failure(failures, reason))
-
-    if choose:
-        for slot in range(receiver.slots, schedule.plan.slots):
-            choose()
-            current = capture(slot)
-            while isinstance(outcome := process(*current), str):
-                current = again(slot, current[1], outcome)
-            previous = current[0]
-            yield outcome
-        return
+    current = None
     with ThreadPoolExecutor(1) as thread:
-        current = capture(receiver.slots)
         while (slot := receiver.slots) < schedule.plan.slots:
-            # A slot is kept only once the transmitters have loaded the next, and so have shown
-            # that nothing muted them meanwhile.
+            if choose and not current:
+                choose()
+            current = current or capture(slot)
+            # Where slots overlap, one is kept only once the transmitters have loaded the next,
+            # and so have shown that nothing muted them meanwhile.
             processing = cache(partial(thread.submit, process, *current))
-            last = slot + 1 == schedule.plan.slots
-            ahead = current if last else capture(slot + 1, loaded=processing)
+            ahead = capture(slot + 1, loaded=processing) if overlaps_next(slot) else None
             outcome = processing().result()
             if isinstance(outcome, str):
-                current = again(slot, current[1], outcome)
+                reason = f"It is not of slot {slot}: {outcome}. Run `hil doctor`."
+                current = capture(slot, failures=sequencer.count_failure(current[1], reason))
             else:
                 previous, current = current[0], ahead
                 yield outcome
