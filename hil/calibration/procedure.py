@@ -37,6 +37,8 @@ LAW_CODES = (0, 1, 3, 6, 10, 17, 27, 42, 60, 78, 95, 111, 127)
 _CAPTURES_PER_ELEMENT = 8
 _LAW_REPEATS = 8
 
+Turn = Callable[[Role, float], None]
+
 
 @dataclass(frozen=True)
 class Procedure:
@@ -50,7 +52,7 @@ class Procedure:
     #: Of arrays on one RF chain, where it is known and no second angle is wanted.
     steering_sign: int | None = None
     #: On hardware, asks a person to turn an array, and returns when that is done.
-    turn: Callable[[Role, float], None] | None = None
+    turn: Turn | None = None
     #: Where to measure the antennas' patterns, of the base station and the UE.
     patterns_deg: Sequence[float] | None = None
 
@@ -177,14 +179,16 @@ def _calibrate_array(
     sequencer: Sequencer, role: Role, angles: list[float], turns: list[float], procedure: Procedure
 ) -> ArrayCalibration:
     it, before = sequencer.formers[role].station, sequencer.captures
-    probe, fits, captures = None, [], 0
-    for angle in angles:
-        _place(sequencer, role, angle, procedure if len(angles) > 1 or turns else Procedure())
-        if probe is None:
-            probe = Probe(sequencer, role, angle)
-            spare = null_search_captures(it.elements) // 10 - (sequencer.captures - before)
-            captures = min(_CAPTURES_PER_ELEMENT * it.elements, spare // len(angles))
-            captures = max(captures, 4 * it.elements if it.transmits else 4)
+    # Nobody is asked to turn an array that is measured at one angle only.
+    place = partial(_place, sequencer, role, procedure.turn if len(angles) > 1 or turns else None)
+    place(angles[0])
+    probe = Probe(sequencer, role, angles[0])
+    spare = null_search_captures(it.elements) // 10 - (sequencer.captures - before)
+    captures = min(_CAPTURES_PER_ELEMENT * it.elements, spare // len(angles))
+    captures = max(captures, 4 * it.elements if it.transmits else 4)
+    fits = [probe.responses(captures)]
+    for angle in angles[1:]:
+        place(angle)
         fits.append(probe.responses(captures))
     # With patterns, an element that is weak at this angle is judged on all of them.
     first = min(fits[0].values(), key=lambda fit: fit.misfit).response
@@ -200,11 +204,10 @@ def _calibrate_array(
     tuning = sequencer.radios[role].tuning
     board_gain_db = sequencer.drives[role].gain_db if it.transmits else sequencer.rx_gain_db
     law = None
-    if probe and procedure.gain_law and it.wiring == "subarray":
+    if procedure.gain_law and it.wiring == "subarray":
         law = _gain_law(probe, fits[-1][sign].response, sign)
     patterns: Patterns | UnsetType = UNSET
-    if probe and turns:
-        place = partial(_place, sequencer, role, procedure=procedure)
+    if turns:
         response, patterns = measure_patterns(probe, response, sign, captures, turns, place)
         place(angles[0])  # Turn it back, for the next array and for the sweeps that follow.
         _refuse_dead(role, response, DEAD_DB, one_angle=False)
@@ -232,12 +235,12 @@ def _refuse_dead(role: Role, response: Complex, below_db: float, one_angle: bool
         )
 
 
-def _place(sequencer: Sequencer, role: Role, angle_deg: float, procedure: Procedure) -> None:
+def _place(sequencer: Sequencer, role: Role, turn: Turn | None, angle_deg: float) -> None:
     sequencer.mute()
     side = "arrival_deg" if role == "ue" else "departure_deg"
     sequencer.live.restage(sequencer.setup.varied(**{side: angle_deg}))
-    if sequencer.setup.bench.backend == "hardware" and procedure.turn:
-        procedure.turn(role, angle_deg)
+    if sequencer.setup.bench.backend == "hardware" and turn:
+        turn(role, angle_deg)
 
 
 def _combine(
