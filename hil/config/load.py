@@ -149,14 +149,14 @@ def _read(source: str | Path) -> dict[str, Any]:
         )
     text = read_text(path, "Bench file", MAX_BENCH_BYTES)
     try:
-        data = _resolve(parse_toml(text), path)
+        data = _over_its_base(parse_toml(text), path)
         convert(data, Bench)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return data
 
 
-def _resolve(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
+def _over_its_base(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
     """Lay the file over its `base` bench, and that over the numerology of the UE's kit."""
     if not parsed:
         raise InputError("the file sets nothing. `hil init` writes one to start from.")
@@ -166,20 +166,18 @@ def _resolve(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
         raise InputError(f"bench format {version} is newer than this hil reads (1). Upgrade hil.")
     data = normalise(parsed, Bench)
     data.setdefault("name", path.stem)
-    nodes = [data[role] for role in ROLES if isinstance(data.get(role), dict)]
-    if any(key in node for node in nodes for key in ("uri", "array_uri", "node")):
+    nodes = {role: data[role] for role in ROLES if isinstance(data.get(role), dict)}
+    if any(key in node for node in nodes.values() for key in ("uri", "array_uri", "node")):
         data.setdefault("backend", "hardware")
     _anchor_paths(data, path.parent)
     _check_probing(data.get("experiment"), path.parent)
-    for role in ROLES:
-        if isinstance(data.get(role), dict):
-            embed(data[role], role, path.parent)
+    for role, node in nodes.items():
+        embed(node, role, path.parent)
     if base:
-        if base not in builtin_benches():
-            raise InputError(
-                f"base: no built-in bench {base!r}. {suggest(base, builtin_benches())}"
-            )
-        data = merge(tomllib.loads(builtin_benches()[base].read_text("utf-8")), data)
+        shipped = builtin_benches()
+        if base not in shipped:
+            raise InputError(f"base: no built-in bench {base!r}. {suggest(base, shipped)}")
+        data = merge(tomllib.loads(shipped[base].read_text("utf-8")), data)
     ue = convert(data, Bench).ue
     kit = profile(ue.kit, ue.kit_profile, "ue.kit")[1]
     ideal = kit.transceiver and kit.transceiver.ideal

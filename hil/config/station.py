@@ -143,14 +143,12 @@ def station(bench: Bench, role: Role) -> Station:
         )
     else:
         wiring, antennas, chains = "digital", 1, 1
-    for key, given, actual in (
-        ("antennas", node.antennas, antennas),
-        ("chains", node.chains, chains),
-    ):
-        if given not in (None, actual):
+    for key, actual in (("antennas", antennas), ("chains", chains)):
+        if getattr(node, key) not in (None, actual):
             raise InputError(f"{role}.{key}: {name} has {actual} as {role}. Remove the key.")
     carrier = bench.waveform.carrier_hz
     pitch = node.pitch_m or (frontend.pitch_m if frontend else None)
+    lo_hz = node.if_hz or (frontend.if_hz if frontend else carrier)
     converter = mixing(node, role, frontend, carrier)
     mirrored = converter.lower if converter else bool(frontend and frontend.mirrored)
     return Station(
@@ -165,9 +163,7 @@ def station(bench: Bench, role: Role) -> Station:
         chains=chains,
         lobes=node.lobes or max(1, min(4, antennas // 4)),
         spacing=pitch * carrier / SPEED_OF_LIGHT if pitch else 0.5,
-        lo_hz=converter.if_hz
-        if converter
-        else node.if_hz or (frontend.if_hz if frontend else carrier),
+        lo_hz=converter.if_hz if converter else lo_hz,
         mirrored=mirrored if node.mirrored is None else node.mirrored,
         converter=converter,
         shared=bench.bs.shares_ue and role != "jammer",

@@ -17,9 +17,9 @@ from hil.errors import InputError
 from hil.experiment.replay import jammers_asked_for, replays
 from hil.experiment.result import Results, RunResult
 from hil.experiment.resume import runs_to_resume
-from hil.experiment.run import Options
+from hil.experiment.run import Options, Run
 from hil.experiment.series import perform_runs, plan_runs
-from hil.phy.setup import Setup, load_setup
+from hil.phy.setup import load_setup
 from hil.probing.schemes import load_schemes
 from hil.receiver import registry
 from hil.recording.reader import find_recordings
@@ -49,10 +49,9 @@ def sweep(
     if others:
         raise InputError("probing: one sweep has one scheme. Give just one, or use hil.series.")
     setup = load_setup(bench, **changes, probing=first)
-    (result,) = _plan_and_perform(
-        setup, {}, None, out, options, key, receivers, own, watcher, changes
-    )
-    return result
+    path = None if out is None else as_path(out, "out")
+    runs = plan_runs(setup, {}, 1, path, options, checked_key(key), registry.load(receivers), own)
+    return _perform(runs, idle_notices(setup.asked, given(changes, {}), {}), watcher)[0]
 
 
 def series(
@@ -77,9 +76,10 @@ def series(
     options = Options(until_confident=builtin(until_confident), verify=builtin(verify))
     lists, own = with_schemes(grid, probing)
     setup, count = load_setup(bench, **changes), whole(trials, "trials")
-    return _plan_and_perform(
-        setup, lists, count, out, options, key, receivers, own, watcher, changes
-    )
+    path = None if out is None else as_path(out, "out")
+    key, chosen = checked_key(key), registry.load(receivers)
+    runs = plan_runs(setup, lists, count, path, options, key, chosen, own, series=True)
+    return _perform(runs, idle_notices(setup.asked, given(changes, lists), lists), watcher)
 
 
 def with_schemes(
@@ -96,25 +96,8 @@ def with_schemes(
     return {**as_grid(grid), "probing": names}, own
 
 
-def _plan_and_perform(
-    setup: Setup,
-    grid: Mapping[str, list[Any]],
-    trials: int | None,
-    out: str | os.PathLike[str] | None,
-    options: Options,
-    key: bytes | None,
-    receivers: registry.Receivers | None,
-    schemes: tuple[UserCode, ...],
-    watcher: Watcher | None,
-    changes: Mapping[str, Any],
-) -> Results:
-    """`trials` is None for a single sweep."""
-    path = None if out is None else as_path(out, "out")
-    count, in_series = (1, False) if trials is None else (trials, True)
-    key, chosen = checked_key(key), registry.load(receivers)
-    runs = plan_runs(setup, grid, count, path, options, key, chosen, schemes, in_series)
-    notices = tuple(idle_notices(setup.asked, given(changes, grid), grid))
-    runs = [replace(run, notices=notices) for run in runs]
+def _perform(runs: list[Run], notices: list[str], watcher: Watcher | None) -> Results:
+    runs = [replace(run, notices=tuple(notices)) for run in runs]
     return Results(perform_runs(runs, watcher or Watcher()))
 
 
@@ -156,12 +139,6 @@ def resume(
     """
     began, watcher = time.monotonic(), watcher or Watcher()
     present = None if bench is None else load_bench(bench)
-    runs = runs_to_resume(
-        as_path(path, "resume"),
-        checked_key(key),
-        present,
-        watcher.warn,
-        registry.load(receivers),
-        probing,
-    )
+    path, key, chosen = as_path(path, "resume"), checked_key(key), registry.load(receivers)
+    runs = runs_to_resume(path, key, present, watcher.warn, chosen, probing)
     return Results(perform_runs(runs, watcher, resume=True, began=began))

@@ -48,11 +48,9 @@ def find_layout(chains: Chains, plan: Plan, match: Callable[[list[Stretch]], flo
         streams = match(stream) > match(apart) * share + _BETTER_SIGMAS
     else:
         streams = False
-    return (
-        _stream(chains, plan, stream)
-        if streams
-        else _one_capture_each(chains, plan, apart, captures)
-    )
+    if streams:
+        return _stream(chains, plan, stream)
+    return _one_capture_each(chains, plan, apart, captures)
 
 
 def uneven(chains: Chains, plan: Plan) -> InputError:

@@ -25,7 +25,7 @@ from hil.receiver.key_check import check_key
 from hil.receiver.online import Receiver
 from hil.recording.header import Header
 from hil.recording.paths import Paths
-from hil.sim.injected_jammer import InjectedJammer, Level
+from hil.sim.injected_jammer import InjectedJammer
 from hil.sim.scene import draw_scene, traced_paths
 
 #: The recording's note of the base station's power, if it was measured before the slots.
@@ -97,8 +97,7 @@ class Injection:
                 check_key(plan, self._key)
             key = self._key if plan.nonce else None
             symbols = bs_symbols(resolve(self._recorded), plan.known_symbols, key, plan.nonce)
-        level = Level(bs_power, self._bs_channel, self._header.full_scale)
-        return InjectedJammer(setup, plan, symbols, level, self._paths)
+        return InjectedJammer(setup, self._header, symbols, self._paths, bs_power, self._bs_channel)
 
     def _recorded_paths(self) -> Mapping[Role, Paths]:
         """Empty if another link is asked for, which must then come from the sweep's own trace."""

@@ -32,9 +32,8 @@ def candidate_nonces(chains: Chains, plan: Plan, waveform: Path | None) -> Itera
         yield nonce
         return
     yield from filter(None, [*(_nonce(it.about) for it in chains.datasets), plan.nonce])
-    folders = {it.parent.resolve() for it in (chains.source, chains.datasets[0].meta)} | {
-        Path.cwd()
-    }
+    files = chains.source, chains.datasets[0].meta
+    folders = {Path.cwd(), *(it.parent.resolve() for it in files)}
     nearby = [path for folder in folders for path in folder.glob(f"*{META}") if path.is_file()]
     nearby.sort(key=lambda path: -path.stat().st_mtime)
     for path in itertools.islice(nearby, MAX_NEIGHBOURS):

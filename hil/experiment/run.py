@@ -108,10 +108,8 @@ class Run:
                     "--until-confident: under a slot-aware jammer only `keyed` has a confidence "
                     "that holds. Give --key-file."
                 )
-            if any(
-                x.passes_for_an_echo(setup.frame)
-                for x in emitters(self.bench.experiment, setup.frame)
-            ):
+            sources = emitters(self.bench.experiment, setup.frame)
+            if any(each.passes_for_an_echo(setup.frame) for each in sources):
                 raise InputError(
                     "--until-confident: so quick a relay passes for the base station, and no "
                     "confidence holds. Leave it out, or raise --relay."

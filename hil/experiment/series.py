@@ -81,13 +81,13 @@ def plan_runs(
     if trace_of(setup.bench):
         setup = setup.varied(channel=absolute_channel(setup.bench.channel.model))
     bench, setup = setup.asked, setup.calibrated(load_calibration(setup))
-    grid = {
-        name: list(map(absolute_channel, values)) if dotted(name) == "channel.model" else values
+    lists = {
+        name: list(map(absolute_channel, values) if dotted(name) == "channel.model" else values)
         for name, values in grid.items()
     }
     manifest = Manifest(
         bench=bench,
-        grid={name: list(values) for name, values in grid.items()},
+        grid=lists,
         trials=trials,
         options=options,
         calibration=setup.calibration,

@@ -76,9 +76,7 @@ class _Sweep:
         calibration = vet_calibration(prepared.setup, prepared.setup.calibration, radios, warn)
         vet_radios(run.bench, radios, warn)
         setup = prepared.setup.calibrated(calibration)
-        if (
-            setup is not prepared.setup
-        ):  # A retuned board has made a part of the calibration invalid.
+        if setup is not prepared.setup:  # A retune has made part of the calibration invalid.
             schedule, loop = prepared.scheme.begin(setup, run.key, prepared.schedule.plan.nonce)
             prepared = self.prepared = replace(prepared, setup=setup, schedule=schedule, loop=loop)
         # Acquisition falls back on random beams, whatever the scheme: others may cover too little.
@@ -203,10 +201,9 @@ class _Sweep:
     def _header(self) -> Header:
         run, prepared, sequencer = self.run, self.prepared, self.sequencer
         silent, scene = run.bench.experiment.silent_bs, prepared.scene
+        config = {**msgspec.to_builtins(run.bench), "sweep": msgspec.to_builtins(run.options)}
         return Header(
-            config=in_effect(
-                {**msgspec.to_builtins(run.bench), "sweep": msgspec.to_builtins(run.options)}
-            ),
+            config=in_effect(config),
             plan=prepared.schedule.plan,
             full_scale=sequencer.full_scale,
             truth=scene.truth(sequencer.frame) if scene and not silent else None,

@@ -14,7 +14,6 @@ summed over all grid cells:
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +26,7 @@ from hil.phy.ofdm import Burst, synthesise
 from hil.phy.plan import Plan
 from hil.phy.setup import Setup
 from hil.phy.types import IQ, Complex
-from hil.recording.header import SlotRecord
+from hil.recording.header import Header, SlotRecord
 from hil.recording.paths import Paths
 from hil.sim.oscillators import Offsets
 from hil.sim.propagation import Propagation
@@ -35,26 +34,22 @@ from hil.sim.pulse import BULK_DELAY
 from hil.sim.scene import draw_scene, jammer_gains
 
 
-@dataclass(frozen=True)
-class Level:
-    """What the SJR is set against."""
-
-    #: P_B, in demodulated counts squared.
-    bs_power: float
-    #: |H_B|^2 if the SJR holds at the transmitters; None if at the UE.
-    bs_channel: float | None
-    #: The largest count that the clean samples can hold.
-    full_scale: int
-
-
 class InjectedJammer:
     def __init__(
-        self, setup: Setup, plan: Plan, symbols: Complex, level: Level, paths: Mapping[Role, Paths]
+        self,
+        setup: Setup,
+        header: Header,
+        symbols: Complex,
+        paths: Mapping[Role, Paths],
+        bs_power: float,
+        bs_channel: float | None,
     ) -> None:
         """`setup` has the jammer as a node, and `symbols` are what it sends or relays.
 
-        Its channel is that of `setup`, unless it is among `paths`.
+        Its channel is that of `setup`, unless it is among `paths`. `bs_power` is P_B in demodulated
+        counts squared. `bs_channel` is |H_B|^2, or None if the SJR holds at the UE.
         """
+        plan = header.plan
         self._setup, self._symbols, frame = setup, symbols, plan.frame
         experiment, sources = setup.experiment, emitters(setup.experiment, frame)
         scene = draw_scene(setup, ("jammer",), paths)
@@ -66,18 +61,17 @@ class InjectedJammer:
             self._weights = setup.formers["jammer"].steer(wanted).weights
         self._relays = any(each.relays for each in sources)
         steps = any(each.step_db or each.spread_db for each in sources)
+        knows_the_split = bool(setup.jammer and setup.jammer.knows_the_split)
         #: Whether it has the base station's timing, which a radio has only on a shared trigger.
-        self._in_step = (
-            self._relays or steps or bool(setup.jammer and setup.jammer.knows_the_split)
-        ) or not frame.free
+        self._in_step = self._relays or steps or knows_the_split or not frame.free
         self._shift: int | None = None
 
         channel, mean_gain = jammer_gains(setup, scene, frame)
-        power = level.bs_power * 10 ** (-experiment.sjr_db / 10)
-        if level.bs_channel is None:
+        power = bs_power * 10 ** (-experiment.sjr_db / 10)
+        if bs_channel is None:
             power /= math.prod(plan.grid_shape) * mean_gain
         else:
-            power /= level.bs_channel
+            power /= bs_channel
         # A demodulated tone has sqrt(fft_size) times its amplitude in time.
         tone = math.sqrt(power / frame.fft_size)
         self._amplitude = DAC_FULL_SCALE * 10 ** (-BACKOFF_DB / 20) / math.sqrt(frame.tones)
@@ -86,7 +80,7 @@ class InjectedJammer:
         busiest = frame.symbols_per_slot / min(frame.s0, frame.symbols_per_slot - frame.s0)
         peak = rms * 10 ** (BACKOFF_DB / 20) * (math.sqrt(busiest) if steps else 1.0)
         #: Fits the sum into 16 bits, as if the gain were lower and nothing overloaded.
-        self.scale = DAC_FULL_SCALE / (level.full_scale + peak)
+        self.scale = DAC_FULL_SCALE / (header.full_scale + peak)
 
     def added(self, plan: Plan, slot: int, iq: IQ, clean: SlotRecord) -> IQ:
         """The samples of `slot` with the jammer. `clean` says where the base station's slot lies.

@@ -7,9 +7,7 @@ from hil.phy import exact
 from hil.phy.arrays import Geometry
 from hil.phy.codebook import beams_per_slot, heard_at_once
 from hil.phy.jammers.beams import is_wide
-from hil.phy.schedule import Schedule
 from hil.phy.types import Complex, Real
-from hil.receiver.observation import Observation
 from hil.receiver.online import Receiver
 from hil.testbed.sequencer import Sequencer
 from hil.testbed.slot_loop import run_slots
@@ -23,39 +21,30 @@ def every_direction(sequencer: Sequencer, role: Role) -> Complex:
     return np.eye(1, array.antennas, dtype=np.complex128) if wide else array.grid
 
 
-def observe_alone(sequencer: Sequencer, schedule: Schedule, role: Role, stage: str) -> Observation:
-    """Run `schedule` with only `role` on the air."""
-    receiver, found = Receiver(schedule.plan, alone=True), sound(sequencer, role)
-    receiver.acquire(found[0] if found else None)
-    clipped = 0
-    for record in run_slots(sequencer, schedule, [role], receiver):
-        sequencer.watcher.stage(stage, receiver.slots - 1, schedule.plan.slots)
-        clipped += record.clipped > 0
-    if clipped:
-        sequencer.watcher.warn(f"{stage}: {clipped} captures clipped. Lower bs.gain_db.")
-    return receiver.observation()
-
-
 def survey(sequencer: Sequencer, role: Role) -> tuple[Real, float]:
     """The power [departure beam, arrival cell] of `role` at the UE, and the noise power.
 
     Every stream takes the same beam, so that each figure covers all the probing subcarriers.
     """
     ue, departures = sequencer.formers["ue"].station, every_direction(sequencer, role)
-    at_once = heard_at_once(ue)
+    at_once, streams = heard_at_once(ue), sequencer.frame.streams
     cells = np.arange(-(-ue.antennas // at_once) * at_once).reshape(-1, at_once) % ue.antennas
-    sent = np.repeat(departures, len(cells), axis=0)[:, None].repeat(
-        sequencer.frame.streams, axis=1
-    )
+    sent = np.repeat(departures, len(cells), axis=0)[:, None].repeat(streams, axis=1)
     heard = Geometry.of(ue).grid[np.tile(cells, (len(departures), 1))]
     beams = {
         role: sequencer.formers[role].steer(sent),
-        "ue": sequencer.formers["ue"].steer(
-            heard[:, : beams_per_slot(ue, sequencer.frame.streams)]
-        ),
+        "ue": sequencer.formers["ue"].steer(heard[:, : beams_per_slot(ue, streams)]),
     }
     schedule = sequencer.schedule(beams, len(sent))
-    observation = observe_alone(sequencer, schedule, role, f"Surveying the {TITLES[role]}")
+    receiver, found = Receiver(schedule.plan, alone=True), sound(sequencer, role)
+    receiver.acquire(found[0] if found else None)
+    stage, clipped = f"Surveying the {TITLES[role]}", 0
+    for record in run_slots(sequencer, schedule, [role], receiver):
+        sequencer.watcher.stage(stage, receiver.slots - 1, schedule.plan.slots)
+        clipped += record.clipped > 0
+    if clipped:
+        sequencer.watcher.warn(f"{stage}: {clipped} captures clipped. Lower bs.gain_db.")
+    observation = receiver.observation()
     power = exact.power(observation.values).mean(axis=(2, 3, 4)) - observation.noise_power
     # Quantised beams are not quite of unit norm, nor Gaussian symbols of unit power.
     sizes = exact.power(schedule.plan.rx_beams).sum(axis=2)

@@ -2,7 +2,6 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 from msgspec.structs import replace
@@ -93,7 +92,14 @@ class LiveBench:
 
                 emulator = self.world = enter(Emulator(bench, air=Air(setup, scene)))
                 bench = emulator.wire(bench)
-            addresses = enter(_node_addresses(setup, bench))
+            declared = {role: bench.node(role).node for role in wired_roles(bench)}
+            local = [role for role, address in declared.items() if not address]
+            for role in declared:
+                check_bias(setup.station(role))
+            if local:
+                libiio.load(buffers=True)
+            started = enter(node_processes(bench, local))
+            addresses = {role: address or started[role] for role, address in declared.items()}
         self.coordinator = enter(Coordinator(addresses, bench.control, self._began))
         return bench
 
@@ -140,16 +146,3 @@ def _check_nodes(setup: Setup) -> None:
             "Two converters have the same oscillator, which muting either would switch off for "
             "both. Give each its own."
         )
-
-
-@contextlib.contextmanager
-def _node_addresses(setup: Setup, bench: Bench) -> Iterator[dict[Role, str]]:
-    """The address of each node of the wired `bench`. Those that have none are started here."""
-    addresses = {role: bench.node(role).node for role in wired_roles(bench)}
-    local = [role for role, address in addresses.items() if not address]
-    for role in addresses:
-        check_bias(setup.station(role))
-    if local:
-        libiio.load(buffers=True)
-    with node_processes(bench, local) as started:
-        yield {role: address or started[role] for role, address in addresses.items()}
