@@ -38,11 +38,3 @@ def faults_of(bench: Bench) -> dict[str, float]:
     """Those that are set."""
     values = {key: getattr(bench.impairments, key) for key in _KEYS}
     return {key: value for key, value in values.items() if value is not None}
-
-
-def refuse_faults(bench: Bench) -> None:
-    for key in faults_of(bench):
-        raise InputError(
-            f"impairments.{key}: this acts on samples, and Monte Carlo has none. Use `hil sweep` "
-            "with --trials."
-        )
