@@ -131,7 +131,7 @@ class ScpiGenerator(Oscillator):
 class Adf4371Synthesiser(Oscillator):
     """Through libiio: pyadi-iio's class knows only one of the names that the chip has."""
 
-    def __init__(self, station: Station, hertz: float, name: str | None) -> None:
+    def __init__(self, station: Station, hertz: float, name: str) -> None:
         self._uri, self._name = adf4371_uri(station), name
         super().__init__(station, hertz, f"ADF4371 at {self._uri}")
         self._output = next(key for key, top in _ADF4371_OUTPUTS.items() if hertz <= top)
@@ -149,31 +149,31 @@ class Adf4371Synthesiser(Oscillator):
     def close(self) -> None:
         self._context = None
 
-    def _attribute(self, key: str, output: str = "") -> Any:
-        return libiio.attribute(self._context, self._name or "", key, output or self._output)
+    def _write(self, key: str, value: int, outputs: list[str]) -> None:
+        writes = (libiio.writer(self._context, self._name, key, value, each) for each in outputs)
+        with libiio.translated(self._uri, "ADF4371"):
+            libiio.write_all(writes)
 
-    def _outputs(self) -> list[str]:
-        channels = libiio.device(self._context, self._name or "").channels
-        return [channel.id for channel in channels if "powerdown" in channel.attrs]
+    def _read(self, key: str) -> str:
+        return libiio.attribute(self._context, self._name, key, self._output).value
 
     def _tune(self) -> None:
-        with libiio.translated(self._uri, "ADF4371"):
-            self._attribute("frequency").value = str(self.hertz)
+        self._write("frequency", self.hertz, [self._output])
 
     def _switch(self, on: bool) -> None:
         """One VCO feeds every output, so all go off."""
-        with libiio.translated(self._uri, "ADF4371"):
-            for output in [self._output] if on else self._outputs():
-                self._attribute("powerdown", output).value = str(int(not on))
+        channels = libiio.device(self._context, self._name).channels
+        every = [channel.id for channel in channels if "powerdown" in channel.attrs]
+        self._write("powerdown", int(not on), [self._output] if on else every)
 
     def _is_on(self) -> bool:
         with libiio.translated(self._uri, "ADF4371"):
-            return self._attribute("powerdown").value == "0"
+            return self._read("powerdown") == "0"
 
     def _locked_hz(self) -> float | None:
         with libiio.translated(self._uri, "ADF4371"):
             try:
-                return float(self._attribute("frequency").value)
+                return float(self._read("frequency"))
             except OSError as error:
                 if error.errno != errno.EBUSY:  # That is how its driver says "not locked".
                     raise
@@ -186,7 +186,7 @@ def oscillator_of(station: Station) -> Oscillator | None:
     if it and it.generator:
         return ScpiGenerator(station, it.oscillator_hz, it.generator)
     if it and it.adf4371:
-        return Adf4371Synthesiser(station, it.oscillator_hz, it.adf4371.device)
+        return Adf4371Synthesiser(station, it.oscillator_hz, it.adf4371.device or "")
     return None
 
 

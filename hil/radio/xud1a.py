@@ -3,6 +3,7 @@
 Stingray's own lines, `stingray_control`, switch its supply rails. Nothing in hil touches them.
 """
 
+from functools import partial
 from typing import Any
 
 from hil.config.station import Station
@@ -25,8 +26,7 @@ def set_line(context: Any, line: int, high: bool) -> None:
 def to_receive(context: Any) -> None:
     """Lines in an unknown order are left alone: the DACs and the array are muted without them."""
     if count_lines(context) == LINES:
-        for line in TRANSMIT:
-            set_line(context, line, False)
+        libiio.write_all(partial(set_line, context, line, False) for line in TRANSMIT)
 
 
 def set_engine(context: Any, station: Station, transmit: bool = False) -> None:

@@ -105,3 +105,23 @@ def test_chips_that_are_absent_or_named_twice():
             wrong = load_bench(bench, **{"bs.chips": [first, *chips[1:]]})
             with pytest.raises(HilError, match=message), opened(wrong, "bs"):
                 pass
+
+
+def test_a_failing_tr_line_leaves_no_other_on_transmit():
+    with emulated("x-band") as (emulator, bench):
+        lines = emulator.kits["bs"].frontend.xud1a.channels[1:5]
+        for line in lines:
+            line["raw"].value = "1"
+        lines[0]["raw"].writable = False
+        with pytest.raises(RadioError):
+            silence(station(bench, "bs"))
+        assert [line["raw"].value for line in lines] == ["1", "0", "0", "0"]
+
+
+def test_a_failing_output_of_an_adf4371_leaves_no_other_on():
+    with emulated("mmwave", **{"bs.converter.adf4371": {}}) as (emulator, bench):
+        outputs = emulator.kits["bs"].oscillator.device.channels
+        outputs[0]["powerdown"].writable = False
+        with pytest.raises(RadioError):
+            silence(station(bench, "bs"))
+        assert [output["powerdown"].value for output in outputs] == ["0", "1", "1", "1"]
