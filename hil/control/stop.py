@@ -30,11 +30,9 @@ def stop_bench(bench: Bench) -> dict[Role, str | None]:
         ways = {role: [pool.submit(way, bench, role) for way in (_ask, _force)] for role in roles}
     results: dict[Role, str | None] = {}
     for role, attempts in ways.items():
-        errors = [attempt.exception() for attempt in attempts]
-        muted = any(
-            not error and each.result() for each, error in zip(attempts, errors, strict=True)
-        )
-        results[role] = None if muted else " ".join(str(error) for error in errors if error)
+        muted = any(not each.exception() and each.result() for each in attempts)
+        errors = [str(error) for each in attempts if (error := each.exception())]
+        results[role] = None if muted else " ".join(errors)
     return results
 
 

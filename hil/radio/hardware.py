@@ -28,11 +28,13 @@ class HardwareRadio:
 
     def __init__(self, it: Station, frame: Frame, timeout_s: float = 5.0) -> None:
         self._station, self._frame, self._timeout_s = it, frame, timeout_s
-        self._uris = radio_uris(it)
-        self.transceiver = transceiver_driver(it, self._uris[0])
-        self.array = array_driver(it, self._uris[-1])
+        uris = radio_uris(it)
+        self.transceiver = transceiver_driver(it, uris[0])
+        self.array = array_driver(it, uris[-1])
         self.oscillator = oscillator_of(it)
-        #: Read before every burst, and slow to look up.
+        #: In the order in which they are muted.
+        self._parts = [part for part in (self.transceiver, self.array, self.oscillator) if part]
+        #: The stop mark's attribute. It is read before every burst, and slow to look up.
         self._mark: Any = None
         self._lock = contextlib.ExitStack()
         #: Whether this radio may have set the board to wait for a trigger.
@@ -43,7 +45,7 @@ class HardwareRadio:
     def open(self) -> RadioInfo:
         # The base station's lock keeps other commands off a shared radio.
         side = "" if self._station.owns_transmitter else " (its receiver)"
-        self._lock.enter_context(exclusive(self._uris[0] + side))
+        self._lock.enter_context(exclusive(self.transceiver.uri + side))
         self._triggered = not self._frame.free
         try:
             # Opening a transceiver can start tones, so mute the oscillator and the array first.
@@ -52,7 +54,7 @@ class HardwareRadio:
             if self.array:
                 with self._using(self.array.uri):
                     self.array.open(self._frame, self._timeout_s)
-            with self._using(self._uris[0]):
+            with self._using(self.transceiver.uri):
                 info = self.transceiver.open(self._frame, self._timeout_s)
         except BaseException:
             with contextlib.suppress(RadioError):
@@ -72,7 +74,7 @@ class HardwareRadio:
     def transmit(self, samples: IQ, gain_db: float) -> None:
         if self.oscillator:
             self.oscillator.run()
-        with self._using(self._uris[0]):
+        with self._using(self.transceiver.uri):
             buffers.transmit(self.transceiver, samples, gain_db)
         if self.array:
             with self._using(self.array.uri):
@@ -81,36 +83,31 @@ class HardwareRadio:
     def capture(self, count: int, gain_db: float) -> IQ:
         if self.oscillator:
             self.oscillator.run()
-        with self._using(self._uris[0]):
+        with self._using(self.transceiver.uri):
             return buffers.capture(self.transceiver, count, gain_db)
 
     def test_dma(self) -> DmaVerdict:
         test = self_test.transmit_dma if self._station.transmits else self_test.receive_dma
         self.mute()
         try:
-            with self._using(self._uris[0]):
+            with self._using(self.transceiver.uri):
                 return test(self.transceiver)
         finally:
             self.mute()
 
     def stop_mark(self) -> str:
-        with self._using(self._uris[0]):
+        with self._using(self.transceiver.uri):
             self._mark = self._mark or self.transceiver.stop_mark(self.transceiver.sdr.ctx)
             return str(self._mark.value)
 
     def mute(self) -> None:
         failed = False
-        for part in (self.transceiver, self.array) if self.array else (self.transceiver,):
+        for part in self._parts:
             try:
-                with translated(part.uri, self._station.kit):
+                with translated(self.transceiver.uri, self._station.kit):
                     part.mute()
             except HilError:
                 failed = True
-        try:
-            if self.oscillator:
-                self.oscillator.mute()
-        except HilError:
-            failed = True
         if failed:  # The old connection may be what broke.
             try:
                 silence(self._station, keep_trigger=True)
@@ -120,11 +117,8 @@ class HardwareRadio:
 
     def close(self) -> None:
         self._mark = None
-        self.transceiver.close()
-        if self.array:
-            self.array.close()
-        if self.oscillator:
-            self.oscillator.close()
+        for part in self._parts:
+            part.close()
         if self._triggered and not (self._retrying and self.transceiver.TRIGGER.RUNS_THROUGH_RETRY):
             leave_free_running(self.transceiver)
         self._triggered = False

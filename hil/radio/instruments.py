@@ -34,6 +34,7 @@ class Rack:
                 if instrument := getattr(config, name):
                     link = Scpi(name, instrument, instrument.commands, _library(config))
                     self._links[name] = stack.enter_context(contextlib.closing(link))
+                    link.open()
             self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:

@@ -147,14 +147,15 @@ def write_all(writes: Iterable[Write]) -> None:
         raise failures[0]
 
 
-def gpio(context: Any, label: str) -> Any:
-    """The `raw` attribute of a Phaser's or a Pluto's GPIO line, on this context.
+def set_gpio(context: Any, label: str, level: int) -> None:
+    """Set a GPIO line of a Phaser or a Pluto, on this context.
 
     pyadi-iio keeps its GPIO properties on the class, so they write to the last Phaser opened.
     """
     for line in device(context, "one-bit-adc-dac").channels:
         if "label" in line.attrs and line.attrs["label"].value.upper() == label:
-            return line.attrs["raw"]
+            line.attrs["raw"].value = str(level)
+            return
     raise Lacking(f"the GPIO line {label!r}")
 
 

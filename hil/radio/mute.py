@@ -45,27 +45,21 @@ def silence(station: Station, keep_trigger: bool = False, stop: bool = False) ->
         elif array := array_driver(station, uri):
             parts[uri].append(array.mute_writes)
 
-    def attempt(uri: str) -> str:
-        try:
-            with libiio.translated(uri, station.kit):
-                context = libiio.connect(uri)
-                libiio.write_all(write for part in parts[uri] for write in part(context))
-        except HilError as error:
-            return str(error)
+    def mute_board(uri: str) -> None:
+        with libiio.translated(uri, station.kit):
+            context = libiio.connect(uri)
+            libiio.write_all(write for part in parts[uri] for write in part(context))
         if transceiver and transceiver.uri == uri and not keep_trigger:
             leave_free_running(transceiver, context)
-        return ""
-
-    def oscillator() -> str:
-        try:
-            switch_off(station)
-        except HilError as error:
-            return str(error)
-        return ""
 
     with ThreadPoolExecutor(3) as pool:
-        switching = pool.submit(oscillator)
-        failures += filter(None, [*pool.map(attempt, parts), switching.result()])
+        oscillator = pool.submit(switch_off, station)
+        boards = [pool.submit(mute_board, uri) for uri in parts]
+    for attempt in (*boards, oscillator):
+        try:
+            attempt.result()
+        except HilError as error:
+            failures.append(str(error))
     if failures:
         raise RadioError(" Also, ".join(failures))
 

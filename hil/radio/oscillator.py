@@ -1,5 +1,6 @@
 """The oscillator of a node's converter: a SCPI signal generator, or an ADF4371."""
 
+import contextlib
 import errno
 import time
 from typing import Any
@@ -88,25 +89,17 @@ class Oscillator:
 
 
 class ScpiGenerator(Oscillator):
-    _link: Scpi | None = None
-
     def __init__(self, station: Station, hertz: float, config: Generator) -> None:
         super().__init__(station, hertz, f"signal generator at {config.resource}")
         self._config, self._commands = config, config.commands
+        table = f"{station.role}.converter.generator"
+        self._scpi = Scpi("signal_generator", config, config.commands, "@py", table)
 
     def connect(self) -> None:
-        table = f"{self.station.role}.converter.generator"
-        self._link = Scpi("signal_generator", self._config, self._commands, "@py", table)
+        self._scpi.open()
 
     def close(self) -> None:
-        if self._link:
-            self._link.close()
-
-    @property
-    def _scpi(self) -> Scpi:
-        if self._link is None:
-            raise HilError(f"the {self.title} is not connected.")
-        return self._link
+        self._scpi.close()
 
     def _tune(self) -> None:
         self._scpi.tell(self._commands.prepare)
@@ -193,8 +186,6 @@ def oscillator_of(station: Station) -> Oscillator | None:
 def switch_off(station: Station) -> None:
     """Over a new connection."""
     if oscillator := oscillator_of(station):
-        try:
+        with contextlib.closing(oscillator):
             oscillator.connect()
             oscillator.mute()
-        finally:
-            oscillator.close()

@@ -22,7 +22,7 @@ class Phaser(Adar1000Array):
 
     def mute_writes(self, context: Any) -> Iterator[libiio.Write]:
         if self.station.owns_transmitter:  # This line takes the oscillator off the transmit path.
-            yield lambda: setattr(libiio.gpio(context, "VCTRL_2"), "value", "0")
+            yield lambda: libiio.set_gpio(context, "VCTRL_2", 0)
         yield from super().mute_writes(context)
 
     def required_devices(self) -> list[str]:
@@ -32,15 +32,15 @@ class Phaser(Adar1000Array):
         it, phaser = self.station, self.construct("CN0566")
         libiio.load("adi").adf4159.__init__(phaser, self.uri)
         for line, level in _LINES.items():
-            libiio.gpio(self.context, line).value = str(level)
+            libiio.set_gpio(self.context, line, level)
         phaser.lo = carrier_hz + it.lo_hz
         phaser.ramp_mode = "disabled"
         phaser.enable = 0  # It is the chip's power-down. Written last, it loads every register.
         if it.transmits:
-            libiio.gpio(self.context, "TX_SW").value = "0" if it.node.tx_port == 2 else "1"
+            libiio.set_gpio(self.context, "TX_SW", 0 if it.node.tx_port == 2 else 1)
         else:
             phaser.configure("rx")
         return phaser
 
     def switch_on(self) -> None:
-        libiio.gpio(self.context, "VCTRL_2").value = "1"
+        libiio.set_gpio(self.context, "VCTRL_2", 1)

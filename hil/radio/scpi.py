@@ -26,15 +26,20 @@ class Scpi:
     def __init__(
         self, name: str, config: Instrument, commands: Commands, library: str, table: str = ""
     ) -> None:
-        """`table` names its table in a bench file, if that is not under [instruments]."""
+        """Not connected yet. `table` is its bench table, if that is not under [instruments]."""
         self._table = table or f"instruments.{name}"
-        self.name, self._config, self._commands, self._library = name, config, commands, library
+        self._title = f"{name.replace('_', ' ')} at {config.resource}"
+        self._config, self._commands, self._library = config, commands, library
         self._resource: Any = None
         #: How long the next answer may take, if a slow command precedes it.
         self._busy_s = 0.0
+        self.identity = config.resource
+
+    def open(self) -> None:
         # Opening a closed port succeeds, so only an answer shows that something is there.
-        self.identity = self._identify() if commands.identify else config.resource
-        self.tell(commands.clear)
+        if self._commands.identify:
+            self.identity = self._identify()
+        self.tell(self._commands.clear)
 
     def tell(self, command: str, value: float = 0.0, busy_s: float = 0.0) -> None:
         """Send a command that has no answer and may take `busy_s`, and check the error queue."""
@@ -62,10 +67,6 @@ class Scpi:
         if resource is not None:
             with contextlib.suppress(Exception):
                 resource.close()
-
-    @property
-    def _title(self) -> str:
-        return f"{self.name.replace('_', ' ')} at {self._config.resource}"
 
     def _identify(self) -> str:
         question = self._commands.identify

@@ -157,7 +157,8 @@ class TransceiverDriver:
             self.silence(context)  # A chip that is powered up again may send tones.
         self.sdr = getattr(libiio.load("adi"), model.pyadi_class)(self.uri)
         self.tune()
-        self._bypass_fpga_filter()
+        core = self.sdr._txdac if it.transmits else self.sdr._rxadc
+        _bypass_fpga_filter(core)
         self.sdr.ctx.set_timeout(int(timeout_s * 1000))
         if frame.free:
             self.TRIGGER.release(self.sdr.ctx, it)
@@ -166,14 +167,14 @@ class TransceiverDriver:
             self.trigger.prepare()
         # The set never changes: pyadi-iio 0.0.21 cannot disable a transmit channel again.
         channels = list(range(max(it.channels) + 1))
-        self.alignment = self._dma_alignment(len(channels))
+        self.alignment = _dma_alignment(core, len(channels))
         if it.transmits:
             self.set("tx_enabled_channels", channels)
             self.set("tx_cyclic_buffer", True)
         else:
             self.power_up()
             self.set("rx_enabled_channels", channels)
-            self.sdr._rxadc.set_kernel_buffers_count(1)
+            core.set_kernel_buffers_count(1)
             self.hold_rx_gain(channels)
         return RadioInfo(
             kit=it.kit,
@@ -236,21 +237,6 @@ class TransceiverDriver:
             self.sdr.rx_destroy_buffer()
             self.sdr = self.trigger = None
 
-    def _bypass_fpga_filter(self) -> None:
-        """Some images, such as the Pluto's, can resample by 8. They offer the full rate first."""
-        core = self.sdr._txdac if self.station.transmits else self.sdr._rxadc
-        first = next(channel.attrs for channel in core.channels if channel.scan_element)
-        if offered := first.get("sampling_frequency_available"):
-            full_rate = offered.value.split()[0]
-            known_state.ensure(first["sampling_frequency"], full_rate, f"the rate of {core.name}")
-
-    def _dma_alignment(self, channels: int) -> int:
-        """The kernel silently rounds a buffer down to whole words of the DMA."""
-        core = self.sdr._txdac if self.station.transmits else self.sdr._rxadc
-        reported = core.buffer_attrs.get("length_align_bytes")
-        word = int(reported.value) if reported else _WIDEST_WORD_BYTES
-        return word // math.gcd(word, 4 * channels)
-
     def _check_channels(self, context: Any) -> None:
         model = self.station.transceiver
         adc = context.find_device(model.adc)
@@ -289,3 +275,18 @@ class TransceiverDriver:
 
     def _stamp_tone(self, key: str) -> Any:
         return libiio.attribute(self.sdr.ctx, self.station.transceiver.dacs[0], key, "altvoltage1")
+
+
+def _bypass_fpga_filter(core: Any) -> None:
+    """Some images, such as the Pluto's, can resample by 8. They offer the full rate first."""
+    first = next(channel.attrs for channel in core.channels if channel.scan_element)
+    if offered := first.get("sampling_frequency_available"):
+        full_rate = offered.value.split()[0]
+        known_state.ensure(first["sampling_frequency"], full_rate, f"the rate of {core.name}")
+
+
+def _dma_alignment(core: Any, channels: int) -> int:
+    """The kernel silently rounds a buffer down to whole words of the DMA."""
+    reported = core.buffer_attrs.get("length_align_bytes")
+    word = int(reported.value) if reported else _WIDEST_WORD_BYTES
+    return word // math.gcd(word, 4 * channels)

@@ -135,7 +135,7 @@ def _boot_levels(engine: tdd.Engine) -> tuple[int, ...]:
 def _gate_trigger_pin(context: Any, is_open: bool) -> None:
     """A Pluto ANDs its trigger pin with this line. Other boards have no such gate."""
     with contextlib.suppress(libiio.Lacking):
-        libiio.gpio(context, "PHASER_ENABLE").value = str(int(is_open))
+        libiio.set_gpio(context, "PHASER_ENABLE", int(is_open))
 
 
 def _has_sync_input(context: Any, core: str) -> bool:
