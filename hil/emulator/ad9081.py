@@ -85,10 +85,9 @@ class EmulatedAd9081(EmulatedTransceiver):
         every = range(self.model.channels)
         return any(self._port(each, False)["test_mode"].value != "off" for each in every)
 
-    def powered(self, channel: int) -> bool:
-        return self._port(channel, True)["en"].value == "1"
-
-    def listens(self, channel: int) -> bool:
+    def powered(self, channel: int, output: bool = True) -> bool:
+        if output:
+            return self._port(channel, True)["en"].value == "1"
         return not self._starting and (not self.tdd or self.tdd.enables_adc())
 
     def gain_db(self, channel: int, output: bool) -> float:

@@ -106,7 +106,7 @@ class EmulatedAd936x(EmulatedTransceiver):
     def _take_trigger(self, device: Device) -> bool:
         return bool(self.tdd and self.tdd.on_trigger(device.name != self.model.adc))
 
-    def _has_power(self, channel: int, output: bool) -> bool:
+    def powered(self, channel: int, output: bool = True) -> bool:
         chip = self._chips[channel // 2]
         oscillator = chip.device.channel(f"altvoltage{output:d}", True)
         awake = chip.mode in ("fdd", "tx" if output else "rx")

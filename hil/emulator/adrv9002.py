@@ -49,9 +49,11 @@ class EmulatedAdrv9002(EmulatedTransceiver):
                 phy.channels.append(port)
                 self.states.append(ChannelState(port, self._lo(index, output)))
                 phy.debug |= self._test_modes(f"{'tx' if output else 'rx'}{index}")
-            phy.debug[f"rx{index}_near_end_loopback"] = unreadable(Attribute(choices=("0", "1")))
-            looping = unreadable(Attribute(choices=("0", "1")))
-            phy.debug[f"tx{index}_ssi_test_mode_loopback_en"] = looping
+            for loopback in (
+                f"rx{index}_near_end_loopback",
+                f"tx{index}_ssi_test_mode_loopback_en",
+            ):
+                phy.debug[loopback] = unreadable(Attribute(choices=("0", "1")))
         cores = synchronised_cores(model, 8, self.image.sync_input, corrected=False)
         return [phy, *cores, older_engine()]
 
@@ -65,7 +67,7 @@ class EmulatedAdrv9002(EmulatedTransceiver):
     def loops_back(self, channel: int) -> bool:
         return bool(self._chip.debug[f"tx{channel}_ssi_test_mode_loopback_en"].number)
 
-    def _has_power(self, channel: int, output: bool) -> bool:
+    def powered(self, channel: int, output: bool = True) -> bool:
         port = self._port(channel, output)
         return port["en"].value == "1" and port["ensm_mode"].value == "rf_enabled"
 

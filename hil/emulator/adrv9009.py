@@ -28,7 +28,7 @@ class EmulatedAdrv9009(EmulatedTransceiver):
     def loops_back(self, channel: int) -> bool:
         return bool(self._phy(channel).debug["bist_framer_a_loopback"].number)
 
-    def _has_power(self, channel: int, output: bool) -> bool:
+    def powered(self, channel: int, output: bool = True) -> bool:
         on = self._phy(channel)["ensm_mode"].value == "radio_on"
         return on and self._port(channel, output)["powerdown"].value == "0"
 
@@ -43,31 +43,24 @@ class EmulatedAdrv9009(EmulatedTransceiver):
         for index in range(2):
             gain = chosen("gain_control_mode", "slow_attack", "manual slow_attack")
             gain["hardwaregain"] = Attribute("30", model.rx_gain_db)
-            receiving = receive_gain(gain, "manual") | spoiling(
-                "rx",
-                flags("bb_dc_offset_tracking_en quadrature_tracking_en", 1)
-                | flags("gain_control_pin_mode_en hd2_tracking_en"),
-            )
-            sending = {"hardwaregain": Attribute("-10", model.tx_gain_db, unit=" dB")} | spoiling(
-                "tx",
-                flags("quadrature_tracking_en", 1)
-                | flags("atten_control_pin_mode_en lo_leakage_tracking_en"),
-            )
+            receiving = flags("bb_dc_offset_tracking_en quadrature_tracking_en", 1)
+            receiving |= flags("gain_control_pin_mode_en hd2_tracking_en")
+            receiving = receive_gain(gain, "manual") | spoiling("rx", receiving)
+            attenuation = {"hardwaregain": Attribute("-10", model.tx_gain_db, unit=" dB")}
+            sending = flags("quadrature_tracking_en", 1)
+            sending |= flags("atten_control_pin_mode_en lo_leakage_tracking_en")
+            sending = attenuation | spoiling("tx", sending)
             for output, own in ((False, receiving), (True, sending)):
-                common = {"sampling_frequency": fixed(round(self.frame.sample_rate))}
-                channels.append(
-                    IioChannel(f"voltage{index}", output, own | common | flags("powerdown"))
-                )
+                own["sampling_frequency"] = fixed(round(self.frame.sample_rate))
+                channels.append(IioChannel(f"voltage{index}", output, own | flags("powerdown")))
             # An observation receiver takes the converters of the receiver.
-            channels.append(
-                IioChannel(f"voltage{index + 2}", False, spoiling("rx", flags("powerdown", 1)))
-            )
+            observation = spoiling("rx", flags("powerdown", 1))
+            channels.append(IioChannel(f"voltage{index + 2}", False, observation))
         attributes = chosen("ensm_mode", "radio_on", "radio_on radio_off")
+        attributes |= spoiling("rx tx", flags("radio_pinctrl_en"))
         debug = {
             "bist_tone": command(3, "1 1000 1000"),
             "bist_framer_a_prbs": command(1, "3", "8"),
             "bist_framer_a_loopback": command(1, "1"),
         }
-        return Device(
-            name, channels, attributes | spoiling("rx tx", flags("radio_pinctrl_en")), debug
-        )
+        return Device(name, channels, attributes, debug)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import random
 import threading
 from collections.abc import Mapping
 from functools import partial
@@ -22,7 +23,6 @@ from hil.emulator.instruments import EmulatedInstruments
 from hil.emulator.kit import EmulatedKit
 from hil.emulator.oscillator import EmulatedAdf4371, EmulatedGenerator
 from hil.emulator.scpi import ScpiInstrument
-from hil.emulator.scramble import scramble
 from hil.emulator.server import HOST, Server
 from hil.emulator.transceiver import Snapshot
 from hil.errors import InputError
@@ -62,15 +62,16 @@ class Emulator:
         #: Replaced for each run.
         self.air = air or Air(setup)
         self.lock = threading.RLock()
-        roles = [role for role in ROLES if not setup.station(role).transceiver.ideal]
+        self.kits: dict[Role, EmulatedKit] = {}
         fitted = fitted or {}
         ue = EmulatedKit(setup, "ue", fitted.get("ue"), can_trigger, design)
-        self.kits: dict[Role, EmulatedKit] = {
-            role: EmulatedKit(
-                setup, role, fitted.get(role), can_trigger, design, ue if shared else None
-            )
-            for role, shared in ((r, r == "bs" and bench.bs.shares_ue) for r in roles[:-1])
-        }
+        for role in ROLES:
+            it = setup.station(role)
+            if it.transmits and not it.transceiver.ideal:
+                on = ue if it.shared else None
+                self.kits[role] = EmulatedKit(
+                    setup, role, fitted.get(role), can_trigger, design, on
+                )
         self.kits["ue"] = ue
         if design and all(kit.design != design for kit in self.kits.values()):
             raise InputError(
@@ -80,28 +81,26 @@ class Emulator:
         for engine in self._engines:
             engine.state.before_read = self._pulse_when_all_wait
         self.instruments = EmulatedInstruments(self.radiated_mw, self._senders, lambda: self.air)
-        #: By role, and by instrument.
+        commands = self.instruments.commands()
+        for role, kit in self.kits.items():
+            if isinstance(kit.oscillator, EmulatedGenerator):
+                commands[f"{role}.converter.generator"] = kit.oscillator.commands()
+        #: By the instrument's name, or the generator's bench key.
+        self.scpi = {
+            key: ScpiInstrument(key.rpartition(".")[2], handlers, self.lock)
+            for key, handlers in commands.items()
+        }
+        #: By role, and by the keys of `scpi`.
         self.faults: dict[str, Faults] = {
             role: kit.transceiver.faults for role, kit in self.kits.items()
         }
-        self.faults |= {name: Faults() for name in INSTRUMENTS}
+        self.faults |= {key: instrument.faults for key, instrument in self.scpi.items()}
         #: By the bench key that holds the address, such as "bs.array_uri".
         self.boards = self._boards(bench)
-        talkers = {key: board.converse for key, board in self.boards.items()}
-        self.scpi: dict[str, ScpiInstrument] = {}
-        for name, commands in self.instruments.commands().items():
-            self.scpi[name] = ScpiInstrument(name, commands, self.faults[name], self.lock)
-            talkers[name] = self.scpi[name].converse
-        for role, kit in self.kits.items():
-            if isinstance(kit.oscillator, EmulatedGenerator):
-                key, commands = f"{role}.converter.generator", kit.oscillator.commands()
-                self.faults[key] = Faults()
-                self.scpi[key] = ScpiInstrument("generator", commands, self.faults[key], self.lock)
-                talkers[key] = self.scpi[key].converse
         self.servers: dict[str, Server] = {}
         with contextlib.ExitStack() as stack:
-            for index, (key, converse) in enumerate(talkers.items()):
-                self.servers[key] = Server(converse, first_port and first_port + index)
+            for index, (key, served) in enumerate((self.boards | self.scpi).items()):
+                self.servers[key] = Server(served.converse, first_port and first_port + index)
                 stack.callback(self.servers[key].close)
             self._stack = stack.pop_all()
 
@@ -113,10 +112,11 @@ class Emulator:
 
     def addresses(self) -> dict[str, str]:
         """The libiio address of each board, and the VISA resource of each instrument."""
-        forms = dict.fromkeys(self.boards, "ip:{}:{}") | dict.fromkeys(
-            self.scpi, "TCPIP0::{}::{}::SOCKET"
-        )
-        return {key: form.format(HOST, self.servers[key].port) for key, form in forms.items()}
+        boards = {key: f"ip:{HOST}:{self.servers[key].port}" for key in self.boards}
+        instruments = {
+            key: f"TCPIP0::{HOST}::{self.servers[key].port}::SOCKET" for key in self.scpi
+        }
+        return boards | instruments
 
     def wire(self, bench: Bench, instruments: bool = False) -> Bench:
         """`bench` with this emulator's addresses, and the safety keys that hardware requires.
@@ -160,9 +160,17 @@ class Emulator:
             return radiated
 
     def scramble(self, seed: int) -> None:
-        """Leave every board as some other program might have."""
+        """Leave every board as some other program might have: random writes, in a random order.
+
+        Each attribute is written about once, so some keep their value and some change twice.
+        """
+        draws = random.Random(seed)
+        devices = [device for board in self.boards.values() for device in board.devices]
+        writable = list({it: None for device in devices for _, it in device.walk() if it.writable})
         with self.lock:
-            scramble((it for board in self.boards.values() for it in board.devices), seed)
+            for attribute in draws.choices(writable, k=len(writable)):
+                with contextlib.suppress(OSError):
+                    attribute.write(attribute.random_value(draws))
 
     def pulse(self) -> None:
         """Send one edge down the trigger cable, to every TDD engine."""
@@ -212,28 +220,22 @@ class Emulator:
                 "hw_serial": serial(kit.station, bench.board_seed),
                 "fw_version": kit.transceiver.image.firmware,
             }
-            radio, faults = kit.transceiver, self.faults[role]
-            devices = list(radio.devices)
-            boards[f"{role}.uri"] = Board(
+            radio, devices = kit.transceiver, list(kit.transceiver.devices)
+            board = partial(Board, identity=identity, lock=self.lock, faults=radio.faults)
+            boards[f"{role}.uri"] = board(
                 devices,
-                identity,
-                self.lock,
-                faults,
-                radio,
-                partial(self._listen, role),
-                self._pulse_when_all_wait,
+                transceiver=radio,
+                listen=partial(self._listen, role),
+                before_buffer=self._pulse_when_all_wait,
             )
             if isinstance(kit.oscillator, EmulatedAdf4371):
                 synthesiser = kit.station.converter and kit.station.converter.adf4371
                 if synthesiser and synthesiser.uri:
-                    own = Board([kit.oscillator.device], identity, self.lock, faults)
-                    boards[f"{role}.converter.adf4371.uri"] = own
+                    boards[f"{role}.converter.adf4371.uri"] = board([kit.oscillator.device])
                 else:
                     devices.append(kit.oscillator.device)
             if kit.frontend and kit.station.traits.host_board:
                 devices += kit.frontend.devices
             elif kit.frontend:
-                boards[f"{role}.array_uri"] = Board(
-                    kit.frontend.devices, identity, self.lock, faults
-                )
+                boards[f"{role}.array_uri"] = board(kit.frontend.devices)
         return boards

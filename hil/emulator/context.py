@@ -2,6 +2,7 @@
 
 import errno
 import math
+import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -83,6 +84,11 @@ class Attribute:
         self.value = text
         if self.after_write:
             self.after_write()
+
+    def random_value(self, draws: random.Random) -> str:
+        if self.limits:
+            return str(draws.randint(*map(int, self.limits)))
+        return draws.choice(self.examples or self.choices or (self.value,))
 
 
 Attributes = dict[str, Attribute]

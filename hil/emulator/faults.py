@@ -1,4 +1,4 @@
-"""Faults that can be injected into an emulated radio or instrument."""
+"""Faults of an emulated radio or instrument. docs/reference/emulator.md describes each."""
 
 import threading
 from collections import Counter
@@ -6,25 +6,14 @@ from collections import Counter
 from hil.config.text import suggest
 from hil.errors import InputError
 
-FAULTS = {
-    "timeout": "a buffer transfer fails with ETIMEDOUT",
-    "silence": "a buffer transfer, or an instrument query, is never answered",
-    "busy": "opening a buffer fails with EBUSY",
-    "short_read": "a capture ends early",
-    "dropped_link": "the connection closes in the middle of a transfer",
-    "stale": "a capture is of the slot before",
-    "repeated": "a capture repeats the previous one, sample for sample",
-    "dead_rx_dma": "every capture times out",
-    "dead_tx_dma": "a transmit buffer is accepted, and never played",
-    "no_antenna": "nothing passes between the radio and the air",
-    "late": "an instrument answers a query after its timeout",
-    "no_value": "an instrument reads 9.91e37",
-    "error": "an instrument queues an error",
-}
-INSTRUMENT_FAULTS = {"silence", "dropped_link", "late", "no_value", "error"}
 #: These have no count: they stay until the emulator ends.
-LASTING_FAULTS = {"dead_rx_dma", "dead_tx_dma", "no_antenna"}
-RADIO_FAULTS = FAULTS.keys() - {"late", "no_value", "error"}
+LASTING_FAULTS = ("dead_rx_dma", "dead_tx_dma", "no_antenna")
+RADIO_FAULTS = (
+    *("timeout", "silence", "busy", "short_read", "dropped_link", "stale", "repeated"),
+    *LASTING_FAULTS,
+)
+INSTRUMENT_FAULTS = ("silence", "dropped_link", "late", "no_value", "error")
+FAULTS = tuple(dict.fromkeys(RADIO_FAULTS + INSTRUMENT_FAULTS))
 
 
 class Faults:

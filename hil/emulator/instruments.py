@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from hil.config.roles import Role
-from hil.emulator.scpi import NO_VALUE, Handler
+from hil.emulator.scpi import NO_VALUE, Handler, number
 from hil.phy import exact
 from hil.phy.arrays import Geometry
 from hil.phy.draws import Draws
@@ -40,22 +41,19 @@ class EmulatedInstruments:
         self._marker = (NO_VALUE, NO_VALUE)
 
     def commands(self) -> dict[str, dict[str, Handler]]:
-        def accept(_: str) -> None:
-            pass
-
         return {
             "power_sensor": {
-                "SENS:FREQ": self._setter("frequency"),
-                "UNIT:POW": accept,
-                "INIT:CONT": accept,
+                "SENS:FREQ": partial(self._set_hertz, "frequency"),
+                "UNIT:POW": lambda _: None,
+                "INIT:CONT": lambda _: None,
                 "CAL:ZERO:AUTO": self._zero,
                 "READ?": self._read_sensor,
                 "FETC?": self._read_sensor,
             },
             "spectrum_analyser": {
-                "FREQ:CENT": self._setter("centre"),
-                "FREQ:SPAN": self._setter("span"),
-                "INIT:CONT": accept,
+                "FREQ:CENT": partial(self._set_hertz, "centre"),
+                "FREQ:SPAN": partial(self._set_hertz, "span"),
+                "INIT:CONT": lambda _: None,
                 "INIT:IMM": self._sweep,
                 "CALC:MARK1:MAX": self._mark,
                 "CALC:MARK1:X?": lambda _: self._marker[0],
@@ -64,13 +62,8 @@ class EmulatedInstruments:
             "attenuator": {"SETATT": self._attenuate, "ATT?": lambda _: f"{self.attenuation_db}"},
         }
 
-    def _setter(self, name: str) -> Handler:
-        def set_hertz(text: str) -> None:
-            if not 1 <= float(text) <= 26.5e9:
-                raise ValueError(text)
-            self._settings[name] = float(text)
-
-        return set_hertz
+    def _set_hertz(self, name: str, text: str) -> None:
+        self._settings[name] = number(text, 1, 26.5e9)
 
     def _sensed_mw(self) -> float:
         sensor = self._air().bench.instruments.power_sensor

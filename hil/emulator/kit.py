@@ -91,9 +91,8 @@ class EmulatedKit:
 
     def hearing(self, armed: bool) -> tuple[Port, bool]:
         """Its receive settings, and whether the bench's band gets through them."""
-        through = self._reaches_the_air(False)
-        through = through and all(map(self.transceiver.listens, self.station.channels))
-        return self._port(False, armed, None), through
+        powered = all(self.transceiver.powered(each, False) for each in self.station.channels)
+        return self._port(False, armed, None), powered and self._reaches_the_air(False)
 
     def radiated_mw(self) -> float:
         """All that leaves it, at any frequency: buffers, DDS tones and carrier leakage."""
@@ -105,9 +104,8 @@ class EmulatedKit:
             paths = self.frontend.transmit_shares(len(paths))
             paths = paths * float(self.frontend.passes(transmit=True))
         if it.transmits and max(it.channels) < len(paths):
-            paths[list(it.channels)] *= exact.power(self._elements.transfer(self._codes())).sum(
-                axis=1
-            )
+            array_gain = exact.power(self._elements.transfer(self._codes())).sum(axis=1)
+            paths[list(it.channels)] *= array_gain
         total = paths.sum() * 10 ** (CONVERTER_LEAKAGE_DBM / 10) if it.converter else 0.0
         for channel in filter(radio.powered, range(len(paths))):
             level = exact.power(exact.as_complex(radio.dac(channel))).mean() / DAC_FULL_SCALE**2

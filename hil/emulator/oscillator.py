@@ -4,7 +4,7 @@ import errno
 from functools import partial
 
 from hil.emulator.context import Attribute, Device, IioChannel, flags, refuse
-from hil.emulator.scpi import Handler
+from hil.emulator.scpi import Handler, number
 
 #: After a retune, this many readings find the loop unlocked.
 _SETTLING_READS = 2
@@ -46,11 +46,6 @@ class EmulatedGenerator(EmulatedOscillator):
         return self.power_dbm > -100 and super().drives(hertz)
 
     def commands(self) -> dict[str, Handler]:
-        def number(text: str, low: float, high: float) -> float:
-            if not low <= float(text) <= high:
-                raise ValueError(text)
-            return float(text)
-
         return {
             "FREQ": lambda text: self._retune(number(text, 250e3, 20e9)),
             "FREQ?": lambda _: f"{self.hertz:+.13E}",

@@ -35,8 +35,25 @@ class EmulatedPhaser(EmulatedFrontend):
 
     def __init__(self, station: Station, model: Frontend, radio: EmulatedTransceiver) -> None:
         super().__init__(station, model, radio)
-        self._lines, self._synthesiser, monitor = _devices()
-        self.devices += [self._lines, self._synthesiser, monitor]
+        self._lines = gpio_lines(_GPIO_OUTPUTS)
+        for line in self._lines.channels:
+            line["raw"].value = str(int(line["label"].value.startswith("VCTRL")))
+        muxout = IioChannel("voltage0", False, {"label": fixed("MUXOUT"), "raw": fixed(1)})
+        self._lines.channels.append(muxout)
+        tuning = {
+            "frequency": Attribute("3000000000", (0.5e9, 13e9)),
+            **numbers("frequency_deviation_range frequency_deviation_step", 2**32),
+            **numbers("frequency_deviation_time", 2**32),
+            **flags("powerdown"),
+            **chosen("ramp_mode", "disabled", _RAMPS),
+        }
+        self._pll = IioChannel("altvoltage0", True, tuning)
+        debug = {f"adi,{name}": Attribute() for name in _PLL_DEBUG.split()}
+        synthesiser = Device("adf4159", [self._pll], debug=debug)
+        monitor = [IioChannel("temp0", False, {"mean_raw": fixed(140), "scale": fixed(250)})]
+        supply = {"raw": fixed(2048), "scale": fixed(0.61)}
+        monitor += [IioChannel(f"voltage{index}", False, supply) for index in range(8)]
+        self.devices += [self._lines, synthesiser, Device("ad7291", monitor)]
 
     def passes(self, transmit: bool) -> bool:
         return self._gpio("VCTRL_2") if transmit else super().passes(transmit)
@@ -46,35 +63,10 @@ class EmulatedPhaser(EmulatedFrontend):
         return not toggles and self._gpio("TX_SW") == (port != 2)
 
     def carrier_hz(self, lo_hz: float, intended_hz: float) -> float:
-        pll = self._synthesiser.channels[0]
-        running = pll["powerdown"].value == "0" and self._gpio("VCTRL_1")
-        vco_hz = 4 * pll["frequency"].number
-        steady = pll["ramp_mode"].value == "disabled" and _VCO_HZ[0] <= vco_hz <= _VCO_HZ[1]
+        running = self._pll["powerdown"].value == "0" and self._gpio("VCTRL_1")
+        vco_hz = 4 * self._pll["frequency"].number
+        steady = self._pll["ramp_mode"].value == "disabled" and _VCO_HZ[0] <= vco_hz <= _VCO_HZ[1]
         return vco_hz - lo_hz if running and steady else math.nan
 
     def _gpio(self, label: str) -> bool:
         return self._lines.channels[_GPIO_OUTPUTS.split().index(label)]["raw"].value == "1"
-
-
-def _devices() -> list[Device]:
-    gpio = gpio_lines(_GPIO_OUTPUTS)
-    lines = gpio.channels
-    for line in lines:
-        line["raw"].value = str(int(line["label"].value.startswith("VCTRL")))
-    lines.append(IioChannel("voltage0", False, {"label": fixed("MUXOUT"), "raw": fixed(1)}))
-    synthesiser = {
-        "frequency": Attribute("3000000000", (0.5e9, 13e9)),
-        **numbers("frequency_deviation_range frequency_deviation_step", 2**32),
-        **numbers("frequency_deviation_time", 2**32),
-        **flags("powerdown"),
-        **chosen("ramp_mode", "disabled", _RAMPS),
-    }
-    monitor = [IioChannel("temp0", False, {"mean_raw": fixed(140), "scale": fixed(250)})]
-    supply = {"raw": fixed(2048), "scale": fixed(0.61)}
-    monitor += [IioChannel(f"voltage{index}", False, supply) for index in range(8)]
-    debug = {f"adi,{name}": Attribute() for name in _PLL_DEBUG.split()}
-    return [
-        gpio,
-        Device("adf4159", [IioChannel("altvoltage0", True, synthesiser)], debug=debug),
-        Device("ad7291", monitor),
-    ]

@@ -16,11 +16,16 @@ NO_VALUE = "9.91E37"
 _MAX_LINE = 1024
 
 
+def number(text: str, low: float, high: float) -> float:
+    """A command's argument, which must be in this range."""
+    if not low <= float(text) <= high:
+        raise ValueError(text)
+    return float(text)
+
+
 class ScpiInstrument:
-    def __init__(
-        self, name: str, commands: Mapping[str, Handler], faults: Faults, lock: threading.RLock
-    ) -> None:
-        self._faults, self._lock = faults, lock
+    def __init__(self, name: str, commands: Mapping[str, Handler], lock: threading.RLock) -> None:
+        self.faults, self._lock = Faults(), lock
         # Mini-Circuits' attenuators speak telnet. The others are raw sockets.
         telnet = name == "attenuator"
         #: Sent unasked to each new connection.
@@ -55,22 +60,21 @@ class ScpiInstrument:
                 # A late answer arrives once the client has given up and asked something else.
                 peer.sendall(held_back)
                 held_back = b""
-                header, *rest = re.split(
-                    r"[ =]", line.decode("ascii", "replace").strip(), maxsplit=1
-                )
+                text = line.decode("ascii", "replace").strip()
+                header, *rest = re.split(r"[ =]", text, maxsplit=1)
                 header = header.upper().lstrip(":")
                 answer = self._perform(header, "".join(rest))
                 if answer is None:
                     continue
                 if header in self._measurements:
-                    if self._faults.strikes("dropped_link"):
+                    if self.faults.strikes("dropped_link"):
                         return
-                    if self._faults.strikes("silence"):
+                    if self.faults.strikes("silence"):
                         continue
-                    if self._faults.strikes("error"):
+                    if self.faults.strikes("error"):
                         self._errors.append('-230,"Data corrupt or stale"')
-                    answer = NO_VALUE if self._faults.strikes("no_value") else answer
-                    if self._faults.strikes("late"):
+                    answer = NO_VALUE if self.faults.strikes("no_value") else answer
+                    if self.faults.strikes("late"):
                         held_back = answer.encode() + self.terminator
                         continue
                 peer.sendall(answer.encode() + self.terminator)

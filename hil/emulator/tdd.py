@@ -59,7 +59,8 @@ class EmulatedTddEngine:
         control = flags("enable sync_external sync_internal sync_reset sync_soft")
         control |= {"state": fixed(IDLE), "version": fixed(wiring.version)}
         self.device = Device(wiring.name, outputs, control | timing)
-        self.devices = [self.device, *[gpio_lines("PHASER_ENABLE")] * wiring.gated_trigger]
+        self._gates = [gpio_lines("PHASER_ENABLE")] if wiring.gated_trigger else []
+        self.devices = [self.device, *self._gates]
         #: Where each output rests. The core copies the polarities only while it is enabled.
         self.levels: tuple[int, ...] = wiring.boot_levels
         #: Whether its frames began on the bench's shared pulse.
@@ -85,7 +86,7 @@ class EmulatedTddEngine:
 
     def pulse(self) -> None:
         """An edge at the board's trigger pin."""
-        gate_open = all(gpio.channels[0]["raw"].number for gpio in self.devices[1:])
+        gate_open = all(gpio.channels[0]["raw"].number for gpio in self._gates)
         if gate_open and self.device["sync_external"].value == "1":
             self._sync(shared=True)
 

@@ -164,13 +164,9 @@ class EmulatedTransceiver:
         """Whether the FPGA gets back what it sends, in place of the ADC's samples."""
         return False
 
-    def powered(self, channel: int) -> bool:
-        """Whether the transmit path of a channel has power."""
-        return self._has_power(channel, True)
-
-    def listens(self, channel: int) -> bool:
-        """Whether the receive path of a channel has power."""
-        return self._has_power(channel, False)
+    def powered(self, channel: int, output: bool = True) -> bool:
+        """Whether the transmit path of a channel has power, or else its receive path."""
+        raise NotImplementedError
 
     def gain_db(self, channel: int, output: bool) -> float:
         return self._port(channel, output)["hardwaregain"].number
@@ -220,9 +216,6 @@ class EmulatedTransceiver:
         armed = device["sync_start_enable"].value == "arm"
         device["sync_start_enable"].value = "disarm"
         return armed and self.image.sync_input
-
-    def _has_power(self, channel: int, output: bool) -> bool:
-        raise NotImplementedError
 
     def _lo(self, channel: int, output: bool) -> Attribute:
         raise NotImplementedError
