@@ -8,11 +8,13 @@ from hil.calibration.procedure import steady_setup
 from hil.config.bench import Bench
 from hil.config.faults import faults_of
 from hil.config.roles import TITLES, Role
-from hil.doctor.broken_link import diagnosis, dma_verdict
+from hil.control import messages as m
 from hil.doctor.passive import Finding, attempt
 from hil.errors import HilError, Stopped
 from hil.phy.frame import Frame
 from hil.phy.schedule import make_schedule
+from hil.radio.families import unverified_settings
+from hil.radio.protocol import DmaVerdict
 from hil.receiver.frontend.acquisition import (
     HEARD_DB,
     MAX_TRIGGERED_OFFSET_HZ,
@@ -26,13 +28,17 @@ from hil.testbed.levelling import nominal_gains_db, set_gain
 from hil.testbed.live_bench import LiveBench
 from hil.testbed.rx_gain import choose_rx_gain
 from hil.testbed.sequencer import Sequencer
-from hil.testbed.sounding import sound
+from hil.testbed.sounding import NotHeard, link_advice, sound
 from hil.testbed.watcher import Watcher
 
-#: Two sound oscillators of +-25 ppm are never further apart.
+#: Two working oscillators of +-25 ppm are never further apart.
 MAX_OFFSET_PPM = 51.0
 _CLIPPING_SLOTS = 16
 _CAPTURES_PER_ELEMENT = 5
+_DMA_MEND = (
+    "More gain cannot help. Reboot that board, and check that its FPGA image belongs to its "
+    "kernel. If it stays so, send us the file of `hil doctor --transmit --dump FILE`."
+)
 
 
 def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
@@ -52,8 +58,8 @@ def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
         except Stopped:
             raise
         except HilError as error:
-            receive = dma_verdict(sequencer, "ue")
-            yield Finding(f"{role} link", "failed", diagnosis(sequencer, role, error, receive))
+            receive = _dma_verdict(sequencer, "ue")
+            yield Finding(f"{role} link", "failed", _diagnosis(sequencer, role, error, receive))
             if receive == "dead":
                 return
             continue
@@ -70,6 +76,45 @@ def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
             yield attempt(f"{role} elements", partial(_elements, sequencer, role))
     yield attempt("clipping", partial(_clipping, sequencer, bench))
     sequencer.mute()
+
+
+def _dma_verdict(sequencer: Sequencer, role: Role) -> DmaVerdict:
+    """Every transmitter is muted first."""
+    try:
+        sequencer.mute()
+        answer = sequencer.live.coordinator.call({role: (m.SelfTest(), ())})[role].body
+    except Stopped:
+        raise
+    except HilError:
+        return "unknown"
+    return answer.dma if isinstance(answer, m.Tested) else "unknown"
+
+
+def _diagnosis(sequencer: Sequencer, role: Role, error: HilError, receive: DmaVerdict) -> str:
+    """Why the link from `role` gave `error`. `receive` is the self-test of the UE's DMA."""
+    if receive == "dead":
+        return (
+            "The UE's receive DMA is dead: the chip's own test pattern does not reach the "
+            f"computer. {_DMA_MEND}"
+        )
+    transmit, sender = _dma_verdict(sequencer, role), TITLES[role]
+    if transmit == "dead":
+        return (
+            f"The {sender}'s transmit DMA is dead: the chip's digital loopback returns a DDS tone, "
+            f"but not a buffer. {_DMA_MEND}"
+        )
+    if not isinstance(error, NotHeard) or receive == "unknown":
+        return str(error)
+    cause = f"The UE does not hear the {sender}, and its receive DMA passes its self-test."
+    if transmit == "works":
+        cause += " So does the transmit DMA. The RF path is missing, or too weak."
+    else:
+        cause += " The transmit DMA cannot be tested without radiating: it or the RF path fails."
+    ends = (sequencer.setup.stations[end] for end in (role, "ue"))
+    keys = " and ".join(each.key for it in ends for each in unverified_settings(it))
+    return f"{cause} {link_advice(sequencer, role)}" + (
+        f" Also try the other value of {keys}." if keys else ""
+    )
 
 
 def _link(sequencer: Sequencer, role: Role, found: Acquisition) -> Iterator[Finding]:

@@ -57,12 +57,10 @@ def examine(live: LiveBench, bench: Bench, folder: Path, log: bool = False) -> I
     needed = bench.backend == "emulated" or (
         bench.backend == "hardware" and not all(bench.node(role).node for role in bench.roles)
     )
-    unneeded = library.status == "failed" and not needed
-    yield (
-        Finding("libiio", "warning", f"Not needed here, but {library.detail}")
-        if unneeded
-        else library
-    )
+    if library.status == "failed" and not needed:
+        yield Finding("libiio", "warning", f"Not needed here, but {library.detail}")
+    else:
+        yield library
     if bench.backend == "hardware":
         for role in bench.transmitters:
             yield attempt(f"{role} safety", partial(_safety, setup, role))
@@ -76,9 +74,8 @@ def examine(live: LiveBench, bench: Bench, folder: Path, log: bool = False) -> I
             yield from _instruments(live.start(setup))
     for it in setup.stations.values() if bench.backend == "hardware" else ():
         if it.converter and not it.converter.switched:
-            task = (
-                f"Set it to {it.converter.oscillator_hz / 1e9:.9g} GHz, and switch it off after use"
-            )
+            gigahertz = it.converter.oscillator_hz / 1e9
+            task = f"Set it to {gigahertz:.9g} GHz, and switch it off after use"
             yield Finding(f"{it.role} oscillator", "warning", f"hil does not drive it. {task}.")
     for it in setup.stations.values():
         yield from (Finding(each.subject, "ok", each.detail) for each in unverified_settings(it))
