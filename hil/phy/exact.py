@@ -21,8 +21,6 @@ _EXP = [1 / math.factorial(n) for n in range(15)]
 _COS = [(-1) ** n / math.factorial(2 * n) for n in range(9)]
 _SIN = [(-1) ** n / math.factorial(2 * n + 1) for n in range(9)]
 _ATANH = [1 / (2 * n + 1) for n in range(12)]
-#: With this many rows for each term of a sum, BLAS is quicker on real numbers than on complex.
-_WORTH_REAL = 8
 _QUARTERS = np.array([1, 1j, -1, -1j])
 
 
@@ -110,12 +108,7 @@ def matmul(a: Complex, b: Complex) -> Complex:
     """a @ b in fixed point, good to about 20 bits below the largest entries."""
     bits = (52 - (2 * a.shape[-1]).bit_length()) // 2
     (left, left_step), (right, right_step) = fixed(a, bits), fixed(b, bits)
-    left = left * (left_step * right_step)
-    if min(a.ndim, b.ndim) < 2 or a.shape[-2] < _WORTH_REAL * a.shape[-1]:
-        return left @ right
-    # The same whole numbers add up, as one real product with the rows of b and of j b.
-    rows = np.stack([right, right * 1j], axis=-2).view(np.float64)
-    return (left.view(np.float64) @ rows.reshape(*b.shape[:-2], -1, 2 * b.shape[-1])).view(complex)
+    return (left * (left_step * right_step)) @ right
 
 
 def quantise(samples: Complex, full_scale: int = 32767) -> IQ:
