@@ -1,6 +1,6 @@
 """The air between the radios, shared by the simulated radios and the emulator.
 
-A capture is a pure function of the seed and of what the radios hold: even the noise is keyed by
+A capture is a pure function of the seed and of what the radios hold: even the noise is seeded by
 their state. So a slot comes out the same whichever process asks, and however often.
 """
 
@@ -20,9 +20,8 @@ from hil.phy.elements import Elements
 from hil.phy.levels import DAC_FULL_SCALE, base_gain_db, nominal_dbm
 from hil.phy.setup import Setup
 from hil.phy.types import IQ, Complex, Whole
-from hil.sim import faults
+from hil.sim import impairments
 from hil.sim.boards import board_response, output_error_db
-from hil.sim.distortion import amplified, down_converted
 from hil.sim.oscillators import Offsets
 from hil.sim.propagation import Propagation
 from hil.sim.pulse import BULK_DELAY
@@ -34,8 +33,8 @@ KIT_LATENCY = 37
 _UNIT_LEVEL = 0.2
 #: The same for a receiver with one gain, which has to leave room for the jammer.
 _FIXED_UNIT_LEVEL = 0.01
-#: On shorter periods, threads mostly wait for each other.
-_WORTH_THREADS = 2**15
+#: Only a period of more samples than this gains from a thread for each transmitter.
+_THREADED_PERIOD = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ class Port:
 
 
 class Air:
-    """Path loss is folded in: at its nominal power the base station has the bench's SNR."""
+    """Path loss is normalised: at its nominal power the base station has the bench's SNR."""
 
     def __init__(self, setup: Setup, scene: Scene | None = None) -> None:
         keep_freed_memory()
@@ -68,7 +67,7 @@ class Air:
         #: Captures of distinct states so far; the clocks drift with it.
         self.tick = 0
         self._state = -1
-        #: The last capture, and the last one of the state before, which a late chain gives.
+        #: The last capture, and the last one of the previous state, which a late chain returns.
         self._latest: IQ | None = None
         self._before: IQ | None = None
         #: The tick before the sweep's first slot, from which the UE turns.
@@ -85,7 +84,7 @@ class Air:
             self._leakage = exact.cis(setup.draws("leakage").uniform(ue.chains, 1)) * size
 
     def _leaked(self, samples: IQ, transfer: Complex) -> Complex:
-        """It arrives with the first path, so that no delay tells the two apart."""
+        """The leakage arrives with the first path, so a receiver cannot separate it by delay."""
         gains = exact.multiply(np.asarray(self._leakage), transfer[:1, :1])
         return exact.multiply(np.roll(exact.as_complex(samples[:1]), BULK_DELAY, axis=1), gains)
 
@@ -99,7 +98,8 @@ class Air:
             samples = np.stack([samples[..., 0], -np.maximum(samples[..., 1], -32767)], axis=-1)
         level = np.add(port.gain_db, self._full_scale_dbm[role])
         gains = exact.amplitude(level)[:, None] / DAC_FULL_SCALE
-        return amplified(samples, self.bench.impairments), self._transfer(role, port) * gains
+        samples = impairments.amplified(samples, self.bench.impairments)
+        return samples, self._transfer(role, port) * gains
 
     def _transfer(self, role: Role, port: Port) -> Complex:
         transfer = self.elements[role].transfer(port.codes)
@@ -111,38 +111,38 @@ class Air:
         state = _fingerprint({**senders, "ue": listener})
         if state != self._state:
             self.tick, self._state, self._before = self.tick + 1, state, self._latest
-        broken = self.bench.impairments
-        gap = faults.lost(self.frame, broken, self.setup.draws("loss", state))
-        count += gap.stop - gap.start
-        hearing = faults.silenced(self._transfer("ue", listener), broken) * self._per_root_mw
+        faults = self.bench.impairments
+        gap = impairments.lost_samples(self.frame, faults, self.setup.draws("loss", state))
+        length = count + gap.stop - gap.start
+        rx = impairments.with_dead_chain(self._transfer("ue", listener), faults) * self._per_root_mw
         on = senders.keys() & self.bench.transmitters
         emissions = {role: self.emission(role, senders[role]) for role in on}
 
         def arriving(role: Role) -> Complex:
-            period = self._propagation.period(role, emissions, hearing, self.tick - self.origin - 1)
+            period = self._propagation.period(role, emissions, rx, self.tick - self.origin - 1)
             if role == "bs" and self._leakage is not None:
                 period = period + self._leaked(*emissions[role])
             draws = self.setup.draws(role, "timing", state)
             if self.frame.free:
-                return self.offsets[role].sample(period, count, self.tick, draws)
+                return self.offsets[role].sample(period, length, self.tick, draws)
             start = -KIT_LATENCY if self.frame.preamble_symbols else 0
             if not (listener.armed and senders[role].armed):
                 start = draws.seed() % period.shape[1]
-            if start or count != period.shape[1]:
-                period = period.take(np.arange(start, start + count), axis=1, mode="wrap")
+            if start or length != period.shape[1]:
+                period = period.take(np.arange(start, start + length), axis=1, mode="wrap")
             return self.offsets[role].detuned(period, self.tick, draws)
 
         with ThreadPoolExecutor(2) as threads:
-            spread = threads.map if self.frame.period > _WORTH_THREADS else map
+            spread = threads.map if self.frame.period > _THREADED_PERIOD else map
             signals = spread(arriving, self._propagation.clocks(emissions))
-            received = self.setup.draws("noise", state).gaussian(ue.chains, count)
+            received = self.setup.draws("noise", state).gaussian(ue.chains, length)
             received *= float(exact.amplitude(-self.bench.experiment.snr_db))
             for signal in signals:
                 received += signal
-        self._latest = self._convert(faults.crossed(received, broken), listener)
+        self._latest = self._convert(impairments.with_crosstalk(received, faults), listener)
         if gap.stop:
-            self._latest = np.delete(self._latest, gap, axis=1)[:, : count - gap.stop + gap.start]
-        return faults.misrouted(self._latest, self._before, broken)
+            self._latest = np.delete(self._latest, gap, axis=1)[:, :count]
+        return impairments.misrouted(self._latest, self._before, faults)
 
     def _convert(self, received: Complex, listener: Port) -> IQ:
         ue = self.stations["ue"]
@@ -150,7 +150,7 @@ class Air:
         parts = received.view(np.float64)
         unit = _UNIT_LEVEL if len(set(ue.transceiver.rx_gain_db)) > 1 else _FIXED_UNIT_LEVEL
         parts *= exact.amplitude(gain_db)[:, None] * (unit * ue.full_scale)
-        received = down_converted(received, self.bench.impairments, ue.full_scale)
+        received = impairments.down_converted(received, self.bench.impairments, ue.full_scale)
         if self.frame.free:
             size = self.bench.oscillators.dc_offset * ue.full_scale
             received += self.setup.draws("dc").gaussian(ue.chains, 1) * size

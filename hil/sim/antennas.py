@@ -6,7 +6,7 @@ Towards a path at the sine s of its angle, an array's response is
 
 where a is the ideal steering vector, c are M unit Gaussians for each element, and C has ones on its
 diagonal and the coupling, at one random phase, beside it. No calibration at one angle removes
-either, but measured patterns describe both. The truth is that of these arrays.
+either, but measured patterns describe both. The truth includes both.
 """
 
 import math
@@ -42,7 +42,7 @@ def response(setup: Setup, role: Role, sines: Real) -> Complex:
 
 
 def _draws(setup: Setup, role: Role, purpose: str) -> Draws:
-    """Given boards keep their antennas from sweep to sweep, so that they can be calibrated."""
+    """With a `board_seed`, the antennas stay the same between sweeps, and can be calibrated."""
     boards = setup.bench.board_seed
     if boards is None or setup.stations[role].wiring == "full":
         return setup.draws(role, purpose)

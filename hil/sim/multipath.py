@@ -11,7 +11,7 @@ from hil.sim.scene import Link
 
 #: With 16-bit samples, this keeps the FFT's rounding error far below the 1/2 that would matter.
 _TAP_BITS = 20
-#: Blocks are filtered in batches: small for the cache, large for two threads to overlap.
+#: Blocks are filtered in batches that fit the CPU's cache, yet let two threads run in parallel.
 _BATCH_SAMPLES = 32768
 
 
@@ -19,21 +19,19 @@ class Multipath:
     """One link as a filter from each transmit chain to each receive chain."""
 
     def __init__(self, link: Link) -> None:
-        self._link = link
+        self.link = link
         time = np.arange(int(link.delay.max()) + TAPS + 1)
         self._pulses = pulse(time - BULK_DELAY - link.delay[:, None]) * link.gain[:, None]
 
-    def apply(self, samples: IQ, sending: Complex, hearing: Complex) -> Complex:
+    def apply(self, samples: IQ, tx_transfer: Complex, rx_transfer: Complex) -> Complex:
         """One period [rx chain, sample] of what looping `samples` [tx chain, sample, 2] become.
 
-        `sending` and `hearing` are the arrays' transfers, [chain, antenna].
+        The transfers are those of the two arrays, each [chain, antenna].
         """
-        sent = exact.matmul(sending, self._link.departures.conj().T)
-        heard = exact.matmul(hearing, self._link.arrivals.T)
-        taps, step = exact.fixed(
-            exact.matmul(exact.multiply(heard[:, None], sent), self._pulses), _TAP_BITS
-        )
-        return convolve(samples, taps, step)
+        sent = exact.matmul(tx_transfer, self.link.departures.conj().T)
+        heard = exact.matmul(rx_transfer, self.link.arrivals.T)
+        taps = exact.matmul(exact.multiply(heard[:, None], sent), self._pulses)
+        return convolve(samples, *exact.fixed(taps, _TAP_BITS))
 
 
 def convolve(samples: IQ, taps: Complex, step: float) -> Complex:
@@ -41,6 +39,7 @@ def convolve(samples: IQ, taps: Complex, step: float) -> Complex:
     period, memory = samples.shape[1], taps.shape[2] - 1
     blocks = _blocks(period, memory)
     size = blocks.shape[1]
+    # With I and Q as one 32-bit word, a sample is gathered in one step.
     pairs = np.ascontiguousarray(samples).view(np.int32)[..., 0]
     response = np.fft.fft(taps, size)[:, :, None]
     result = np.empty((len(taps), len(blocks), 2 * (size - memory)))

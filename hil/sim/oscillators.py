@@ -1,7 +1,7 @@
 """Free-running clocks: carrier and sample-rate offsets, drift and phase noise.
 
 In either timing, the base station's carrier can also be detuned, as by a mixer whose own reference
-is off, warms up or jumps. That leaves the sample clock alone.
+has an offset, a ramp or a step. That does not affect the sample clock.
 """
 
 import math
@@ -17,7 +17,7 @@ from hil.phy.setup import Setup
 from hil.phy.types import Complex, Real
 from hil.sim.pulse import BULK_DELAY, TAPS, pulse
 
-#: A drift cycle, in captures: the air has no other notion of time.
+#: The period of the drift, in captures. The air counts captures, not seconds.
 DRIFT_PERIOD = 400
 #: The capture at which the carrier steps, unless the bench says.
 _STEP_AT = 20
@@ -32,13 +32,13 @@ class Offsets:
     def __init__(self, setup: Setup, role: Role) -> None:
         self._model, self._frame = setup.bench.oscillators, setup.frame
         self._faults = setup.bench.impairments if role == "bs" else Impairments()
-        # Carrier and clock err apart, as they do behind a mixer with its own reference.
+        # Carrier and sample clock have independent errors, as with a mixer on its own reference.
         sender, ue = (setup.draws(each, "oscillator").signed(3) for each in (role, "ue"))
         self._ppm = (sender[:2] - ue[:2]) * self._model.tolerance_ppm
         self._drift_phases = np.array([sender[2], ue[2]])
         if setup.stations[role].shared:  # One crystal drives both directions.
             self._ppm, self._drift_phases = np.zeros(2), np.zeros(2)
-        # Both ends add to the phase's walk, and a multiplier scales its own end's phase.
+        # Both ends add to the phase noise, and a frequency multiplier scales that of its end.
         ends = sum(setup.stations[each].multiplier ** 2 for each in (role, "ue"))
         self._linewidth_hz = ends * self._model.linewidth_hz
 

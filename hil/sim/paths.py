@@ -8,7 +8,7 @@ from hil.recording.paths import Paths
 
 
 def direction(zenith_deg: Real, azimuth_deg: Real) -> Real:
-    """What an array along y, broadside to +x, sees of a direction. Front and back fold together."""
+    """The sine from broadside (+x) of an array along y. Front and back give the same value."""
     return exact.sin_deg(zenith_deg) * exact.sin_deg(azimuth_deg)
 
 

@@ -24,22 +24,22 @@ class Propagation:
 
     def __init__(self, setup: Setup, scene: Scene) -> None:
         self._setup, self._emitters = setup, emitters(setup.experiment, setup.frame)
-        self._links: dict[str | int, Link] = dict(scene.links.items())
-        self._links |= {each.index: emitter_link(setup, scene, each) for each in self._emitters}
-        self._paths = {name: Multipath(link) for name, link in self._links.items()}
+        links: dict[Role | int, Link] = dict(scene.links.items())
+        links |= {each.index: emitter_link(setup, scene, each) for each in self._emitters}
+        self._filters = {name: Multipath(link) for name, link in links.items()}
 
     def clocks(self, emissions: Mapping[Role, Emission]) -> list[Role]:
-        """Whose timing the signals arrive in. A relay has the base station's."""
+        """The roles on whose clocks signals arrive. A relay follows the base station's."""
         return ["bs"] if self._relaying(emissions) else sorted(emissions)
 
     def period(
-        self, role: Role, emissions: Mapping[Role, Emission], hearing: Complex, slot: int
+        self, role: Role, emissions: Mapping[Role, Emission], rx_transfer: Complex, slot: int
     ) -> Complex:
         """[rx chain, sample] of all that arrives in the timing of `role`."""
         samples, transfer = emissions[role]
         parts: list[Complex] = []
         if role == "bs" or not self._emitters:
-            parts.append(self._path(role, slot).apply(samples, transfer, hearing))
+            parts.append(self._filter(role, slot).apply(samples, transfer, rx_transfer))
         if self._relaying(emissions):
             own = _power(*emissions["bs"])
             transfer = transfer * math.sqrt(_power(*emissions["jammer"]) / own if own else 0.0)
@@ -47,20 +47,19 @@ class Propagation:
             return parts[0]
         # With nothing to repeat, a relay sends the plain signal, by which it can be levelled.
         for each in self._emitters:
-            draws = self._setup.draws(
-                "emitter", each.index, zlib.crc32(samples.astype("<i2").tobytes())
-            )
+            checksum = zlib.crc32(samples.astype("<i2").tobytes())
+            draws = self._setup.draws("emitter", each.index, checksum)
             sent, scale = each.samples(self._setup.frame, samples, draws)
-            parts.append(self._path(each.index, slot).apply(sent, transfer * scale, hearing))
+            parts.append(self._filter(each.index, slot).apply(sent, transfer * scale, rx_transfer))
         return sum(parts[1:], parts[0])
 
     def _relaying(self, emissions: Mapping[Role, Emission]) -> bool:
         return len(emissions) > 1 and any(each.relays for each in self._emitters)
 
-    def _path(self, name: Role | int, slot: int) -> Multipath:
+    def _filter(self, name: Role | int, slot: int) -> Multipath:
         if not self._setup.bench.impairments.turn_deg:
-            return self._paths[name]
-        link = self._links[name]
+            return self._filters[name]
+        link = self._filters[name].link
         arrivals = link.arrivals_in(self._setup, np.array([float(slot)]))[0]
         return Multipath(replace(link, arrivals=arrivals))
 

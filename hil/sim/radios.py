@@ -13,7 +13,7 @@ from hil.sim.boards import serial
 
 
 class Simulator:
-    """What the simulated radios of one bench share: the air, and who is on it."""
+    """What the simulated radios of one bench share: the air, and the active transmitters."""
 
     def __init__(self, air: Air) -> None:
         #: Replaced for each run.

@@ -9,7 +9,7 @@ from hil.config.bench import Impairments
 from hil.phy import exact
 from hil.phy.setup import resolve
 from hil.sim import antennas
-from hil.sim.distortion import amplified, down_converted
+from hil.sim.impairments import amplified, down_converted
 from hil.sim.scene import draw_scene
 
 SINES = np.linspace(-1, 1, 200)

@@ -12,7 +12,7 @@ from hil.phy.types import Real
 from hil.sim.qd.table import COLUMNS, Link, path_table
 
 _GAP = re.compile(r"[\s,]*")
-_MEND = "Give the qdOutput.json that the ray tracer wrote."
+_REMEDY = "Give the qdOutput.json that the ray tracer wrote."
 _FAULTS = (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
@@ -33,11 +33,13 @@ def parse_links(text: str, path: Path) -> dict[Link, list[Real]]:
         except _FAULTS as error:
             line = text.count("\n", 0, position) + 1
             cause = f"the field {error} is missing" if isinstance(error, KeyError) else error
-            raise InputError(f"{path}, line {line}, is not a Q-D link: {cause}. {_MEND}") from None
+            raise InputError(
+                f"{path}, line {line}, is not a Q-D link: {cause}. {_REMEDY}"
+            ) from None
         gap = _GAP.match(text, end)
         position = gap.end() if gap else end
     if not found:
-        raise InputError(f"{path} holds no link. {_MEND}")
+        raise InputError(f"{path} holds no link. {_REMEDY}")
     return {link: arrays[min(arrays)] for link, arrays in found.items()}
 
 

@@ -9,7 +9,7 @@ from hil.errors import InputError
 from hil.sim.qd.table import Link
 
 #: From a scenario's folder to its traces. Some versions write NS3.
-_WAY_DOWN = ("output", "ns3", "qdfiles")
+_SUBFOLDERS = ("output", "ns3", "qdfiles")
 _LINK_NAME = re.compile(r"tx(\d{1,9})rx(\d{1,9})", re.IGNORECASE | re.ASCII)
 _NUMBER = re.compile(r"\d{1,9}([.,]\d+)?(e\+?\d{1,2})?")
 _MAX_INPUT_BYTES = 2**20
@@ -21,9 +21,9 @@ def link_named(path: Path) -> Link | None:
 
 
 def find_traces(folder: Path) -> Path | dict[Link, Path]:
-    """Its qdOutput.json, or else each link's text file. It may be any folder on the way down."""
+    """Its qdOutput.json, or else each link's text file. `folder` may also be a subfolder."""
     listings = [_entries(folder)]
-    for name in _WAY_DOWN:
+    for name in _SUBFOLDERS:
         if name in listings[-1]:
             listings.append(_entries(listings[-1][name]))
     for entries in listings:
@@ -42,7 +42,7 @@ def find_traces(folder: Path) -> Path | dict[Link, Path]:
 def input_files(trace: Path) -> dict[str, Path]:
     """The tracer's inputs for this text file, by their names in lower case."""
     beside = _entries(trace.parent)
-    in_place = tuple(part.lower() for part in trace.parts[-4:-1]) == _WAY_DOWN
+    in_place = tuple(part.lower() for part in trace.parts[-4:-1]) == _SUBFOLDERS
     scenario = _entries(trace.parents[3]) if in_place else beside
     found = {**beside, **(_entries(scenario["input"]) if "input" in scenario else {})}
     wanted = re.compile(r"paracfgcurrent\.txt|node\w*\.dat")
@@ -62,7 +62,7 @@ def array_pairs(inputs: dict[str, Path], link: Link) -> int | None:
 
 
 def declared_steps(inputs: dict[str, Path]) -> int | None:
-    """As it was asked for. The tracer may have made more or fewer."""
+    """The time steps that the tracer was asked for. It may have made more or fewer."""
     if "paracfgcurrent.txt" not in inputs:
         return None
     text = read_text(inputs["paracfgcurrent.txt"], "Q-D input", _MAX_INPUT_BYTES)

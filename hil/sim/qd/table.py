@@ -16,7 +16,7 @@ Link = tuple[int, int]
 
 
 def path_table(rows: Sequence[Real]) -> Real:
-    """[column, path] of the paths that exist. Raises ValueError with a clause."""
+    """[column, path] of the paths that exist. A ValueError holds part of a message."""
     if len({len(row) for row in rows}) > 1:
         raise ValueError("its lists differ in length")
     table = np.array(rows)

@@ -12,7 +12,7 @@ from hil.errors import InputError
 from hil.phy.types import Real
 from hil.sim.qd.table import COLUMNS, path_table
 
-_MEND = "Give a TxNRxM.txt or the qdOutput.json that the ray tracer wrote."
+_REMEDY = "Give a TxNRxM.txt or the qdOutput.json that the ray tracer wrote."
 _PADDING = ' \t,;"'
 #: Early versions print a gain that came out complex in full. The later ones keep its real part.
 _IMAGINARY = re.compile(r"(?<=\d)[-+][\d.]+(e[-+]?\d+)?i$")
@@ -40,10 +40,10 @@ def parse_blocks(text: str, path: Path) -> list[Block]:
             blocks.append(path_table(rows) if count else None)
         except ValueError as error:
             raise InputError(
-                f"{path}, line {number}, is not a Q-D link: {error}. {_MEND}"
+                f"{path}, line {number}, is not a Q-D link: {error}. {_REMEDY}"
             ) from None
     if not blocks:
-        raise InputError(f"{path} holds no link. {_MEND}")
+        raise InputError(f"{path} holds no link. {_REMEDY}")
     return blocks
 
 
@@ -54,11 +54,8 @@ def time_steps(blocks: list[Block], pairs: int | None, steps: int | None, path: 
     """
     if pairs is None:
         pairs = _pairs_for(blocks, steps) if steps else 1
-    readings = [
-        reading
-        for reading in (_with_one_zero(blocks, pairs), len(blocks) % pairs == 0 and blocks[::pairs])
-        if reading
-    ]
+    evenly = [] if len(blocks) % pairs else blocks[::pairs]
+    readings = [reading for reading in (_with_one_zero(blocks, pairs), evenly) if reading]
     if not readings:
         raise InputError(
             f"{path} has {len(blocks)} blocks, which are no whole time steps of the {pairs} pairs "
@@ -69,7 +66,7 @@ def time_steps(blocks: list[Block], pairs: int | None, steps: int | None, path: 
 
 
 def _with_one_zero(blocks: list[Block], pairs: int) -> list[Block]:
-    """As the tracer writes it: a step with no path is one 0 for all pairs. Else it is empty."""
+    """Each step's first block, if a step with no path is a single 0; [] if that does not fit."""
     firsts, at = [], 0
     while at < len(blocks):
         size = 1 if blocks[at] is None else pairs
@@ -91,7 +88,7 @@ def _pairs_for(blocks: list[Block], steps: int) -> int:
 
 
 def _numbers(line: str, count: int, name: str) -> Real:
-    """The tracer puts commas between them. The count settles what a spreadsheet's commas are."""
+    """The tracer puts commas between them. `count` shows if they are decimal commas instead."""
     line = line.strip(" \t,;")
     cells = re.split(r"\s*[,;]\s*|\s+", line.replace('"', ""))
     if len(cells) != count:
