@@ -11,7 +11,7 @@ from hil.errors import HilError
 
 #: Without O_BINARY, Windows would write each line feed as two bytes.
 READ_WRITE = os.O_RDWR | getattr(os, "O_BINARY", 0)
-#: 524 is the kernel's own ENOTSUPP, which network file systems let out.
+#: 524 is the kernel's own ENOTSUPP, which network file systems may return.
 _UNSUPPORTED = (errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL, errno.EPERM, 524)
 
 

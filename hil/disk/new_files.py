@@ -15,7 +15,7 @@ from hil.errors import HilError, InputError
 
 
 def check_new(path: Path, size: int = 0) -> None:
-    """Refuse a name that is taken, or a folder that cannot take `size` more bytes. Makes none."""
+    """Refuse a name that is taken, or a folder that cannot take `size` more bytes."""
     try:
         with contextlib.suppress(FileNotFoundError):
             path.lstat()
@@ -50,8 +50,8 @@ class Draft:
     def __init__(self, path: Path, mode: int = 0o666) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         self._path = path
-        self._spare = path.with_name(f".hil-{secrets.token_hex(8)}.part")
-        # A nameless file leaves no litter after a kill, but only some file systems have them.
+        self._temporary = path.with_name(f".hil-{secrets.token_hex(8)}.part")
+        # A nameless file leaves nothing behind after a kill, but only some file systems have them.
         self._nameless = hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd")
         if self._nameless:
             try:
@@ -59,25 +59,25 @@ class Draft:
             except OSError:
                 self._nameless = False
         if not self._nameless:
-            self.descriptor = os.open(self._spare, os.O_CREAT | os.O_EXCL | READ_WRITE, mode)
+            self.descriptor = os.open(self._temporary, os.O_CREAT | os.O_EXCL | READ_WRITE, mode)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._close()
-        self._spare.unlink(missing_ok=True)
+        self._temporary.unlink(missing_ok=True)
 
     def publish(self, replace: bool = False) -> None:
         """Give it its name. Where an open file cannot be renamed, this closes it."""
         os.fsync(self.descriptor)
         try:
             if self._nameless:
-                self._link_nameless(self._spare if replace else self._path)
+                self._link_nameless(self._temporary if replace else self._path)
             if not RENAMES_OPEN_FILES:
                 self._close()
             if replace:
-                os.replace(self._spare, self._path)
+                os.replace(self._temporary, self._path)
             elif not self._nameless:
                 self._claim_name()
         except FileExistsError:
@@ -97,13 +97,13 @@ class Draft:
 
     def _claim_name(self) -> None:
         try:
-            os.link(self._spare, self._path)
+            os.link(self._temporary, self._path)
         except FileExistsError:
             raise
         except OSError:  # FAT and many network shares have no hard links.
             self._path.touch(exist_ok=False)
-            os.replace(self._spare, self._path)
-        self._spare.unlink(missing_ok=True)  # Now: Windows would refuse once it is open again.
+            os.replace(self._temporary, self._path)
+        self._temporary.unlink(missing_ok=True)  # Now: Windows would refuse once it is open again.
 
 
 @contextlib.contextmanager

@@ -1,7 +1,7 @@
-"""A file that one process fills in over minutes, while other programs may reach for it.
+"""A file that one process fills in over minutes, while other programs may open it.
 
 A lock does not protect it: HDF5 empties a file before it asks for the lock, and `cp`, `mv` and `rm`
-never ask. So the file is write-protected meanwhile, and looked at before each write.
+never ask. So the file is write-protected meanwhile, and checked before each write.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ from hil.errors import HilError, InputError
 
 #: Tells our write protection, which a kill leaves behind, from the user's own. It is the sticky
 #: bit, which means nothing on a file.
-_OURS = stat.S_ISVTX
+_MARK = stat.S_ISVTX
 _BLOCK = 2**22
 
 
@@ -34,10 +34,10 @@ class HeldFile:
         self.path, self.descriptor = path, descriptor
         #: Whether a second writer would be refused.
         self.locked = locked
-        self._place = path.absolute()
+        self._absolute = path.absolute()
         self._size = os.fstat(descriptor).st_size
-        # Some network file systems give each name of a file a number of its own.
-        self._numbered = self._is_at(self._place)
+        # Some network file systems give each name of a file its own inode number.
+        self._has_stable_inode = self._is_at(self._absolute)
 
     @classmethod
     def open(cls, path: Path) -> Self:
@@ -56,7 +56,7 @@ class HeldFile:
                 f"Cannot write {path}: {error.strerror}. Resume a copy of it that you can write to."
             ) from None
         # Another resume may have put a rewritten file in its place meanwhile.
-        if held.locked and not held._numbered:
+        if held.locked and not held._has_stable_inode:
             os.close(held.descriptor)
             raise InUse(path)
         return held
@@ -76,19 +76,19 @@ class HeldFile:
         if hasattr(os, "fchmod") and os.name != "nt":
             with contextlib.suppress(OSError):
                 mode = self._mode()
-                os.fchmod(self.descriptor, mode & ~stat.S_IWUSR | _OURS)
+                os.fchmod(self.descriptor, mode & ~stat.S_IWUSR | _MARK)
                 if not _is_protected(self._mode()):  # The file system cannot keep the mark.
                     os.fchmod(self.descriptor, mode)
 
     def close(self) -> None:
         if self.descriptor < 0:
             return
-        # Neither is worth hiding the error that led here.
+        # An error in these two steps must not hide the one that made the writer close.
         with contextlib.suppress(OSError):
             sync(self.descriptor)
         with contextlib.suppress(OSError):
             if _is_protected(mode := self._mode()) and hasattr(os, "fchmod"):
-                os.fchmod(self.descriptor, mode & ~_OURS | stat.S_IWUSR)
+                os.fchmod(self.descriptor, mode & ~_MARK | stat.S_IWUSR)
         descriptor, self.descriptor = self.descriptor, -1
         os.close(descriptor)
 
@@ -101,17 +101,17 @@ class HeldFile:
     def displaced(self) -> str | None:
         """What has become of its name: None while that still leads to this file."""
         try:
-            found = self._place.stat()
+            found = self._absolute.stat()
         except (FileNotFoundError, NotADirectoryError):
             return "moved" if self._has_a_name() else "deleted"
-        if self._numbered and not os.path.samestat(found, os.fstat(self.descriptor)):
+        if self._has_stable_inode and not os.path.samestat(found, os.fstat(self.descriptor)):
             return "moved" if self._has_a_name() else "replaced"
         return None
 
     def rescue(self, unused: range) -> Path:
         """Copy a file that has lost its name to a new one, leaving out the bytes in `unused`."""
         marks = (f"-rescued{f'-{count}' if count > 1 else ''}" for count in itertools.count(1))
-        names = (self._place.with_stem(self._place.stem + mark) for mark in marks)
+        names = (self._absolute.with_stem(self._absolute.stem + mark) for mark in marks)
         path = next(name for name in names if not os.path.lexists(name))
         check_new(path, self._size - len(unused))
         with writing(path), Draft(path) as draft:
@@ -125,7 +125,7 @@ class HeldFile:
 
     def _has_a_name(self) -> bool:
         # NFS and FUSE keep a deleted file under a hidden name, until it is closed.
-        hidden = self._place.parent.glob(".*")
+        hidden = self._absolute.parent.glob(".*")
         return os.fstat(self.descriptor).st_nlink > 0 and not any(map(self._is_at, hidden))
 
     def _is_at(self, path: Path) -> bool:
@@ -139,4 +139,4 @@ class HeldFile:
 
 
 def _is_protected(mode: int) -> bool:
-    return mode & (_OURS | stat.S_IWUSR) == _OURS
+    return mode & (_MARK | stat.S_IWUSR) == _MARK

@@ -27,7 +27,7 @@ class Beams:
     weights: Complex
 
     def at(self, slot: int) -> "Beams":
-        """A run of that one slot."""
+        """The settings of one slot, as a run of length 1."""
         return self._each(lambda rows: rows[slot : slot + 1])
 
     def blank(self) -> "Beams":

@@ -1,4 +1,4 @@
-"""The beams that an array is asked for, before its hardware has a say."""
+"""Ideal probing beams, before the beamformer quantises them."""
 
 import math
 
@@ -35,7 +35,7 @@ def random_beams(station: Station, draws: Draws, slots: int, beams: int) -> Comp
 def wide_beams(station: Station, slots: int, beams: int) -> Complex:
     """Beams that cover every direction equally.
 
-    All ones in beamspace is the first antenna alone. Each subarray gets its own first antenna.
+    Equal gain in every cell means that only the first antenna is on, one in each subarray.
     """
     weights = np.zeros((slots, beams, station.antennas), np.complex128)
     chains = station.chains if station.wiring == "subarray" else 1

@@ -53,14 +53,14 @@ class Draws:
 
     def subsets(self, size: int, of: int, *shape: int) -> Whole:
         """[*shape, size] distinct indices below `of`, which is at most 256."""
-        # The index rides in the low byte, so no two keys tie and any sort gives one answer.
+        # The low byte holds the index, so no two keys tie and any sort gives one answer.
         keys = self.words("<u4", *shape, of) & np.uint32(0xFFFFFF00) | np.arange(of, dtype="u4")
         return (np.sort(keys)[..., :size] & 0xFF).astype(np.intp)
 
 
 @cache
 def _gaussian_points() -> Complex:
-    """Radii at the Rayleigh quantiles, angles a golden turn apart, and each point's opposite."""
+    """Radii at the Rayleigh quantiles, angles a golden angle apart, and each point's opposite."""
     index = np.arange(2**15)
     radius = np.sqrt(-exact.log((index + 0.5) / len(index)))
     half = exact.cis(index * ((math.sqrt(5) - 1) / 2)) * radius

@@ -112,7 +112,7 @@ def matmul(a: Complex, b: Complex) -> Complex:
 
 
 def quantise(samples: Complex, full_scale: int = 32767) -> IQ:
-    """Round and clip as a converter does: [..., sample] to [..., sample, 2]. Spoils `samples`."""
+    """Round and clip [..., sample] to [..., sample, 2], as a converter. Overwrites `samples`."""
     parts = np.ascontiguousarray(samples).view(np.float64)
     np.clip(np.rint(parts, out=parts), -full_scale - 1, full_scale, out=parts)
     return parts.astype(np.int16).reshape(*samples.shape, 2)

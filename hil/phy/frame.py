@@ -68,7 +68,7 @@ class Frame(Table, frozen=True, kw_only=True):
 def spread_subcarriers(
     fft_size: int, streams: int, tones: int, occupied: float
 ) -> tuple[tuple[int, ...], ...]:
-    """Evenly spaced bins over a share `occupied` of the band, dealt to the streams in turn.
+    """Evenly spaced bins over a share `occupied` of the band, given to the streams in turn.
 
     The comb sits a third of a step off centre, so that no bin is DC or another's I/Q image.
     """

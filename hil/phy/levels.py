@@ -12,7 +12,7 @@ from hil.phy.frame import Frame
 DAC_FULL_SCALE = 32767
 #: The busiest chain's RMS level. 15 dB leaves room for the peaks of Gaussian symbols.
 BACKOFF_DB = 15.0
-#: How far digital scaling may go below the lowest gain before the 12-bit converter shows.
+#: How far digital scaling may go below the lowest gain before 12-bit quantisation matters.
 MAX_DIGITAL_CUT_DB = 20.0
 
 

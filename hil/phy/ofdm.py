@@ -11,7 +11,7 @@ from hil.phy.draws import Draws
 from hil.phy.frame import Frame
 from hil.phy.types import IQ, Complex
 
-#: The sounding's tones, in cycles a sample. They are uneven so that a mirror image shows.
+#: The sounding's tones, in cycles a sample. They are asymmetric, to reveal a mirrored spectrum.
 _SOUNDING = (-0.21, 0.17)
 
 
@@ -21,7 +21,7 @@ class Burst:
 
     #: d [stream, tone, symbol] of unit mean power; None for the sounding.
     symbols: Complex | None
-    #: Names the preamble. Without one, more symbols fill its time.
+    #: The seed of the preamble. Without one, probing symbols take its place.
     marker: int | None
     #: Converter counts of one tone.
     amplitude: float
@@ -31,7 +31,7 @@ class Burst:
 
 
 def preamble(frame: Frame, marker: int) -> Complex:
-    """Unit QPSK chips [stream, sample]. Being wideband, they outlast a jammer on the tones."""
+    """Unit QPSK chips [stream, sample]. Being wideband, they survive jamming of the tones."""
     return Draws(marker, "preamble").qpsk(frame.streams, frame.preamble_length)
 
 
@@ -41,7 +41,7 @@ def sounding_cycles(frame: Frame) -> list[int]:
 
 
 def synthesise(frame: Frame, burst: Burst, mirrored: bool = False) -> IQ:
-    """One period [chain, sample, 2]. `mirrored` undoes a mixer that turns the spectrum over."""
+    """One period [chain, sample, 2]. `mirrored` undoes a mixer that inverts the spectrum."""
     if burst.symbols is None:
         streams = _sounding(frame, burst)
     else:
@@ -63,7 +63,7 @@ def _probing(frame: Frame, burst: Burst, symbols: Complex) -> Complex:
 
 
 def _sounding(frame: Frame, burst: Burst) -> Complex:
-    """Two steady tones, with the preamble on top. Only the first stream speaks."""
+    """Two steady tones, with the preamble on top. Only the first stream is sent."""
     level = burst.amplitude * math.sqrt(frame.tones)
     streams = np.zeros((frame.streams, frame.period), np.complex128)
     for cycles in sounding_cycles(frame):

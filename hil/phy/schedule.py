@@ -64,7 +64,7 @@ def make_schedule(
 
 
 def bs_symbols(setup: Setup, known: Complex, key: bytes | None, nonce: bytes) -> Complex:
-    """What the base station makes of the `known` symbols."""
+    """The base station's symbols d: the `known` ones, mixed with random or keyed ones."""
     if key is None:
         random = setup.draws("bs", "symbols").qpsk(*known.shape)
     else:
@@ -90,7 +90,7 @@ def random_probing(setup: Setup) -> tuple[Complex, Complex]:
 
 
 def probing_beams(setup: Setup, bs: Complex, ue: Complex) -> dict[Role, Beams]:
-    """What the arrays make of unit-norm beams [slot, beam, antenna], and the jammer's answer."""
+    """Realise the unit-norm beams [slot, beam, antenna], and the jammer's that go with them."""
     wanted: dict[Role, Complex] = {"bs": bs, "ue": ue}
     if jammer := setup.stations.get("jammer"):
         draws = setup.draws("jammer", "beams")

@@ -31,7 +31,7 @@ def codebook_probing(path: Path, setup: Setup) -> tuple[Complex, Complex]:
     beams = dict(zip(STEERED, random_probing(setup), strict=True))
     for role, weights in given.items():
         try:
-            beams[role] = _dealt(weights, setup, role)
+            beams[role] = _for_each_slot(weights, setup, role)
         except InputError as error:
             raise InputError(f"Codebook {path}: the {TITLES[role]}'s beams {error}.") from None
     return beams["bs"], beams["ue"]
@@ -39,11 +39,11 @@ def codebook_probing(path: Path, setup: Setup) -> tuple[Complex, Complex]:
 
 @lru_cache(maxsize=4)
 def _read(path: Path, _stamp: object) -> Arrays:
-    """Monte Carlo asks in every trial."""
+    """Cached, since Monte Carlo asks in every trial. `_stamp` changes when the file does."""
     return read_arrays(path, "Codebook")
 
 
-def _dealt(weights: Complex, setup: Setup, role: Role) -> Complex:
+def _for_each_slot(weights: Complex, setup: Setup, role: Role) -> Complex:
     """[slot, beam, antenna] for the whole sweep."""
     (count, antennas), shape = beam_shape(setup, role), weights.shape
     if not count:

@@ -16,7 +16,7 @@ def exhaustive_probing(setup: Setup) -> tuple[Complex, Complex]:
     bs, ue, streams = setup.stations["bs"], setup.stations["ue"], setup.frame.streams
     (burst, bursts), at_once = _shape(setup), heard_at_once(ue)
     slot = np.arange(setup.experiment.slots)[:, None]
-    # Some cells are likelier than others, so a fixed order would flatter or harm a short sweep.
+    # Some cells are likelier than others, so a fixed order would bias a short sweep.
     draws = setup.draws("exhaustive")
     departures, arrivals = (draws.subsets(it.antennas, it.antennas) for it in (bs, ue))
     sent = departures.take(slot % burst * streams + np.arange(streams), mode="wrap")

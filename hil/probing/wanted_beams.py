@@ -1,4 +1,4 @@
-"""Beams from outside, on their way to the beamformer. Messages are clauses, to be framed."""
+"""Check and normalise a user's beams. An error holds part of a message, which callers complete."""
 
 from typing import Any
 

@@ -9,8 +9,7 @@ ratio rho at the split and has the mean 1, so that the SJR holds:
 
     p = S / (S0 + rho S1) in the first subslot, and rho times that in the second.
 
-No radio takes part in this. It works on symbols and on samples alike, so whatever adds signals up
-can use it.
+No radio takes part in this. The subcarrier model applies it to symbols, and the air to samples.
 """
 
 from dataclasses import dataclass
@@ -25,13 +24,13 @@ from hil.phy.types import IQ, Complex, Real
 
 #: A step of this many decibels, up or down, silences the other subslot altogether.
 SILENCE_DB = 100.0
-#: At the default SNR a relay is seen once it overruns the prefix by this share of a symbol.
+#: At the default SNR a relay is detected once it overruns the prefix by this share of a symbol.
 _SEEN = 1 / 16
 
 
 @dataclass(frozen=True)
 class Emitter:
-    #: Names its channel and its draws. Emitter 0 has the channel of the plain jammer.
+    #: Seeds its channel and its draws. Emitter 0 has the channel of the plain jammer.
     index: int
     #: Its part of the jammers' power.
     share: float
@@ -46,12 +45,12 @@ class Emitter:
         return self.latency is not None
 
     def passes_for_an_echo(self, frame: Frame) -> bool:
-        """Whether it is a relay too quick for a receiver to be sure of seeing."""
+        """Whether it is a relay whose latency is too short for reliable detection."""
         return self.latency is not None and self.latency < frame.cp_length + _SEEN * frame.fft_size
 
     @property
     def lag(self) -> int:
-        """Rotated by different numbers of symbols, one random sequence serves every jammer."""
+        """Its cyclic shift in symbols, by which all jammers can share one random sequence."""
         return 0 if self.relays else self.index
 
     def envelope(self, frame: Frame, draws: Draws, slots: int) -> Real:
@@ -62,12 +61,12 @@ class Emitter:
         return np.sqrt(power * (self.share * frame.symbols_per_slot / exact.total(power))[:, None])
 
     def symbols(self, frame: Frame, source: Complex, draws: Draws) -> Complex:
-        """What it makes of the symbols [slot, stream, tone, symbol]."""
+        """The symbols e that it sends for the symbols x, [slot, stream, tone, symbol]."""
         envelope = self.envelope(frame, draws, len(source))
         return np.roll(source, self.lag, axis=-1) * envelope[:, None, None]
 
     def samples(self, frame: Frame, source: IQ, draws: Draws) -> tuple[IQ, float]:
-        """What it makes of one period [chain, sample, 2]: whole numbers, and their scale.
+        """What it sends for one period [chain, sample, 2]: whole numbers, and their scale.
 
         The preamble's time gets the stronger subslot's power.
         """
@@ -81,7 +80,7 @@ class Emitter:
 
 
 def emitters(experiment: Experiment, frame: Frame) -> tuple[Emitter, ...]:
-    """Those that stand in for the plain jammer; none if it is all there is."""
+    """The emitters that replace the plain jammer; none if the settings ask for none."""
     step_db, spread_db = experiment.jammer_step_db or 0.0, experiment.jammer_step_spread_db or 0.0
     latency_s, count = experiment.relay_latency_s, experiment.jammers
     if not (step_db or spread_db or count > 1 or latency_s is not None):

@@ -21,7 +21,7 @@ from hil.phy.plan import Plan
 from hil.phy.types import Complex
 from hil.receiver.observation import Observation
 
-#: This share of the noise is added to C, so that a few symbols cannot feign a deep null. Tuned.
+#: This share of the noise is added to C, so that a few symbols give no false deep null. Tuned.
 LOADING = 0.3
 #: The noise is taken to be at least this share of the mean power, so that C can be inverted.
 _DYNAMIC_RANGE = 1e-9
@@ -45,17 +45,17 @@ def despread(
     plan, values = plan.part(slots), np.moveaxis(observation.values[slots], 1, 3)
     mean_power = float(np.vdot(values, values).real) / values.size
     noise = max(observation.noise_power, _DYNAMIC_RANGE * mean_power) or 1.0
-    turned = values * (plan.known_symbols.conj()[..., None, :] / math.sqrt(noise))
+    derotated = values * (plan.known_symbols.conj()[..., None, :] / math.sqrt(noise))
     if not plan.gamma_b:
-        return DespreadTones(*_mean(turned), plan.tx_weights, plan.rx_beams)
-    if secret is not None:
+        gain, covariance = _mean(derotated)
+    elif secret is not None:
         code = secret[slots].conj()[..., None, :] / math.sqrt(noise * plan.gamma_b)
-        return DespreadTones(
-            *_mean((values * code)[..., plan.frame.s0 :]), plan.tx_weights, plan.rx_beams
-        )
-    (m0, c0), (m1, c1) = map(_mean, np.split(turned, [plan.frame.s0], axis=-1))
-    k = max(1 - math.sqrt(1 - plan.gamma_b), _DYNAMIC_RANGE)
-    return DespreadTones((m0 - m1) / k, (c0 + c1) / k**2, plan.tx_weights, plan.rx_beams)
+        gain, covariance = _mean((values * code)[..., plan.frame.s0 :])
+    else:
+        (m0, c0), (m1, c1) = map(_mean, np.split(derotated, [plan.frame.s0], axis=-1))
+        k = max(1 - math.sqrt(1 - plan.gamma_b), _DYNAMIC_RANGE)
+        gain, covariance = (m0 - m1) / k, (c0 + c1) / k**2
+    return DespreadTones(gain, covariance, plan.tx_weights, plan.rx_beams)
 
 
 def _mean(symbols: Complex) -> tuple[Complex, Complex]:
