@@ -26,10 +26,6 @@ class Directions:
     #: Of unit norm, [point, antenna].
     vectors: Complex
 
-    def gains(self, weights: Complex) -> Real:
-        """Of `weights` [beam, antenna], as [beam, point]."""
-        return power_gains(weights, self.vectors)
-
 
 def power_gains(these: Complex, those: Complex) -> Real:
     """abs(sum(w conj(f)))^2 for each w of `these` and f of `those`, a block at a time."""
@@ -75,9 +71,8 @@ def _frequencies(beams: Complex) -> tuple[Real, Real]:
     """Each beam's spatial frequency, and its correlation with that steering vector."""
     antennas = beams.shape[1]
     index = np.arange(antennas) - (antennas - 1) / 2
-    frequency = np.array([np.abs(np.fft.fft(it, 4 * antennas)).argmax() for it in beams]) / (
-        4 * antennas
-    )
+    size = 4 * antennas
+    frequency = np.array([np.abs(np.fft.fft(it, size)).argmax() for it in beams]) / size
     for _ in range(3):
         level = beams * np.exp(-2j * np.pi * np.outer(frequency, index))
         left = np.angle(level * level.sum(axis=1, keepdims=True).conj()) * np.abs(beams)

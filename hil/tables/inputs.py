@@ -36,7 +36,7 @@ class MeasuredSweeps:
 
     def __iter__(self) -> Iterator[tuple[Real, Real | None]]:
         """Each sweep's powers [probe] and truth [candidate], in dB."""
-        truths = self._rows(self.truth, self.candidates) if self.truth else [None] * 0
+        truths = self._rows(self.truth, self.candidates) if self.truth else ()
         return itertools.zip_longest(self._rows(self.powers, self.probes), truths)
 
     def _rows(self, table: NumberTable, columns: int) -> Iterator[Real]:
@@ -120,7 +120,7 @@ def capture(
 
 def _check_levels(table: NumberTable, beams: Codebook) -> None:
     count = len(beams.weights)
-    if not table.has_columns(count):
+    if not table.columns <= count <= table.width:
         turned = " Is it transposed?" * table.has_rows(count)
         raise InputError(
             f"{table.name} has {table.columns} columns, and {beams.name} has {count} rows. It "
@@ -140,3 +140,9 @@ def linear(levels_db: Real, floor_db: float) -> tuple[Real, float]:
     """Linear powers and floor, relative to the largest power, which must exceed the floor."""
     peak = levels_db.max()
     return 10 ** ((np.maximum(levels_db, floor_db) - peak) / 10), 10 ** ((floor_db - peak) / 10)
+
+
+def linear_amplitudes(levels_db: Real, floor_db: float) -> Real:
+    """Relative to the largest. A reading at or below the floor gets half the floor's power."""
+    powers, floor = linear(levels_db, floor_db)
+    return np.sqrt(np.where(powers > floor, powers, floor / 2))

@@ -7,7 +7,7 @@ from hil.receiver.pathfit.axis import TabulatedAxis
 from hil.receiver.powers import align_powers
 from hil.tables.directions import directions_of, power_gains, unit
 from hil.tables.evidence import Evidence, weigh_evidence
-from hil.tables.inputs import Codebook, MeasuredSweeps, linear
+from hil.tables.inputs import Codebook, MeasuredSweeps, linear, linear_amplitudes
 from hil.tables.training import FILL, train
 
 #: A floor on gains, as a share of their mean, so that a perfect null causes no division by zero.
@@ -32,7 +32,7 @@ class Methods:
         self._antennas = probes.weights.shape[1]
         beams, directions = unit(candidates.weights), directions_of(candidates.weights)
         self._points, self._shares = directions.points, power_gains(directions.vectors, beams)
-        gains = directions.gains(probes.weights)
+        gains = power_gains(probes.weights, directions.vectors)
         gains = gains / (gains.mean() or 1) + _DEEPEST_NULL
         #: The baselines' patterns, [probe, candidate].
         patterns = power_gains(probes.weights, beams)
@@ -55,8 +55,7 @@ class Methods:
 
     def evidence(self, levels: Real, probed: Whole, beam: int) -> Evidence:
         """Test for a source in `beam`, against a blocked link or the wrong table of weights."""
-        powers, floor = linear(levels[probed], self._floor_db)
-        amplitudes = np.sqrt(np.where(powers > floor, powers, floor / 2))
+        amplitudes = linear_amplitudes(levels[probed], self._floor_db)
         gains, shares = self._gains[probed], self._shares[:, beam]
         gains += FILL * gains.mean(axis=1, keepdims=True)
         in_beam = shares >= _BEAM_EDGE * shares.max()

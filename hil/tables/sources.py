@@ -122,13 +122,8 @@ def _of_array(name: str, get: Callable[[], Row]) -> NumberTable:
     filled = sum(int((block == block).sum()) for block in blocks())
     if not filled:
         raise InputError(f"{name} holds no numbers, only NaN.")
-    return NumberTable(
-        name,
-        rows,
-        0,
-        width,
-        width,
-        filled,
-        kind.kind == "c",
-        lambda: (row for block in blocks() for row in block),
-    )
+
+    def read() -> Iterator[Row]:
+        return itertools.chain.from_iterable(blocks())
+
+    return NumberTable(name, rows, 0, width, width, filled, kind.kind == "c", read)

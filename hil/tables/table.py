@@ -33,6 +33,3 @@ class NumberTable:
 
     def has_rows(self, count: int) -> bool:
         return self.rows <= count <= self.rows + self.spare_rows
-
-    def has_columns(self, count: int) -> bool:
-        return self.columns <= count <= self.width

@@ -11,8 +11,8 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.phy.types import Real
-from hil.tables.directions import Directions
-from hil.tables.inputs import MeasuredSweeps, linear
+from hil.tables.directions import Directions, power_gains
+from hil.tables.inputs import MeasuredSweeps, linear_amplitudes
 
 #: Variances of the error of one sweep, and of an error common to all sweeps of a direction. Both
 #: are relative to that of a pattern's deviation from the ideal. All constants here are tuned.
@@ -54,11 +54,7 @@ def train(
         best = int(known.argmax())
         near = np.flatnonzero(shares[:, best] >= shares[:, best].max() / 2)
         place = near[(lobes[near] @ _main_lobes(10 ** ((known - known[best]) / 10))).argmax()]
-        power, floor = linear(levels[probed], floor_db)
-        amplitude, expected = (
-            np.sqrt(np.where(power > floor, power, floor / 2)),
-            nominal[probed, place],
-        )
+        amplitude, expected = linear_amplitudes(levels[probed], floor_db), nominal[probed, place]
         amplitude *= np.linalg.norm(expected) / np.linalg.norm(amplitude)
         sums[probed, place] += amplitude - expected
         counts[probed, place] += 1
@@ -70,7 +66,7 @@ def train(
             f"{capture.powers.name} and {capture.truth.name} have no sweep with two readings and a "
             "truth above the floor, so there is nothing to learn from."
         )
-    kernel = directions.gains(directions.vectors) ** 2
+    kernel = power_gains(directions.vectors, directions.vectors) ** 2
     amplitudes = nominal + _SHRINKAGE * _smoothed(sums, counts, kernel)
     prior = 1 - (1 - _UNTRAINED_PRIOR) * np.exp(-counts.max(axis=0) @ kernel)
     return Trained(np.maximum(amplitudes, 0) ** 2, prior, powers / np.where(sweeps, sweeps, np.nan))

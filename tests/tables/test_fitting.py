@@ -4,7 +4,7 @@ from support import outside_data
 from table_cases import BEAMS_DEG, INDEX, WEIGHTS_DEG, losses, phasors, tables
 
 import hil
-from hil.tables.directions import directions_of
+from hil.tables.directions import directions_of, power_gains
 
 
 def test_a_source_in_a_candidates_direction_gives_that_candidate():
@@ -40,7 +40,8 @@ def test_directions_lie_between_orthogonal_candidates_and_around_the_circle(bits
     beams = phasors(np.round(360 * np.outer(INDEX / 16, INDEX) / step) * step)
     sources = np.exp(2j * np.pi * np.outer(np.linspace(0, 1, 200), INDEX)) / 4
     # The candidates alone leave 0.4 halfway between two of them, and two bits cost about a fifth.
-    assert directions_of(beams).gains(sources).max(axis=1).min() > (0.7 if bits == 2 else 0.98)
+    gains = power_gains(sources, directions_of(beams).vectors)
+    assert gains.max(axis=1).min() > (0.7 if bits == 2 else 0.98)
 
 
 def test_the_strongest_of_four_paths_is_found():
