@@ -15,6 +15,7 @@ from processes import HIL, background
 
 from hil.config.load import bench_toml, load_bench
 from hil.emulator.bench import Emulator
+from hil.phy.setup import resolve
 
 BENCH = "".join(sys.argv[1:2]) or "stingray-phaser"
 REPEATS = 3
@@ -40,7 +41,7 @@ def delay(victim: str, number: int) -> float:
     bench = load_bench(BENCH, slots=2000)
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
-        emulator = stack.enter_context(Emulator(bench))
+        emulator = stack.enter_context(Emulator(resolve(bench)))
         path, bench = Path(folder, "b.toml"), load_bench(emulator.wire(bench), backend="hardware")
         path.write_text(bench_toml(bench))
         command = "node {} --bench b.toml --bind 127.0.0.1:*"

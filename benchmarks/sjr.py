@@ -33,7 +33,7 @@ class OnAir(hil.Watcher):
 def worst_errors(bench: hil.Bench, sensor: bool, folder: Path) -> tuple[float, float]:
     """Over SJRS: the true SJR against the requested one, and against the recorded one."""
     errors = []
-    with Emulator(bench) as emulator:
+    with Emulator(resolve(bench)) as emulator:
         wired = resolve(hil.load_bench(emulator.wire(bench, sensor), backend="hardware"))
         runs = plan_runs(wired, {"sjr_db": SJRS}, 1, folder, Options(receivers=("paper",)))
         watcher = OnAir(emulator)

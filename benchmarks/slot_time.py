@@ -122,7 +122,7 @@ def bare(bench: hil.Bench, after_slot: Callable[[], None]) -> None:
 def round_trips(name: str) -> list[float]:
     """Reads, writes, transfers and their sum, for each slot: hil's, then the bare loop's."""
     bench, totals = hil.load_bench(name, slots=SLOTS), []
-    with Emulator(bench) as emulator:
+    with Emulator(resolve(bench)) as emulator:
         wired = hil.load_bench(emulator.wire(bench), backend="hardware")
 
         def count() -> None:

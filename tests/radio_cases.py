@@ -73,7 +73,7 @@ def three(kit, **changes):
 def stock_images(kit):
     """A triggered bench whose boards have FPGA images that cannot trigger."""
     bench = load_bench(bench_of(kit), timing="triggered")
-    with Emulator(bench, can_trigger=False) as emulator:
+    with Emulator(resolve(bench), can_trigger=False) as emulator:
         yield emulator, load_bench(emulator.wire(bench), backend="hardware")
 
 

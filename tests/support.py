@@ -17,6 +17,7 @@ from hil.cli.main import main
 from hil.config.load import bench_toml, load_bench
 from hil.emulator.bench import Emulator
 from hil.phy.arrays import Geometry
+from hil.phy.setup import resolve
 
 ROOT = Path(__file__).parents[1]
 HIL = [sys.executable, "-m", "hil"]
@@ -115,7 +116,7 @@ def started(*words, prefix=()):
 def emulated(name="adrv9009", instruments=False, fitted=None, design=None, **changes):
     """An emulator, and a hardware bench that is wired to it."""
     bench = load_bench(name, **changes)
-    with Emulator(bench, fitted=fitted, design=design) as emulator:
+    with Emulator(resolve(bench), fitted=fitted, design=design) as emulator:
         yield emulator, load_bench(emulator.wire(bench, instruments), backend="hardware")
 
 

@@ -80,17 +80,17 @@ def doctor(
     if not json:
         print(f"Backend {loaded.backend}, bench {loaded.name}, {loaded.timing} timing")
     with LiveBench(began) as live:
-        failures = sum(map(fails, examine(live, loaded, out, log=dump is not None)))
+        failures = sum(map(fails, examine(live, setup, out, log=dump is not None)))
         ended = None
         if transmit and failures:
             typer.echo("Nothing was transmitted: mend the failures above first.", err=True)
         elif transmit:
             try:
-                failures = sum(map(fails, examine_on_air(live, loaded)))
+                failures = sum(map(fails, examine_on_air(live, setup)))
             except HilError as error:  # The dump is wanted most when something has gone wrong.
                 ended = error
         if dump:
-            write_new(dump, dump_text(loaded, findings, getattr(live, "coordinator", None)))
+            write_new(dump, dump_text(setup, findings, getattr(live, "coordinator", None)))
             typer.echo(f"Wrote {dump}.", err=True)
         if ended:
             raise ended

@@ -89,7 +89,7 @@ def emulate(
     settings.warn_unused(setup, _UNUSED if out else _UNUSED | _ONLY_FOR_OUT, real=False)
     if instruments and not out:
         no_effect(["--instruments"], "without --out: the instruments are always served")
-    with Emulator(setup.asked, port, design=design and design.lower()) as emulator:
+    with Emulator(setup, port, design=design and design.lower()) as emulator:
         if scramble is not None:
             emulator.scramble(scramble)
         for text in fault or []:

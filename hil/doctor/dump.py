@@ -6,20 +6,19 @@ from collections.abc import Iterable
 from importlib import metadata
 from typing import Any
 
-from hil.config.bench import Bench
-from hil.config.station import station
 from hil.control import messages as m
 from hil.control.coordinator import Coordinator
 from hil.doctor.passive import Finding
 from hil.errors import HilError
+from hil.phy.setup import Setup
 
 
-def dump_text(bench: Bench, findings: Iterable[Finding], coordinator: Coordinator | None) -> str:
+def dump_text(setup: Setup, findings: Iterable[Finding], coordinator: Coordinator | None) -> str:
     """It omits the findings' text and the bench file, which name addresses, serials and keys."""
     versions = {name: metadata.version(name) for name in ("hil", "pyadi-iio", "pylibiio")}
     nodes: dict[str, Any] = {}
     for role in coordinator.addresses if coordinator else ():
-        nodes[role] = {"kit": station(bench, role).kit}
+        nodes[role] = {"kit": setup.station(role).kit}
         try:
             answer = coordinator and coordinator.call({role: (m.Dump(), ())})[role].body
         except HilError:
@@ -28,6 +27,7 @@ def dump_text(bench: Bench, findings: Iterable[Finding], coordinator: Coordinato
             nodes[role] |= {"boards": answer.boards, "writes": answer.writes}
         else:
             nodes[role]["error"] = "its node does not answer"
+    bench = setup.asked
     report = {
         "backend": bench.backend,
         "versions": {**versions, "python": platform.python_version()},

@@ -13,6 +13,7 @@ from hil.doctor.passive import Finding, attempt
 from hil.errors import HilError, Stopped
 from hil.phy.frame import Frame
 from hil.phy.schedule import make_schedule
+from hil.phy.setup import Setup
 from hil.radio.families import unverified_settings
 from hil.radio.protocol import DmaVerdict
 from hil.receiver.frontend.acquisition import (
@@ -41,8 +42,9 @@ _DMA_MEND = (
 )
 
 
-def examine_on_air(live: LiveBench, bench: Bench) -> Iterator[Finding]:
+def examine_on_air(live: LiveBench, setup: Setup) -> Iterator[Finding]:
     """Link level, frequency offset, muting, dead elements and clipping."""
+    bench = setup.asked
     steady = steady_setup(bench).varied(**faults_of(bench))
     sequencer = Sequencer(live, steady, live.claim(steady), Watcher())
     if not sequencer.frame.preamble_symbols:

@@ -14,7 +14,7 @@ from hil.config.roles import Role
 from hil.config.safety import check_may_transmit
 from hil.errors import HilError, Stopped
 from hil.phy.schedule import make_schedule
-from hil.phy.setup import Setup, resolve
+from hil.phy.setup import Setup
 from hil.radio import libiio
 from hil.radio.families import unverified_settings
 from hil.radio.instruments import Rack
@@ -45,12 +45,12 @@ def attempt(check: str, test: Callable[[], str]) -> Finding:
         return Finding(check, "failed", str(error))
 
 
-def examine(live: LiveBench, bench: Bench, folder: Path, log: bool = False) -> Iterator[Finding]:
+def examine(live: LiveBench, setup: Setup, folder: Path, log: bool = False) -> Iterator[Finding]:
     """Everything that needs no transmitter. Radios that answer are left muted.
 
     With `log` the nodes keep what a dump needs.
     """
-    setup = resolve(bench)
+    bench = setup.asked
     yield attempt("disk", partial(_disk, setup, folder))
     yield attempt("levels", partial(_levels, setup))
     library = attempt("libiio", _libiio)

@@ -26,7 +26,7 @@ from hil.emulator.scpi import ScpiInstrument
 from hil.emulator.server import HOST, Server
 from hil.emulator.transceiver import Snapshot
 from hil.errors import InputError
-from hil.phy.setup import resolve
+from hil.phy.setup import Setup
 from hil.phy.types import IQ
 from hil.radio.protocol import EMULATOR_MODEL
 from hil.sim.air import Air, Port
@@ -41,7 +41,7 @@ class Emulator:
 
     def __init__(
         self,
-        bench: Bench,
+        setup: Setup,
         first_port: int = 0,
         fitted: Mapping[Role, Transceiver] | None = None,
         can_trigger: bool | None = None,
@@ -52,9 +52,8 @@ class Emulator:
 
         `fitted` swaps in wrong boards. `can_trigger` and `design` choose the FPGA images.
         """
-        setup = air.setup if air else resolve(bench)
-        for role in bench.roles:
-            if setup.station(role).transceiver.ideal:
+        for role, it in setup.stations.items():
+            if it.transceiver.ideal:
                 raise InputError(
                     f"{role}.kit: the ideal kit has no board to emulate. Use --backend sim, or a "
                     "bench of real kits such as --bench stingray-phaser."
@@ -96,7 +95,7 @@ class Emulator:
         }
         self.faults |= {key: instrument.faults for key, instrument in self.scpi.items()}
         #: By the bench key that holds the address, such as "bs.array_uri".
-        self.boards = self._boards(bench)
+        self.boards = self._boards(setup.bench.board_seed)
         self.servers: dict[str, Server] = {}
         with contextlib.ExitStack() as stack:
             for index, (key, served) in enumerate((self.boards | self.scpi).items()):
@@ -210,14 +209,14 @@ class Emulator:
 
         return capture
 
-    def _boards(self, bench: Bench) -> dict[str, Board]:
+    def _boards(self, board_seed: int | None) -> dict[str, Board]:
         boards = {}
         for role, kit in self.kits.items():
             if kit.station.shared and kit.station.transmits:
                 continue
             identity = {
                 "hw_model": f"{EMULATOR_MODEL}: {kit.station.kit}",
-                "hw_serial": serial(kit.station, bench.board_seed),
+                "hw_serial": serial(kit.station, board_seed),
                 "fw_version": kit.transceiver.image.firmware,
             }
             radio, devices = kit.transceiver, list(kit.transceiver.devices)

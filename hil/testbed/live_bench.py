@@ -90,7 +90,7 @@ class LiveBench:
             if bench.backend == "emulated":
                 from hil.emulator.bench import Emulator
 
-                emulator = self.world = enter(Emulator(bench, air=Air(setup, scene)))
+                emulator = self.world = enter(Emulator(setup, air=Air(setup, scene)))
                 bench = emulator.wire(bench)
             declared = {role: bench.node(role).node for role in wired_roles(bench)}
             local = [role for role, address in declared.items() if not address]

@@ -20,8 +20,8 @@ pytestmark = pytest.mark.usefixtures("libiio", "threaded_nodes")
 
 def complaints(bench, transmit=False):
     with LiveBench() as live:
-        findings = list(doctor.examine(live, bench, Path("recordings")))
-        findings += examine_on_air(live, bench) if transmit else []
+        findings = list(doctor.examine(live, resolve(bench), Path("recordings")))
+        findings += examine_on_air(live, resolve(bench)) if transmit else []
     ignored = ("radios", "calibration") if bench.calibration is None else ("radios",)
     return {
         f.check: f"{f.status}: {f.detail}"

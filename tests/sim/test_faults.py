@@ -7,6 +7,7 @@ from support import json_lines, run, small
 import hil
 from hil import InputError, load_bench
 from hil.doctor.on_air import examine_on_air
+from hil.phy.setup import resolve
 from hil.receiver.online import Receiver
 from hil.testbed.live_bench import LiveBench
 
@@ -91,7 +92,9 @@ def test_the_emulator_has_the_same_faults(timing):
 def test_the_doctor_measures_a_triggered_offset(hertz, status, words):
     bench = load_bench("adrv9009", timing="triggered", no_jammer=True, carrier_offset_hz=hertz)
     with LiveBench() as live:
-        found = next(each for each in examine_on_air(live, bench) if "frequency" in each.check)
+        found = next(
+            each for each in examine_on_air(live, resolve(bench)) if "frequency" in each.check
+        )
     assert found.status == status and words in found.detail
 
 
