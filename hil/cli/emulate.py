@@ -77,7 +77,6 @@ def emulate(
       hil sweep --bench emulated.toml        (in another terminal)
     """
     require_linux("`hil emulate`")
-    from hil.config.instruments import INSTRUMENTS
     from hil.config.load import bench_toml, load_bench
     from hil.config.simulated import without_simulated
     from hil.disk import write_new
@@ -104,7 +103,7 @@ def emulate(
             if counts and kind in LASTING_FAULTS:
                 raise InputError(f"--fault {text}: this fault lasts. Write {where}:{kind}.")
             emulator.faults[where].inject(kind, *map(int, counts))
-            if kind not in (INSTRUMENT_FAULTS if where in INSTRUMENTS else RADIO_FAULTS):
+            if kind not in (INSTRUMENT_FAULTS if where in emulator.scpi else RADIO_FAULTS):
                 no_effect([f"--fault {text}"], f"on the {where}")
         if out:
             wired = load_bench(

@@ -111,3 +111,10 @@ def test_init_and_keygen_never_overwrite():
         run(*words)
         assert "never overwritten" in run(*words, status=2).stderr
     assert Path("lab.key").stat().st_mode & 0o077 == 0
+
+
+def test_a_converters_generator_takes_the_faults_of_an_instrument():
+    Path("taken.toml").touch()  # So that the command ends before it serves.
+    faults = [f"--fault=bs.converter.generator:{kind}" for kind in ("late", "timeout")]
+    said = run("emulate", "--bench", "mmwave", *faults, "--out", "taken.toml", status=2).stderr
+    assert "timeout has no effect" in said and "late has no effect" not in said
