@@ -106,6 +106,10 @@ def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:
         return "on a jammer injected into measured samples, whose SJR always holds at the UE"
     if experiment.no_jammer and name in (*OF_THE_JAMMER, "jammer_link", "inject_jammer"):
         return "without a jammer"
+    # An unused jammer's radio is still opened and muted, which needs its kit and its limits.
+    muted = (bench.jammer.uri or bench.jammer.node) and name not in ("lobes", "gain_db", "pitch_m")
+    if experiment.no_jammer and _among(key, ["jammer"]) and not muted:
+        return "without a jammer"
     if experiment.gamma_j == 0 and name in ("jammer_symbols", "slot_aware"):
         return "at gamma_J = 0, where the jammer sends only known symbols"
     if key == "board_seed" and all(station(bench, r).wiring == "full" for r in bench.roles):
