@@ -35,6 +35,8 @@ UNITS: dict[str, dict[str, int]] = {
     "s": {"s": 0, "ms": -3, "us": -6, "ns": -9},
     "m": {"m": 0, "cm": -2, "mm": -3},
     "v": {"v": 0, "mv": -3},
+    "deg": {"deg": 0, "degrees": 0},
+    "ppm": {"ppm": 0},
 }
 
 

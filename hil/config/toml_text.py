@@ -4,13 +4,13 @@ import re
 import tomllib
 from typing import Any
 
-from hil.config.text import UNREADABLE, plain
+from hil.config.text import UNITS, UNREADABLE, plain
 from hil.errors import InputError
 
 _CURLY_QUOTES = {0x201C: '"', 0x201D: '"', 0x2018: "'", 0x2019: "'"}
-_BARE_QUANTITY = re.compile(
-    r"(?<![\w\"'.])([-+]?[\d.]+ *(?:[kmg]?hz|[kmg]?s/s|db|mm|ns|us|v))\b", re.I
-)
+# The longest first, so that "s/s" is not read as "s".
+_UNIT = "|".join(sorted((unit for each in UNITS.values() for unit in each), key=len, reverse=True))
+_BARE_QUANTITY = re.compile(rf"(?<![\w\"'.])([-+]?[\d.]+ *(?:{_UNIT}))\b", re.I)
 
 
 def parse_toml(text: str) -> dict[str, Any]:
