@@ -1,5 +1,6 @@
 """Rates of success over several alignments."""
 
+import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,6 +10,9 @@ from typing import Any
 import msgspec
 
 from hil.config.bench import Bench
+from hil.config.kits import kit_name
+from hil.config.load import is_channel_model
+from hil.errors import InputError
 from hil.experiment.dotted_keys import flatten
 from hil.experiment.result import RunResult
 
@@ -66,7 +70,7 @@ def countable(results: Sequence[RunResult]) -> tuple[list[RunResult], list[str]]
     for result in results:
         # Settings that change nothing can give equal samples, and are still separate points.
         unrepeatable = result.missed and result.backend == "hardware"
-        identity = result.created if unrepeatable else result.iq_sha256, repr(result.config)
+        identity = result.created if unrepeatable else result.iq_sha256, repr(_settings(result))
         if result.partial:
             reason = f"it is partial, with {result.slots} of {result.planned_slots} slots"
         elif identity in counted:
@@ -133,8 +137,20 @@ def _grouping(results: Sequence[RunResult]) -> list[dict[str, Any]]:
     return settings
 
 
-def _grouping_settings(result: RunResult) -> dict[str, Any]:
+def _settings(result: RunResult) -> dict[str, Any]:
+    """A run's settings by dotted key, with one spelling for each channel model and each kit."""
     settings = _DEFAULTS | flatten(result.config)
+    for key, typed in settings.items():
+        if key == "channel.model" and is_channel_model(str(typed)):
+            settings[key] = typed.strip().lower()
+        elif key.endswith((".kit", ".transceiver")) and isinstance(typed, str):
+            with contextlib.suppress(InputError):  # Another release may have other kits.
+                settings[key] = kit_name(typed)
+    return settings
+
+
+def _grouping_settings(result: RunResult) -> dict[str, Any]:
+    settings = _settings(result)
     stopping = settings.get("sweep.until_confident")
     return {
         **{k: v for k, v in settings.items() if _POOLED.isdisjoint(k.split("."))},
