@@ -151,9 +151,13 @@ def listed_runs(setup: Setup, manifest: Manifest, folder: Path, key: bytes | Non
     runs: list[Run] = []
     for point in points:
         bench = point.asked
-        label = "".join(_label(bench, name) for name in swept)
+        label = "".join(_label(bench, name) for name in swept if dotted(name) != "trial")
+        # Earlier releases named a swept trial twice, and their series must still resume.
+        earlier_label = "".join(_label(bench, name) for name in swept)
         for trial in range(bench.trial, bench.trial + manifest.trials):
-            path = folder / f"{len(runs):05d}{label}_trial={trial}.h5"
+            path = folder / f"{len(runs):05d}{earlier_label}_trial={trial}.h5"
+            if label != earlier_label and not os.path.exists(path):
+                path = folder / f"{len(runs):05d}{label}_trial={trial}.h5"
             runs.append(Run(point.for_trial(trial), path, manifest.options, key, in_series=True))
     return runs
 
