@@ -56,9 +56,10 @@ class Eigenbeams:
         return kernels.regress(self.covariance, self.subspaces.gain, self._statistics, model, error)
 
     @cached_property
-    def _statistics(self) -> tuple[tuple[float, float, float], ...]:
-        each = zip(self.subspaces.dimensions.tolist(), self.subspaces.jitter.tolist(), strict=True)
-        return tuple((1 / n, jitter, self.fluctuation if n > 1 else 1.0) for n, jitter in each)
+    def _statistics(self) -> Real:
+        dimensions = self.subspaces.dimensions
+        fluctuation = np.where(dimensions > 1, self.fluctuation, 1.0)
+        return np.array([1 / dimensions, self.subspaces.jitter, fluctuation])
 
 
 def eigenbeams(subspaces: Subspaces, noise_power: float) -> Eigenbeams:

@@ -17,6 +17,9 @@ _NOISE = 1.0
 #: A model that is too strong may lower the estimate of jammer plus noise only to this share of
 #: what the subspace without the base station measures. Tuned.
 _LEAST_INTERFERENCE = 0.5
+#: The loops over the subspaces always make this many passes, so that the compiler can unroll them.
+#: A spare pass gets no weight.
+_MOST_SUBSPACES = 3
 
 
 @compiled
@@ -60,7 +63,7 @@ def rotate(rotation: Complex, matrices: Complex) -> Real:
 def regress(
     covariance: Real,
     gain: Real,
-    statistics: tuple[tuple[float, float, float], ...],
+    statistics: Real,
     model: Real,
     error: Real,
 ) -> tuple[Real, Real]:
@@ -82,20 +85,23 @@ def regress(
     of variance 1 / I. The intercept C_ab is dropped, and the jammer with it.
 
     covariance: y [subspace, eigenbeam, eigenbeam, tone]. gain: g [subspace, tone].
-    statistics: each subspace's 1 / n, j and fluctuation. A tuple lets Numba unroll its loops.
+    statistics: 1 / n, j and the fluctuation, [3, subspace].
     model: H as fitted so far, packed. error: the model's variance [tone].
     Returns the slope less the model, and its weight 1 / (1 / I + error).
     """
-    beams, _, tones = model.shape
+    subspaces, beams, _, tones = covariance.shape
+    inverse, jitter, fluctuation = statistics[0], statistics[1], statistics[2]
     residual, weight, noise = np.empty_like(model), np.empty_like(model), np.empty((beams, tones))
     # N_a is the mean of y_k - g_k S_a, weighted by v_k at a first guess from subspace 0.
     for a in range(beams):
         for t in range(tones):
             s, guess = model[a, a, t], max(covariance[0, a, a, t], _NOISE)
             total = weights = 0.0
-            for k in range(len(statistics)):
-                (inverse, jitter, _), g = statistics[k], gain[k, t]
-                w = 1 / (guess * (guess + 2 * g * s) * inverse + jitter * s * s + g * g * error[t])
+            for n in range(_MOST_SUBSPACES):
+                k = min(n, subspaces - 1)
+                g = gain[k, t]
+                variance = guess * (guess + 2 * g * s) * inverse[k] + jitter[k] * s * s
+                w = (n == k) / (variance + g * g * error[t])
                 total += w * (covariance[k, a, a, t] - g * s)
                 weights += w
             noise[a, t] = max(total / weights, _LEAST_INTERFERENCE * guess, _NOISE)
@@ -106,11 +112,11 @@ def regress(
                 both, mixed = n_a * n_b, s_a * n_b + s_b * n_a
                 jammer = (n_a - _NOISE) * (n_a - _NOISE) * (a == b)
                 w0 = w1 = w2 = y0 = y1 = 0.0
-                for k in range(len(statistics)):
-                    inverse, jitter, fluctuation = statistics[k]
+                for n in range(_MOST_SUBSPACES):
+                    k = min(n, subspaces - 1)
                     g, y = gain[k, t], covariance[k, a, b, t]
-                    variance = (both - (1 - fluctuation) * jammer + g * mixed) * inverse
-                    w = 1 / (variance + jitter * s_a * s_b)
+                    variance = (both - (1 - fluctuation[k]) * jammer + g * mixed) * inverse[k]
+                    w = (n == k) / (variance + jitter[k] * s_a * s_b)
                     w0, w1, w2 = w0 + w, w1 + w * g, w2 + w * g * g
                     y0, y1 = y0 + w * y, y1 + w * g * y
                 mean_gain = w1 / w0
