@@ -1,6 +1,7 @@
 """Helpers that tests of several layers share."""
 
 import contextlib
+import functools
 import io
 import json
 import signal
@@ -12,6 +13,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+import typer.main
 
 from hil.cli.main import main
 from hil.config.load import bench_toml, load_bench
@@ -72,12 +74,17 @@ class Ran:
         return [json.loads(line) for line in self.stdout.splitlines()]
 
 
+#: Typer builds every command anew at each call, which takes longer than many of them run.
+_built_once = functools.cache(typer.main.get_command)
+
+
 def run(*words, status=0):
     """Run `hil` in this process, as its script would. A `status` of None accepts any."""
     out, err = io.StringIO(), io.StringIO()
     with (
         mock.patch.object(sys, "argv", ["hil", *map(str, words)]),
         mock.patch.object(signal, "signal"),
+        mock.patch.object(typer.main, "get_command", _built_once),
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
         pytest.raises(SystemExit) as ended,
