@@ -1,7 +1,8 @@
-"""Time and memory of the default sweep as ratios to the release, warm and on a first run; of ten
-times its slots; and of `hil --help`.
+"""Time and memory of the default sweep, warm and on a first run, as ratios to another git revision;
+of ten times its slots; and of `hil --help`.
 
-Run in a clone, on a quiet Linux machine: python benchmarks/sweep.py [ROUNDS]
+Run in a clone, on a quiet Linux machine: python benchmarks/sweep.py [REVISION] [ROUNDS]
+The default revision is HEAD, which shows what uncommitted changes cost.
 """
 
 import compileall
@@ -17,7 +18,6 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-RELEASE = "b21def5"
 ROOT = Path(__file__).resolve().parent.parent
 SWEEP = "sweep --sjr -5"
 
@@ -29,12 +29,12 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def check_out(folder: Path) -> dict[str, Path]:
-    """The release and a copy of this tree, each with its bytecode, as an installation has."""
-    trees = {"release": folder / "release", "now": folder / "now"}
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+def check_out(revision: str, folder: Path) -> dict[str, Path]:
+    """The revision and a copy of this tree, each with its bytecode, as an installation has."""
+    trees = {"revision": folder / "revision", "now": folder / "now"}
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", revision])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(trees["release"], filter="data")
+        files.extractall(trees["revision"], filter="data")
     for name in ("hil", "firmware_configs"):
         caches = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / name, trees["now"] / name, ignore=caches)
@@ -90,17 +90,17 @@ def compare(label: str, trees: dict[str, Path], caches: list[Path]) -> Cost:
     """One sweep of each tree in turn for each cache. Returns this tree's cost."""
     rounds = [[run(x, SWEEP, cache / x.name) for x in trees.values()] for cache in caches]
     then, now = (typical(list(costs)) for costs in zip(*rounds, strict=True))
-    show(f"{label}, {RELEASE}", then)
+    show(f"{label}, revision", then)
     show(f"{label}, now", now)
     ratio = Cost(*(ours / theirs for ours, theirs in zip(now, then, strict=True)))
     print("  ratios: time {:.2f}, CPU {:.2f}, memory {:.2f}".format(*ratio))
     return now
 
 
-def main(rounds: int = 3) -> None:
+def main(revision: str = "HEAD", rounds: str = "3") -> None:
     with tempfile.TemporaryDirectory() as folder:
-        trees = check_out(Path(folder))
-        caches = [Path(folder, f"cache-{n}") for n in range(rounds)]
+        trees = check_out(revision, Path(folder))
+        caches = [Path(folder, f"cache-{n}") for n in range(int(rounds))]
         compare("First run", trees, caches)
         short = compare("Warm", trees, caches * 3)
         long = run(trees["now"], f"{SWEEP} --slots 1000", caches[0] / "now")
@@ -115,4 +115,4 @@ def main(rounds: int = 3) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])
