@@ -27,7 +27,7 @@ from hil.sim.subcarriers import observe
 Transmission = tuple[Bench, bool]
 
 
-class _Sweep(NamedTuple):
+class _SharedSweep(NamedTuple):
     setup: Setup
     key: bytes | None
     #: Those that are measured on it, by their index in the task.
@@ -58,7 +58,9 @@ def run_trials(
     for (sent, keyed), indices in listeners.items():
         slots = max(points[index].bench.experiment.slots for index in indices)
         heard_by = {index: points[index] for index in indices}
-        sweeps.append(_Sweep(resolve(_with_slots(sent, slots)), key if keyed else None, heard_by))
+        sweeps.append(
+            _SharedSweep(resolve(_with_slots(sent, slots)), key if keyed else None, heard_by)
+        )
     tallies = [Tally()] * len(points)
     for offset in range(count):
         for index, result in _trial(sweeps, first + offset, code):
@@ -67,7 +69,7 @@ def run_trials(
 
 
 def _trial(
-    sweeps: Sequence[_Sweep], number: int, code: Sequence[UserCode]
+    sweeps: Sequence[_SharedSweep], number: int, code: Sequence[UserCode]
 ) -> Iterator[tuple[int, Tally]]:
     own = {each.name: each for each in code if each.noun == registry.KIND.noun}
     fullest = min((sweep.setup for sweep in sweeps), key=lambda it: it.experiment.no_jammer)
