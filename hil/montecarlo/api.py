@@ -77,15 +77,15 @@ def simulated(
 ) -> Iterator[list[Rate]]:
     """Yield the rates. The journal is kept until the block ends well, so save them inside it."""
     watcher, keyed = watcher or Watcher(), key is not None
-    given = expand(bench, grid)
-    if any(each.board_seed is not None or each.calibration for each in given):
+    listed = expand(bench, grid)
+    if any(each.board_seed is not None or each.calibration for each in listed):
         watcher.warn("Boards are ideal here: board_seed and calibration count only in `hil sweep`.")
-    if any(each.experiment.injects for each in given):
+    if any(each.experiment.injects for each in listed):
         watcher.warn("Injection makes no difference here: Monte Carlo models every jammer.")
-    for backend in sorted({each.backend for each in given} - {"sim"}):
+    for backend in sorted({each.backend for each in listed} - {"sim"}):
         watcher.warn(f"The bench names the backend {backend}, but these runs are simulated.")
-    given = [modelled(each) for each in given]
-    settings = [ideal(each) for each in given]
+    originals = [modelled(each) for each in listed]
+    settings = [ideal(each) for each in originals]
     asked = registry.load(receivers, KIND)
     kinds = {_kind(each): each for each in settings}
     names = {
@@ -94,7 +94,7 @@ def simulated(
     }
     rows = [
         (it, name, point(it, name, keyed), varied(original, grid))
-        for it, original in zip(settings, given, strict=True)
+        for it, original in zip(settings, originals, strict=True)
         for name in names[_kind(it)]
     ]
     code = [each for each in asked or () if not isinstance(each, str)]

@@ -60,7 +60,10 @@ def trace(
     partial = [receiver.observation(count, doubts=False) for count in counts[:-1]]
     choices = {
         name: [
-            *(registry.estimate(by_name.get(name, name), plan, it, key).cell for it in partial),
+            *(
+                registry.estimate(by_name.get(name, name), plan, it, key, cell_only=True).cell
+                for it in partial
+            ),
             estimate.cell,
         ]
         for name, estimate in result.estimates.items()
