@@ -23,6 +23,7 @@ _main = partial(Flag, Section.MAIN)
 _probing = partial(Flag, Section.PROBING)
 _jammer = partial(Flag, Section.JAMMER)
 _modelled = partial(Flag, Section.MODELLED_JAMMER)
+_link = partial(Flag, Section.LINK)
 _channel = partial(Flag, Section.CHANNEL)
 _radios = partial(Flag, Section.RADIOS)
 _antennas = partial(Flag, Section.ANTENNAS)
@@ -67,10 +68,15 @@ _TABLE = (
     _channel(
         "--channel NAME|FILE",
         "channel",
-        "paper (default), los, cdl-a to cdl-e, or a NIST Q-D ray trace.",
+        "paper (default), los, cdl-a to cdl-e, a ray trace (NIST Q-D, or Sionna RT's .npz), or "
+        "your own as FILE.py:NAME.",
     ),
-    _channel("--link TX:RX", "link", "The base station's link in a Q-D trace."),
-    _channel("--jammer-link TX:RX", "jammer_link", "The jammer's link in a Q-D trace."),
+    _channel(
+        "--link TX:RX",
+        "link",
+        "The base station's link in a ray trace. With TX:*, each trial has the next receiver.",
+    ),
+    _channel("--jammer-link TX:RX", "jammer_link", "The jammer's link in a ray trace."),
     _channel("--time-step N", "time_step", "The time step of a Q-D trace. Default: 0."),
     _modelled(
         "--jammer-step DB",
@@ -87,6 +93,15 @@ _TABLE = (
         "--relay LATENCY",
         "relay_latency_s",
         "It repeats the base station after this delay, such as 500ns.",
+    ),
+    _link(
+        "--data-slots N", "data_slots", "After the sweep, send N data slots on each link's beams."
+    ),
+    _link("--qam 4|16|64|256", "qam", "The data symbols' constellation. Default: 16."),
+    _modelled(
+        "--aimed-jammer",
+        "aimed_jammer",
+        "In the data slots, the jammer turns its best beam on the UE.",
     ),
     _radios("--timing triggered|free", "timing", "Default: triggered on paper, free on real kits."),
     _radios("--calibration FILE", "calibration", "From `hil calibrate`. Default: the bench's."),
@@ -125,6 +140,6 @@ OF_AN_INJECTED_JAMMER = [
     for flag in named(
         "--inject-jammer --no-jammer --sjr --sjr-reference --gamma-j --case --jammer-symbols "
         "--slot-aware --jammer-step --jammer-step-spread --jammers --relay --seed --channel "
-        "--jammer-link --time-step"
+        "--jammer-link --time-step --aimed-jammer"
     )
 ]

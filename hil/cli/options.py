@@ -22,6 +22,7 @@ class Section(StrEnum):
     JAMMER = "Jammer"
     MODELLED_JAMMER = "Jammer, simulated or injected only"
     TROUBLE = "Trouble to emulate"
+    LINK = "Data link"
     CHANNEL = "Simulated channel"
     RADIOS = "Radios"
     ANTENNAS = "Simulated antennas"

@@ -41,9 +41,10 @@ class Settings:
         #: For each key, the option that gave it, such as `--sjr` or `--set ue.lobes`.
         self.options: dict[str, str] = {}
         self.values: dict[str, list[Any]] = {}
-        #: The probing schemes as they were typed, and the user's code among them.
+        #: The probing schemes as they were typed.
         self.probing: str | None = None
-        self.schemes: tuple[UserCode, ...] = ()
+        #: The user's code that the values name.
+        self.code: tuple[UserCode, ...] = ()
         for key, option, text in typed:
             if key in self.options:
                 raise InputError(
@@ -51,12 +52,18 @@ class Settings:
                 )
             self.options[key] = option
             if key == "probing":
-                from hil.probing.schemes import load_schemes
-
-                self.values[key], self.schemes = load_schemes(text)
                 self.probing = text
-            else:
-                self.values[key] = values_of(key, text, option)
+            values: Any = text if key == "probing" else values_of(key, text, option)
+            if key in ("probing", "channel"):
+                from hil.experiment.own_code import with_code
+
+                _, lists, code = with_code({}, {key: values})
+                values, self.code = lists[key], self.code + code
+            self.values[key] = values
+
+    @property
+    def schemes(self) -> "tuple[UserCode, ...]":
+        return self.code
 
     @property
     def changes(self) -> dict[str, Any]:
@@ -76,7 +83,7 @@ class Settings:
         """The bench with the first values laid over it, and `fixed` over those."""
         from hil.phy.setup import load_setup
 
-        return load_setup(bench, **{**self.changes, **fixed})
+        return load_setup(bench, **{**self.changes, **fixed}).with_code(self.code)
 
     def load_live(self, bench: str) -> "Setup":
         """For a command that drives the radios. Real ones obey only the limits in the file.

@@ -94,7 +94,7 @@ def sweep(
         setup, grid = settings.load_live(bench or "paper"), settings.grid
         settings.warn_unused(setup)
         options = Options(until_confident=until_confident, verify=verify)
-        runs = plan_runs(setup, grid, trials, out, options, key, receivers, settings.schemes)
+        runs = plan_runs(setup, grid, trials, out, options, key, receivers)
     printer = Printer(json, several=len(runs) > 1)
     printer.introduce(runs[0].setup)
     target = runs[0].path.parent if runs[0].in_series else runs[0].path
@@ -111,7 +111,7 @@ def sweep(
             words += ["--key-file", str(key_file)] if key else []
             if not all(isinstance(each, str) for each in receivers or ()):
                 words += ["--receiver", str(receiver)]
-            if settings.probing and runs[0].schemes:
+            if settings.probing and runs[0].setup.code:
                 words += ["--probing", settings.probing]
             quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
             print(f"To finish: {quoted(words)}", file=sys.stderr)

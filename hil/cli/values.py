@@ -55,7 +55,9 @@ def key_named(text: str) -> str:
 def values_of(key: str, text: str, name: str) -> list[Any]:
     """One value or several, of the key's type. `name` is the option, for errors."""
     kind = _KEYS[key]
-    if isinstance(kind, types.StrType) and os.path.exists(text):
+    place, _, name_there = text.rpartition(":")
+    one_file = os.path.exists(text) or (os.path.isfile(place) and "," not in name_there)
+    if isinstance(kind, types.StrType) and one_file:
         return [text]  # A file's name may hold a comma.
     if isinstance(kind, types.VarTupleType | types.TupleType):
         text = plain(text).strip()

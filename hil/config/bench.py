@@ -40,11 +40,15 @@ class Experiment(Table, frozen=True, kw_only=True):
     probing: str = "random"
     #: The jammer is added to the captured samples, and no radio sends it.
     inject_jammer: bool = False
-    # No radio ever sends these four: see hil.config.simulated.
+    #: The data link that follows the sweep.
+    data_slots: Annotated[int, Meta(ge=0, le=1000)] = 0
+    qam: Literal[4, 16, 64, 256] = 16
+    # No radio ever sends the rest: see hil.config.simulated.
     jammer_step_db: Annotated[float, Meta(ge=-100, le=100)] | None = None
     jammer_step_spread_db: Annotated[float, Meta(ge=0, le=100)] | None = None
     jammers: Annotated[int, Meta(ge=1, le=8)] = 1
     relay_latency_s: Annotated[float, Meta(ge=0, le=1)] | None = None
+    aimed_jammer: bool = False
 
     @property
     def injects(self) -> bool:
@@ -67,8 +71,9 @@ class Waveform(Table, frozen=True, kw_only=True):
 
 
 class Channel(Table, frozen=True, kw_only=True):
-    """The simulated channel: `paper`, `cdl-a` to `cdl-e`, `los`, or the path of a Q-D file."""
+    """The simulated channel: `paper`, `cdl-a` to `cdl-e`, `los`, or a ray trace's path."""
 
+    #: For a user's function, see hil.config.own_channel.
     model: str = "paper"
     link: str | None = None
     jammer_link: str | None = None
@@ -79,6 +84,9 @@ class Channel(Table, frozen=True, kw_only=True):
     delay_spread_s: Annotated[float, Meta(ge=0, le=1e-5)] = 10e-9
     departure_deg: Angle = 0.0
     arrival_deg: Angle = 0.0
+    #: The jammer's own angles on `los`. None means those of the base station, above.
+    jammer_departure_deg: Angle | None = None
+    jammer_arrival_deg: Angle | None = None
     #: Puts the base station alone in line of sight, at this arrival angle. A jammer keeps `model`.
     bs_in_sight_deg: Angle | None = None
     #: From the transmit side of a shared Phaser to each receive chain, past the array.

@@ -18,10 +18,12 @@ _SIMULATED = (
 )
 #: Of those, the ones that an injected jammer also uses.
 _INJECTED = ("channel", "oscillators")
+#: The keys of [channel] that place the jammer.
+_JAMMER_ANGLES = ("jammer_departure_deg", "jammer_arrival_deg")
 #: The keys of [channel] that only one kind of model reads, with the start of that model's name.
 _MODEL_OF = {
     **dict.fromkeys(("path_powers_db", "max_delay", "delay_slope"), "paper"),
-    **dict.fromkeys(("departure_deg", "arrival_deg"), "los"),
+    **dict.fromkeys(("departure_deg", "arrival_deg", *_JAMMER_ANGLES), "los"),
     "delay_spread_s": "cdl-",
 }
 #: The keys and whole tables that say where real equipment is, and what it may do.
@@ -30,7 +32,7 @@ _OF_EQUIPMENT = (
     *(f"{role}.{key}" for role in ROLES for key in ("uri", "array_uri", "node")),
 )
 #: The settings on which the effect of others depends.
-_DECIDING = ("no_jammer", "silent_bs", "gamma_j", "model", "bs_in_sight_deg")
+_DECIDING = ("no_jammer", "silent_bs", "gamma_j", "model", "bs_in_sight_deg", "data_slots")
 
 
 def is_simulated(key: str, injects: bool = False) -> bool:
@@ -104,8 +106,11 @@ def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:
         return "on hardware"
     if real and experiment.injects and name == "sjr_reference":
         return "on a jammer injected into measured samples, whose SJR always holds at the UE"
-    if experiment.no_jammer and name in (*OF_THE_JAMMER, "jammer_link", "inject_jammer"):
+    of_the_jammer = (*OF_THE_JAMMER, *_JAMMER_ANGLES, "jammer_link", "inject_jammer")
+    if experiment.no_jammer and name in of_the_jammer:
         return "without a jammer"
+    if not experiment.data_slots and name in ("qam", "aimed_jammer"):
+        return "without data slots"
     # An unused jammer's radio is still opened and muted, which needs its kit and its limits.
     muted = (bench.jammer.uri or bench.jammer.node) and name not in ("lobes", "gain_db", "pitch_m")
     if experiment.no_jammer and _among(key, ["jammer"]) and not muted:

@@ -5,7 +5,10 @@ from msgspec.structs import replace
 from hil.config.bench import Bench, Experiment, NodeSettings
 
 #: The jammer's keys that go beyond the paper's test signal. No radio ever sends these.
-SIMULATED_ONLY = ("jammer_step_db", "jammer_step_spread_db", "jammers", "relay_latency_s")
+SIMULATED_ONLY = (
+    *("jammer_step_db", "jammer_step_spread_db", "jammers", "relay_latency_s"),
+    "aimed_jammer",
+)
 #: Every key of [experiment] that describes the jammer. Other lists of them derive from this one.
 OF_THE_JAMMER = (
     *("sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"),

@@ -18,6 +18,7 @@ from hil.config.calibration import Calibration
 from hil.config.checks import check_bench
 from hil.config.kit_files import PROFILE_KEYS, embed, profile
 from hil.config.kits import FIRMWARE_CONFIGS
+from hil.config.own_channel import names_code, own_channel_name
 from hil.config.probing import SCHEMES, is_codebook
 from hil.config.roles import ROLES
 from hil.config.schema import convert, normalise
@@ -112,6 +113,8 @@ def _change(data: dict[str, Any], name: str, value: Any) -> None:
         raise InputError(
             "calibration: give the path of its file, which calibration.save(FILE) writes."
         )
+    if callable(value):
+        raise InputError(f"{name}: a bench holds no code. Pass it to sweep, simulate or replay.")
     lone = getattr(value, "size", None) == 1 and hasattr(value, "item") and key not in _LISTS
     target[key] = builtin(value.item() if lone else value)
     if len(tables) == 1 and tables[0] in ROLES and key in PROFILE_KEYS:
@@ -130,7 +133,7 @@ def without_none(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def is_channel_model(name: str) -> bool:
-    """Any other name of a channel is the path of a ray trace."""
+    """Any other name of a channel is the path of a ray trace, or names a user's function."""
     return name.strip().lower() in CHANNEL_MODELS
 
 
@@ -189,7 +192,13 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     """A path in a bench file counts from that file, wherever hil is run."""
     places = [(data, "calibration"), (data.get("control"), "keys")]
     channel = data.get("channel")
-    if isinstance(channel, dict) and not is_channel_model(str(channel.get("model"))):
+    model = str(channel.get("model")) if isinstance(channel, dict) else "paper"
+    if names_code(model):
+        raise InputError(
+            f"channel.model: {model!r} is code. A file never has code loaded: give yours with "
+            "--channel."
+        )
+    if not is_channel_model(model) and own_channel_name(model) is None:
         places.append((channel, "model"))
     for table, key in places:
         if isinstance(table, dict) and isinstance(table.get(key), str):

@@ -45,7 +45,7 @@ def check_jammers(bench: Bench) -> None:
     """Refuse a simulated jammer that contradicts the other settings."""
     experiment = bench.experiment
     if experiment.no_jammer:
-        for key in _changed(experiment, SIMULATED_ONLY):
+        for key in _changed(experiment, (it for it in SIMULATED_ONLY if it != "aimed_jammer")):
             raise InputError(f"experiment.{key}: there is no jammer. Leave --no-jammer out.")
     if experiment.injects and experiment.silent_bs:
         raise InputError(

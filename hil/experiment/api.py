@@ -14,13 +14,13 @@ from hil.config.key import checked_key
 from hil.config.load import load_bench
 from hil.config.user_code import UserCode
 from hil.errors import InputError
+from hil.experiment.own_code import with_code
 from hil.experiment.replay import jammers_asked_for, replays
 from hil.experiment.result import Results, RunResult
 from hil.experiment.resume import runs_to_resume
 from hil.experiment.run import Options, Run
 from hil.experiment.series import perform_runs, plan_runs
 from hil.phy.setup import load_setup
-from hil.probing.schemes import load_schemes
 from hil.receiver import registry
 from hil.recording.reader import find_recordings
 from hil.testbed.watcher import Watcher
@@ -44,13 +44,13 @@ def sweep(
     arguments are the flags of `hil sweep`; `key` is what `read_key` returns.
     """
     options = Options(until_confident=builtin(until_confident), verify=builtin(verify))
-    lists, own = with_schemes(None, probing)
+    changes, lists, code = with_code(changes, None, probing)
     first, *others = lists.get("probing", [None])
     if others:
         raise InputError("probing: one sweep has one scheme. Give just one, or use hil.series.")
-    setup = load_setup(bench, **changes, probing=first)
+    setup = load_setup(bench, **changes, probing=first).with_code(code)
     path = None if out is None else as_path(out, "out")
-    runs = plan_runs(setup, {}, 1, path, options, checked_key(key), registry.load(receivers), own)
+    runs = plan_runs(setup, {}, 1, path, options, checked_key(key), registry.load(receivers))
     return _perform(runs, idle_notices(setup.asked, given(changes, {}), {}), watcher)[0]
 
 
@@ -74,11 +74,11 @@ def series(
     interruption, `resume(out)` finishes the series.
     """
     options = Options(until_confident=builtin(until_confident), verify=builtin(verify))
-    lists, own = with_schemes(grid, probing)
-    setup, count = load_setup(bench, **changes), whole(trials, "trials")
+    changes, lists, code = with_code(changes, grid, probing)
+    setup, count = load_setup(bench, **changes).with_code(code), whole(trials, "trials")
     path = None if out is None else as_path(out, "out")
     key, chosen = checked_key(key), registry.load(receivers)
-    runs = plan_runs(setup, lists, count, path, options, key, chosen, own, series=True)
+    runs = plan_runs(setup, lists, count, path, options, key, chosen, series=True)
     return _perform(runs, idle_notices(setup.asked, given(changes, lists), lists), watcher)
 
 
@@ -86,14 +86,7 @@ def with_schemes(
     grid: Mapping[str, Iterable[Any]] | None, probing: Any
 ) -> tuple[dict[str, list[Any]], tuple[UserCode, ...]]:
     """The grid as lists, with the probing schemes by name among them, and the users' code."""
-    if isinstance(grid, Mapping) and "probing" in grid:
-        if probing is not None:
-            raise InputError("probing is given twice: on its own, and in grid. Keep one.")
-        probing, grid = grid["probing"], {**grid, "probing": [None]}  # It keeps its place.
-    if probing is None:
-        return as_grid(grid), ()
-    names, own = load_schemes(probing)
-    return {**as_grid(grid), "probing": names}, own
+    return with_code({}, grid, probing)[1:]
 
 
 def _perform(runs: list[Run], notices: list[str], watcher: Watcher | None) -> Results:

@@ -114,7 +114,7 @@ def _with_probing(runs: list[Run], path: Path, asked: Any) -> list[Run]:
         if (name := run.bench.experiment.probing) in recorded and not run.finished():
             recorded.remove(name)
             scheme_named(name, own)
-    return [replace(run, schemes=own) for run in runs]
+    return [replace(run, setup=run.setup.with_code(own), schemes=own) for run in runs]
 
 
 def _series(folder: Path, key: bytes | None) -> list[Run]:
@@ -177,7 +177,7 @@ def _moved_to(present: Bench, recorded: Setup) -> Setup:
     for role, then in recorded.stations.items():
         if key := station(bench, role).differs_from(then):
             raise InputError(f"the {key} of [{role}] has changed. Begin a new sweep.")
-    return load_setup(bench).calibrated(recorded.calibration)
+    return load_setup(bench).calibrated(recorded.calibration).with_code(recorded.code)
 
 
 def _announce(path: Path, setup: Setup, warn: Callable[[str], None]) -> None:

@@ -16,7 +16,7 @@ from hil.config.bench import Bench
 from hil.config.calibration import Calibration
 from hil.config.load import absolute_channel, dotted, grid_points, setting_of
 from hil.config.schema import Table, convert
-from hil.config.user_code import UserCode, name_of
+from hil.config.user_code import name_of
 from hil.disk import write_new
 from hil.errors import HilError, InputError
 from hil.experiment.outside_files import digests
@@ -66,7 +66,6 @@ def plan_runs(
     options: Options,
     key: bytes | None = None,
     receivers: tuple[Chosen, ...] | None = None,
-    schemes: tuple[UserCode, ...] = (),
     series: bool = False,
 ) -> list[Run]:
     """Check a job and name its recordings: `out` itself for one run, or files in that folder.
@@ -96,7 +95,7 @@ def plan_runs(
     runs = listed_runs(setup, manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
     for run in runs[::trials]:
         check_runnable(run.setup)
-    runs = [dataclasses.replace(run, receivers=receivers, schemes=schemes) for run in runs]
+    runs = [dataclasses.replace(run, receivers=receivers, schemes=setup.code) for run in runs]
     folder = runs[0].path.parent
     unused = not os.path.lexists(folder) or (folder.is_dir() and not any(folder.iterdir()))
     if len(runs) == 1 and not (series and out and unused and (out.is_dir() or not out.suffix)):

@@ -1,6 +1,6 @@
 """A bench, resolved once: its stations, its frame, its arrays and its jammer."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from hil.config.injection import on_air
 from hil.config.load import parse_bench
 from hil.config.roles import Role
 from hil.config.station import Station, station
+from hil.config.user_code import PluginKind, UserCode
 from hil.phy.beamformer import Beamformer
 from hil.phy.draws import Draws
 from hil.phy.frame import Frame, spread_subcarriers
@@ -32,6 +33,8 @@ class Setup:
     stations: Mapping[Role, Station]
     frame: Frame
     calibration: Calibration | None = None
+    #: The users' schemes, channels and jammers that this command loaded. The bench has their names.
+    code: tuple[UserCode, ...] = ()
 
     @cached_property
     def bench(self) -> Bench:
@@ -66,12 +69,28 @@ class Setup:
     def calibrated(self, calibration: Calibration | None) -> "Setup":
         return self if calibration == self.calibration else replace(self, calibration=calibration)
 
+    def with_code(self, code: Iterable[UserCode]) -> "Setup":
+        return replace(self, code=tuple(code))
+
+    def own(self, kind: PluginKind, name: str) -> UserCode:
+        """The user's code of this name. The name may come from a file, so nothing is imported."""
+        for each in self.code:
+            if (each.noun, each.name) == (kind.noun, name):
+                return each
+        raise kind.error(
+            f"these settings name your own {kind.noun} {name!r}, and settings never have code "
+            "loaded. Give it again, as FILE.py:NAME or in Python as the function."
+        )
+
     def for_trial(self, trial: int) -> "Setup":
         return replace(self, asked=structs.replace(self.asked, trial=trial))
 
     def varied(self, **changes: Any) -> "Setup":
         """With `changes` laid over the bench, as in `load_bench`."""
-        return load_setup(self.asked, **changes).calibrated(self.calibration) if changes else self
+        if not changes:
+            return self
+        varied = load_setup(self.asked, **changes)
+        return replace(varied, calibration=self.calibration, code=self.code)
 
 
 def load_setup(bench: str | Path | Bench = "paper", **changes: Any) -> Setup:
@@ -81,10 +100,10 @@ def load_setup(bench: str | Path | Bench = "paper", **changes: Any) -> Setup:
     return Setup(asked, stations, _frame(asked, stations))
 
 
-def resolve(bench: Bench) -> Setup:
+def resolve(bench: Bench, code: Iterable[UserCode] = ()) -> Setup:
     """The setup of a bench that has been validated already."""
     stations = {role: station(bench, role) for role in bench.roles}
-    return Setup(bench, stations, _frame(bench, stations))
+    return Setup(bench, stations, _frame(bench, stations), code=tuple(code))
 
 
 def _frame(bench: Bench, stations: Mapping[Role, Station]) -> Frame:
