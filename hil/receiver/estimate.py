@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.phy.plan import Plan
-from hil.phy.types import Real
+from hil.phy.types import Complex, Real
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,8 @@ class Estimate:
     fine_deg: tuple[float | None, float | None] | None = None
     #: Why the estimator doubts its own answer, a sentence for each cause.
     warnings: tuple[str, ...] = ()
+    #: Weights for the data link: u [antenna], and v [antenna] or [beam, antenna].
+    beams: tuple[Complex, Complex] | None = None
 
 
 def no_beam(plan: Plan) -> Estimate:
