@@ -23,8 +23,11 @@ if TYPE_CHECKING:
     from hil.experiment.result import Results as Results
     from hil.experiment.result import RunResult as RunResult
     from hil.montecarlo.api import simulate as simulate
+    from hil.montecarlo.api import trials as trials
+    from hil.montecarlo.outcome import TrialOutcome as TrialOutcome
     from hil.montecarlo.rate import Rate as Rate
     from hil.montecarlo.rate import Rates as Rates
+    from hil.montecarlo.trial_data import Trial as Trial
     from hil.phy.plan import Plan as Plan
     from hil.probing.next_slot import NextSlot as NextSlot
     from hil.receiver.estimate import Estimate as Estimate
@@ -64,6 +67,8 @@ _HOMES = {
     "Recording": "recording.reader",
     "Results": "experiment.result",
     "RunResult": "experiment.result",
+    "Trial": "montecarlo.trial_data",
+    "TrialOutcome": "montecarlo.outcome",
     "UserCodeError": "errors",
     "Watcher": "testbed.watcher",
     "align": "experiment.replay",
@@ -87,6 +92,7 @@ _HOMES = {
     "strongest": "receiver.toolbox",
     "sweep": "experiment.api",
     "to_pandas": "report.notebook.tables",
+    "trials": "montecarlo.api",
 }
 __all__ = list(_HOMES)
 

@@ -3,7 +3,7 @@
 import contextlib
 import json as jsonlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -36,8 +36,16 @@ def simulate(
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the rows to this new CSV file.")
     ] = None,
+    per_trial: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Write a row for each trial, setting and receiver to this new CSV file.",
+        ),
+    ] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Also draw them in this new .png, .svg or .pdf.")
+        Path | None,
+        Option(metavar="FILE", help="Also draw the rates in this new .png, .svg or .pdf."),
     ] = None,
     json: opt.Json = False,
 ) -> None:
@@ -56,10 +64,10 @@ def simulate(
       hil simulate --sjr -20:10:5 --receiver paper,exhaustive --plot sjr.png
       hil simulate --set ue.antennas=16,32,64 --csv antennas.csv
     """
-    from hil.disk import check_new, write_new
+    from hil.disk import write_new
     from hil.montecarlo.api import simulated
     from hil.report.text.monte_carlo_progress import Progress
-    from hil.report.text.rates import as_csv, csv_row, rates_table
+    from hil.report.text.rates import as_csv, csv_row, per_trial_csv, rates_table
 
     key = opt.key_from(key_file)
     setup = settings.load(bench, timing="triggered")
@@ -70,26 +78,54 @@ def simulate(
         for name, option in settings.options.items()
         if option.startswith("--set") and not matches(name, _NOT_ADDED)
     }
-    for path in filter(None, (csv, plot)):
-        check_new(path)
+    _check_outputs({"--csv": csv, "--per-trial": per_trial, "--plot": plot})
     if plot:
         from hil.report.plots.files import plot_format, render
         from hil.report.plots.rates import check_plottable, rates_figure
 
         suffix = plot_format(plot)
-        if csv and csv.resolve() == plot.resolve():
-            raise InputError("--csv and --plot name the same file. Give each its own.")
         check_plottable([len(values) for key, values in grid.items() if key != "probing"])
     job = simulated(
-        setup.asked, grid, trials, receiver, key, workers, scheduler, Progress(), settings.schemes
+        setup.asked,
+        grid,
+        trials,
+        receiver,
+        key,
+        workers,
+        scheduler,
+        Progress(),
+        settings.code,
+        bool(per_trial),
     )
     with resumable(), job as rates:
+        if per_trial:
+            _write_pieces(per_trial, per_trial_csv(rates))
         if csv:
             write_new(csv, as_csv(map(csv_row, rates)))
         if plot:
             write_new(plot, render(rates_figure(rates), suffix))
         lines = [jsonlib.dumps(rate.to_json()) for rate in rates] if json else [rates_table(rates)]
         print("\n".join(lines), flush=True)
+
+
+def _check_outputs(paths: Mapping[str, Path | None]) -> None:
+    from hil.disk import check_new
+
+    flags_by_file: dict[Path, str] = {}
+    for flag, path in paths.items():
+        if path:
+            check_new(path)
+            if (first := flags_by_file.setdefault(path.resolve(), flag)) != flag:
+                raise InputError(f"{first} and {flag} name the same file. Give each its own.")
+
+
+def _write_pieces(path: Path, pieces: Iterator[bytes]) -> None:
+    from hil.disk import Draft, writing
+
+    with writing(path), Draft(path) as draft:
+        with open(draft.descriptor, "wb", closefd=False) as file:
+            file.writelines(pieces)
+        draft.publish()
 
 
 @contextlib.contextmanager

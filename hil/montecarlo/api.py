@@ -1,27 +1,41 @@
-"""`hil.simulate`: the probability of alignment over a grid of settings."""
+"""`hil.simulate` and `hil.trials`: Monte Carlo over a grid of settings, as rates or as data."""
 
 import contextlib
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from hil.config.arguments import whole
+from hil.config.arguments import builtin, whole
 from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices
 from hil.config.injection import modelled
 from hil.config.key import checked_key
 from hil.config.load import expand, load_bench
 from hil.config.user_code import UserCode
-from hil.experiment.api import with_schemes
+from hil.errors import InputError
+from hil.experiment.own_code import with_code
 from hil.montecarlo.job import Job
-from hil.montecarlo.point import KIND, choose, ideal, point
+from hil.montecarlo.point import KIND, Point, choose, ideal, point
 from hil.montecarlo.rate import Rate, Rates, rate, varied
 from hil.montecarlo.run import measured
+from hil.montecarlo.trial_data import Trial, TrialSource
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
 from hil.receiver import registry
 from hil.testbed.watcher import Noting, Watcher
+
+#: Of `--per-trial`. They are held in memory, and a spreadsheet opens few more.
+MAX_ROWS = 1_000_000
+
+
+class _Row(NamedTuple):
+    """One setting, as Monte Carlo models it, and what each receiver is measured on there."""
+
+    bench: Bench
+    varied: Mapping[str, Any]
+    points: Mapping[str, Point]
 
 
 def simulate(
@@ -35,6 +49,7 @@ def simulate(
     workers: int | None = None,
     scheduler: str | None = None,
     watcher: Watcher | None = None,
+    per_trial: bool = False,
     **changes: Any,
 ) -> Rates:
     """Monte Carlo on the subcarrier model: a Rate for each setting and receiver, in that order.
@@ -42,25 +57,59 @@ def simulate(
     `changes` are laid over the bench as in `load_bench`, and `grid` gives lists for the same keys:
     `simulate(case=3, grid={"sjr_db": [-10, 0]})`. The other arguments are the flags of
     `hil simulate`; `key` is what `read_key` returns. `probing` is one scheme or several.
+    `per_trial=True` keeps each trial's outcome, for `to_pandas(per_trial=True)`.
     """
-    lists, own = with_schemes(grid, probing)
     noting = Noting(watcher or Watcher())
-    loaded = load_bench(bench, **{**changes, "timing": "triggered"})
-    if changes.get("timing") not in (None, "triggered"):
-        noting.warn("timing has no effect: Monte Carlo is perfectly synchronised.")
-    for text in idle_notices(loaded, given(changes, lists), lists, real=False):
-        noting.warn(text)
+    loaded, lists, own = _asked(bench, grid, probing, changes, noting)
     count, workers = whole(trials, "trials"), None if workers is None else whole(workers, "workers")
+    if (keep := builtin(per_trial)) not in (True, False, None):
+        raise InputError(
+            "per_trial: give True or False. For a file, write "
+            "rates.to_pandas(per_trial=True).to_csv(FILE)."
+        )
     # A Dask client or cluster knows its address.
     scheduler = getattr(getattr(scheduler, "scheduler", None), "address", scheduler)
     address = None if scheduler is None else str(scheduler)
     job = simulated(
-        loaded, lists, count, receivers, checked_key(key), workers, address, noting, own
+        loaded, lists, count, receivers, checked_key(key), workers, address, noting, own, bool(keep)
     )
     with job as listed:
         rates = Rates(listed)
     rates.warnings = tuple(noting.warnings)
     return rates
+
+
+def trials(
+    bench: str | Path | Bench = "paper",
+    *,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    trials: int = 1000,
+    receivers: registry.Receivers | None = None,
+    probing: Any = None,
+    key: bytes | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    watcher: Watcher | None = None,
+    **changes: Any,
+) -> Iterator[Trial]:
+    """The trials that `simulate` runs with these arguments, one at a time and setting by setting.
+
+    `receivers` gives names to functions, for `Trial.estimate`. Without a watcher, warnings are
+    Python's.
+    """
+    if scheduler is not None or builtin(workers) not in (None, 1):
+        raise InputError(
+            "workers, scheduler: hil.trials runs in your own process. To share the work, give "
+            "each process its own first trial, as in trial=1000."
+        )
+    noting = Noting(watcher or Watcher())
+    loaded, lists, own = _asked(bench, grid, probing, changes, noting)
+    count = whole(trials, "trials")
+    rows, job = _planned(loaded, lists, count, receivers, checked_key(key), noting, own)
+    for text in () if watcher else noting.warnings:
+        warnings.warn(text, stacklevel=2)
+    settings = [TrialSource(row.bench, row.varied, job.key, job.code) for row in rows]
+    return (trial for setting in settings for trial in setting.trials(count))
 
 
 @contextlib.contextmanager
@@ -73,10 +122,54 @@ def simulated(
     workers: int | None,
     scheduler: str | None,
     watcher: Watcher | None,
-    schemes: Iterable[UserCode] = (),
+    code: Iterable[UserCode] = (),
+    per_trial: bool = False,
 ) -> Iterator[list[Rate]]:
     """Yield the rates. The journal is kept until the block ends well, so save them inside it."""
     watcher, keyed = watcher or Watcher(), key is not None
+    rows, job = _planned(bench, grid, trials, receivers, key, watcher, code, per_trial)
+    if per_trial and (count := trials * sum(len(row.points) for row in rows)) > MAX_ROWS:
+        raise InputError(
+            f"--per-trial: settings x receivers x trials is {count:,} rows, over the limit of "
+            f"{MAX_ROWS:,}. Use fewer of them, or split the job."
+        )
+    with measured(job, workers, scheduler, watcher) as tallies:
+        yield [
+            replace(rate(row.bench, name, tallies[at], keyed), varied=dict(row.varied))
+            for row in rows
+            for name, at in row.points.items()
+        ]
+
+
+def _asked(
+    bench: str | Path | Bench,
+    grid: Mapping[str, Iterable[Any]] | None,
+    probing: Any,
+    changes: Mapping[str, Any],
+    watcher: Watcher,
+) -> tuple[Bench, dict[str, list[Any]], tuple[UserCode, ...]]:
+    """The bench, the grid and the users' code of a call from Python."""
+    changes, lists, own = with_code(changes, grid, probing)
+    loaded = load_bench(bench, **{**changes, "timing": "triggered"})
+    if changes.get("timing") not in (None, "triggered"):
+        watcher.warn("timing has no effect: Monte Carlo is perfectly synchronised.")
+    for text in idle_notices(loaded, given(changes, lists), lists, real=False):
+        watcher.warn(text)
+    return loaded, lists, own
+
+
+def _planned(
+    bench: Bench,
+    grid: Mapping[str, Sequence[Any]],
+    trials: int,
+    receivers: registry.Receivers | None,
+    key: bytes | None,
+    watcher: Watcher,
+    code: Iterable[UserCode],
+    per_trial: bool = False,
+) -> tuple[list[_Row], Job]:
+    """Check everything that can be checked before the first trial."""
+    keyed = key is not None
     listed = expand(bench, grid)
     if any(each.board_seed is not None or each.calibration for each in listed):
         watcher.warn("Boards are ideal here: board_seed and calibration count only in `hil sweep`.")
@@ -87,23 +180,20 @@ def simulated(
     originals = [modelled(each) for each in listed]
     settings = [ideal(each) for each in originals]
     asked = registry.load(receivers, KIND)
+    code = [*(each for each in asked or () if not isinstance(each, str)), *code]
     kinds = {_kind(each): each for each in settings}
     names = {
-        kind: choose(asked, make_schedule(resolve(load_bench(each, slots=1)), key).plan, key)
+        kind: choose(asked, make_schedule(resolve(load_bench(each, slots=1), code), key).plan, key)
         for kind, each in kinds.items()
     }
     rows = [
-        (it, name, point(it, name, keyed), varied(original, grid))
+        _Row(
+            it, varied(original, grid), {name: point(it, name, keyed) for name in names[_kind(it)]}
+        )
         for it, original in zip(settings, originals, strict=True)
-        for name in names[_kind(it)]
     ]
-    code = [each for each in asked or () if not isinstance(each, str)]
-    job = Job((row[2] for row in rows), trials, key, [*code, *schemes])
-    with measured(job, workers, scheduler, watcher) as tallies:
-        yield [
-            replace(rate(each, name, tallies[at], keyed), varied=values)
-            for each, name, at, values in rows
-        ]
+    points = (each for row in rows for each in row.points.values())
+    return rows, Job(points, trials, key, code, per_trial)
 
 
 def _kind(bench: Bench) -> tuple[bool, int, int]:

@@ -4,11 +4,11 @@ import numpy as np
 
 from hil.phy import exact
 from hil.phy.plan import Plan
-from hil.receiver.estimate import strongest
+from hil.receiver.estimate import Estimate, strongest
 from hil.receiver.observation import Observation
 
 
-def strongest_pair(plan: Plan, observation: Observation, beams: int) -> tuple[int, int] | None:
+def strongest_pair(plan: Plan, observation: Observation, beams: int) -> Estimate:
     """The cell of the highest mean RSRP, from the first `beams` receive beams of each slot."""
     plan = plan.first(len(observation.values))
     correlation = np.vecdot(plan.known_symbols[:, None], observation.values[:, :beams])
@@ -20,4 +20,5 @@ def strongest_pair(plan: Plan, observation: Observation, beams: int) -> tuple[in
     cells = (tx.argmax(axis=-1) * plan.grid_shape[1] + rx.argmax(axis=-1)).ravel()
     size = plan.grid_shape[0] * plan.grid_shape[1]
     power = np.bincount(cells, rsrp.ravel(), size) / np.bincount(cells, minlength=size).clip(1)
-    return strongest(power.reshape(plan.grid_shape))
+    power = power.reshape(plan.grid_shape)
+    return Estimate(power, strongest(power))

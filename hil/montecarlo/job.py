@@ -5,6 +5,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
+from typing import Any
 
 import msgspec
 from msgspec.structs import replace
@@ -32,7 +33,7 @@ _TASK_TRIALS = 25
 _MAX_TASKS = 200_000
 
 #: What a task returns: the fields of each point's Tally.
-Counts = list[list[int]]
+Counts = list[list[Any]]
 
 
 class Task(Table, frozen=True, kw_only=True):
@@ -43,6 +44,8 @@ class Task(Table, frozen=True, kw_only=True):
     count: int
     #: The job's `inputs_digest`. A worker whose own differs refuses the task.
     inputs: str
+    #: Whether it returns each trial's outcome too.
+    per_trial: bool = False
 
 
 class Job:
@@ -52,11 +55,13 @@ class Job:
         trials: int,
         key: bytes | None = None,
         code: Iterable[UserCode] = (),
+        per_trial: bool = False,
     ) -> None:
         """Check the job and cut it up. A point that is listed twice is measured once."""
         self.points, self.trials, self.key = tuple(dict.fromkeys(points)), trials, key
         #: The users' code that the points name.
         self.code = tuple(code)
+        self.per_trial = per_trial
         if not (isinstance(trials, int) and 1 <= trials <= MAX_TRIALS):
             raise InputError(f"--trials: {trials} cannot be run. Use 1 to {MAX_TRIALS:,}.")
         self.alignments = len(self.points) * trials
@@ -71,14 +76,16 @@ class Job:
         self.tasks: list[Task] = []
         # Only a job with the same digest resumes from this one's journal.
         libraries = [version(name) for name in ("numpy", "numba")]
-        digest = hashlib.sha256(msgspec.json.encode([libraries, trials, key, self.points]))
+        asked = [libraries, trials, key, self.points, per_trial]
+        digest = hashlib.sha256(msgspec.json.encode(asked))
         digest.update(msgspec.json.encode([(it.noun, it.name, it.digest) for it in self.code]))
         for group in by_channel.values():
-            setup = resolve(min((it.bench for it in group), key=lambda it: it.experiment.no_jammer))
+            fullest = min((it.bench for it in group), key=lambda it: it.experiment.no_jammer)
+            setup = resolve(fullest, self.code)
             # A bad channel or scheme raises its error here, before any worker starts.
             draw_scene(setup)
             for bench in {it.bench.experiment.probing: it.bench for it in group}.values():
-                scheme_named(bench.experiment.probing, self.code).beams(resolve(bench))
+                scheme_named(bench.experiment.probing, self.code).beams(resolve(bench, self.code))
             self._cut(group, setup)
         digest.update("".join(dict.fromkeys(it.inputs for it in self.tasks)).encode())
         self.digest = digest.hexdigest()
@@ -107,7 +114,13 @@ class Job:
             step = min(step, 1000)
             inputs = inputs_digest(*(it.bench for it in points))
             self.tasks += [
-                Task(points=points, first=at, count=min(step, self.trials - at), inputs=inputs)
+                Task(
+                    points=points,
+                    first=at,
+                    count=min(step, self.trials - at),
+                    inputs=inputs,
+                    per_trial=self.per_trial,
+                )
                 for at in range(0, self.trials, step)
             ]
 
@@ -119,7 +132,9 @@ def perform(task: Task, key: bytes | None, code: Sequence[UserCode] = ()) -> Cou
             "every worker the same version and file, and run the job again."
         )
     keep_freed_memory()
-    return [list(tally) for tally in run_trials(task.points, task.first, task.count, key, code)]
+    tallies = run_trials(task.points, task.first, task.count, key, code, task.per_trial)
+    # In the form that they have when they come from a worker or from the journal.
+    return json.loads(json.dumps(tallies))
 
 
 def encode(task: Task, key: bytes | None) -> bytes:

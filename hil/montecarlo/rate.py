@@ -12,6 +12,7 @@ from hil.config.bench import Bench
 from hil.config.load import dotted, setting_of
 from hil.experiment.dotted_keys import flatten
 from hil.experiment.statistics import wilson
+from hil.montecarlo.outcome import TrialOutcome
 from hil.montecarlo.point import probed_conventionally, probing_of
 from hil.montecarlo.tally import LOSS_STEP_DB, Tally
 from hil.shown import Shown, ShownList
@@ -46,6 +47,8 @@ class Rate(Shown):
     probing: str
     #: The values of the grid's keys, which tell this row from the others.
     varied: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    #: One for each trial, with `per_trial=True`. Otherwise there are none.
+    outcomes: tuple[TrialOutcome, ...] = field(default=(), repr=False)
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -74,6 +77,13 @@ class Rate(Shown):
             "p_within_1db": self.p_within_1db,
             "mean_loss_db": self.mean_loss_db,
             "p_found": self.p_found,
+            **self.conditions,
+        }
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        """The end of each row: the setting, and where the numbers come from."""
+        return {
             **self.setting,
             "probing_scheme": self.probing_scheme,
             "probing": self.probing,
@@ -123,4 +133,5 @@ def rate(bench: Bench, receiver: str, tally: Tally, keyed: bool = False) -> Rate
         mean_loss_db=round(loss, 4) if scored and tally.found else None,
         p_found=tally.found / trials,
         probing="conventional" if conventional else "keyed" if keyed else "randomised",
+        outcomes=tally.outcomes,
     )

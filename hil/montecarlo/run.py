@@ -3,6 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
+import msgspec
+
 from hil.errors import InputError
 from hil.montecarlo.cluster import check_address, run_on_cluster
 from hil.montecarlo.job import Counts, Job
@@ -44,7 +46,7 @@ def measured(
             task = job.tasks[index]
             done += task.count * len(task.points)
             for point, values in zip(task.points, counts, strict=True):
-                tallies[point] = tallies[point].plus(Tally(*values), task.first)
+                tallies[point] = tallies[point].plus(msgspec.convert(values, Tally), task.first)
 
     with contextlib.closing(Journal(job.digest, watcher.warn)) as journal:
         for entry in journal.read():

@@ -1,9 +1,10 @@
 """Counts over trials. They are whole numbers, so the order in which they add up cannot matter."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from hil.recording.truth import Truth
+from hil.montecarlo.outcome import TrialOutcome
 
 #: Losses are added up in millionths of a decibel.
 LOSS_STEP_DB = 1e-6
@@ -16,6 +17,8 @@ class Tally(NamedTuple):
     within_1db: int = 0
     found: int = 0
     loss_steps: int = 0
+    #: The outcomes of each task, if they are kept, in the order in which the tasks finished.
+    batches: tuple[tuple[TrialOutcome, ...], ...] = ()
 
     @property
     def aligned(self) -> int:
@@ -25,6 +28,13 @@ class Tally(NamedTuple):
     def p_ba(self) -> float:
         return self.aligned / self.trials
 
+    @property
+    def outcomes(self) -> tuple[TrialOutcome, ...]:
+        """In the order of the trials."""
+        return tuple(
+            sorted((it for batch in self.batches for it in batch), key=lambda it: it.trial)
+        )
+
     def plus(self, other: "Tally", first: int) -> "Tally":
         """With the trials of `other`, which begin at trial `first`."""
         return Tally(
@@ -33,15 +43,21 @@ class Tally(NamedTuple):
             self.within_1db + other.within_1db,
             self.found + other.found,
             self.loss_steps + other.loss_steps,
+            self.batches + other.batches,
         )
 
 
-def score(cell: tuple[int, int] | None, truth: Truth) -> Tally:
-    """The tally of one trial."""
-    if cell is None:
-        return Tally(trials=1)
-    loss = truth.loss_db(cell)
-    return Tally(1, int(cell == truth.cell), int(loss <= 1), 1, round(loss / LOSS_STEP_DB))
+def tally(outcomes: Sequence[TrialOutcome], keep: bool = False) -> Tally:
+    """Of consecutive trials."""
+    losses = [each.loss_db for each in outcomes if each.loss_db is not None]
+    return Tally(
+        trials=len(outcomes),
+        hits=sum(1 << at for at, each in enumerate(outcomes) if each.aligned),
+        within_1db=sum(loss <= 1 for loss in losses),
+        found=sum(each.aod_index is not None for each in outcomes),
+        loss_steps=sum(round(loss / LOSS_STEP_DB) for loss in losses),
+        batches=(tuple(outcomes),) if keep else (),
+    )
 
 
 def difference(a: Tally, b: Tally) -> tuple[float, float]:

@@ -56,6 +56,11 @@ class Plan:
         return self.tx_weights.shape[2], self.rx_weights.shape[2]
 
     @property
+    def tones_hz(self) -> Real:
+        """Each subcarrier's offset from the carrier, [stream, tone]."""
+        return self.frame.bins * (self.frame.sample_rate / self.frame.fft_size)
+
+    @property
     def tx_array(self) -> Geometry:
         return Geometry(self.tx_weights.shape[2], self.tx_spacing)
 

@@ -59,16 +59,17 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
-def test_an_interrupted_job_goes_on_and_leaves_nothing_behind(journals):
-    whole = hil.simulate(**JOB)
-    interrupt()
-    assert resumed() == (whole, 50)
+@pytest.mark.parametrize("per_trial", [False, True])
+def test_an_interrupted_job_goes_on_and_leaves_nothing_behind(journals, per_trial):
+    whole = hil.simulate(**JOB, per_trial=per_trial)
+    interrupt(per_trial=per_trial)
+    assert resumed(per_trial=per_trial) == (whole, 50)
     assert not list(journals.iterdir())
 
 
 @pytest.mark.parametrize(
     "other",
-    [{"seed": 1}]
+    [{"seed": 1}, {"per_trial": True}]
     + [
         pytest.param(each, marks=pytest.mark.slow)
         for each in ({"sjr_db": -6}, {"trials": 75}, {"key": bytes(32)}, {"ue.lobes": 3})
@@ -92,6 +93,14 @@ def test_other_code_another_key_or_an_edited_trace_starts_afresh(tmp_path, monke
     interrupt()
     monkeypatch.setattr(fingerprint, "code_digest", lambda: "edited")
     assert resumed()[1] == 0
+
+
+def test_outcomes_are_in_the_order_of_the_trials_however_tasks_finish(journals):
+    interrupt(per_trial=True)
+    (path,) = journals.iterdir()
+    path.write_bytes(path.read_bytes().split(b"\n")[-1])
+    (rate,), kept = resumed(per_trial=True)
+    assert kept == 25 and [each.trial for each in rate.outcomes] == list(range(100))
 
 
 def test_damaged_and_repeated_lines_are_not_counted(journals):
@@ -119,7 +128,7 @@ def test_a_journal_that_is_taken_or_cannot_be_written_costs_only_a_warning(tmp_p
 
 
 def test_a_worker_gives_the_same_counts_and_its_death_loses_none(monkeypatch):
-    job = jobs.Job([point(small(slots=12), "paper", keyed=True)], 200, bytes(32))
+    job = jobs.Job([point(small(slots=12), "paper", keyed=True)], 200, bytes(32), per_trial=True)
     todo, warnings, started, sent = range(len(job.tasks)), [], [], []
     alone = dict(workers.run_locally(job, todo, 1, warnings.append))
     start = subprocess.Popen
@@ -170,7 +179,7 @@ def test_a_task_refuses_a_channel_file_that_has_changed(tmp_path):
 @pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_rates_though_a_worker_is_killed(tmp_path):
     distributed = pytest.importorskip("distributed")
-    job = {**JOB, "trials": 300}
+    job = {**JOB, "trials": 300, "per_trial": True}
     # Without a dashboard the scheduler still has a status port, which must be free and local.
     quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with contextlib.ExitStack() as stack:

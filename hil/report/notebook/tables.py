@@ -1,7 +1,7 @@
 """`hil.to_pandas`: results as flat tables, with the names of the JSON lines."""
 
 import importlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from dataclasses import asdict
 from typing import Any
 
@@ -9,22 +9,33 @@ from hil.config.calibration import Calibration
 from hil.errors import InputError
 from hil.experiment.dotted_keys import flatten
 from hil.experiment.result import RunResult
+from hil.montecarlo.outcome import TrialOutcome
 from hil.montecarlo.rate import Rates
+from hil.montecarlo.trial_data import Trial
 from hil.recording.reader import Recording
 from hil.report.notebook.kinds import showable
-from hil.report.text.rates import csv_row
+from hil.report.text.rates import csv_row, per_trial_columns, shared_columns
 from hil.tables.results import Fits
 
 Row = dict[str, Any]
+_KEEP_OUTCOMES = "Use hil.simulate(..., per_trial=True).to_pandas(per_trial=True)."
 
 
-def to_pandas(thing: Any) -> Any:
-    """A DataFrame with a row for each rate, run and receiver, slot, sweep or array element."""
+def to_pandas(thing: Any, *, per_trial: bool = False) -> Any:
+    """A DataFrame with a row for each rate, run and receiver, slot, sweep or array element.
+
+    With `per_trial`, rates give a row for each of their trials.
+    """
     try:
         pandas = importlib.import_module("pandas")
     except ImportError:
         raise InputError("Tables need pandas. Run: pip install 'hil[pandas]'") from None
-    match shown := showable(thing):
+    if isinstance(thing, Iterable) and not isinstance(thing, Sized):
+        thing = list(map(_no_trial, thing))
+    shown = showable(thing)
+    if per_trial:
+        return _per_trial(pandas, shown)
+    match shown:
         case Recording():
             records = enumerate(shown.records)
             rows = [{"slot": n, **asdict(it), "backend": shown.backend} for n, it in records]
@@ -37,6 +48,26 @@ def to_pandas(thing: Any) -> Any:
         case _:
             rows = list(_outcomes([shown] if isinstance(shown, RunResult) else shown))
     return pandas.DataFrame(rows)
+
+
+def _no_trial(item: Any) -> Any:
+    """Refuse the first one, before a thousand of them have filled the memory."""
+    if isinstance(item, Trial):
+        raise InputError(f"A trial holds arrays, and is no row. {_KEEP_OUTCOMES}")
+    return item
+
+
+def _per_trial(pandas: Any, rates: Any) -> Any:
+    if not (isinstance(rates, Rates) and all(rate.outcomes for rate in rates)):
+        raise InputError(f"per_trial: these results hold no trials. {_KEEP_OUTCOMES}")
+    outcomes = pandas.DataFrame(
+        [it for rate in rates for it in rate.outcomes], None, TrialOutcome._fields
+    )
+    # A column of None alone must still be one of numbers, as when it is read from the CSV file.
+    outcomes = outcomes.astype({key: float for key in outcomes if outcomes[key].isna().all()})
+    shared = pandas.DataFrame(map(shared_columns, rates))
+    shared = shared.loc[shared.index.repeat([len(rate.outcomes) for rate in rates])]
+    return outcomes.join(shared.reset_index(drop=True)).reindex(columns=per_trial_columns(rates))
 
 
 def _outcomes(results: Sequence[RunResult]) -> Iterator[Row]:

@@ -2,13 +2,16 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from hil.montecarlo.outcome import TrialOutcome
 from hil.montecarlo.point import probed_conventionally
 from hil.montecarlo.rate import MODEL, Rate
 from hil.report.formatting import fixed_settings, monte_carlo_rows, setting, trial_counts, varying
 from hil.report.text.table import table
+
+_ROWS_AT_ONCE = 10_000
 
 
 def rates_table(rates: Sequence[Rate]) -> str:
@@ -26,22 +29,55 @@ def rates_notes(rates: Sequence[Rate]) -> list[str]:
 
 
 def csv_row(rate: Rate) -> dict[str, Any]:
-    """The JSON line, with the interval in two columns."""
+    """The JSON line, with an interval in two columns."""
     row: dict[str, Any] = {}
     for key, value in rate.to_json().items():
         if key == "ci95":
             row["ci95_low"], row["ci95_high"] = value or (None, None)
         else:
-            row[key] = setting(value) if isinstance(value, tuple) else value
+            row[key] = _cell(value)
     return row
 
 
+def shared_columns(rate: Rate) -> dict[str, Any]:
+    """What the rows of a rate's trials have beside their outcomes."""
+    shared = {
+        key: _cell(it) for key, it in rate.conditions.items() if key not in TrialOutcome._fields
+    }
+    return {"receiver": rate.receiver, **shared}
+
+
+def per_trial_columns(rates: Sequence[Rate]) -> list[str]:
+    shared = (key for rate in rates for key in shared_columns(rate))
+    return list(dict.fromkeys(["trial", "receiver", *TrialOutcome._fields, *shared]))
+
+
+def per_trial_csv(rates: Sequence[Rate]) -> Iterator[bytes]:
+    """In pieces, since the whole may be larger than the memory that is free."""
+    columns = per_trial_columns(rates)
+    yield _lines([map(_escaped, columns)])
+    for rate in rates:
+        shared = dict.fromkeys(columns) | {k: _escaped(v) for k, v in shared_columns(rate).items()}
+        for at in range(0, len(rate.outcomes), _ROWS_AT_ONCE):
+            outcomes = rate.outcomes[at : at + _ROWS_AT_ONCE]
+            yield _lines((shared | each._asdict()).values() for each in outcomes)
+
+
 def as_csv(rows: Iterable[Mapping[str, Any]]) -> bytes:
-    listed, text = list(rows), io.StringIO()
-    writer = csv.DictWriter(text, list(listed[0]))
-    writer.writeheader()
-    writer.writerows({key: _escaped(value) for key, value in row.items()} for row in listed)
+    listed = list(rows)
+    columns = list(dict.fromkeys(key for row in listed for key in row))
+    lines = [columns, *(map(row.get, columns) for row in listed)]
+    return _lines(map(_escaped, line) for line in lines)
+
+
+def _lines(rows: Iterable[Iterable[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
     return text.getvalue().encode(errors="replace")
+
+
+def _cell(value: Any) -> Any:
+    return setting(value) if isinstance(value, tuple) else value
 
 
 def _escaped(value: Any) -> Any:

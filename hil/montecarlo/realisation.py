@@ -1,0 +1,80 @@
+"""One trial's draws. `hil.simulate` and `hil.trials` both get their numbers from here."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from hil.config.roles import Role
+from hil.config.user_code import name_of
+from hil.errors import HilError
+from hil.montecarlo import exhaustive
+from hil.montecarlo.outcome import TrialOutcome, score
+from hil.phy.beamformer import Beams
+from hil.phy.codebook import heard_at_once
+from hil.phy.schedule import Schedule, probing_beams
+from hil.phy.setup import Setup
+from hil.probing.schemes import scheme_named
+from hil.receiver import registry
+from hil.receiver.estimate import Estimate
+from hil.receiver.observation import Observation
+from hil.sim.scene import draw_scene
+from hil.sim.subcarriers import observe
+
+
+class HeardSweep(NamedTuple):
+    """What was sent in one sweep, and what the UE heard of it."""
+
+    setup: Setup
+    schedule: Schedule
+    observation: Observation
+    key: bytes | None
+
+    def first(self, slots: int) -> "HeardSweep":
+        """As if the UE had heard only so many slots."""
+        whole = self.observation
+        return self._replace(observation=Observation(whole.values[:slots], whole.noise_power))
+
+
+class Realisation:
+    """The channel of one trial. Sweeps over it may differ in their experiment only."""
+
+    def __init__(self, setup: Setup, offset: int) -> None:
+        """The trial `offset` after the first of `setup`, which must have every transmitter."""
+        self.number, self._seed = setup.bench.trial + offset, setup.bench.seed
+        self.scene = draw_scene(setup.for_trial(self.number))
+        self.truth = self.scene.truth(setup.frame)
+        self._codebooks: dict[tuple[int, int, bool, str], Mapping[Role, Beams]] = {}
+
+    def sweep(self, setup: Setup, key: bytes | None) -> HeardSweep:
+        setup, experiment = setup.for_trial(self.number), setup.experiment
+        scheme = scheme_named(experiment.probing, setup.code)
+        kind = (experiment.slots, experiment.case, experiment.no_jammer, scheme.name)
+        if kind not in self._codebooks:
+            self._codebooks[kind] = probing_beams(setup, *scheme.beams(setup))
+        schedule, loop = scheme.begin(setup, key, beams=self._codebooks[kind])
+        with self._named_in_errors("Trial"):
+            observation = observe(setup, schedule, self.scene, loop.choose if loop else None)
+        return HeardSweep(setup, schedule, observation, key)
+
+    def estimate(
+        self, receiver: registry.Chosen, sweep: HeardSweep, cell_only: bool = False
+    ) -> Estimate:
+        """The receiver gets the plan and the observation, and nothing else of the trial."""
+        plan, seen = sweep.schedule.plan, sweep.observation
+        if receiver == "exhaustive":
+            return exhaustive.strongest_pair(plan, seen, heard_at_once(sweep.setup.stations["ue"]))
+        with self._named_in_errors(f"{name_of(receiver)}, trial"):
+            return registry.estimate(receiver, plan, seen, sweep.key, cell_only)
+
+    def outcome(
+        self, receiver: registry.Chosen, sweep: HeardSweep, cell_only: bool = False
+    ) -> TrialOutcome:
+        truth = None if sweep.setup.experiment.silent_bs else self.truth
+        return score(self.number, self.estimate(receiver, sweep, cell_only), truth)
+
+    @contextlib.contextmanager
+    def _named_in_errors(self, words: str) -> Iterator[None]:
+        try:
+            yield
+        except HilError as error:
+            raise type(error)(f"{words} {self.number} of seed {self._seed}: {error}") from None
