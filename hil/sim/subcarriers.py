@@ -34,13 +34,12 @@ def observe(
     values = setup.draws("noise").gaussian(slots, plan.chains, *rest)
     parts = values.view(np.float64)
     parts *= math.sqrt(noise_power)
-    split = math.sqrt(1 / plan.chains) if setup.stations["ue"].wiring == "full" else 1.0
-    sources = list(_sources(setup, schedule, scene))
+    split, on_air = split_amplitude(setup, plan), list(sources(setup, schedule, scene))
     for run in [slice(n, n + 1) for n in range(slots)] if choose else [slice(0, slots)]:
         if choose:
             choose(Observation(values[: run.start], noise_power if run.start else 0.0))
         part = plan.part(run)
-        for role, link, every, amplitude in sources:
+        for role, link, every, amplitude in on_air:
             symbols, weights = every[run], schedule.beams[role].weights[run]
             heard = _heard(setup, link, part.rx_beams, run.start)
             for back, gains in enumerate(_gains(link, part, weights, heard)):
@@ -49,7 +48,12 @@ def observe(
     return Observation(values, noise_power)
 
 
-def _sources(
+def split_amplitude(setup: Setup, plan: Plan) -> float:
+    """A fully connected UE divides each antenna's power among its chains."""
+    return math.sqrt(1 / plan.chains) if setup.stations["ue"].wiring == "full" else 1.0
+
+
+def sources(
     setup: Setup, schedule: Schedule, scene: Scene
 ) -> Iterator[tuple[Role, Link, Complex, float]]:
     """All that is on the air: whose beams it has, its link, its symbols and its amplitude."""
