@@ -28,6 +28,10 @@ def check_bench(bench: Bench) -> dict[Role, Station]:
             _check_store(bench, each)
     _check_sharing(bench, stations)
     experiment, waveform = bench.experiment, bench.waveform
+    if experiment.data_slots and experiment.silent_bs:
+        raise InputError(
+            "experiment.data_slots: a silent base station sends no data. Leave out --silent-bs."
+        )
     values = experiment.slots * stations["ue"].chains * waveform.symbols_per_slot
     if values * waveform.streams * waveform.tones_per_stream > MAX_OBSERVED_VALUES:
         raise InputError(

@@ -31,6 +31,11 @@ _OF_EQUIPMENT = (
     *("safety", "instruments", "control.keys"),
     *(f"{role}.{key}" for role in ROLES for key in ("uri", "array_uri", "node")),
 )
+#: Stored only when they are set, so that earlier releases can read the settings of other runs.
+_LATER_KEYS = {
+    "experiment": ("data_slots", "qam", "aimed_jammer"),
+    "channel": _JAMMER_ANGLES,
+}
 #: The settings on which the effect of others depends.
 _DECIDING = ("no_jammer", "silent_bs", "gamma_j", "model", "bs_in_sight_deg", "data_slots")
 
@@ -63,7 +68,20 @@ def in_effect(config: Mapping[str, Any]) -> dict[str, Any]:
         return None if is_simulated(key, jammer_source(config) == "injected") else value
 
     measured = config.get("backend") in _MEASURED
-    return {key: blanked(value, key) if measured else value for key, value in config.items()}
+    stored = as_stored(config)
+    return {key: blanked(value, key) if measured else value for key, value in stored.items()}
+
+
+def as_stored(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A bench's settings, without the keys of later releases that it does not use."""
+    stored = {key: value for key, value in config.items() if key != "arguments" or value}
+    for table, keys in _LATER_KEYS.items():
+        if isinstance(values := stored.get(table), dict):
+            plain = getattr(Bench(), table)
+            unused = [key for key in keys if values.get(key) == getattr(plain, key)]
+            unused = [key for key in unused if key != "qam" or not values.get("data_slots")]
+            stored[table] = {key: value for key, value in values.items() if key not in unused}
+    return stored
 
 
 def given(changes: Mapping[str, Any], grid: Mapping[str, Any]) -> dict[str, str]:

@@ -66,6 +66,11 @@ def check_jammers(bench: Bench) -> None:
         )
     if experiment.jammers > bench.waveform.symbols_per_slot:
         raise InputError("experiment.jammers: use no more than there are symbols in a slot.")
+    if experiment.data_slots and experiment.aimed_jammer and (relay or experiment.jammers > 1):
+        raise InputError(
+            "experiment.aimed_jammer: only a single jammer that is no relay can aim. Leave out "
+            f"--aimed-jammer or {'--relay' if relay else '--jammers'}."
+        )
     if relay:
         for key in _changed(experiment, ("gamma_j", "jammer_symbols", "slot_aware", "silent_bs")):
             raise InputError(

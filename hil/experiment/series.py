@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from hil.calibration.validity import load_calibration
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration
+from hil.config.effect import as_stored
 from hil.config.load import absolute_channel, dotted, grid_points, setting_of
 from hil.config.schema import Table, convert
 from hil.config.user_code import name_of
@@ -111,7 +112,8 @@ def plan_runs(
         )
     check_destination(runs[0].path, max(plans, key=lambda plan: plan.slots), len(runs))
     manifest = replace(manifest, digests=digests(run.bench for run in runs[::trials]))
-    write_new(folder / MANIFEST, msgspec.json.format(msgspec.json.encode(manifest)).decode())
+    stored = {**asdict(manifest), "bench": as_stored(msgspec.to_builtins(bench))}
+    write_new(folder / MANIFEST, msgspec.json.format(msgspec.json.encode(stored)).decode())
     return runs
 
 

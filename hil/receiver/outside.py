@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.config.user_code import UserCode
 from hil.phy.plan import Plan
-from hil.phy.types import Real
+from hil.phy.types import Complex, Real
 from hil.receiver.estimate import Estimate
 from hil.receiver.observation import Observation
 
@@ -26,6 +26,7 @@ def estimate(code: UserCode, plan: Plan, observation: Observation) -> Estimate:
             _confidence(code, result.confidence),
             _fine_deg(code, result.fine_deg),
             _warnings(code, result.warnings),
+            _beams(code, result.beams, plan),
         )
 
 
@@ -75,6 +76,26 @@ def _fine_deg(code: UserCode, given: Any) -> tuple[float | None, float | None] |
 
 def _warnings(code: UserCode, given: Any) -> tuple[str, ...]:
     return tuple(f"{code.name}: {text}" for text in ([given] if isinstance(given, str) else given))
+
+
+def _beams(code: UserCode, given: Any, plan: Plan) -> tuple[Complex, Complex] | None:
+    if given is None:
+        return None
+    if not (isinstance(given, tuple | list) and len(given) == 2):
+        raise code.error(f"returned beams {_brief(given)}. They must be a pair (u, v), or None.")
+    u, v = map(np.asarray, given)
+    sent, heard = plan.tx_weights.shape[-1], plan.rx_weights.shape[-1]
+    if u.shape != (sent,):
+        fault = f"u has the shape {u.shape}. It must be ({sent},)"
+    elif v.shape not in [(heard,), *((count + 1, heard) for count in range(plan.chains))]:
+        fault = f"v has the shape {v.shape}. It must be ({heard},), or 1 to {plan.chains} such rows"
+    elif not all(it.dtype.kind in "fiuc" and np.isfinite(it).all() for it in (u, v)):
+        fault = "weights are not all finite numbers"
+    elif not (u.any() and v.any(axis=-1).all()):
+        fault = "u, or a row of v, is all zeros"
+    else:
+        return u.astype(np.complex128), v.astype(np.complex128)
+    raise code.error(f"returned beams whose {fault}.")
 
 
 def _is_pair(value: Any) -> bool:

@@ -23,25 +23,27 @@ def observe(
     schedule: Schedule,
     scene: Scene,
     choose: Callable[[Observation], None] | None = None,
+    first: int = 0,
 ) -> Observation:
     """The demodulated values of a whole sweep, for a base station of unit power.
 
     `choose` closes the loop: it gets the slots so far, and puts the next beams into `schedule`.
+    `first` is the number, in the whole run, of the schedule's first slot.
     """
     plan, experiment = schedule.plan, setup.experiment
     slots, *rest = plan.known_symbols.shape
     noise_power = 10 ** (-experiment.snr_db / 10)
-    values = setup.draws("noise").gaussian(slots, plan.chains, *rest)
+    values = setup.draws("noise", *([first] if first else [])).gaussian(slots, plan.chains, *rest)
     parts = values.view(np.float64)
     parts *= math.sqrt(noise_power)
-    split, on_air = split_amplitude(setup, plan), list(sources(setup, schedule, scene))
+    split, on_air = split_amplitude(setup, plan), list(sources(setup, schedule, scene, first))
     for run in [slice(n, n + 1) for n in range(slots)] if choose else [slice(0, slots)]:
         if choose:
             choose(Observation(values[: run.start], noise_power if run.start else 0.0))
         part = plan.part(run)
         for role, link, every, amplitude in on_air:
             symbols, weights = every[run], schedule.beams[role].weights[run]
-            heard = _heard(setup, link, part.rx_beams, run.start)
+            heard = _heard(setup, link, part.rx_beams, first + run.start)
             for back, gains in enumerate(_gains(link, part, weights, heard)):
                 sent = np.roll(symbols, back, axis=-1) if back else np.ascontiguousarray(symbols)
                 _add(values[run], gains * (split * amplitude), sent)
@@ -54,7 +56,7 @@ def split_amplitude(setup: Setup, plan: Plan) -> float:
 
 
 def sources(
-    setup: Setup, schedule: Schedule, scene: Scene
+    setup: Setup, schedule: Schedule, scene: Scene, first: int = 0
 ) -> Iterator[tuple[Role, Link, Complex, float]]:
     """All that is on the air: whose beams it has, its link, its symbols and its amplitude."""
     for role, symbols in schedule.symbols.items():
@@ -64,7 +66,7 @@ def sources(
             yield role, scene.links[role], symbols, amplitude
         for each in stand_ins:
             source: Role = "bs" if each.relays else role
-            draws = setup.draws("emitter", each.index)
+            draws = setup.draws("emitter", each.index, *([first] if first else []))
             sent = each.symbols(setup.frame, schedule.symbols[source], draws)
             yield source, emitter_link(setup, scene, each), sent, amplitude
 

@@ -54,6 +54,16 @@ def test_scribbling_on_its_inputs_harms_no_other():
         *((hil.Estimate(MAP, cell), "cell") for cell in [(-1, 0), (0, 32), (0.5, 0), 7, "ab"]),
         *((hil.Estimate(MAP, None, share), "confidence") for share in [2, np.nan, "high"]),
         (hil.Estimate(MAP, None, fine_deg=(0, np.inf)), "fine_deg"),
+        *(
+            (hil.Estimate(MAP, None, beams=beams), f"beams .*{words}")
+            for beams, words in [
+                (MAP, "a pair"),
+                ((MAP, MAP[0]), "u has the shape"),
+                ((MAP[0], MAP[:3]), "v has the shape"),
+                ((MAP[0], MAP[0] * np.nan), "finite"),
+                ((MAP[0], MAP[:2] * [[1], [0]]), "zeros"),
+            ]
+        ),
     ],
 )
 def test_nonsense_is_refused(returned, words):
