@@ -1,6 +1,7 @@
 """A testbed for millimetre-wave beam alignment under jamming. See docs/python.md."""
 
 import importlib
+from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
 from hil import shown
@@ -97,7 +98,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 shown.RENDERERS.update(
-    plot="hil.report.notebook.plots:plot",
+    plot="hil:plot",
     table="hil.report.notebook.tables:to_pandas",
     html="hil.report.notebook.views:as_html",
 )
@@ -106,7 +107,13 @@ shown.RENDERERS.update(
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'hil' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"hil.{_HOMES[name]}"), name)
+    from hil.config.python_call import python_call
+
+    found = getattr(importlib.import_module(f"hil.{_HOMES[name]}"), name)
+    if isinstance(found, FunctionType):
+        found = python_call(found)
+        found.__module__ = __name__  # Where pickle looks for it.
+    return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:

@@ -107,7 +107,7 @@ def trials(
     count = whole(trials, "trials")
     rows, job = _planned(loaded, lists, count, receivers, checked_key(key), noting, own)
     for text in () if watcher else noting.warnings:
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(text, stacklevel=3)  # Past `python_call`, to the user's line.
     settings = [TrialSource(row.bench, row.varied, job.key, job.code) for row in rows]
     return (trial for setting in settings for trial in setting.trials(count))
 

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hil.config.bench import Bench
+from hil.config.python_call import python_call
 from hil.config.roles import Role
 from hil.config.user_code import Asked, UserCode, name_of
 from hil.errors import InputError
@@ -114,6 +115,7 @@ class Trial:
         """d [slot, stream, tone, symbol], the random ones included."""
         return self._transmitter(role, index)[2].copy()
 
+    @python_call
     def estimate(self, receiver: Asked) -> Estimate:
         """The answer that `simulate` scores.
 
@@ -123,6 +125,7 @@ class Trial:
         with _one_thread():
             return self._drawn.estimate(*self._measured_on(receiver))
 
+    @python_call
     def outcome(self, receiver: Asked) -> TrialOutcome:
         """That answer against the truth: this trial's row of `--per-trial`."""
         with _one_thread():

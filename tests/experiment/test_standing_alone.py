@@ -86,7 +86,7 @@ def test_a_link_that_was_not_kept_comes_from_the_same_trace_or_a_named_one():
     with pytest.raises(InputError, match="has changed since"):
         hil.align(clean, **other)
     Path("Room.json").rename("moved.json")
-    with pytest.raises(InputError, match="--channel"):
+    with pytest.raises(InputError, match="with `channel`"):
         hil.align(clean, **other)
     assert hil.align(clean, channel="moved.json", **other).jammer == read.jammer
     assert hil.align(clean, inject_jammer=True) == kept

@@ -77,7 +77,7 @@ def test_stopping_once_confident_is_complete_and_replays_alike():
     assert hil.align(result.recording) == result
     with pytest.raises(InputError, match="robust"):
         hil.sweep(small(), until_confident=0.9, receivers=["paper"])
-    with pytest.raises(InputError, match="--key-file"):
+    with pytest.raises(InputError, match="Give `key`"):
         hil.sweep(small(), until_confident=0.9, slot_aware=True)
 
 

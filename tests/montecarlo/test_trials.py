@@ -129,13 +129,14 @@ def test_bad_arguments_are_refused_at_the_call(arguments, words):
 
 
 def test_mistakes_on_a_trial_are_named():
-    with pytest.warns(UserWarning, match="sjr_db has no effect"):
+    with pytest.warns(UserWarning, match="sjr_db has no effect") as caught:
         (trial,) = hil.trials(TINY, trials=1, no_jammer=True, sjr_db=3)
+    assert caught[0].filename == __file__
     for call, words in [
         (lambda: trial.channel("ue"), "'bs' or 'jammer'"),
         (lambda: trial.channel("jammer"), "no jammer"),
         (lambda: trial.symbols("bs", 1), "index"),
-        (lambda: trial.estimate("keyed"), "without a key"),
+        (lambda: trial.estimate("keyed"), "without a key.*`key`"),
         (lambda: trial.estimate(["paper", "robust"]), "one name"),
         (lambda: hil.to_pandas(hil.trials(TINY)), "per_trial=True"),
     ]:

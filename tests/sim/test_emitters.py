@@ -143,10 +143,10 @@ def test_a_node_with_a_radio_sends_no_symbols_but_the_plain_jammers():
 @pytest.mark.parametrize(
     ("setting", "words"),
     [
-        ({"jammer_step_db": 3, "timing": "free"}, "--timing triggered"),
+        ({"jammer_step_db": 3, "timing": "free"}, 'timing="triggered"'),
         ({"jammers": 2, "no_jammer": True}, "there is no jammer"),
         ({"jammers": 2, "jammer_link": "1:2"}, "ray trace"),
-        ({"relay_latency_s": 0}, "--case 3"),
+        ({"relay_latency_s": 0}, "case=3"),
         ({"relay_latency_s": 0, "case": 3, "gamma_j": 0}, "gamma_j: a relay"),
         ({"relay_latency_s": 0.5, "case": 3}, "over the limit"),
     ],
