@@ -18,13 +18,13 @@ from hil.montecarlo.outcome import TrialOutcome
 from hil.montecarlo.point import KIND, point
 from hil.montecarlo.realisation import HeardSweep, Realisation
 from hil.phy.plan import Plan
-from hil.phy.setup import Setup, resolve
+from hil.phy.setup import resolve
 from hil.phy.types import Complex, Real
 from hil.receiver import registry
 from hil.receiver.estimate import Estimate
 from hil.receiver.observation import Observation
 from hil.sim.scene import Link
-from hil.sim.subcarriers import _sources as sources
+from hil.sim.subcarriers import sources, split_amplitude
 
 _REMEMBERED_RECEIVERS = 16
 
@@ -155,10 +155,6 @@ class Trial:
         if index not in range(len(found)):
             raise InputError(f"index: {index!r} is no {role} here. Use 0 to {len(found) - 1}.")
         return found[int(index)]
-
-
-def split_amplitude(setup: Setup, plan: Plan) -> float:
-    return (1 / plan.chains) ** 0.5 if setup.stations["ue"].wiring == "full" else 1.0
 
 
 def _one_thread() -> AbstractContextManager[object]:
