@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from hil.recording.reader import open_recording as open_recording
     from hil.report.notebook.plots import plot as plot
     from hil.report.notebook.tables import to_pandas as to_pandas
+    from hil.sim.paths import Paths as Paths
     from hil.tables.api import fit as fit
     from hil.tables.results import Fit as Fit
     from hil.tables.results import Fits as Fits
@@ -62,6 +63,7 @@ _HOMES = {
     "InputError": "errors",
     "NextSlot": "probing.next_slot",
     "Observation": "receiver.observation",
+    "Paths": "sim.paths",
     "Plan": "phy.plan",
     "Rate": "montecarlo.rate",
     "Rates": "montecarlo.rate",

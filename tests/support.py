@@ -16,6 +16,7 @@ import pytest
 import typer.main
 
 from hil.cli.main import main
+from hil.config.bench import Channel
 from hil.config.load import bench_toml, load_bench
 from hil.emulator.bench import Emulator
 from hil.phy.arrays import Geometry
@@ -47,6 +48,12 @@ def outside_data(name):
     if not path.exists():
         pytest.skip(f"the outside data {name} is not in ../shared/data")
     return path
+
+
+def traced(trace, link, time_step):
+    """The base station's paths in a ray trace, with delays in nanoseconds."""
+    chosen = trace.link(Channel(link=link, time_step=time_step), "bs", 0)
+    return trace.paths(chosen, time_step, 1e9, Geometry(8), Geometry(8))
 
 
 def small(**changes):

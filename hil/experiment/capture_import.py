@@ -18,7 +18,7 @@ from hil.experiment.outside_files import paths_to_record
 from hil.phy.keyed import key_tag
 from hil.phy.levels import DAC_FULL_SCALE
 from hil.phy.plan import Plan
-from hil.phy.setup import Setup
+from hil.phy.setup import Setup, resolve
 from hil.phy.types import IQ
 from hil.probing.schemes import fixed_schedule
 from hil.receiver import key_check
@@ -90,7 +90,7 @@ def import_capture(
         plan = _keyed(chains, plan, observation, key, waveform, checked)
     warnings = [*chains.warnings, *layout.warnings]
     config = in_effect({**msgspec.to_builtins(bench), "backend": BACKEND})
-    paths = paths_to_record(msgspec.structs.replace(bench, backend="hardware"))
+    paths = paths_to_record(resolve(msgspec.structs.replace(bench, backend="hardware"), setup.code))
     header = Header(config, plan, full_scale, None, msgspec.to_builtins(calibration), paths=paths)
     source = {
         "file": chains.source.name,

@@ -14,19 +14,22 @@ from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices, jammer_source
 from hil.config.injection import OF_THE_JAMMER, modelled
 from hil.config.load import dotted, is_channel_model, load_bench, without_none
-from hil.config.roles import Role
+from hil.config.own_channel import own_channel_name
 from hil.config.schema import convert
+from hil.config.user_code import UserCode
 from hil.errors import InputError
+from hil.experiment.outside_files import jammer_paths, paths_to_record
 from hil.phy.draws import Draws
 from hil.phy.schedule import bs_symbols, jammer_symbols
-from hil.phy.setup import resolve
+from hil.phy.setup import Setup, resolve
 from hil.receiver import registry
 from hil.receiver.key_check import check_key
 from hil.receiver.online import Receiver
 from hil.recording.header import Header
-from hil.recording.paths import Paths
+from hil.recording.paths import LinkPaths, link_name
+from hil.sim.channel_code import is_function
 from hil.sim.injected_jammer import InjectedJammer
-from hil.sim.scene import draw_scene, traced_paths
+from hil.sim.scene import draw_scene
 
 #: The recording's note of the base station's power, if it was measured before the slots.
 BS_POWER = "bs_power"
@@ -48,17 +51,19 @@ class Asked:
     changes: Mapping[str, Any] = field(default_factory=dict)
     #: Which random jammer to draw for this capture. Number 0 is that of the sweep itself.
     trial: int = 0
+    #: The user's code that this command loaded, and that the changes may name.
+    code: tuple[UserCode, ...] = ()
 
 
 class Injection:
     """One jammer for one sweep."""
 
     def __init__(self, header: Header, asked: Asked, key: bytes | None) -> None:
-        self._header, self._key = header, key
+        self._header, self._key, self._code = header, key, asked.code
         self._recorded = _recorded_bench(header)
         changes = {**asked.changes, "inject_jammer": True, "no_jammer": False}
         base, model = self._recorded, changes.get("channel.model")
-        if is_channel_model(str(model)):  # A model has no links or time steps.
+        if is_channel_model(str(model)) or is_function(str(model)):  # No links or time steps.
             plain = msgspec.structs.replace(base.channel, link=None, jammer_link=None, time_step=0)
             base = msgspec.structs.replace(base, channel=plain)
         self.bench = load_bench(base, **changes)
@@ -68,7 +73,7 @@ class Injection:
         # Of measured samples the transmit power is unknown.
         simulated = self.bench.backend in SIMULATED
         reference = self.bench.experiment.sjr_reference if simulated else "ue"
-        self._paths = self._recorded_paths() if model is None else {}
+        self._paths = self._jammer_paths(changes)
         self._bs_channel = self._bs_channel_power() if reference == "transmit" else None
         experiment = msgspec.structs.replace(self.bench.experiment, sjr_reference=reference)
         #: The recording's settings, with those of this jammer.
@@ -86,35 +91,57 @@ class Injection:
         }
 
     def jammer(self, bs_power: float) -> InjectedJammer:
-        plan = self._header.plan
-        bench = msgspec.structs.replace(modelled(self.bench), trial=self._trial)
-        setup = replace(resolve(bench), frame=plan.frame)
+        plan, setup = self._header.plan, self._setup()
         if (setup.stations["bs"].antennas, setup.stations["ue"].antennas) != plan.grid_shape:
             raise InputError("its settings do not describe its arrays, so no jammer can be added.")
         symbols = jammer_symbols(setup, plan.known_symbols)
-        if symbols is None or bench.experiment.relay_latency_s is not None:
+        if symbols is None or setup.experiment.relay_latency_s is not None:
             if plan.nonce:
                 check_key(plan, self._key)
             key = self._key if plan.nonce else None
             symbols = bs_symbols(resolve(self._recorded), plan.known_symbols, key, plan.nonce)
         return InjectedJammer(setup, self._header, symbols, self._paths, bs_power, self._bs_channel)
 
-    def _recorded_paths(self) -> Mapping[Role, Paths]:
-        """Empty if another link is asked for, which must then come from the sweep's own trace."""
-        kept, then, now = self._header.paths, self._recorded.channel, self.bench.channel
-        same = (then.jammer_link, then.time_step) == (now.jammer_link, now.time_step)
-        if ("jammer" in kept and same) or not self._header.trace_warning:
-            return kept
-        self.notices.append(self._header.trace_warning)
-        if not os.path.exists(then.model):
-            cause = "is gone"
-        elif any(traced_paths(self._recorded, it).checksum != kept[it].checksum for it in kept):
-            cause = "has changed since the sweep"
-        else:
+    def _setup(self) -> Setup:
+        """With the jammer as a node, and the trial from which it is drawn."""
+        bench = msgspec.structs.replace(modelled(self.bench), trial=self._trial)
+        return replace(resolve(bench, self._code), frame=self._header.plan.frame)
+
+    def _jammer_paths(self, changes: Mapping[str, Any]) -> Mapping[str, LinkPaths]:
+        """Those in the recording, if they are this jammer's. Empty for a built-in model."""
+        kept, then, now = self._header.paths, self._recorded, self.bench
+        if is_channel_model(now.channel.model):
             return {}
+        drawn = is_function(then.channel.model)
+        if "channel.model" not in changes:
+            same = (self._trial, now.seed) == (then.trial, then.seed) or not drawn
+            last = link_name("jammer", now.experiment.jammers - 1)
+            if same and last in kept and _jammer_link(now) == _jammer_link(then):
+                return kept
+            self._check_source()
+        # The capture was made at one receiver of its trace, whichever jammer comes now.
+        traced = not (drawn or is_channel_model(then.channel.model) or "channel.link" in changes)
+        return jammer_paths(self._setup(), then if traced else now)
+
+    def _check_source(self) -> None:
+        """Paths that the recording lacks can come only from the sweep's own, unchanged trace."""
+        kept, model = self._header.paths, self._recorded.channel.model
+        if name := own_channel_name(model):
+            raise InputError(
+                f"this jammer needs new paths from your channel {name!r}, and a recording never "
+                "has code loaded. Give it again with --channel FILE.py:NAME (in Python, channel=), "
+                "or name a model, as in --channel paper."
+            )
+        self.notices.append(str(self._header.trace_warning))
+        cause = "is gone"
+        if os.path.exists(model):
+            now = paths_to_record(resolve(self._recorded)) if kept else {}
+            if all(it in now and now[it].checksum == kept[it].checksum for it in kept):
+                return
+            cause = "has changed since the sweep"
         raise InputError(
-            f"this jammer's paths are not in the recording, and {then.model} {cause}. Name a "
-            "trace or a model with --channel."
+            f"this jammer's paths are not in the recording, and {model} {cause}. Name a trace or a "
+            "model with --channel."
         )
 
     def _bs_channel_power(self) -> float:
@@ -182,6 +209,10 @@ def measure_bs_power(clean: Receiver) -> tuple[float, list[str]]:
         )
     # Rounded, so that rounding differences between computers do not change the jammer.
     return float(f"{power:.4g}"), doubts
+
+
+def _jammer_link(bench: Bench) -> tuple[str | None, int]:
+    return bench.channel.jammer_link, bench.channel.time_step
 
 
 def _recorded_bench(header: Header) -> Bench:

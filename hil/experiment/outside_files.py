@@ -6,37 +6,53 @@ from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from hil.calibration.validity import SIMULATED
 from hil.config.bench import Bench
+from hil.config.injection import modelled
+from hil.config.load import is_channel_model
 from hil.config.probing import is_codebook
-from hil.config.roles import Role
-from hil.errors import InputError
-from hil.recording.paths import Paths
-from hil.sim.scene import trace_of, traced_paths
+from hil.errors import HilError
+from hil.phy.setup import Setup, resolve
+from hil.recording.paths import LinkPaths, link_name
+from hil.sim.outside import outside_paths, trace_in
 
 
-def paths_to_record(bench: Bench) -> dict[Role, Paths]:
-    """The links of the bench's ray trace that a replay or a resume may need."""
-    if not trace_of(bench):
+def paths_to_record(setup: Setup) -> dict[str, LinkPaths]:
+    """The links of a ray trace or of a user's function that a replay or a resume may need."""
+    bench, experiment = setup.asked, setup.asked.experiment
+    simulated = bench.backend in SIMULATED
+    if is_channel_model(bench.channel.model) or not (simulated or experiment.injects):
         return {}
-    roles: list[Role] = []
-    if bench.backend in SIMULATED:
-        roles += bench.transmitters
-    if bench.experiment.injects:
-        roles.append("jammer")
-    paths = {role: traced_paths(bench, role) for role in roles}
-    if paths and "jammer" not in paths and bench.channel.jammer_link:
-        with contextlib.suppress(InputError):  # Only a jammer that is injected later needs it.
-            paths["jammer"] = traced_paths(bench, "jammer")
+    paths = {"bs": outside_paths(setup, "bs")} if simulated else {}
+    if not experiment.no_jammer:
+        return paths | jammer_paths(resolve(modelled(bench), setup.code))
+    if (trace := trace_in(setup)) and "jammer" not in trace.named(bench.channel):
+        return paths
+    with contextlib.suppress(HilError):  # Only a jammer that is injected later needs them.
+        later = replace(bench, experiment=replace(experiment, no_jammer=False, inject_jammer=True))
+        paths |= jammer_paths(resolve(modelled(later), setup.code))
     return paths
 
 
-def digests(benches: Iterable[Bench]) -> dict[str, str]:
-    """Of what these benches take from each ray trace and codebook, by the file's name."""
+def jammer_paths(setup: Setup, ue: Bench | None = None) -> dict[str, LinkPaths]:
+    """The link of each jammer. `ue` is as in `outside_paths`."""
+    indices = range(setup.experiment.jammers)
+    return {link_name("jammer", n): outside_paths(setup, "jammer", n, ue) for n in indices}
+
+
+def digests(setups: Iterable[Setup]) -> dict[str, str]:
+    """Of what these setups take from each channel and codebook, by its name."""
     found: dict[str, hashlib._Hash] = defaultdict(hashlib.sha256)
-    for bench in benches:
-        for paths in paths_to_record(bench).values():
+    for setup in setups:
+        bench = setup.asked
+        for paths in (links := paths_to_record(setup)).values():
             found[bench.channel.model].update(paths.table.tobytes())
+        # Later trials take other links of a trace whose receivers are pooled.
+        if links and (trace := trace_in(setup)) and len(trace.receivers(bench.channel)) > 1:
+            for file in trace.files():
+                found[bench.channel.model].update(file.read_bytes())
         name = bench.experiment.probing
         if is_codebook(name) and name not in found and Path(name).is_file():
             found[name].update(Path(name).read_bytes())

@@ -114,7 +114,7 @@ def _with_probing(runs: list[Run], path: Path, asked: Any) -> list[Run]:
         if (name := run.bench.experiment.probing) in recorded and not run.finished():
             recorded.remove(name)
             scheme_named(name, own)
-    return [replace(run, setup=run.setup.with_code(own), schemes=own) for run in runs]
+    return [replace(run, setup=run.setup.with_code(own)) for run in runs]
 
 
 def _series(folder: Path, key: bytes | None) -> list[Run]:
@@ -136,7 +136,7 @@ def _series(folder: Path, key: bytes | None) -> list[Run]:
         raise InputError(f"The series {folder} is {'' if manifest.keyed else 'not '}keyed. {mend}.")
     runs = listed_runs(_recorded(manifest.bench, manifest.calibration), manifest, folder, key)
     if manifest.digests and not all(run.path.exists() for run in runs):
-        now = digests(run.bench for run in runs[:: manifest.trials])
+        now = digests(run.setup for run in runs[:: manifest.trials])
         for name, digest in manifest.digests.items():
             if now.get(name) != digest:
                 raise InputError(

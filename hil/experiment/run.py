@@ -10,9 +10,7 @@ import msgspec
 
 from hil.config.bench import Bench
 from hil.config.injection import modelled
-from hil.config.roles import Role
 from hil.config.schema import Table
-from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.experiment.outside_files import paths_to_record
 from hil.phy.jammers import behaviour_of
@@ -24,7 +22,7 @@ from hil.probing.closed_loop import ClosedLoop
 from hil.probing.schemes import Scheme, scheme_named
 from hil.receiver import registry
 from hil.recording.header import Header
-from hil.recording.paths import Paths
+from hil.recording.paths import LinkPaths
 from hil.recording.reader import open_recording
 from hil.sim.scene import Scene, draw_scene
 from hil.testbed.levelling import nominal_gains_db
@@ -49,8 +47,8 @@ class Prepared:
     scheme: Scheme
     #: What fills the schedule's beams in; None if they are fixed in advance.
     loop: ClosedLoop | None
-    #: The channels that came from a file.
-    paths: Mapping[Role, Paths]
+    #: The channels that came from outside hil.
+    paths: Mapping[str, LinkPaths]
 
 
 @dataclass(frozen=True)
@@ -63,8 +61,6 @@ class Run:
     key: bytes | None = field(default=None, repr=False)
     #: The receivers that this command loaded, which then stand in for `options.receivers`.
     receivers: tuple[registry.Chosen, ...] | None = None
-    #: The user's probing schemes, of which the bench may name one.
-    schemes: tuple[UserCode, ...] = ()
     #: Warnings about the way in which it was asked for.
     notices: tuple[str, ...] = ()
     #: In a series a weak link is recorded as a miss. Otherwise it is an error.
@@ -92,7 +88,7 @@ class Run:
         if on_air and not nonce:
             # On the air a nonce must never repeat. In simulation it comes from the seed.
             nonce = secrets.token_bytes(NONCE_BYTES)
-        scheme = scheme_named(setup.experiment.probing, self.schemes)
+        scheme = scheme_named(setup.experiment.probing, setup.code)
         schedule, loop = scheme.begin(setup, self.key, nonce)
         names = registry.choose(self.receivers or self.options.receivers, schedule.plan, self.key)
         if self.options.until_confident:
@@ -116,9 +112,9 @@ class Run:
                 )
         if self.options.verify and setup.experiment.silent_bs:
             raise InputError("--verify measures the base station, so it cannot be silent.")
-        paths = begun.paths if begun and begun.paths else paths_to_record(self.bench)
+        paths = begun.paths if begun and begun.paths else paths_to_record(setup)
         scene = None if on_air else draw_scene(setup, given=paths)
         if self.bench.experiment.injects:
-            draw_scene(resolve(modelled(self.bench)), ("jammer",), paths)
+            draw_scene(resolve(modelled(self.bench), setup.code), ("jammer",), paths)
         nominal_gains_db(setup)
         return Prepared(setup, schedule, scene, names, scheme, loop, paths)

@@ -29,7 +29,7 @@ from hil.phy.setup import Setup
 from hil.receiver.registry import Chosen
 from hil.recording.reader import SUFFIXES
 from hil.recording.writer import check_destination
-from hil.sim.scene import trace_of
+from hil.sim.outside import trace_of
 from hil.testbed.live_bench import LiveBench, check_runnable
 from hil.testbed.watcher import Watcher
 
@@ -96,7 +96,7 @@ def plan_runs(
     runs = listed_runs(setup, manifest, out or _new_name(DEFAULT_FOLDER, bench, ""), key)
     for run in runs[::trials]:
         check_runnable(run.setup)
-    runs = [dataclasses.replace(run, receivers=receivers, schemes=setup.code) for run in runs]
+    runs = [dataclasses.replace(run, receivers=receivers) for run in runs]
     folder = runs[0].path.parent
     unused = not os.path.lexists(folder) or (folder.is_dir() and not any(folder.iterdir()))
     if len(runs) == 1 and not (series and out and unused and (out.is_dir() or not out.suffix)):
@@ -111,7 +111,7 @@ def plan_runs(
             "or finish that series with --resume."
         )
     check_destination(runs[0].path, max(plans, key=lambda plan: plan.slots), len(runs))
-    manifest = replace(manifest, digests=digests(run.bench for run in runs[::trials]))
+    manifest = replace(manifest, digests=digests(run.setup for run in runs[::trials]))
     stored = {**asdict(manifest), "bench": as_stored(msgspec.to_builtins(bench))}
     write_new(folder / MANIFEST, msgspec.json.format(msgspec.json.encode(stored)).decode())
     return runs

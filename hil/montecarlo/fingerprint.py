@@ -7,8 +7,7 @@ from pathlib import Path
 from hil.config.bench import Bench
 from hil.config.kits import FIRMWARE_CONFIGS
 from hil.config.probing import is_codebook
-from hil.sim.qd import read_trace
-from hil.sim.scene import trace_of
+from hil.sim.outside import open_trace, trace_of
 
 _HIL = Path(__file__).parents[1]
 _RESULT_PACKAGES = ("config", "phy", "receiver", "probing", "sim", "montecarlo")
@@ -27,7 +26,7 @@ def inputs_digest(*benches: Bench) -> str:
     """Of hil's code, of the benches' codebook files, and of the ray trace that they share."""
     paths = list(map(Path, filter(is_codebook, sorted({it.experiment.probing for it in benches}))))
     if trace := trace_of(benches[0]):
-        paths += read_trace(trace).files()
+        paths += open_trace(trace).files()
     # Names count, since a trace in text form has its link in its name.
     named = [(it.name, _file_digest(it, it.stat().st_mtime_ns)) for it in paths if it.is_file()]
     return code_digest() + hashlib.sha256(ascii(named).encode()).hexdigest()

@@ -14,7 +14,7 @@ from hil.config.user_code import name_of
 from hil.phy.jammers import behaviour_of
 from hil.phy.plan import Plan
 from hil.receiver import registry
-from hil.sim.scene import trace_of
+from hil.sim.outside import trace_of
 
 #: Besides the receivers: `unaware` with the jammer off, and a sweep of narrow beams.
 BASELINES = ("no-jammer", "exhaustive")

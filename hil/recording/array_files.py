@@ -5,6 +5,7 @@ import math
 import re
 import warnings
 import zipfile
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -66,6 +67,19 @@ def read_variables(path: Path, what: str) -> Variables:
     return _parse(what, path, data)
 
 
+def read_named(
+    path: Path, what: str, names: Collection[str], max_bytes: int, max_numbers: int
+) -> Arrays:
+    """Those arrays of a .npz that have these `names`, in any letter case. No other is touched."""
+    data = read_bytes(path, what, max_bytes)
+    try:
+        return _npz(io.BytesIO(data), names, max_numbers)
+    except InputError as error:
+        raise InputError(f"{what} {path}: {error}.") from None
+    except Exception:  # As in `_parse`.
+        raise InputError(f"{what} {path} is damaged. Save it again, with numpy.savez.") from None
+
+
 def why_unread(name: str, kind: str) -> str:
     """The cause and the mend, for a variable of the class `kind`."""
     command = _CONVERSIONS.get(kind, "").format(name)
@@ -83,7 +97,7 @@ def _parse(what: str, path: Path, data: bytes) -> Variables:
             case "npy":
                 return {"": _npy(io.BytesIO(data))}
             case "npz":
-                return _npz(io.BytesIO(data))
+                return dict(_npz(io.BytesIO(data)))
             case "mat":
                 return _mat(io.BytesIO(data))
             case "hdf5":
@@ -97,25 +111,30 @@ def _parse(what: str, path: Path, data: bytes) -> Variables:
         raise InputError(f"{what} {path} {_DAMAGED}") from None
 
 
-def _npy(stream: IO[bytes], numbers_before: int = 0) -> np.ndarray[Any, Any]:
+def _npy(
+    stream: IO[bytes], numbers_before: int = 0, limit: int = MAX_NUMBERS
+) -> np.ndarray[Any, Any]:
     npy = np.lib.format
     major, _ = npy.read_magic(stream)
     header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
     shape, _, kind = header(stream)
     if kind.kind not in "biufc":
         raise InputError(f"it holds values of type {kind}, which are not read")
-    check_size("it", numbers_before + math.prod(shape), MAX_NUMBERS, "numbers")
+    check_size("it", numbers_before + math.prod(shape), limit, "numbers")
     stream.seek(0)
     return npy.read_array(stream, allow_pickle=False)
 
 
-def _npz(stream: IO[bytes]) -> Variables:
-    arrays: Variables = {}
+def _npz(stream: IO[bytes], names: Collection[str] = (), limit: int = MAX_NUMBERS) -> Arrays:
+    arrays: Arrays = {}
     with zipfile.ZipFile(stream) as archive:
-        check_size("it", len(archive.namelist()), MAX_ARRAYS, "arrays")
-        for name in archive.namelist():
+        members = {name.removesuffix(".npy"): name for name in archive.namelist()}
+        if names:
+            members = {key.lower(): name for key, name in members.items() if key.lower() in names}
+        check_size("it", len(members), MAX_ARRAYS, "arrays")
+        for key, name in members.items():
             with archive.open(name) as member:
-                arrays[name.removesuffix(".npy")] = _npy(member, _numbers(arrays))
+                arrays[key] = _npy(member, sum(each.size for each in arrays.values()), limit)
     return arrays
 
 

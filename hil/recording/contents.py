@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from hil.config.calibration import parse_calibration
-from hil.config.roles import TRANSMITTERS, Role
+from hil.config.roles import Role
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.stored_patterns import patterns_of
@@ -22,7 +22,7 @@ from hil.recording.limits import (
     PLAN_ARRAYS,
     check_size,
 )
-from hil.recording.paths import COLUMNS, MAX_PATHS, Paths, checked_paths
+from hil.recording.paths import COLUMNS, LINK_NAMES, MAX_PATHS, LinkPaths, checked_paths
 from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
 from hil.recording.truth import Truth
 from hil.recording.untrusted_hdf5 import array, attribute, check_stored, dataset, find
@@ -135,12 +135,12 @@ def _with_patterns(header: Header) -> Header:
     return replace(header, plan=replace(header.plan, tx_patterns=tx, rx_patterns=rx))
 
 
-def _paths(file: h5py.File) -> dict[Role, Paths]:
+def _paths(file: h5py.File) -> dict[str, LinkPaths]:
     paths = {}
-    for role in TRANSMITTERS:
-        if (found := find(file, name := f"channel/{role}")) is not None:
+    for link in LINK_NAMES:
+        if (found := find(file, name := f"channel/{link}")) is not None:
             table = array(file, name, "f", (None, COLUMNS), 8 * COLUMNS * MAX_PATHS)
-            paths[role] = checked_paths(table, attribute(found, "crc32"), role)
+            paths[link] = checked_paths(table, attribute(found, "crc32"), link)
     return paths
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hil.config.load import is_channel_model
-from hil.config.roles import Role
+from hil.config.own_channel import own_channel_name
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
-from hil.recording.paths import Paths
+from hil.recording.paths import LinkPaths
 from hil.recording.truth import Truth
 
 #: The note of a run that took no slot, because its link was too weak. It holds the reason.
@@ -30,8 +30,8 @@ class Header:
     provenance: dict[str, Any] = field(default_factory=dict)
     #: Whether each slot's beams were chosen just before it. The plan has zeros for slots not taken.
     closed_loop: bool = False
-    #: The channels that came from a file. Those of a model follow from the seed.
-    paths: Mapping[Role, Paths] = field(default_factory=dict)
+    #: The channels that came from outside hil, by `link_name`. A model's follow from the seed.
+    paths: Mapping[str, LinkPaths] = field(default_factory=dict)
 
     @property
     def format_version(self) -> int:
@@ -43,7 +43,7 @@ class Header:
         """The warning to give when the sweep's ray trace is read again; None if it had none."""
         channel = self.config.get("channel")
         model = channel.get("model") if isinstance(channel, dict) else None
-        if not isinstance(model, str) or is_channel_model(model):
+        if not isinstance(model, str) or is_channel_model(model) or own_channel_name(model):
             return None
         return (
             f"The result depends on {model}, whose paths are not all in the recording. An edit "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.config.roles import TITLES, Role
+from hil.config.roles import Role
 from hil.errors import InputError
 from hil.phy.types import Complex, Real
 
@@ -14,10 +14,19 @@ MAX_PATHS = 4096
 COLUMNS = 5
 
 
+def link_name(role: Role, index: int = 0) -> str:
+    """What a recording calls the link of a role. The jammers after the first are jammer2, ..."""
+    return f"{role}{index + 1}" if index else role
+
+
+LINK_NAMES = ("bs", *(link_name("jammer", index) for index in range(8)))
+
+
 @dataclass(frozen=True, eq=False)
-class Paths:
+class LinkPaths:
     """Each field is [path]. Directions are sines: times the pitch, they give f."""
 
+    #: Between the first antennas of the two arrays.
     gain: Complex
     #: In samples, from the link's first arrival.
     delay: Real
@@ -35,13 +44,15 @@ class Paths:
         return zlib.crc32(self.table.tobytes())
 
 
-def checked_paths(table: np.ndarray, checksum: object, role: Role) -> Paths:
-    """The inverse of `Paths.table`, for values that cannot be trusted."""
-    what = f"the paths of the {TITLES[role]}"
+def checked_paths(table: np.ndarray, checksum: object, name: str) -> LinkPaths:
+    """The inverse of `LinkPaths.table`, for values that cannot be trusted."""
+    if name not in LINK_NAMES:
+        raise InputError(f"{name!r:.40} is no link of a channel")
+    what = f"the paths of the {'base station' if name == 'bs' else name}"
     if table.shape[1:] != (COLUMNS,) or not 0 < len(table) <= MAX_PATHS:
         raise InputError(f"{what} are not 1 to {MAX_PATHS:,} rows of {COLUMNS} numbers")
     table = table.astype(np.float64)
-    paths = Paths(table[:, :2].copy().view(np.complex128)[:, 0], *table.T[2:].copy())
+    paths = LinkPaths(table[:, :2].copy().view(np.complex128)[:, 0], *table.T[2:].copy())
     if paths.checksum != checksum:
         raise InputError(f"{what} do not match their checksum")
     # Written so that NaN fails each comparison. A sine may be over 1 by its rounding.

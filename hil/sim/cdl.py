@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.phy import exact
 from hil.phy.draws import Draws
-from hil.recording.paths import Paths
+from hil.recording.paths import LinkPaths
 from hil.sim.paths import direction
 
 
@@ -18,7 +18,7 @@ def tables() -> dict[str, Any]:
     return tomllib.loads(Path(__file__).with_name("cdl.toml").read_text("utf-8"))
 
 
-def draw_cdl(model: str, delay_spread: float, draws: Draws) -> Paths:
+def draw_cdl(model: str, delay_spread: float, draws: Draws) -> LinkPaths:
     """One link of `model`, with an RMS `delay_spread` in samples.
 
     The strongest cluster has unit power. Both arrays are turned by a random azimuth, or the base
@@ -39,7 +39,7 @@ def draw_cdl(model: str, delay_spread: float, draws: Draws) -> Paths:
     turn = 180 * draws.signed(2)
     amplitude = exact.amplitude(rows[:, 1] - rows[:, 1].max())[:, None] * np.sqrt(share)
     used = share > 0
-    return Paths(
+    return LinkPaths(
         gain=(exact.cis(draws.uniform(clusters, rays)) * amplitude)[used],
         delay=np.broadcast_to(rows[:, :1] * delay_spread, used.shape)[used],
         departure=direction(zod, aod + turn[0])[used],

@@ -17,7 +17,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hil.config.roles import Role
 from hil.phy import exact
 from hil.phy.jammers.beams import jammer_beams
 from hil.phy.jammers.emitters import emitters
@@ -27,7 +26,7 @@ from hil.phy.plan import Plan
 from hil.phy.setup import Setup
 from hil.phy.types import IQ, Complex
 from hil.recording.header import Header, SlotRecord
-from hil.recording.paths import Paths
+from hil.recording.paths import LinkPaths
 from hil.sim.oscillators import Offsets
 from hil.sim.propagation import Propagation
 from hil.sim.pulse import BULK_DELAY
@@ -40,7 +39,7 @@ class InjectedJammer:
         setup: Setup,
         header: Header,
         symbols: Complex,
-        paths: Mapping[Role, Paths],
+        paths: Mapping[str, LinkPaths],
         bs_power: float,
         bs_channel: float | None,
     ) -> None:

@@ -1,15 +1,13 @@
 """The channels of one alignment, drawn once and held, and the truth that follows from them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hil.config.bench import Bench, Channel
-from hil.config.load import CHANNEL_MODELS, is_channel_model
+from hil.config.bench import Channel
+from hil.config.load import is_channel_model
 from hil.config.roles import Role
-from hil.config.text import suggest
 from hil.errors import InputError
 from hil.phy import exact
 from hil.phy.arrays import Geometry
@@ -19,12 +17,12 @@ from hil.phy.jammers.beams import is_wide
 from hil.phy.jammers.emitters import Emitter, emitters
 from hil.phy.setup import Setup
 from hil.phy.types import Complex, Real
-from hil.recording.paths import Paths
+from hil.recording.paths import LinkPaths, link_name
 from hil.recording.truth import Truth
 from hil.sim import antennas
 from hil.sim.cdl import draw_cdl
+from hil.sim.outside import outside_paths, refuse_links
 from hil.sim.paths import line_of_sight
-from hil.sim.qd import read_trace
 
 MAX_DELAY_SAMPLES = 8192
 
@@ -63,6 +61,8 @@ class Link:
 @dataclass(frozen=True, eq=False)
 class Scene:
     links: Mapping[Role, Link]
+    #: All that were given or have been drawn, by `link_name`. So none is drawn twice.
+    paths: dict[str, LinkPaths] = field(default_factory=dict)
 
     def truth(self, frame: Frame) -> Truth:
         """The realised power of the base station's virtual channel in each cell."""
@@ -74,17 +74,15 @@ class Scene:
 
 
 def draw_scene(
-    setup: Setup, roles: tuple[Role, ...] = (), given: Mapping[Role, Paths] | None = None
+    setup: Setup, roles: tuple[Role, ...] = (), given: Mapping[str, LinkPaths] | None = None
 ) -> Scene:
     """The bench's channel for its seed and trial: of some `roles`, or of every transmitter.
 
     The paths that are `given`, as by a recording, are neither drawn nor read from a file.
     """
-    links = {
-        role: _link(setup, role, (given or {}).get(role) or _paths(setup, role))
-        for role in roles or setup.bench.transmitters
-    }
-    scene = Scene(links)
+    paths = dict(given or {})
+    links = {role: _link(setup, paths, role) for role in roles or setup.bench.transmitters}
+    scene = Scene(links, paths)
     for emitter in emitters(setup.experiment, setup.frame)[:1]:
         emitter_link(setup, scene, emitter)  # Refuses too long a latency before anything starts.
     return scene
@@ -94,7 +92,7 @@ def emitter_link(setup: Setup, scene: Scene, emitter: Emitter) -> Link:
     """An emitter's channel, with its latency. Each stands in a place of its own."""
     link = scene.links["jammer"]
     if emitter.index:
-        link = _link(setup, "jammer", _paths(setup, "jammer", emitter.index))
+        link = _link(setup, scene.paths, "jammer", emitter.index)
     delay = link.delay + (emitter.latency or 0.0)
     if delay.max() > MAX_DELAY_SAMPLES:
         raise InputError(
@@ -113,35 +111,16 @@ def jammer_gains(setup: Setup, scene: Scene, frame: Frame) -> tuple[Real, float]
     return gains, float((gains[:, 0] if is_wide("jammer", setup.experiment) else gains).mean())
 
 
-def trace_of(bench: Bench) -> Path | None:
-    """The file or folder of a ray-traced channel."""
-    model = bench.channel.model
-    return None if is_channel_model(model) else Path(model)
-
-
-def traced_paths(bench: Bench, role: Role) -> Paths:
-    """The link of `role` in the bench's ray trace, as the file is now."""
-    channel, path = bench.channel, Path(bench.channel.model)
-    if role == "bs" and channel.bs_in_sight_deg is not None:
-        raise InputError(
-            "channel.bs_in_sight_deg: a ray trace has the base station's paths. Remove the key."
-        )
-    if not (path.suffix or len(path.parts) > 1 or path.exists()):
-        model = channel.model.strip().lower()
-        raise InputError(
-            f"--channel: there is no model or file {model!r}. {suggest(model, CHANNEL_MODELS)}"
-        )
-    flag, link = (
-        ("--link", channel.link) if role == "bs" else ("--jammer-link", channel.jammer_link)
-    )
-    return read_trace(path).paths(link, flag, channel.time_step, bench.waveform.sample_rate)
-
-
-def _link(setup: Setup, role: Role, paths: Paths) -> Link:
+def _link(setup: Setup, known: dict[str, LinkPaths], role: Role, index: int = 0) -> Link:
+    """Paths that are not `known` yet are drawn, and added to those."""
+    if (name := link_name(role, index)) not in known:
+        known[name] = _paths(setup, role, index)
+    paths = known[name]
     if paths.delay.max() > MAX_DELAY_SAMPLES:
         raise InputError(
             f"channel: a path arrives {paths.delay.max():,.0f} samples late, over the limit of "
-            f"{MAX_DELAY_SAMPLES:,}. Check that delays are in seconds, or lower sample_rate."
+            f"{MAX_DELAY_SAMPLES:,}. Check that delays (delay_s) are in seconds, or lower "
+            "sample_rate."
         )
     return Link(
         gain=paths.gain,
@@ -153,32 +132,33 @@ def _link(setup: Setup, role: Role, paths: Paths) -> Link:
     )
 
 
-def _paths(setup: Setup, role: Role, index: int = 0) -> Paths:
+def _paths(setup: Setup, role: Role, index: int) -> LinkPaths:
     channel, rate = setup.bench.channel, setup.frame.sample_rate
     model = channel.model.strip().lower()
-    if trace_of(setup.bench):
-        return traced_paths(setup.bench, role)
-    if channel.link or channel.jammer_link or channel.time_step:
-        raise InputError(
-            f"Links and time steps belong to a ray trace, and the channel is {model!r}. "
-            "Add --channel FILE, or leave them out."
-        )
+    if not is_channel_model(model):
+        return outside_paths(setup, role, index)
+    refuse_links(channel)
     if role == "bs" and channel.bs_in_sight_deg is not None:
         return line_of_sight(channel.departure_deg, channel.bs_in_sight_deg)
     draws = setup.draws(role, "channel", *([index] if index else []))
     if model == "los":
-        return line_of_sight(channel.departure_deg, channel.arrival_deg)
+        departure, arrival = channel.departure_deg, channel.arrival_deg
+        if role == "jammer" and channel.jammer_departure_deg is not None:
+            departure = channel.jammer_departure_deg
+        if role == "jammer" and channel.jammer_arrival_deg is not None:
+            arrival = channel.jammer_arrival_deg
+        return line_of_sight(departure, arrival)
     if model == "paper":
         return _draw_rayleigh(channel, draws)
     return draw_cdl(model, channel.delay_spread_s * rate, draws)
 
 
-def _draw_rayleigh(channel: Channel, draws: Draws) -> Paths:
+def _draw_rayleigh(channel: Channel, draws: Draws) -> LinkPaths:
     """The paper's channel: Rayleigh gains, uniform angles, truncated exponential delays."""
     count, slope = len(channel.path_powers_db), channel.delay_slope
     reach = 1 - exact.exp(-channel.max_delay / slope)
     departure, arrival = exact.sin_deg(90 * draws.signed(2, count))
-    return Paths(
+    return LinkPaths(
         gain=draws.gaussian(count) * exact.amplitude(channel.path_powers_db),
         delay=-slope * exact.log(1 - draws.uniform(count) * reach),
         departure=departure,

@@ -13,6 +13,7 @@ from support import ROOT, SHORT, run, saved, small
 import hil
 from hil import InputError
 from hil.experiment.outside_files import paths_to_record
+from hil.phy.setup import resolve
 
 TRACED = {"channel": "Room.json", "link": "0:1", "receivers": ["paper"]}
 INJECTED = {**TRACED, "jammer_link": "2:1", "inject_jammer": True, "sjr_db": -10}
@@ -71,7 +72,7 @@ def test_on_hardware_only_an_injected_jammer_has_paths():
         hil.load_bench("phaser", channel="Room.json", jammer_link="2:1"), backend="hardware"
     )
     injecting = replace(lab, experiment=replace(lab.experiment, inject_jammer=True))
-    assert (list(paths_to_record(lab)), list(paths_to_record(injecting))) == ([], ["jammer"])
+    assert [list(paths_to_record(resolve(each))) for each in (lab, injecting)] == [[], ["jammer"]]
 
 
 def test_a_link_that_was_not_kept_comes_from_the_same_trace_or_a_named_one():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import outside_data
+from support import outside_data, traced
 
 import hil
 from hil import InputError, load_bench
@@ -43,13 +43,13 @@ def trace(text=TRACE, encoding="utf-8"):
 
 
 def test_a_link_is_scaled_delayed_and_folded():
-    paths = trace().paths("0:1", "--link", 0, 1e9)
+    paths = traced(trace(), "0:1", 0)
     assert paths.gain == pytest.approx([1, 0.501187j], abs=1e-6)
     assert paths.delay == pytest.approx([0, 10])
     assert paths.departure == pytest.approx([0.5, 0.25])
     assert paths.arrival == pytest.approx([0, -1])
-    assert abs(trace().paths("0:1", "--link", 1, 1e9).gain) == pytest.approx([0.1, 1])
-    assert len(trace().paths("3:1", "--link", 0, 1e9).gain) == 1
+    assert abs(traced(trace(), "0:1", 1).gain) == pytest.approx([0.1, 1])
+    assert len(traced(trace(), "3:1", 0).gain) == 1
 
 
 @pytest.mark.parametrize(
@@ -78,13 +78,13 @@ def test_the_same_trace_saved_another_way(text, encoding):
 )
 def test_an_unusable_link_lists_the_usable_ones(chosen, step, message):
     with pytest.raises(InputError, match=message):
-        trace().paths(chosen, "--link", step, 1e9)
+        traced(trace(), chosen, step)
 
 
 @given(st.integers(0, len(TRACE)), st.sampled_from(["", "]", "null", "NaN", '"x"', "{}", "1e999,"]))
 def test_a_damaged_trace_is_read_or_refused(at, junk):
     with contextlib.suppress(InputError):
-        paths = trace(TRACE[:at] + junk + TRACE[at + 3 :]).paths("0:1", "--link", 0, 1e9)
+        paths = traced(trace(TRACE[:at] + junk + TRACE[at + 3 :]), "0:1", 0)
         assert np.isfinite(paths.gain).all()
 
 

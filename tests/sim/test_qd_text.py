@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SMALL, outside_data, small
+from support import SMALL, outside_data, small, traced
 
 import hil
 from hil import InputError
@@ -74,7 +74,7 @@ def test_a_scenario_is_found_from_any_of_its_folders(given):
     trace = read_trace(Path(given))
     assert (sorted(trace.usable()), trace.usable(1)) == ([(0, 1), (2, 1)], [(2, 1)])
     with pytest.raises(InputError, match=r"is empty at time step 1\. Usable links: 2:1"):
-        trace.paths("0:1", "--link", 1, 1e9)
+        traced(trace, "0:1", 1)
 
 
 ONE_ZERO = [TWO, ONE, ONE, ONE, NONE, NONE, NONE, NONE, ONE, TWO, TWO, TWO]
@@ -130,7 +130,7 @@ def test_a_damaged_file_is_refused_by_its_line(content, message):
     for name, arrays in ARRAYS.items():
         write(name, arrays)
     with pytest.raises(InputError, match=message):
-        read_trace(write("Tx0Rx1.txt", content)).paths("0:1", "--link", 0, 1e9)
+        traced(read_trace(write("Tx0Rx1.txt", content)), "0:1", 0)
 
 
 @given(st.integers(0, 99), st.sampled_from(["", "\n", ",", '"', "inf", "9" * 30, "-", "\n0\n"]))
@@ -138,14 +138,14 @@ def test_any_damage_is_read_or_refused(at, junk):
     whole = text(STEPS)
     path = write(f"{at}-{len(list(Path().iterdir()))}.txt", whole[:at] + junk + whole[at + 2 :])
     with contextlib.suppress(InputError):
-        assert np.isfinite(read_trace(path).paths("0:1", "--link", 0, 1e9).gain).all()
+        assert np.isfinite(traced(read_trace(path), "0:1", 0).gain).all()
 
 
 def test_a_missing_link_says_where_the_others_are():
     with pytest.raises(InputError, match="neither qdOutput"):
         read_trace(Path())
     with pytest.raises(InputError, match=r"no link 2:1.*give the folder"):
-        read_trace(write("Tx0Rx1.txt", text(STEPS))).paths("2:1", "--jammer-link", 0, 1e9)
+        traced(read_trace(write("Tx0Rx1.txt", text(STEPS))), "2:1", 0)
 
 
 def test_a_sweep_is_that_of_the_json_and_resumes_from_another_folder(monkeypatch):

@@ -7,7 +7,6 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Raw, field
 
-from hil.config.roles import Role
 from hil.errors import InputError
 from hil.recording.limits import MAX_SEGMENTS
 
@@ -82,7 +81,7 @@ class RecordingKeys(_Keys):
     truth: TruthKeys | None = None
     calibration: Raw = Raw(b"null")
     closed_loop: bool = False
-    channel: dict[Role, PathKeys] = field(default_factory=dict)
+    channel: dict[str, PathKeys] = field(default_factory=dict)
 
 
 class SlotKeys(_Keys):

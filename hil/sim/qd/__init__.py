@@ -2,82 +2,51 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from hil.config.text import plain, read_text
-from hil.errors import InputError
+from hil.config.text import encoding_of, plain, read_text
 from hil.phy import exact
+from hil.phy.arrays import Geometry
 from hil.phy.types import Real
-from hil.recording.paths import Paths
-from hil.sim.paths import direction
+from hil.recording.paths import LinkPaths
+from hil.sim.paths import FLOOR_DB, direction
 from hil.sim.qd import json_form, scenario, text_form
-from hil.sim.qd.table import MAX_FILE_BYTES, Link
+from hil.sim.qd.table import MAX_FILE_BYTES
+from hil.sim.trace import Link, Trace
 
-#: Paths this far below the strongest change no sample.
-FLOOR_DB = -100.0
 #: Of a text file whose name does not give one.
 _UNNAMED_LINK = (0, 1)
 
 
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """The links of a file or a folder. Of a node with several arrays, the first is used."""
+class QdTrace(Trace):
+    """Each time step of a link is [column, path]. Of a node's arrays, the first is used."""
 
-    path: Path
-    #: For each link and time step, [column, path].
-    links: Mapping[Link, list[Real]]
+    def __init__(self, path: Path, links: Mapping[Link, list[Real]]) -> None:
+        super().__init__(path, links)
+        if isinstance(links, _TextLinks) and not path.is_dir():
+            self._hint = " For the others, give the folder as --channel."
 
     def files(self) -> list[Path]:
-        """All the files that its links depend on."""
         if not isinstance(self.links, _TextLinks):
-            return [self.path]
+            return super().files()
         return [*self.links.files.values(), *self.links.inputs.values()]
 
-    def usable(self, time_step: int = 0) -> list[Link]:
-        """The links that have a path at this time step."""
-        return [k for k, v in self.links.items() if time_step < len(v) and v[time_step].size]
-
-    def paths(self, text: str | None, flag: str, time_step: int, sample_rate: float) -> Paths:
-        """The link `TX:RX`, scaled so that its strongest path has unit power."""
-        delay, gain, phase, *angles = self.links[self._choose(text, flag, time_step)][time_step]
+    def paths(
+        self, link: Link, time_step: int, sample_rate: float, tx: Geometry, rx: Geometry
+    ) -> LinkPaths:
+        """The file's phases are taken as those between the arrays' first antennas."""
+        delay, gain, phase, *angles = self.links[link][time_step]
         kept = gain - gain.max() > FLOOR_DB
         zod, aod, zoa, aoa = (angle[kept] for angle in angles)
-        return Paths(
+        return LinkPaths(
             gain=exact.cis(phase[kept] / (2 * np.pi)) * exact.amplitude(gain[kept] - gain.max()),
             delay=(delay[kept] - delay[kept].min()) * sample_rate,
             departure=direction(zod, aod),
             arrival=direction(zoa, aoa),
         )
-
-    def _choose(self, text: str | None, flag: str, time_step: int) -> Link:
-        match = re.fullmatch(r"\s*(\d{1,9})\s*:\s*(\d{1,9})\s*", plain(text or ""))
-        link = (int(match[1]), int(match[2])) if match else None
-        own = self.links.get(link, []) if link else []
-        if link and time_step < len(own) and own[time_step].size:
-            return link
-        steps = max(len(each) for each in self.links.values())
-        if time_step >= steps:
-            raise InputError(f"--time-step: {self.path} has the steps 0 to {steps - 1}.")
-        usable = self.usable(time_step)
-        if text is None:
-            cause = f"{self.path} needs {flag} TX:RX"
-            cause += " (or --no-jammer)" if flag == "--jammer-link" else ""
-        elif link is None:
-            cause = f"{flag}: {text!r} is not of the form TX:RX"
-        elif link in self.links:
-            cause = f"{flag}: link {text} of {self.path} is empty at time step {time_step}"
-        else:
-            cause = f"{flag}: {self.path} has no link {text}"
-        usable.sort(key=lambda each: (link is None or each[1] != link[1], each))
-        listed = ", ".join(f"{tx}:{rx}" for tx, rx in usable[:24]) or "none"
-        more = f" and {len(usable) - 24} more" if len(usable) > 24 else ""
-        lone = isinstance(self.links, _TextLinks) and not self.path.is_dir()
-        mend = " For the others, give the folder as --channel." if lone else ""
-        raise InputError(f"{cause}. Usable links: {listed}{more}.{mend}")
 
 
 class _TextLinks(Mapping[Link, list[Real]]):
@@ -90,7 +59,7 @@ class _TextLinks(Mapping[Link, list[Real]]):
     def __getitem__(self, link: Link) -> list[Real]:
         path = self.files[link]
         pairs, steps = scenario.array_pairs(self.inputs, link), scenario.declared_steps(self.inputs)
-        return _text_steps(path, _stamp(path), pairs, steps)
+        return _text_steps(path, stamp(path), pairs, steps)
 
     def __iter__(self) -> Iterator[Link]:
         return iter(self.files)
@@ -99,21 +68,39 @@ class _TextLinks(Mapping[Link, list[Real]]):
         return len(self.files)
 
 
-def read_trace(path: Path) -> Trace:
+def is_trace(path: Path, head: bytes) -> bool:
+    """Whether a file is named as the tracer's are, or its first bytes are like theirs."""
+    if path.name.lower() == "qdoutput.json" or scenario.link_named(path):
+        return True
+    text = plain(head.decode(encoding_of(head) or "utf-8", "replace"))
+    json = r"\s*[\[{].*\"\s*(tx|rx|delay|gain|phase|ao[ad](az|el))\s*\""
+    count = r'[\s,;"]*\+?\d+([.,]0*)?[ \t,;"]*([\r\n]|$)'
+    return bool(re.match(f"{json}|{count}", text, re.IGNORECASE | re.DOTALL))
+
+
+def read_trace(path: Path) -> QdTrace:
     """Read a qdOutput.json or a TxNRxM.txt, or those in a scenario's folder."""
     path = path.absolute()
     found = scenario.find_traces(path) if path.is_dir() else path
-    if isinstance(found, dict):
-        return Trace(path, _TextLinks(found))
-    links = _json_links(found, _stamp(found))
-    return Trace(found, links or _TextLinks({scenario.link_named(found) or _UNNAMED_LINK: found}))
+    if not isinstance(found, dict):
+        if trace := _json_trace(found, stamp(found)):
+            return trace
+        path, found = found, {scenario.link_named(found) or _UNNAMED_LINK: found}
+    files = QdTrace(path, _TextLinks(found)).files()
+    return _text_trace(path, tuple(found.items()), tuple((it, stamp(it)) for it in files))
 
 
 @lru_cache(maxsize=2)
-def _json_links(path: Path, _stamp: object) -> dict[Link, list[Real]] | None:
+def _json_trace(path: Path, _stamp: object) -> QdTrace | None:
     """None for the text form. The content decides, whatever the name."""
     text = _text(path)
-    return json_form.parse_links(text, path) if re.match(r"\s*[\[{]", text) else None
+    return QdTrace(path, json_form.parse_links(text, path)) if re.match(r"\s*[\[{]", text) else None
+
+
+@lru_cache(maxsize=2)
+def _text_trace(path: Path, files: tuple[tuple[Link, Path], ...], _stamps: object) -> QdTrace:
+    """It is kept, because finding the receivers of a transmitter reads all their files."""
+    return QdTrace(path, _TextLinks(dict(files)))
 
 
 @lru_cache(maxsize=16)
@@ -125,7 +112,7 @@ def _text(path: Path) -> str:
     return read_text(path, "Channel file", MAX_FILE_BYTES)
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
+def stamp(path: Path) -> tuple[int, int] | None:
     """Changes when the file does."""
     try:
         status = path.stat()

@@ -9,7 +9,8 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.phy.types import Real
-from hil.sim.qd.table import COLUMNS, Link, path_table
+from hil.sim.qd.table import COLUMNS, path_table
+from hil.sim.trace import Link
 
 _GAP = re.compile(r"[\s,]*")
 _REMEDY = "Give the qdOutput.json that the ray tracer wrote."

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hil.config.text import read_text
 from hil.errors import InputError
-from hil.sim.qd.table import Link
+from hil.sim.trace import Link
 
 #: From a scenario's folder to its traces. Some versions write NS3.
 _SUBFOLDERS = ("output", "ns3", "qdfiles")

@@ -11,9 +11,6 @@ MAX_FILE_BYTES = 2**28
 #: In the order of the text form's lines. `el` is the angle from the zenith.
 COLUMNS = ("delay", "gain", "phase", "aodel", "aodaz", "aoael", "aoaaz")
 
-#: The numbers of the transmitting and the receiving node.
-Link = tuple[int, int]
-
 
 def path_table(rows: Sequence[Real]) -> Real:
     """[column, path] of the paths that exist. A ValueError holds part of a message."""
