@@ -1,6 +1,6 @@
-"""The speed of Monte Carlo: one trial against plain NumPy and SciPy, two workers, and growth.
+"""The speed of Monte Carlo: a trial against plain NumPy, trials as data, two workers, and growth.
 
-Run on a quiet machine: python benchmarks/monte_carlo.py [trial] [robust] [workers] [growth]
+Run on a quiet machine: python benchmarks/monte_carlo.py [trial] [robust] [data] [workers] [growth]
 """
 
 import subprocess
@@ -95,6 +95,49 @@ def robust() -> None:
     trial("robust")
 
 
+def iterate(trials: int, receiver: str | None = None, **changes: int) -> None:
+    for each in hil.trials(trials=trials, **changes):
+        if receiver:
+            each.outcome(receiver)
+
+
+def data() -> None:
+    """`hil.trials` and `per_trial`, each against `simulate` with the receiver that is named."""
+    for receiver, count in (("paper", 200), ("robust", 60)):
+        ways = {
+            "simulate": partial(simulate, receiver=receiver),
+            "simulate, per_trial": partial(simulate, receiver=receiver, per_trial=True),
+            "hil.trials": iterate,
+            "hil.trials, with outcome()": partial(iterate, receiver=receiver),
+        }
+        for work in ways.values():
+            work(3)
+        spent = np.array(
+            [
+                [cpu_ms(partial(work, count, seed=seed), count) for work in ways.values()]
+                for seed in range(ROUNDS)
+            ]
+        )
+        ratios = np.median(spent / spent[:, :1], axis=0)
+        for name, ms, ratio in zip(ways, np.median(spent, axis=0), ratios, strict=True):
+            print(f"{receiver:7} {name:27} {ms:5.1f} ms a trial ({ratio:.2f}x)")
+    few, many = (stream_peak_mb(count) for count in (20, 2000))
+    print(
+        f"hil.trials holds {few:.1f} MB for 20 trials, {many:.1f} MB for 2000 ({many / few:.2f}x)"
+    )
+
+
+def stream_peak_mb(trials: int) -> float:
+    stream = hil.trials(trials=trials)
+    next(stream)  # The hint to the allocator comes first, and would hide the trials' own arrays.
+    tracemalloc.start()
+    for _ in stream:
+        pass
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
 def workers() -> None:
     """The whole command by the clock, start-up included."""
     if cores() < 2:
@@ -142,7 +185,7 @@ def peak_mb(bench: hil.Bench) -> float:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (trial, robust, workers, growth)}
+    parts = {part.__name__: part for part in (trial, robust, data, workers, growth)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()!r}. Choose from: {', '.join(parts)}.")
     with threadpool_limits(1):
