@@ -20,9 +20,9 @@ class Shown:
         """A Matplotlib figure. Of several results, `against` names the setting on the x axis."""
         return pkgutil.resolve_name(RENDERERS["plot"])(self, against)
 
-    def to_pandas(self) -> Any:
-        """A pandas DataFrame. It needs the extra `hil[pandas]`."""
-        return pkgutil.resolve_name(RENDERERS["table"])(self)
+    def to_pandas(self, *, per_trial: bool = False) -> Any:
+        """A pandas DataFrame. It needs the extra `hil[pandas]`. `per_trial` is for rates."""
+        return pkgutil.resolve_name(RENDERERS["table"])(self, per_trial=per_trial)
 
     def _repr_html_(self) -> str:
         return pkgutil.resolve_name(RENDERERS["html"])(self)

@@ -18,7 +18,7 @@ def test_the_rows_add_up_to_the_rates_of_a_plain_job():
     job = {**JOB, "grid": {"snr_db": [-20, 30], "turn_deg": [0, 30]}}
     rates, plain = hil.simulate(**job, per_trial=True), hil.simulate(**job)
     assert [replace(rate, outcomes=()) for rate in rates] == plain
-    rows = hil.to_pandas(rates, per_trial=True)
+    rows = rates.to_pandas(per_trial=True)
     groups = rows.groupby(["snr_db", "turn_deg", "receiver"])
     assert list(groups.aligned.mean()) == [rate.p_ba for rate in plain]
     losses = np.array([rate.mean_loss_db for rate in plain], float)
