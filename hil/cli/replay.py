@@ -9,7 +9,9 @@ from hil.cli.settings import Settings, with_settings
 from hil.errors import HilError
 
 
-@with_settings(flags.OF_AN_INJECTED_JAMMER, "sjr_db=-20,-10", of="the injected jammer")
+@with_settings(
+    flags.OF_AN_INJECTED_JAMMER, "sjr_db=-20,-10", of="the injected jammer", arguments=True
+)
 def replay(
     *,
     paths: opt.Recordings,
@@ -36,7 +38,8 @@ def replay(
     from hil.report.text.results import Printer
 
     files, names, key = find_recordings(paths), registry.load(receiver), opt.key_from(key_file)
-    jammers = jammers_asked_for(settings.changes, settings.grid, trials)
+    settings.add_arguments(names)
+    jammers = jammers_asked_for(settings.changes, settings.grid, trials, settings.code)
     printer, status = Printer(json, several=len(files) * len(jammers) > 1), 0
     for file in files:
         try:

@@ -15,7 +15,9 @@ from hil.cli.settings import Settings, with_settings
 from hil.errors import HilError, InputError
 
 
-@with_settings(flags.OF_AN_INJECTED_JAMMER, "sjr_db=-20,-10", of="the injected jammer")
+@with_settings(
+    flags.OF_AN_INJECTED_JAMMER, "sjr_db=-20,-10", of="the injected jammer", arguments=True
+)
 def report(
     *,
     paths: opt.Recordings,
@@ -59,6 +61,7 @@ def report(
     from hil.report.plots.files import FORMATS, parse_formats, save_figures
 
     files, names, key = find_recordings(paths), registry.load(receiver), opt.key_from(key_file)
+    settings.add_arguments(names)
     suffixes = FORMATS if formats is None else parse_formats(formats)
     if out and not os.path.isdir(out) and out.suffix.lower().lstrip(".") in FORMATS:
         raise InputError(f"--out: {out} would be an HTML page. Save plots with --figures FOLDER.")
@@ -68,7 +71,7 @@ def report(
         out = _new_name(paths, files, out)
     else:
         check_new(out)
-    status, jammers = 0, jammers_asked_for(settings.changes, settings.grid, trials)
+    status, jammers = 0, jammers_asked_for(settings.changes, settings.grid, trials, settings.code)
     if len(files) * len(jammers) == 1:
         if against is not None:
             raise InputError("--against needs a series of recordings. Leave it out.")

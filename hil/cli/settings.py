@@ -4,7 +4,7 @@ import functools
 import inspect
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fnmatch import fnmatch
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,17 +27,28 @@ _HARMLESS = ("lobes", "gain_db", "antennas", "chains", "pitch_m", "mirrored", "r
 class Settings:
     """The keys of a bench that the command line sets."""
 
-    def __init__(self, flags: Mapping[Flag, str], assignments: Sequence[str]) -> None:
+    def __init__(
+        self, flags: Mapping[Flag, str], assignments: Sequence[str], arguments: bool = False
+    ) -> None:
+        """With `arguments`, NAME.ARGUMENT is taken too, and the command calls `add_arguments`."""
         from hil.cli.values import key_named, values_of
 
         typed = [(flag.key, flag.name, text) for flag, text in flags.items()]
+        #: Each --set that is no key of a bench: its name, its values, and the error if it is no
+        #: argument either.
+        self._unknown: list[tuple[str, str, InputError]] = []
         for assignment in assignments:
             name, equals, text = assignment.partition("=")
             if not equals:
                 raise InputError(f"--set {assignment}: write KEY=VALUES, such as ue.lobes=1,4.")
             if re.search(r",\s*[\w.]+=", text) and not os.path.exists(text):
                 raise InputError(f"--set {assignment}: give each key its own --set.")
-            typed.append((key_named(name), f"--set {name.strip()}", text))
+            try:
+                typed.append((key_named(name), f"--set {name.strip()}", text))
+            except InputError as error:
+                if not (arguments and "." in name):
+                    raise
+                self._unknown.append((name.strip(), text, error))
         #: For each key, the option that gave it, such as `--sjr` or `--set ue.lobes`.
         self.options: dict[str, str] = {}
         self.values: dict[str, list[Any]] = {}
@@ -46,11 +57,7 @@ class Settings:
         #: The user's code that the values name.
         self.code: tuple[UserCode, ...] = ()
         for key, option, text in typed:
-            if key in self.options:
-                raise InputError(
-                    f"{key} is given twice: {self.options[key]} and {option}. Keep one."
-                )
-            self.options[key] = option
+            self._note(key, option)
             if key == "probing":
                 self.probing = text
             values: Any = text if key == "probing" else values_of(key, text, option)
@@ -61,9 +68,27 @@ class Settings:
                 values, self.code = lists[key], self.code + code
             self.values[key] = values
 
-    @property
-    def schemes(self) -> "tuple[UserCode, ...]":
-        return self.code
+    def add_arguments(self, receivers: "Iterable[str | UserCode] | None") -> None:
+        """Read each --set NAME.ARGUMENT, now that all the user's code is loaded."""
+        from hil.cli.values import argument_values
+        from hil.config.own_arguments import is_argument
+        from hil.experiment.own_code import with_arguments
+
+        own = [it for it in (*self.code, *(receivers or ())) if not isinstance(it, str)]
+        for name, text, unknown in self._unknown:
+            if not own and "Did you mean" in str(unknown):
+                raise unknown
+            values = argument_values(text, f"--set {name}")
+            (key,) = with_arguments({name: values}, own)
+            if not is_argument(key):
+                raise unknown
+            self._note(key, f"--set {name}")
+            self.values[key] = values
+
+    def _note(self, key: str, option: str) -> None:
+        if key in self.options:
+            raise InputError(f"{key} is given twice: {self.options[key]} and {option}. Keep one.")
+        self.options[key] = option
 
     @property
     def changes(self) -> dict[str, Any]:
@@ -122,10 +147,14 @@ class Settings:
 
 
 def with_settings(
-    flags: Sequence[Flag], example: str = "ue.lobes=1,4", of: str = "the bench"
+    flags: Sequence[Flag],
+    example: str = "ue.lobes=1,4",
+    of: str = "the bench",
+    arguments: bool = False,
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command these flags and `--set`, in the place of its parameter `settings`."""
-    set_help = f"Set any key of {of}, as in {example}. May be repeated."
+    also = ", or an argument of your own code as NAME.ARGUMENT" if arguments else ""
+    set_help = f"Set any key of {of}, as in {example}{also}. May be repeated."
     options = {flag.key: _option(flag) for flag in flags}
     options["set"] = Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUES", help=set_help)
@@ -140,7 +169,7 @@ def with_settings(
         def gathering(**values: Any) -> None:
             typed = {flag: values.pop(flag.key) for flag in flags}
             given = {flag: str(text) for flag, text in typed.items() if text not in (None, False)}
-            command(settings=Settings(given, values.pop("set") or ()), **values)
+            command(settings=Settings(given, values.pop("set") or (), arguments), **values)
 
         own = inspect.signature(command).parameters.values()
         parameters = [new for it in own for new in (added if it.name == "settings" else [it])]
@@ -154,7 +183,10 @@ def with_settings(
 def matches(key: str, patterns: str) -> bool:
     """As in a .gitignore: "channel.* !leakage_db" is every key of that table but one."""
     from hil.config.load import dotted
+    from hil.config.own_arguments import is_argument
 
+    if is_argument(key):
+        return False
     hits = [it for it in patterns.split() if fnmatch(dotted(key), dotted(it.removeprefix("!")))]
     return bool(hits) and not hits[-1].startswith("!")
 

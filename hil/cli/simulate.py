@@ -23,7 +23,9 @@ _UNUSED = {"on Monte Carlo, which has no radios and is perfectly synchronised": 
 _NOT_ADDED = f"{_OF_RADIOS} backend board_seed calibration impairments.*"
 
 
-@with_settings(flags.all_but("--backend --timing --calibration --board-seed --trial"))
+@with_settings(
+    flags.all_but("--backend --timing --calibration --board-seed --trial"), arguments=True
+)
 def simulate(
     *,
     bench: opt.BenchName = "paper",
@@ -66,10 +68,13 @@ def simulate(
     """
     from hil.disk import write_new
     from hil.montecarlo.api import simulated
+    from hil.montecarlo.point import KIND
+    from hil.receiver import registry
     from hil.report.text.monte_carlo_progress import Progress
     from hil.report.text.rates import as_csv, csv_row, per_trial_csv, rates_table
 
-    key = opt.key_from(key_file)
+    key, receivers = opt.key_from(key_file), registry.load(receiver, KIND)
+    settings.add_arguments(receivers)
     setup = settings.load(bench, timing="triggered")
     settings.warn_unused(setup, _UNUSED, real=False)
     # A row shows every key of the grid, so single values of --set go there too.
@@ -89,7 +94,7 @@ def simulate(
         setup.asked,
         grid,
         trials,
-        receiver,
+        receivers,
         key,
         workers,
         scheduler,

@@ -18,7 +18,7 @@ from hil.cli.settings import Settings, with_settings
 from hil.errors import HilError, InputError
 
 
-@with_settings(flags.all_but("--trial"))
+@with_settings(flags.all_but("--trial"), arguments=True)
 def sweep(
     *,
     bench: opt.OptionalBench = None,
@@ -82,6 +82,7 @@ def sweep(
     from hil.report.text.sweep_progress import terminal_watcher
 
     key, receivers = opt.key_from(key_file), registry.load(receiver)
+    settings.add_arguments(receivers)
     if resume:
         # A recording holds no key and no code, and its safety limits may be out of date.
         extra = [option for name, option in settings.options.items() if name != "probing"]

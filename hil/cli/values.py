@@ -1,6 +1,7 @@
 """Read a bench's key and its values from text, as in `--set KEY=VALUES`."""
 
 import os
+import re
 from typing import Any
 
 from msgspec import inspect as types
@@ -8,12 +9,14 @@ from msgspec import inspect as types
 from hil.config.bench import Bench
 from hil.config.load import dotted
 from hil.config.schema import unit_of
-from hil.config.text import parse_values, plain, suggest
+from hil.config.text import parse_number, parse_values, plain, suggest
 from hil.errors import InputError
 
 #: Options that a user may take for keys, and their names in Python and in a bench file.
 _OPTIONS = ("bench", "trials", "receiver", "key_file", "workers", "verify", "until_confident")
 _OTHER_NAMES = {"receivers": "receiver", "base": "bench"}
+#: Text that is meant as a number or a range. Infinity and NaN are among it, to be refused.
+_NUMBERS = re.compile(r"[-+]?(\.?\d[-+.:e\d]*|inf|infinity|nan)")
 
 
 def _keys(table: types.StructType, prefix: str = "") -> dict[str, types.Type]:
@@ -21,6 +24,8 @@ def _keys(table: types.StructType, prefix: str = "") -> dict[str, types.Type]:
     keys: dict[str, types.Type] = {}
     for field in table.fields:
         whole, kind = prefix + field.name, field.type
+        if whole == "arguments":
+            continue
         if isinstance(kind, types.UnionType):
             kind = next(each for each in kind.types if not isinstance(each, types.NoneType))
         if isinstance(kind, types.StructType):
@@ -62,7 +67,8 @@ def values_of(key: str, text: str, name: str) -> list[Any]:
     if isinstance(kind, types.VarTupleType | types.TupleType):
         text = plain(text).strip()
         lists = _split(text if "[" in text else f"[{text}]", name)
-        return list(dict.fromkeys(_nested(part, name) for part in lists))
+        nested = [_nested(part, name) for part in lists]
+        return list({_as_numbers(it, unit_of(key)): it for it in nested}.values())
     if text.startswith("[") and text.endswith("]"):
         raise InputError(f"{name}: this key holds no list. Give its values without brackets.")
     choices = kind.values if isinstance(kind, types.LiteralType) else [None]
@@ -73,6 +79,38 @@ def values_of(key: str, text: str, name: str) -> list[Any]:
     words = [os.path.expanduser(part) for part in _split(text, name)] if text else [text]
     # Letter case tells files apart, but not names.
     return list({it if os.path.exists(it) else it.lower(): it for it in words}.values())
+
+
+def argument_values(text: str, name: str) -> list[Any]:
+    """For an argument of users' code, whose type only the text can tell."""
+    if os.path.exists(text) and not _NUMBERS.fullmatch(text):
+        return [text]
+    parts = _split(text, name)
+    values = [each for part in parts for each in _literals(_nested(part, name), name)]
+    if any(isinstance(each, float) for each in values):
+        values = [float(each) if type(each) is int else each for each in values]
+    return list({repr(each): each for each in values}.values())
+
+
+def _literals(item: Any, name: str) -> list[Any]:
+    if isinstance(item, tuple):
+        return [[each for part in item for each in _literals(part, name)]]
+    word = plain(item).strip().lower()
+    if not _NUMBERS.fullmatch(word):
+        return [{"true": True, "false": False, "none": None}.get(word, os.path.expanduser(item))]
+    numbers = parse_values(word, name)
+    whole = "." not in word and all(each == int(each) for each in numbers)
+    return [int(each) if whole else each for each in numbers]
+
+
+def _as_numbers(item: Any, unit: str) -> Any:
+    """So that two spellings of a list, such as [-3] and [-3.0], are one value."""
+    if isinstance(item, tuple):
+        return tuple(_as_numbers(each, unit) for each in item)
+    try:
+        return parse_number(item, "", unit)
+    except InputError:
+        return item
 
 
 def _split(text: str, name: str) -> list[str]:

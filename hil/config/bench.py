@@ -1,11 +1,13 @@
 """The schema of a bench file. docs/reference/bench-files.md describes each key for users."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
+from msgspec.structs import astuple
 
 from hil.config.converter import Converter, Hertz
 from hil.config.instruments import Instruments
+from hil.config.own_arguments import as_settings
 from hil.config.roles import ROLES, Role
 from hil.config.schema import Table
 
@@ -196,6 +198,12 @@ class Bench(Table, frozen=True, kw_only=True):
     safety: Safety = field(default_factory=Safety)
     control: Control = field(default_factory=Control)
     instruments: Instruments = field(default_factory=Instruments)
+    #: See hil.config.own_arguments. It stays the last field, for `__hash__`.
+    arguments: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __hash__(self) -> int:
+        values = sorted(as_settings(self.arguments).items())
+        return hash((*astuple(self)[:-1], *values))
 
     def node(self, role: Role) -> NodeSettings:
         return getattr(self, role)

@@ -6,6 +6,7 @@ from typing import Any
 from hil.config.bench import Bench, Channel
 from hil.config.injection import OF_THE_JAMMER
 from hil.config.load import dotted, expand, is_channel_model
+from hil.config.own_arguments import is_argument
 from hil.config.roles import ROLES
 from hil.config.station import station
 
@@ -116,6 +117,8 @@ def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:
 
     `real` says whether the radios are, if the bench's backend does not.
     """
+    if is_argument(key):
+        return None
     experiment, name = bench.experiment, key.rpartition(".")[2]
     if real is None and bench.backend == "sim" and _among(key, _OF_EQUIPMENT):
         return "on simulated radios"

@@ -18,6 +18,7 @@ from hil.config.calibration import Calibration
 from hil.config.checks import check_bench
 from hil.config.kit_files import PROFILE_KEYS, embed, profile
 from hil.config.kits import FIRMWARE_CONFIGS
+from hil.config.own_arguments import PREFIX, as_settings, is_argument, laid_over
 from hil.config.own_channel import names_code, own_channel_name
 from hil.config.probing import SCHEMES, is_codebook
 from hil.config.roles import ROLES
@@ -35,6 +36,8 @@ _SHORT_NAMES = {
     **{name: f"impairments.{name}" for name in Impairments.__struct_fields__},
     "channel": "channel.model",
 }
+#: The keys and tables that are set by name. Arguments are set as NAME.ARGUMENT.
+_TOP_KEYS = tuple(name for name in Bench.__struct_fields__ if name != "arguments")
 #: Keys that hold a list. For any other, an array of one value stands for that value.
 _LISTS = ("path_powers_db", "chips")
 #: What a first script is likely to pass, and is no key of a bench.
@@ -65,19 +68,25 @@ def parse_bench(bench: str | Path | Bench, changes: Mapping[str, Any]) -> Bench:
     """The first half of `load_bench`: each key is checked alone, but not against the others."""
     data = msgspec.to_builtins(bench) if isinstance(bench, Bench) else _read(bench)
     for name, value in changes.items():
-        if value is not None:
+        if is_argument(name):
+            data["arguments"] = laid_over(data.get("arguments", {}), {name: builtin(value)})
+        elif value is not None:
             _change(data, name, value)
     return convert(data, Bench)
 
 
 def dotted(name: str) -> str:
     """The whole key of a change, such as `experiment.sjr_db` for `sjr_db`."""
+    if is_argument(name):
+        return name
     key = ".".join(part.strip().lower().replace("-", "_") for part in name.split("."))
     return _SHORT_NAMES.get(key, key)
 
 
 def setting_of(bench: Bench, name: str) -> Any:
     """The value of a key that a change or a grid has named."""
+    if is_argument(name):
+        return as_settings(bench.arguments).get(name.removeprefix(PREFIX))
     return functools.reduce(getattr, dotted(name).split("."), bench)
 
 
@@ -94,13 +103,13 @@ def expand(bench: Bench, grid: Mapping[str, Sequence[Any]]) -> list[Bench]:
 
 
 def bench_toml(bench: Bench) -> str:
-    """The text of a file that loads as `bench`."""
-    return tomli_w.dumps(without_none(msgspec.to_builtins(bench)))
+    """The text of a file that loads as `bench`, but for the arguments of users' code."""
+    return tomli_w.dumps(without_none({**msgspec.to_builtins(bench), "arguments": None}))
 
 
 def _change(data: dict[str, Any], name: str, value: Any) -> None:
     *tables, key = dotted(name).split(".")
-    known = [*Bench.__struct_fields__, *_SHORT_NAMES]
+    known = [*_TOP_KEYS, *_SHORT_NAMES]
     if not tables and key not in known:
         raise InputError(f"Unknown key {name!r}. {_NOT_KEYS.get(name) or suggest(name, known)}")
     target = data
@@ -168,6 +177,8 @@ def _over_its_base(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
     if isinstance(version, int) and version > 1:
         raise InputError(f"bench format {version} is newer than this hil reads (1). Upgrade hil.")
     data = normalise(parsed, Bench)
+    if "arguments" in data:
+        raise InputError("arguments: a file names no code. Give them as --set NAME.ARGUMENT=VALUE.")
     data.setdefault("name", path.stem)
     nodes = {role: data[role] for role in ROLES if isinstance(data.get(role), dict)}
     if any(key in node for node in nodes.values() for key in ("uri", "array_uri", "node")):

@@ -7,12 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from hil.config.arguments import as_grid, as_path, builtin, whole
+from hil.config.arguments import as_path, builtin, whole
 from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices
 from hil.config.key import checked_key
 from hil.config.load import load_bench
-from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.experiment.own_code import with_code
 from hil.experiment.replay import jammers_asked_for, replays
@@ -44,13 +43,14 @@ def sweep(
     arguments are the flags of `hil sweep`; `key` is what `read_key` returns.
     """
     options = Options(until_confident=builtin(until_confident), verify=builtin(verify))
-    changes, lists, code = with_code(changes, None, probing)
+    chosen = registry.load(receivers)
+    changes, lists, code = with_code(changes, None, probing, chosen)
     first, *others = lists.get("probing", [None])
     if others:
         raise InputError("probing: one sweep has one scheme. Give just one, or use hil.series.")
     setup = load_setup(bench, **changes, probing=first).with_code(code)
     path = None if out is None else as_path(out, "out")
-    runs = plan_runs(setup, {}, 1, path, options, checked_key(key), registry.load(receivers))
+    runs = plan_runs(setup, {}, 1, path, options, checked_key(key), chosen)
     return _perform(runs, idle_notices(setup.asked, given(changes, {}), {}), watcher)[0]
 
 
@@ -74,19 +74,12 @@ def series(
     interruption, `resume(out)` finishes the series.
     """
     options = Options(until_confident=builtin(until_confident), verify=builtin(verify))
-    changes, lists, code = with_code(changes, grid, probing)
+    chosen = registry.load(receivers)
+    changes, lists, code = with_code(changes, grid, probing, chosen)
     setup, count = load_setup(bench, **changes).with_code(code), whole(trials, "trials")
     path = None if out is None else as_path(out, "out")
-    key, chosen = checked_key(key), registry.load(receivers)
-    runs = plan_runs(setup, lists, count, path, options, key, chosen, series=True)
+    runs = plan_runs(setup, lists, count, path, options, checked_key(key), chosen, series=True)
     return _perform(runs, idle_notices(setup.asked, given(changes, lists), lists), watcher)
-
-
-def with_schemes(
-    grid: Mapping[str, Iterable[Any]] | None, probing: Any
-) -> tuple[dict[str, list[Any]], tuple[UserCode, ...]]:
-    """The grid as lists, with the probing schemes by name among them, and the users' code."""
-    return with_code({}, grid, probing)[1:]
 
 
 def _perform(runs: list[Run], notices: list[str], watcher: Watcher | None) -> Results:
@@ -111,7 +104,8 @@ def replay(
     listed = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
     named = (it.recording if isinstance(it, RunResult) else as_path(it, "replay") for it in listed)
     chosen = registry.load(receivers)
-    jammers = jammers_asked_for(jammer, as_grid(grid), whole(trials, "trials"))
+    changes, lists, code = with_code(jammer, grid, receivers=chosen)
+    jammers = jammers_asked_for(changes, lists, whole(trials, "trials"), code)
     runs = (replays(file, chosen, key, slots, jammers) for file in find_recordings(named))
     return Results(one.result for each in runs for one in each)
 

@@ -53,6 +53,8 @@ class Asked:
     trial: int = 0
     #: The user's code that this command loaded, and that the changes may name.
     code: tuple[UserCode, ...] = ()
+    #: Of that code and of the receivers, by their whole keys. Others keep their recorded values.
+    arguments: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Injection:

@@ -72,7 +72,8 @@ class Recorder:
             jammed.feed(jammer.added(jammed.plan, slot, iq, record))
 
     def _jammer(self, bs_power: float) -> InjectedJammer:
-        return Injection(self.header, Asked(), self._run.key).jammer(bs_power)
+        asked = Asked(code=self._run.setup.code)
+        return Injection(self.header, asked, self._run.key).jammer(bs_power)
 
 
 class ResumingRecorder(Recorder):

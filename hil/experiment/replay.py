@@ -4,12 +4,15 @@ import contextlib
 import hashlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from hil.config.arguments import whole
 from hil.config.key import checked_key
 from hil.config.load import grid_points
+from hil.config.own_arguments import is_argument, laid_over, recorded_arguments
+from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.experiment.injection import (
     BS_POWER,
@@ -18,9 +21,11 @@ from hil.experiment.injection import (
     measure_bs_power,
     without_jammer,
 )
+from hil.experiment.own_code import with_code
 from hil.experiment.result import RunResult, conclude
 from hil.receiver import registry
 from hil.receiver.online import Receiver
+from hil.recording.header import Header
 from hil.recording.reader import Recording, open_recording
 from hil.sim.injected_jammer import InjectedJammer
 
@@ -75,8 +80,9 @@ class Replay:
         warnings: Sequence[str] = (),
     ) -> Replayed:
         recording, key = self._recording, self._key
-        injection = injection_for(recording.header, asked or Asked(), key)
-        jammer, config, sjr = None, without_jammer(recording.header.config), None
+        header = _with_arguments(recording.header, asked or Asked())
+        injection = injection_for(header, asked or Asked(), key)
+        jammer, config, sjr = None, without_jammer(header.config), None
         if injection:
             config, sjr, warnings = injection.config, injection.sjr, [*warnings, *injection.notices]
         if injection and not recording.missed:
@@ -89,15 +95,27 @@ class Replay:
         return Replayed(result, receiver, jammer.scale if jammer else 1.0)
 
 
+def _with_arguments(header: Header, asked: Asked) -> Header:
+    arguments = laid_over(recorded_arguments(header.config), asked.arguments)
+    return replace(header, config={**header.config, "arguments": arguments})
+
+
 def jammers_asked_for(
-    changes: Mapping[str, Any], grid: Mapping[str, Sequence[Any]], trials: int
+    changes: Mapping[str, Any],
+    grid: Mapping[str, Sequence[Any]],
+    trials: int,
+    code: tuple[UserCode, ...] = (),
 ) -> list[Asked]:
     """Each point of the grid, `trials` times."""
     points = grid_points(grid)
     if not 1 <= trials <= MAX_INJECTIONS // len(points):
         raise InputError(f"--trials: give 1 or more, and at most {MAX_INJECTIONS:,} runs in all.")
-    given = {key: value for key, value in changes.items() if value is not None}
-    return [Asked({**given, **point}, trial) for point in points for trial in range(trials)]
+    asked = []
+    for values in ({**changes, **point} for point in points):
+        arguments = {key: values.pop(key) for key in list(values) if is_argument(key)}
+        given = {key: value for key, value in values.items() if value is not None}
+        asked += [Asked(given, trial, code, arguments) for trial in range(trials)]
+    return asked
 
 
 def align(
@@ -113,7 +131,9 @@ def align(
     your own runs only if it is given here. `key` is that of a keyed sweep, and `slots` limits the
     replay to the first so many. `jammer` injects one: `inject_jammer=True, sjr_db=-20`.
     """
-    (only,) = replays(recording, receivers, key, slots, jammers_asked_for(jammer, {}, 1))
+    chosen = registry.load(receivers)
+    changes, _, code = with_code(jammer, receivers=chosen)
+    (only,) = replays(recording, chosen, key, slots, jammers_asked_for(changes, {}, 1, code))
     return only.result
 
 
@@ -151,7 +171,7 @@ def replays(
         names, replay = registry.choose(chosen, plan, key), Replay(recording, key)
         for asked in jammers:  # A bad point is refused before any is worked on.
             if asked.trial < 2:
-                injection_for(recording.header, asked, key)
+                injection_for(_with_arguments(recording.header, asked), asked, key)
         for asked in jammers:
             yield replay.run(names, slots, asked, warnings)
 

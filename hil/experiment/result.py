@@ -11,6 +11,7 @@ import msgspec
 from hil.config.bench import Experiment
 from hil.config.effect import in_effect, jammer_source
 from hil.config.load import without_none
+from hil.config.own_arguments import as_settings, recorded_arguments
 from hil.config.roles import ROLES
 from hil.config.schema import convert
 from hil.config.user_code import name_of
@@ -134,7 +135,7 @@ class RunResult(Shown):
             "retried_slots": self.retried_slots,
             "bench": self.config.get("name"),
             **{key: self.config.get(key) for key in ("timing", "seed", "trial")},
-            "settings": experiment,
+            "settings": {**experiment, **as_settings(recorded_arguments(self.config))},
             **{key: self.config.get(key, {}) for key in ("impairments", "channel", "oscillators")},
             "nodes": {
                 role: {key: flat.get(f"{role}.{key}") for key in ("lobes", "gain_db")}
@@ -163,8 +164,9 @@ def conclude(
     `config` and `sjr` stand in for the recorded ones where a jammer was injected.
     """
     plan, observation, truth = receiver.plan, receiver.observation(), recording.header.truth
-    estimates = {name_of(it): registry.estimate(it, plan, observation, key) for it in names}
     config = in_effect(config or recording.header.config)
+    names = [registry.bound(each, recorded_arguments(config)) for each in names]
+    estimates = {name_of(it): registry.estimate(it, plan, observation, key) for it in names}
     records = recording.records[: receiver.slots]
     segments = [each for each in recording.segments if each.first_slot < max(receiver.slots, 1)]
     sjr = sjr or segments[-1].notes.get("sjr")

@@ -16,12 +16,14 @@ from hil.config.bench import Bench
 from hil.config.calibration import Calibration
 from hil.config.effect import as_stored
 from hil.config.load import absolute_channel, dotted, grid_points, setting_of
+from hil.config.own_arguments import PREFIX
 from hil.config.schema import Table, convert
 from hil.config.user_code import name_of
 from hil.disk import write_new
 from hil.errors import HilError, InputError
+from hil.experiment.injection import Asked
 from hil.experiment.outside_files import digests
-from hil.experiment.replay import align
+from hil.experiment.replay import replays
 from hil.experiment.result import RunResult
 from hil.experiment.run import Options, Run
 from hil.experiment.sweep import perform
@@ -40,7 +42,7 @@ MAX_MISSES = 3
 DEFAULT_FOLDER = Path("recordings")
 _SWEEPABLE = re.compile(
     r"seed|trial|(experiment|channel|oscillators|impairments)\.(?!no_jammer|inject_jammer)[a-z0-9_]+"
-    r"|(bs|jammer|ue)\.lobes|bs\.gain_db"
+    r"|(bs|jammer|ue)\.lobes|bs\.gain_db|arguments\..+"
 )
 
 
@@ -128,7 +130,9 @@ def perform_runs(
     with LiveBench(began) as live:
         for run in runs:
             if resume and run.finished():
-                yield align(run.path, run.receivers, run.key)
+                as_recorded = [Asked(code=run.setup.code)]
+                (replayed,) = replays(run.path, run.receivers, run.key, None, as_recorded)
+                yield replayed.result
                 continue
             if len(misses) == MAX_MISSES:
                 raise HilError(
@@ -178,7 +182,8 @@ def _label(bench: Bench, name: str) -> str:
         return ""
     value = setting_of(bench, name)
     word = f"{value:g}" if isinstance(value, int | float) else Path(str(value)).name
-    return re.sub(r"[^\w.=+-]", "_", f"_{name.removesuffix('_db')}={word[:32]}")
+    name = name.removeprefix(PREFIX).removesuffix("_db")
+    return re.sub(r"[^\w.=+-]", "_", f"_{name}={word[:32]}")
 
 
 def _new_name(folder: Path, bench: Bench, suffix: str) -> Path:

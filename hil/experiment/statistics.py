@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import msgspec
 from hil.config.bench import Bench
 from hil.config.kits import kit_name
 from hil.config.load import is_channel_model
+from hil.config.own_arguments import is_argument
 from hil.errors import InputError
 from hil.experiment.dotted_keys import flatten
 from hil.experiment.result import RunResult
@@ -91,8 +93,7 @@ def summarise(results: Sequence[RunResult]) -> list[Summary]:
     points = {}
     for result, setting in zip(results, settings, strict=True):
         point = {
-            key.removeprefix("experiment.").removeprefix("sweep."): setting.get(key)
-            for key in varying
+            re.sub(r"^(experiment|sweep|arguments)\.", "", key): setting.get(key) for key in varying
         }
         points[repr(point)] = point
         for receiver in result.results:
@@ -153,7 +154,7 @@ def _grouping_settings(result: RunResult) -> dict[str, Any]:
     settings = _settings(result)
     stopping = settings.get("sweep.until_confident")
     return {
-        **{k: v for k, v in settings.items() if _POOLED.isdisjoint(k.split("."))},
+        **{k: v for k, v in settings.items() if is_argument(k) or _POOLED.isdisjoint(k.split("."))},
         "calibration": result.calibration_id,
         "keyed": result.keyed,
         # These two are as requested. A weak link changes their outcome, and grouping by that

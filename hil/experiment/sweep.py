@@ -11,7 +11,7 @@ import numpy as np
 from hil.calibration.validity import vet_calibration, vet_gains, vet_radios
 from hil.config.effect import in_effect
 from hil.errors import WeakLink
-from hil.experiment.injection import BS_POWER
+from hil.experiment.injection import BS_POWER, Asked
 from hil.experiment.recorder import Recorder, ResumingRecorder
 from hil.experiment.replay import Replay
 from hil.experiment.result import RunResult
@@ -196,7 +196,8 @@ class _Sweep:
         fed = self.recorder.receiver, self.recorder.writer.iq_sha256
         with open_own(self.run.path) as recording:
             replay = Replay(recording, self.run.key, fed)
-            return replay.run(self.prepared.receivers, warnings=self.watcher.warnings).result
+            asked = Asked(code=self.run.setup.code)
+            return replay.run(self.prepared.receivers, None, asked, self.watcher.warnings).result
 
     def _header(self) -> Header:
         run, prepared, sequencer = self.run, self.prepared, self.sequencer

@@ -60,7 +60,8 @@ def simulate(
     `per_trial=True` keeps each trial's outcome, for `to_pandas(per_trial=True)`.
     """
     noting = Noting(watcher or Watcher())
-    loaded, lists, own = _asked(bench, grid, probing, changes, noting)
+    receivers = registry.load(receivers, KIND)
+    loaded, lists, own = _asked(bench, grid, probing, receivers, changes, noting)
     count, workers = whole(trials, "trials"), None if workers is None else whole(workers, "workers")
     if (keep := builtin(per_trial)) not in (True, False, None):
         raise InputError(
@@ -103,7 +104,8 @@ def trials(
             "each process its own first trial, as in trial=1000."
         )
     noting = Noting(watcher or Watcher())
-    loaded, lists, own = _asked(bench, grid, probing, changes, noting)
+    receivers = registry.load(receivers, KIND)
+    loaded, lists, own = _asked(bench, grid, probing, receivers, changes, noting)
     count = whole(trials, "trials")
     rows, job = _planned(loaded, lists, count, receivers, checked_key(key), noting, own)
     for text in () if watcher else noting.warnings:
@@ -145,11 +147,12 @@ def _asked(
     bench: str | Path | Bench,
     grid: Mapping[str, Iterable[Any]] | None,
     probing: Any,
+    receivers: Iterable[registry.Chosen] | None,
     changes: Mapping[str, Any],
     watcher: Watcher,
 ) -> tuple[Bench, dict[str, list[Any]], tuple[UserCode, ...]]:
     """The bench, the grid and the users' code of a call from Python."""
-    changes, lists, own = with_code(changes, grid, probing)
+    changes, lists, own = with_code(changes, grid, probing, receivers)
     loaded = load_bench(bench, **{**changes, "timing": "triggered"})
     if changes.get("timing") not in (None, "triggered"):
         watcher.warn("timing has no effect: Monte Carlo is perfectly synchronised.")

@@ -1,13 +1,16 @@
 """One receiver at one setting, normalised so that the same work is done only once."""
 
 import dataclasses
+import json
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from typing import Any
 
 from msgspec.structs import replace
 
 from hil.config.bench import Bench, Control, Experiment, Safety
 from hil.config.instruments import Instruments
+from hil.config.own_channel import own_channel_name
 from hil.config.schema import Table
 from hil.config.simulated import refuse_sample_effects
 from hil.config.user_code import name_of
@@ -27,6 +30,8 @@ class Point(Table, frozen=True, kw_only=True):
     receiver: str
     #: Whether the base station's random symbols come from the job's key.
     keyed: bool = False
+    #: The receiver's own arguments, as JSON. They do not change what is on the air.
+    arguments: str = "{}"
 
 
 def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
@@ -44,7 +49,14 @@ def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
         stepped = experiment.jammer_step_db or experiment.jammer_step_spread_db
         s0 = experiment.s0 if jammer and (jammer.knows_the_split or stepped) else 2
         experiment, keyed = replace(experiment, gamma_b=0.0, s0=s0), False
-    return Point(bench=replace(ideal(bench), experiment=experiment), receiver=receiver, keyed=keyed)
+    on_air = (experiment.probing, own_channel_name(bench.channel.model))
+    sent = replace(ideal(bench), experiment=experiment, arguments=_arguments_of(bench, on_air))
+    own = json.dumps(_arguments_of(bench, [receiver]))
+    return Point(bench=sent, receiver=receiver, keyed=keyed, arguments=own)
+
+
+def _arguments_of(bench: Bench, names: Collection[str | None]) -> dict[str, dict[str, Any]]:
+    return {name: each for name, each in bench.arguments.items() if name in names}
 
 
 def probing_of(receiver: str, bench: Bench) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import asdict
 
+from hil.config import own_arguments
 from hil.config.bench import Bench
 from hil.config.load import dotted, setting_of
 from hil.experiment.dotted_keys import flatten
@@ -57,7 +58,7 @@ class Rate(Shown):
         links = {name: getattr(channel, name) for name in ("link", "jammer_link", "time_step")}
         names = {"bench": bench.name, "channel": channel.model}
         values = {**asdict(bench.experiment), "seed": bench.seed, **names, **links}
-        values |= asdict(bench.impairments)
+        values |= asdict(bench.impairments) | own_arguments.as_settings(bench.arguments)
         # In a row, `probing` says which symbols were sent.
         values["probing_scheme"] = values.pop("probing")
         return values | {key: value for key, value in self.varied.items() if key not in values}
@@ -99,17 +100,20 @@ class Rates(ShownList[Rate]):
 
 def varied(bench: Bench, names: Iterable[str]) -> dict[str, Any]:
     """The values of some keys, named as in `Rate.setting`."""
-    named = {
-        _SETTING_NAMES.get(key, key.removeprefix("experiment.")): key for key in map(dotted, names)
-    }
-    return {name: setting_of(bench, key) for name, key in named.items()}
+    return {_named(key): setting_of(bench, key) for key in map(dotted, names)}
+
+
+def _named(key: str) -> str:
+    table = own_arguments.PREFIX if own_arguments.is_argument(key) else "experiment."
+    return _SETTING_NAMES.get(key, key.removeprefix(table))
 
 
 def told_apart(rates: Sequence[Rate]) -> list[Rate]:
     """Rates of several jobs, all with the same keys in `setting`, and enough to tell them apart."""
-    keys = dict.fromkeys(
-        key for each in rates for key in each.varied if key not in _SETTING_NAMES.values()
-    )
+    arguments = [key for each in rates for key in own_arguments.as_settings(each.bench.arguments)]
+    shown = {*_SETTING_NAMES.values(), *arguments}
+    keys = dict.fromkeys(key for each in rates for key in each.varied if key not in shown)
+    keys |= dict.fromkeys(own_arguments.PREFIX + key for key in arguments)
     alike = defaultdict(list)
     for each in rates:
         alike[each.receiver, repr(each.setting)].append(each.bench)

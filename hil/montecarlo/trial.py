@@ -1,5 +1,6 @@
 """Run trials. Within one, what several points have in common is drawn and computed once."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -58,6 +59,9 @@ def run_trials(
             _SharedSweep(resolve(_with_slots(sent, slots), code), key if keyed else None, heard_by)
         )
     own = {each.name: each for each in code if each.noun == registry.KIND.noun}
+    receivers = [
+        registry.bound(own.get(it.receiver, it.receiver), json.loads(it.arguments)) for it in points
+    ]
     fullest = min((sweep.setup for sweep in sweeps), key=lambda it: it.experiment.no_jammer)
     outcomes: list[list[TrialOutcome]] = [[] for _ in points]
     for offset in range(first, first + count):
@@ -65,9 +69,9 @@ def run_trials(
         for shared in sweeps:
             whole = drawn.sweep(shared.setup, shared.key)
             for index, point in shared.points.items():
-                receiver = own.get(point.receiver, point.receiver)
                 heard = whole.first(point.bench.experiment.slots)
-                outcomes[index].append(drawn.outcome(receiver, heard, cell_only=not per_trial))
+                outcome = drawn.outcome(receivers[index], heard, cell_only=not per_trial)
+                outcomes[index].append(outcome)
     return [tally(each, keep=per_trial) for each in outcomes]
 
 

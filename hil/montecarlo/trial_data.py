@@ -135,7 +135,7 @@ class Trial:
         source = self._source
         chosen = source.receiver(receiver)
         own = point(source.bench, name_of(chosen), source.key is not None)
-        chosen = own.receiver if isinstance(chosen, str) else chosen
+        chosen = own.receiver if isinstance(chosen, str) else chosen.bound(source.bench.arguments)
         if (own.bench, own.keyed) == (source.point.bench, source.point.keyed):
             return chosen, self._sweep
         setup = resolve(own.bench, source.code)

@@ -73,10 +73,10 @@ class Setup:
         return replace(self, code=tuple(code))
 
     def own(self, kind: PluginKind, name: str) -> UserCode:
-        """The user's code of this name. The name may come from a file, so nothing is imported."""
+        """The user's code, with its arguments. `name` may come from a file: nothing is imported."""
         for each in self.code:
             if (each.noun, each.name) == (kind.noun, name):
-                return each
+                return each.bound(self.asked.arguments)
         raise kind.error(
             f"these settings name your own {kind.noun} {name!r}, and settings never have code "
             "loaded. Give it again, as FILE.py:NAME or in Python as the function."

@@ -21,7 +21,7 @@ from hil.probing.closed_loop import ClosedLoop
 from hil.probing.codebook_file import codebook_probing
 from hil.probing.exhaustive import exhaustive_probing, full_sweep_slots
 
-KIND = PluginKind("probing scheme", "--probing", "hil.probing", SCHEMES)
+KIND = PluginKind("probing scheme", "--probing", "hil.probing", SCHEMES, inputs=3)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ class Scheme:
         """
         beams = beams or probing_beams(setup, *self.beams(setup))
         schedule = make_schedule(setup, key, nonce, beams)
-        loop = ClosedLoop(setup, self.chooser, schedule, key) if self.chooser else None
+        chooser = self.chooser and self.chooser.bound(setup.asked.arguments).anew()
+        loop = ClosedLoop(setup, chooser, schedule, key) if chooser else None
         return (loop.schedule if loop else schedule), loop
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from hil.config import user_code
+from hil.config.own_arguments import Arguments
 from hil.config.text import suggest
 from hil.config.user_code import Asked, PluginKind, UserCode
 from hil.errors import InputError
@@ -30,6 +31,11 @@ def load(asked: Receivers | None, kind: PluginKind = KIND) -> tuple[Chosen, ...]
     if not (loaded := user_code.load_all(asked, kind)):
         raise InputError("--receiver: name at least one, such as paper.")
     return loaded
+
+
+def bound(chosen: Chosen, arguments: Arguments) -> Chosen:
+    """A user's receiver with its keyword arguments. A built-in one has none."""
+    return chosen.bound(arguments) if isinstance(chosen, UserCode) else chosen
 
 
 def is_built_in(name: str) -> bool:

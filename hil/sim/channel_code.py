@@ -59,10 +59,10 @@ def is_function(model: str) -> bool:
 
 def drawn_paths(code: UserCode, role: Role, draws: Draws, trial: int) -> Paths:
     """Call the user's function, and check what it returns."""
-    more = {"trial": trial} if _takes_trial(code) else {}
     with code.guard():
+        more = {"trial": trial} if _takes_trial(code) else {}
         try:
-            paths = code.function(role, np.random.default_rng(draws.seed()), **more)
+            paths = code.ready(role, np.random.default_rng(draws.seed()), **more)
             if isinstance(paths, Paths):
                 return Paths(**vars(paths))  # The user may have changed a field since its check.
         except BadPaths as error:
@@ -76,7 +76,8 @@ def drawn_paths(code: UserCode, role: Role, draws: Draws, trial: int) -> Paths:
 
 @lru_cache(maxsize=16)
 def _takes_trial(code: UserCode) -> bool:
+    function = code.ready
     try:
-        return "trial" in inspect.signature(code.function).parameters
+        return "trial" in inspect.signature(function).parameters
     except (TypeError, ValueError):  # A compiled function may have no signature.
         return False

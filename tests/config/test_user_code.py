@@ -173,9 +173,10 @@ def test_a_worker_that_lives_on_forgets_the_helper_of_an_earlier_job(tmp_path):
     assert on_a_worker([first, load(late, KIND)]) == [6, 90]
 
 
-def test_any_callable_of_any_signature_can_be_a_plug_in(tmp_path):
-    write(tmp_path, own="class Jammer:\n    def __init__(self, *, db): self.db = db")
-    assert unpack(load("own.py:Jammer", KIND).packed)(db=3).db == 3
+def test_a_worker_makes_an_instance_of_a_class_with_its_arguments(tmp_path):
+    methods = "def __init__(self, *, db): self.db = db\n def __call__(self, x): return x + self.db"
+    write(tmp_path, own=f"class Gain:\n {methods}")
+    assert unpack(load("own.py:Gain", KIND).packed).bound({"Gain": {"db": 3}})(1) == 4
 
 
 def test_a_data_file_that_it_names_changes_the_digest(tmp_path):

@@ -1,6 +1,5 @@
 """From what a user typed or passed to a named callable with a digest."""
 
-import functools
 import importlib.util
 import os
 import re
@@ -13,7 +12,14 @@ from typing import Any
 
 from hil.config.text import suggest
 from hil.config.user_code.importer import IMPORTING, forget_outdated, import_module
-from hil.config.user_code.plugin import Message, UserCode, guarded, pickle_by_value
+from hil.config.user_code.plugin import (
+    Message,
+    UserCode,
+    guarded,
+    is_class,
+    pickle_by_value,
+    unwrapped,
+)
 from hil.config.user_code.sources import (
     Source,
     digest,
@@ -41,6 +47,8 @@ class PluginKind:
     group: str
     #: In lower case. Users' code cannot take these names.
     built_in: tuple[str, ...]
+    #: How many arguments hil calls it with.
+    inputs: int = 2
 
     def error(self, text: str) -> InputError:
         return InputError(f"{self.flag}: {text}")
@@ -56,7 +64,7 @@ def load(asked: Asked, kind: PluginKind, name: str | None = None) -> str | UserC
     with IMPORTING:
         if callable(asked):
             function = asked.function if isinstance(asked, UserCode) else asked
-            inner = _unwrapped(function)
+            inner = unwrapped(function)
             name = name or getattr(inner, "__name__", type(inner).__name__).strip("<>")
             return _from_callable(function, kind, _checked(name, kind))
         if not isinstance(asked, str | os.PathLike):
@@ -142,6 +150,7 @@ def _from_module(place: str, attribute: str, kind: PluginKind, name: str) -> Use
         offered = [key for key, it in defined if getattr(it, "__module__", "") == loaded.__name__]
         mend = suggest(attribute, offered) if offered else "Define it there."
         raise kind.error(f"{place} has no function {attribute!r}. {mend}")
+    _check_class(function, kind, name)
     if has_state and not installed:
         return _from_callable(function, kind, name)
     # It may have added to sys.path, so more of its modules can be found now.
@@ -152,14 +161,16 @@ def _from_module(place: str, attribute: str, kind: PluginKind, name: str) -> Use
 
 
 def _from_callable(function: Callable[..., Any], kind: PluginKind, name: str) -> UserCode:
+    _check_class(function, kind, name)
     try:
         pickled = pickle_by_value(function)
     except Exception as error:  # Any object that it refers to may refuse in its own way.
         obstacle = f"The {kind.noun} {name} cannot be sent to workers ({error})."
         return UserCode(kind.noun, name, secrets.token_hex(32), function, obstacle=obstacle)
     # The pickle lacks the modules that are imported only when the function runs.
-    inner, late = _unwrapped(function), []
-    for word in getattr(getattr(inner, "__code__", None), "co_names", ()):
+    inner, late = unwrapped(function), []
+    parts = vars(inner).values() if is_class(inner) else [inner]
+    for word in (w for it in parts for w in getattr(getattr(it, "__code__", None), "co_names", ())):
         files = module_files(word, root := root_of(word))
         if not all(map(is_installed, files.values())):
             late += read_sources(files, root)
@@ -222,8 +233,12 @@ def _is_imported(source: Source) -> bool:
     return getattr(sys.modules.get(source.module), "__file__", None) == str(source.path)
 
 
-def _unwrapped(function: Any) -> Any:
-    return _unwrapped(function.func) if isinstance(function, functools.partial) else function
+def _check_class(function: Any, kind: PluginKind, name: str) -> None:
+    if is_class(function) and not any("__call__" in vars(it) for it in unwrapped(function).__mro__):
+        raise kind.error(
+            f"the class {name} has no method __call__. Give it one, with the arguments of a "
+            f"{kind.noun} that is a function."
+        )
 
 
 def _checked(name: str, kind: PluginKind) -> str:

@@ -1,6 +1,7 @@
 """Users' code once it is loaded: calling it, reporting its errors, and sending it to a worker."""
 
 import contextlib
+import copy
 import functools
 import importlib
 import operator
@@ -10,21 +11,28 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import msgspec
 
+from hil.config.own_arguments import Arguments
 from hil.config.user_code.importer import IMPORTING, forget, import_module
 from hil.config.user_code.sources import HIL, Source, first_read, is_installed
 from hil.errors import HilError, Stopped, UserCodeError
 
+#: How many sets of arguments keep their instance of a class. A Monte Carlo task has fewer.
+_KEPT_INSTANCES = 64
+
 
 @dataclass(frozen=True)
 class UserCode:
-    """A user's callable. Calling this turns whatever it raises into a `UserCodeError`."""
+    """A user's function, or a class whose instance is called like one.
+
+    Calling this turns whatever it raises into a `UserCodeError`.
+    """
 
     noun: str
     #: What results are keyed by.
@@ -35,10 +43,37 @@ class UserCode:
     #: For `unpack` on a worker; never stored. Empty if it cannot be sent: `obstacle` says why.
     packed: bytes = field(default=b"", compare=False, repr=False)
     obstacle: str = field(default="", compare=False, repr=False)
+    #: For the function, or for the `__init__` of the class.
+    keywords: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    _bound: dict[str, "UserCode"] = field(
+        default_factory=dict, init=False, compare=False, repr=False
+    )
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+    def __call__(self, *inputs: Any) -> Any:
         with self.guard():
-            return self.function(*arguments, **keywords)
+            return self.ready(*inputs)
+
+    @functools.cached_property
+    def ready(self) -> Callable[..., Any]:
+        """The function with its arguments, or the instance. Ask for it under `guard`."""
+        ready = functools.partial(self.function, **copy.deepcopy(self.keywords))
+        return ready() if is_class(self.function) else ready
+
+    def bound(self, arguments: Arguments) -> "UserCode":
+        """With those of a bench's `arguments` that are under its name.
+
+        Equal arguments share one instance of a class, which may take long to make.
+        """
+        keywords = arguments.get(self.name, {})
+        if len(self._bound) > _KEPT_INSTANCES:
+            self._bound.clear()
+        return self._bound.get(repr(keywords)) or self._bound.setdefault(
+            repr(keywords), replace(self, keywords=keywords)
+        )
+
+    def anew(self) -> "UserCode":
+        """With a new instance of a class, for code that keeps state during one sweep."""
+        return replace(self)
 
     def guard(self) -> contextlib.AbstractContextManager[None]:
         """For a block that runs more of the user's code, such as a method of what it returned."""
@@ -47,6 +82,14 @@ class UserCode:
     def error(self, fault: str) -> UserCodeError:
         """`fault` continues the sentence after its name: "returned None. ..."."""
         return UserCodeError(f"The {self.noun} {self.name} {fault}")
+
+
+def unwrapped(function: Any) -> Any:
+    return unwrapped(function.func) if isinstance(function, functools.partial) else function
+
+
+def is_class(function: Any) -> bool:
+    return isinstance(unwrapped(function), type)
 
 
 @contextlib.contextmanager

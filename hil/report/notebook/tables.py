@@ -71,7 +71,10 @@ def _per_trial(pandas: Any, rates: Any) -> Any:
 
 
 def _outcomes(results: Sequence[RunResult]) -> Iterator[Row]:
-    configs = [flatten({**it.config, "experiment": None, "sweep": None}) for it in results]
+    configs = [
+        flatten({**it.config, **dict.fromkeys(("experiment", "sweep", "arguments"))})
+        for it in results
+    ]
     keys = dict.fromkeys(key for config in configs for key in config if "." in key)
     varying = [key for key in keys if len({repr(config.get(key)) for config in configs}) > 1]
     for result, config in zip(results, configs, strict=True):
