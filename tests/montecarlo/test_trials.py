@@ -139,6 +139,7 @@ def test_mistakes_on_a_trial_are_named():
         (lambda: trial.estimate("keyed"), "without a key.*`key`"),
         (lambda: trial.estimate(["paper", "robust"]), "one name"),
         (lambda: hil.to_pandas(hil.trials(TINY)), "per_trial=True"),
+        (lambda: hil.to_pandas([trial]), "per_trial=True"),
     ]:
         with pytest.raises(hil.InputError, match=words):
             call()

@@ -1,7 +1,7 @@
 """`hil.to_pandas`: results as flat tables, with the names of the JSON lines."""
 
 import importlib
-from collections.abc import Iterable, Iterator, Sequence, Sized
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -30,7 +30,7 @@ def to_pandas(thing: Any, *, per_trial: bool = False) -> Any:
         pandas = importlib.import_module("pandas")
     except ImportError:
         raise InputError("Tables need pandas. Run: pip install 'hil[pandas]'") from None
-    if isinstance(thing, Iterable) and not isinstance(thing, Sized):
+    if isinstance(thing, Iterator) or type(thing) is list:
         thing = list(map(_no_trial, thing))
     shown = showable(thing)
     if per_trial:
