@@ -62,9 +62,13 @@ class TrialSource:
         return self._loaded[asked]
 
     def _load(self, asked: Asked) -> registry.Chosen:
-        named = {each.name: each for each in self.code if each.noun == KIND.noun}
-        if isinstance(asked, str) and asked in named:
-            return named[asked]
+        """One that `receivers` has named keeps that name, under which its arguments are set."""
+        own = (each for each in self.code if each.noun == KIND.noun)
+        if named := [each for each in own if asked in (each.name, each.function)]:
+            if len(named) > 1:
+                names = " and ".join(each.name for each in named)
+                raise InputError(f"receiver: this function is both {names}. Give one name.")
+            return named[0]
         loaded = registry.load(asked, KIND) or ()
         if len(loaded) != 1:
             raise InputError(f"receiver: give one name or function at a time, not {asked!r}.")

@@ -42,6 +42,18 @@ def test_every_receiver_and_baseline_answers_as_in_simulate(job):
     assert kept[0].estimate(total_power).confidence == rates[0].outcomes[0].confidence
 
 
+def test_a_named_function_gets_its_arguments_by_name_and_as_itself():
+    def sure(plan, observation, share=0.0):
+        return hil.Estimate(np.ones(plan.grid_shape), None, share)
+
+    job = {"trials": 1, "grid": {"mine.share": [0.5]}}
+    (trial,) = hil.trials(TINY, receivers={"mine": sure}, **job)
+    assert trial.estimate("mine").confidence == trial.estimate(sure).confidence == 0.5
+    (trial,) = hil.trials(TINY, receivers={"mine": sure, "other": sure}, **job)
+    with pytest.raises(hil.InputError, match="mine and other"):
+        trial.estimate(sure)
+
+
 def test_unaware_gets_conventional_probing_as_in_simulate():
     (trial,), (conventional,) = (hil.trials(TINY, trials=1, gamma_b=it) for it in (1, 0))
     assert not np.allclose(trial.observation.values, conventional.observation.values)
