@@ -1,10 +1,8 @@
 """The methods with which a result shows itself in a notebook."""
 
 import pkgutil
-from typing import TYPE_CHECKING, Any, Self, SupportsIndex, TypeVar
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from collections.abc import Iterable
+from typing import Any, Self, SupportsIndex, TypeVar
 
 T = TypeVar("T")
 
@@ -16,9 +14,18 @@ RENDERERS: dict[str, str] = {}
 class Shown:
     __slots__ = ()
 
-    def plot(self, against: str | None = None) -> "Figure":
-        """A Matplotlib figure. Of several results, `against` names the setting on the x axis."""
-        return pkgutil.resolve_name(RENDERERS["plot"])(self, against)
+    def plot(
+        self,
+        against: str | None = None,
+        *,
+        quantity: str | Iterable[str] | None = None,
+        ax: Any = None,
+        footer: bool = True,
+        width: float | None = None,
+    ) -> Any:
+        """A Matplotlib figure, or `ax` if one is given. `hil.plot` describes the arguments."""
+        draw = pkgutil.resolve_name(RENDERERS["plot"])
+        return draw(self, against, quantity=quantity, ax=ax, footer=footer, width=width)
 
     def to_pandas(self, *, per_trial: bool = False) -> Any:
         """A pandas DataFrame. It needs the extra `hil[pandas]`. `per_trial` is for rates."""

@@ -8,9 +8,10 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from hil.cli import figure_options as figure
 from hil.cli import flags
 from hil.cli import options as opt
-from hil.cli.messages import report_bad_file, show, warn
+from hil.cli.messages import given, report_bad_file, show, warn
 from hil.cli.settings import Settings, with_settings
 from hil.errors import HilError, InputError
 
@@ -32,10 +33,10 @@ def report(
         str | None,
         Option("--format", metavar="png,svg,pdf", help="Of the saved plots. Default: all three."),
     ] = None,
-    against: Annotated[
-        str | None,
-        Option(metavar="SETTING", help="A series' axis. Default: the setting with most values."),
-    ] = None,
+    against: figure.Against = None,
+    quantity: figure.Quantity = None,
+    width: figure.Width = None,
+    no_footer: figure.NoFooter = False,
     receiver: opt.Receivers = None,
     key_file: opt.KeyFile = None,
     slots: opt.FirstSlots = None,
@@ -58,11 +59,15 @@ def report(
     from hil.recording.reader import find_recordings, open_recording
     from hil.report.html.recording import recording_report
     from hil.report.html.series import series_report
+    from hil.report.plots.canvas import Canvas
     from hil.report.plots.files import FORMATS, parse_formats, save_figures
+    from hil.report.plots.quantities import chosen
+    from hil.report.plots.series import RATES
 
     files, names, key = find_recordings(paths), registry.load(receiver), opt.key_from(key_file)
     settings.add_arguments(names)
     suffixes = FORMATS if formats is None else parse_formats(formats)
+    canvas, quantities = Canvas(None, not no_footer, width), chosen(quantity, RATES)
     if out and not os.path.isdir(out) and out.suffix.lower().lstrip(".") in FORMATS:
         raise InputError(f"--out: {out} would be an HTML page. Save plots with --figures FOLDER.")
     if formats is not None and figures is None:
@@ -73,10 +78,10 @@ def report(
         check_new(out)
     status, jammers = 0, jammers_asked_for(settings.changes, settings.grid, trials, settings.code)
     if len(files) * len(jammers) == 1:
-        if against is not None:
-            raise InputError("--against needs a series of recordings. Leave it out.")
+        for flag in given(against=against, quantity=quantity):
+            raise InputError(f"{flag} needs a series of recordings. Leave it out.")
         with open_recording(files[0]) as recording:
-            made = recording_report(recording, names, key, slots, jammers[0])
+            made = recording_report(recording, names, key, slots, jammers[0], canvas)
     else:
         results, problems = [], []
         for file in files:
@@ -88,8 +93,8 @@ def report(
                 status = max(status, error.exit_status)
         if not results:
             raise typer.Exit(status)
-        made = series_report(results, against, problems)
-    drawn = {name: figure for name, (figure, _) in made.plots.items()}
+        made = series_report(results, against, problems, quantities, canvas)
+    drawn = {name: plot for name, (plot, _) in made.plots.items()}
     saved = [str(path) for path in save_figures(drawn, figures, suffixes)] if figures else []
     write_new(out, made.html)
     warn(*made.warnings)

@@ -9,8 +9,10 @@ from typing import Annotated
 
 from typer import Option
 
+from hil.cli import figure_options as figure
 from hil.cli import flags
 from hil.cli import options as opt
+from hil.cli.messages import given, no_effect
 from hil.cli.settings import EQUIPMENT, Settings, matches, with_settings
 from hil.errors import InputError
 
@@ -49,6 +51,10 @@ def simulate(
         Path | None,
         Option(metavar="FILE", help="Also draw the rates in this new .png, .svg or .pdf."),
     ] = None,
+    against: figure.Against = None,
+    quantity: figure.Quantity = None,
+    width: figure.Width = None,
+    no_footer: figure.NoFooter = False,
     json: opt.Json = False,
 ) -> None:
     """Measure the probability of alignment by Monte Carlo.
@@ -85,11 +91,15 @@ def simulate(
     }
     _check_outputs({"--csv": csv, "--per-trial": per_trial, "--plot": plot})
     if plot:
+        from hil.report.plots.canvas import Canvas
         from hil.report.plots.files import plot_format, render
         from hil.report.plots.rates import check_plottable, rates_figure
 
-        suffix = plot_format(plot)
-        check_plottable([len(values) for key, values in grid.items() if key != "probing"])
+        suffix, canvas = plot_format(plot), Canvas(None, not no_footer, width)
+        check_plottable(setup.asked, grid, against, quantity)
+    else:
+        options = given(against=against, quantity=quantity, width=width, no_footer=no_footer)
+        no_effect(options, "without --plot")
     job = simulated(
         setup.asked,
         grid,
@@ -103,12 +113,12 @@ def simulate(
         bool(per_trial),
     )
     with resumable(), job as rates:
+        if plot:  # First, so that a quantity without values leaves no file in the way of a rerun.
+            write_new(plot, render(rates_figure(rates, against, quantity, canvas), suffix))
         if per_trial:
             _write_pieces(per_trial, per_trial_csv(rates))
         if csv:
             write_new(csv, as_csv(map(csv_row, rates)))
-        if plot:
-            write_new(plot, render(rates_figure(rates), suffix))
         lines = [jsonlib.dumps(rate.to_json()) for rate in rates] if json else [rates_table(rates)]
         print("\n".join(lines), flush=True)
 

@@ -148,7 +148,7 @@ def monte_carlo_rows(rates: Sequence[Rate]) -> Rows:
     keys = varying(rates)
     rows = [[*keys, "receiver", *_RATE_COLUMNS, "found"]]
     for rate in rates:
-        point = (setting(rate.setting[key]) for key in keys)
+        point = (setting(rate.setting.get(key)) for key in keys)
         rows.append([*point, rate.receiver, *_rate_cells(rate, 3), number(rate.p_found, ".3f")])
     return rows
 
@@ -156,7 +156,7 @@ def monte_carlo_rows(rates: Sequence[Rate]) -> Rows:
 def varying(rates: Sequence[Rate]) -> list[str]:
     """The settings that take more than one value."""
     settings = [rate.setting for rate in rates]
-    return [key for key in _shown_keys(rates) if len({each[key] for each in settings}) > 1]
+    return [key for key in _shown_keys(rates) if len({setting(it.get(key)) for it in settings}) > 1]
 
 
 def trial_counts(rates: Sequence[Rate]) -> str:
@@ -165,9 +165,11 @@ def trial_counts(rates: Sequence[Rate]) -> str:
 
 def setting_named(keys: Sequence[str], asked: str) -> str:
     """The setting among `keys` that a user means."""
+    if asked in keys:
+        return asked
     typed = asked.strip().lower().replace("-", "_")
     for key in keys:
-        if dotted(key) in (dotted(typed), dotted(f"{typed}_db")):
+        if dotted(key) in (dotted(typed), dotted(f"{typed}_db"), f"{typed}_scheme"):
             return key
     mend = suggest(typed, keys) if keys else "Leave it out."
     raise InputError(f"--against: the runs do not differ in {asked!r}. {mend}")
@@ -179,16 +181,18 @@ def fixed_settings(rates: Sequence[Rate]) -> str:
     if first["no_jammer"] and "no_jammer" not in hidden:
         hidden += ["sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"]
     hidden += ["jammers"] if first["jammers"] == 1 else []
+    hidden += [] if first["data_slots"] or "data_slots" in hidden else ["data_slots", "qam"]
     hidden += [] if first["link"] else ["time_step"]
     hidden += ["sjr_reference"] if first["sjr_reference"] == "transmit" else []
     hidden += ["probing_scheme"] if first["probing_scheme"] == "random" else []
     keys = ["bench", "channel", *_shown_keys(rates)]
-    return settings_line({key: first[key] for key in keys if key not in hidden})
+    return settings_line({key: first.get(key) for key in keys if key not in hidden})
 
 
 def _shown_keys(rates: Sequence[Rate]) -> list[str]:
     """`Rate.setting` has a varied impairment twice, with and without its table's name."""
-    return [key for key in rates[0].setting if not key.startswith("impairments.")]
+    keys = dict.fromkeys(key for rate in rates for key in rate.setting)
+    return [key for key in keys if not key.startswith("impairments.")]
 
 
 def _sjr(sjr: Mapping[str, Any]) -> str:

@@ -2,8 +2,9 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT
+from support import ROOT, run, small, small_bench
 
+import hil
 from hil.experiment.result import Outcome
 from hil.experiment.statistics import Summary
 from hil.report.formatting import degrees, series_rows, setting_named, settings_line, verdict
@@ -51,3 +52,14 @@ def test_against_takes_the_names_that_set_takes():
     typed = ["SJR", "channel", "path-powers-db", "turn_deg"]
     assert [setting_named(keys, name) for name in typed] == keys
     assert setting_named(["turn_deg"], "impairments.turn_deg") == "turn_deg"
+
+
+@pytest.mark.slow
+def test_a_swept_impairment_has_one_column_on_the_terminal_and_in_a_notebook(tmp_path):
+    job = ["--bench", small_bench(tmp_path), "--turn", "0,10", "--slots", 2, "--receiver", "paper"]
+    texts = [run("sweep", *job, "--out", "runs").stdout, run("replay", "runs").stdout]
+    rates = hil.simulate(small(slots=2), grid={"turn_deg": [0, 10]}, trials=1, workers=1)
+    for text in (*texts, rates._repr_html_(), hil.replay("runs")._repr_html_()):
+        (heading,) = (line for line in text.splitlines() if "receiver" in line)
+        assert heading.count("turn_deg") == 1, heading
+    assert len(rates.plot().axes) == 1

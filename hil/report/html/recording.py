@@ -8,6 +8,7 @@ from hil.report.formatting import jamming, outcome_rows
 from hil.report.html import page
 from hil.report.html.page import Plots, Report
 from hil.report.plots import beams, signal
+from hil.report.plots.canvas import USUAL, Canvas
 from hil.report.plots.traces import Traces, trace
 from hil.report.text.recording import describe, facts
 
@@ -25,14 +26,15 @@ def recording_report(
     key: bytes | None = None,
     slots: int | None = None,
     jammer: Asked | None = None,
+    canvas: Canvas = USUAL,
 ) -> Report:
-    """The page and its figures. The arguments are those of a replay."""
+    """The page and its figures. The arguments before `canvas` are those of a replay."""
     if recording.missed:
         raise InputError(
             f"{recording.path} is a missed run, with no samples to plot. Report its series' folder."
         )
     traces = trace(recording, receivers, key, slots, jammer)
-    result, plots = traces.result, _plots(traces)
+    result, plots = traces.result, _plots(traces, canvas)
     figures = {name: page.figure(*plot) for name, plot in plots.items()}
     used = f"{result.slots} of {result.planned_slots} slots"
     unscored = "" if result.truth else " The truth is unknown, so no choice is scored."
@@ -60,31 +62,31 @@ def recording_report(
     return Report(html, plots, result.backend, result.warnings)
 
 
-def _plots(traces: Traces) -> Plots:
+def _plots(traces: Traces, canvas: Canvas) -> Plots:
     clean = ", without the injected jammer" * (traces.result.jammer_source == "injected")
     return {
         "maps": (
-            beams.power_maps(traces.result),
+            beams.power_maps(traces.result, None, canvas),
             "The base station's power by departure and arrival angle. Each map is relative to its "
             "own strongest cell.",
         ),
         "settling": (
-            beams.settling(traces),
+            beams.settling(traces, canvas),
             "The beam pair chosen from the first slots only. A gap is no beam found. The loss is "
             "the true power of the best cell over that of the chosen one.",
         ),
         "subslots": (
-            signal.subslots(traces),
+            signal.subslots(traces, canvas),
             "Power left in each subslot once the known symbols are projected out. The first holds "
             "the jammer and noise; the second adds the base station's random symbols.",
         ),
         "spectrum": (
-            signal.spectrum(traces),
+            signal.spectrum(traces, canvas),
             f"The spectrum as captured{clean}. It is averaged over all probing symbols, with a "
             "Hann window; a complex tone at full scale reads 0 dBFS.",
         ),
         "slots": (
-            signal.health(traces),
+            signal.health(traces, canvas),
             f"Timing, carrier offset and peak level of each capture{clean}. Ideal triggered radios "
             "have neither a delay nor an offset. A slot whose preamble is not heard still counts, "
             "as a power near zero.",

@@ -15,11 +15,19 @@ from hil.report.formatting import (
 from hil.report.html import page
 from hil.report.html.page import Plots, Report
 from hil.report.plots import series as series_plots
+from hil.report.plots.canvas import USUAL, Canvas
+from hil.report.plots.quantities import QUANTITIES
 from hil.report.plots.style import MAX_PANELS
+
+_SHARES = "The share of runs that chose the best cell, and one within 1 dB of it"
 
 
 def series_report(
-    results: Sequence[RunResult], against: str | None = None, problems: Sequence[str] = ()
+    results: Sequence[RunResult],
+    against: str | None = None,
+    problems: Sequence[str] = (),
+    quantities: Sequence[str] = (),
+    canvas: Canvas = USUAL,
 ) -> Report:
     """The page and its figures. `problems` says why other files are not among `results`."""
     counted, left_out = countable(results)
@@ -28,14 +36,17 @@ def series_report(
     backends = list(dict.fromkeys(result.origin for result in results))
     panels = series_plots.panels(summaries, against)
     notes = [*dict.fromkeys([*left_out, *(w for run in counted for w in run.warnings)])]
+    if quantities and not panels:
+        notes.append("--quantity has no effect: no counted run has a truth.")
     if len(panels) > MAX_PANELS:
         notes.append(f"{MAX_PANELS} of {len(panels)} plots are drawn. The table has every rate.")
     plots: Plots = {}
+    drawn = "; ".join(QUANTITIES[name].label for name in quantities)
     for index, (title, group) in enumerate(list(panels.items())[:MAX_PANELS], 1):
         plots["alignment" if len(panels) == 1 else f"alignment-{index}"] = (
-            series_plots.rate_panels({title: group}, against, backends),
-            f"The share of runs that chose the best cell, and one within 1 dB of it"
-            f"{f', at {title}' if title else ''}. Bars are Wilson 95 % intervals.",
+            series_plots.rate_panels({title: group}, against, backends, quantities, canvas),
+            f"{drawn or _SHARES}{f', at {title}' if title else ''}. "
+            "Bars are Wilson 95 % intervals.",
         )
     parts = [
         page.paragraph(f"Backend {', '.join(backends)}. Runs counted: {len(counted)}."),
@@ -49,7 +60,7 @@ def series_report(
         parts += map(page.paragraph, [loss, *shared_samples(counted)])
     else:
         parts.append(page.paragraph("No counted run has a truth to score by."))
-    plots["angles"] = series_plots.angles(results), "The beam pair that each run chose."
+    plots["angles"] = series_plots.angles(results, (), canvas), "The beam pair that each run chose."
     common, *others = (flatten(result.config) for result in results)
     shared = {k: v for k, v in common.items() if all(other.get(k) == v for other in others)}
     parts += [

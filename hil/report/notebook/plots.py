@@ -12,40 +12,70 @@ from hil.experiment.result import RunResult
 from hil.experiment.statistics import countable, summarise
 from hil.montecarlo.rate import Rates
 from hil.recording.reader import Recording
-from hil.report.notebook.kinds import showable
+from hil.report.notebook.kinds import Showable, showable
 from hil.report.plots import beams, fits, series
 from hil.report.plots.calibration import element_responses
+from hil.report.plots.canvas import Canvas
+from hil.report.plots.quantities import Asked, chosen
 from hil.report.plots.rates import rates_figure
 from hil.tables.results import Fits
 
 
-def plot(thing: Any, against: str | None = None) -> Figure:
-    """The figure of a result, a recording, a calibration, or a list of rates or of results.
+def plot(
+    thing: Any,
+    against: str | None = None,
+    *,
+    quantity: Asked = None,
+    ax: Any = None,
+    footer: bool = True,
+    width: float | None = None,
+) -> Any:
+    """Draw a result, a recording, a calibration, or a list of rates, results or fits.
 
-    Of a list, `against` names the setting on the x axis: by default, the one with most values.
+    against   of a list, the setting on the x axis: by default, the one with most values
+    quantity  what to draw, such as "mean_loss_db", or a list with a panel for each
+    ax        draw in this Matplotlib Axes, or in one for each panel, and return it
+    footer    False leaves off the lines that name the backend
+    width     without `ax`, the width in inches of the Figure that is returned
     """
-    shown = showable(thing)
+    canvas = Canvas(ax, footer, width)
+    figure = _figure(showable(thing), against, quantity, canvas)
+    return figure if ax is None else ax
+
+
+def _figure(shown: Showable, against: str | None, asked: Asked, canvas: Canvas) -> Figure:
+    if not isinstance(against, str | None):
+        raise InputError("against: give the name of a setting. Axes go in `ax`.")
     if (isinstance(shown, Fits) or not isinstance(shown, list)) and against is not None:
         raise InputError("against: it needs a list of rates or of results. Leave it out.")
     match shown:
         case RunResult():
-            return beams.power_maps(shown)
+            return beams.power_maps(shown, asked, canvas)
         case Recording():
-            return beams.power_maps(align(shown))
+            return beams.power_maps(align(shown), asked, canvas)
         case Calibration():
-            return element_responses(shown)
+            return element_responses(shown, asked, canvas)
         case []:
             raise InputError("The list is empty, so there is nothing to plot.")
+        case Fits() if shown.shares and asked != "beam":
+            return fits.shares_figure(shown.shares, asked, canvas)
         case Fits():
-            return fits.shares_figure(shown.shares) if shown.shares else fits.beams_figure(shown)
+            chosen(asked, ["beam"])
+            return fits.beams_figure(shown, canvas)
         case Rates():
-            return rates_figure(shown, against)
-    return _series(shown, against)
+            return rates_figure(shown, against, asked, canvas)
+    return _series(shown, against, asked, canvas)
 
 
-def _series(results: Sequence[RunResult], against: str | None) -> Figure:
+def _series(
+    results: Sequence[RunResult], against: str | None, asked: Asked, canvas: Canvas
+) -> Figure:
     summaries = summarise(countable(results)[0])
-    against = series.swept(summaries, against)
-    if panels := series.panels(summaries, against):
-        return series.rate_panels(panels, against, [each.origin for each in results])
-    return series.angles(results)
+    x = series.swept(summaries, against)
+    panels = series.panels(summaries, x)
+    names = chosen(asked, [*series.RATES * bool(panels), *series.ANGLES])
+    if panels and series.ANGLES.keys().isdisjoint(names):
+        return series.rate_panels(panels, x, [each.origin for each in results], names, canvas)
+    if not set(names) <= series.ANGLES.keys() or (names and against):
+        raise InputError("quantity: angles are drawn run by run. Leave out rates and `against`.")
+    return series.angles(results, names, canvas)

@@ -1,13 +1,12 @@
 """An array's beam pattern before and after its calibration."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hil.config.calibration import ArrayCalibration, Calibration, Patterns
+from hil.config.calibration import ArrayCalibration, Calibration
 from hil.config.roles import TITLES, Role
 from hil.config.station import Station
 from hil.disk import write_new
@@ -17,11 +16,18 @@ from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
 from hil.phy.setup import Setup
 from hil.phy.types import Real
-from hil.report.plots import style
+from hil.report.plots.canvas import USUAL, Canvas, backend_note
 from hil.report.plots.files import render
+from hil.report.plots.quantities import Asked, chosen
+from hil.report.plots.style import label
 
 STEERED_DEG = 20.0
 _FLOOR_DB = -35.0
+_ANGLE = "Angle from broadside (deg)"
+_LABELS = {"gain_db": "Gain (dB)", "phase_deg": "Phase (deg)"}
+_OF_PATTERNS = tuple(f"pattern_{name}" for name in _LABELS)
+#: Each array in a panel has a pair of markers for these parts.
+_PARTS, _MARKS = ("element", "chain"), ("ox", "s+", "^*")
 
 
 def beam_pattern_db(
@@ -43,69 +49,70 @@ def beam_pattern_db(
     return 10 * np.log10(gain + 1e-9)
 
 
-@style.styled()
 def plot_patterns(setup: Setup, calibration: Calibration, path: Path) -> None:
     """The patterns that follow from the measured element responses."""
     angles = np.linspace(-90, 90, 721)
     roles = list(calibration.arrays)
-    count = len(roles) + 2 * len(_patterns(calibration))
-    figure = style.Drawing(figsize=(style.PAGE, 0.9 + 1.8 * count))
-    panels = figure.subplots(count, squeeze=False, sharex=True)[:, 0]
-    _draw_patterns(calibration, panels[len(roles) :])
-    for axes, role in zip(panels, roles, strict=False):
-        it, array = setup.station(role), calibration.arrays[role]
-        curves = (
-            ("before", array, None, {"color": "#D55E00"}),
-            ("after", array, array, {"color": "#0072B2", "linewidth": 2}),
-            ("ideal", None, None, {"color": "black", "linestyle": ":", "linewidth": 1}),
-        )
-        for label, actual, known, look in curves:
-            axes.plot(angles, beam_pattern_db(it, actual, known, angles), label=label, **look)
-        axes.set(title=style.label(f"{TITLES[role]} ({it.kit})"), ylabel="Gain (dB)")
-        axes.set(xlim=(-90, 90), ylim=(_FLOOR_DB, 2), xticks=range(-90, 91, 30))
-    panels[-1].set_xlabel("Angle from broadside (deg)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    figure.suptitle(
-        f"Steered to {STEERED_DEG:g} deg, computed from the measured elements "
-        f"(backend {calibration.backend})"
-    )
+    measured = [(role, name) for role in _with_patterns(calibration) for name in _OF_PATTERNS]
+    note = f"Steered to {STEERED_DEG:g} deg, computed from the measured elements; "
+    note += backend_note([calibration.backend])
+    with USUAL.panels(len(roles) + len(measured), note, 2.1) as (figure, panels):
+        for axes, (role, name) in zip(panels[len(roles) :], measured, strict=True):
+            _draw(axes, calibration, [role], name)
+        for axes, role in zip(panels, roles, strict=False):
+            it, array = setup.station(role), calibration.arrays[role]
+            curves = (
+                ("before", array, None, {"color": "#D55E00", "linestyle": "--"}),
+                ("after", array, array, {"color": "#0072B2", "linewidth": 2}),
+                ("ideal", None, None, {"color": "black", "linestyle": ":", "linewidth": 1}),
+            )
+            for name, actual, known, look in curves:
+                axes.plot(angles, beam_pattern_db(it, actual, known, angles), label=name, **look)
+            axes.set(title=label(f"{TITLES[role]} ({it.kit})"), xlabel=_ANGLE, ylabel="Gain (dB)")
+            axes.set(xlim=(-90, 90), ylim=(_FLOOR_DB, 2), xticks=range(-90, 91, 30))
     write_new(path, render(figure, "png", dpi=150))
 
 
-@style.styled()
-def element_responses(calibration: Calibration) -> Figure:
-    """What was measured: of the elements behind a beamformer, and of the chains."""
-    count = len(calibration.arrays) + len(_patterns(calibration))
-    figure = style.canvas([calibration.backend], 0.7 + 1.5 * count)
-    panels = figure.subplots(count, 2, squeeze=False)
-    rows, below = np.split(panels, [len(calibration.arrays)])
-    _draw_patterns(calibration, below.ravel())
-    for axes in below.ravel():
-        axes.set_xlabel("Angle from broadside (deg)")
-    for (gains, phases), (role, array) in zip(rows, calibration.arrays.items(), strict=True):
-        for axes, key, name in (
-            (gains, "gain_db", "Gain (dB)"),
-            (phases, "phase_deg", "Phase (deg)"),
-        ):
-            for part, look in (("element", "oC0"), ("chain", "xC1")):
-                axes.plot(getattr(array, f"{part}_{key}"), look, label=part)
-            axes.set(title=style.label(f"{TITLES[role]} ({array.kit})"), ylabel=name)
-            axes.locator_params(axis="x", integer=True)
-    for axes in rows[-1]:
-        axes.set_xlabel("Element or chain")
-    figure.legend(*rows[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+def element_responses(calibration: Calibration, asked: Asked, canvas: Canvas) -> Figure:
+    """What was measured: of the elements behind a beamformer, of the chains, and any patterns."""
+    roles, turned = list(calibration.arrays), _with_patterns(calibration)
+    offered = [*_LABELS, *(_OF_PATTERNS if turned else ())]
+    names = chosen(asked, offered) or offered[: 1 if canvas.single else None]
+    shown = [
+        (each, name)
+        for kind, owners in ((_LABELS, roles), (_OF_PATTERNS, turned))
+        for each in ([owners] if canvas.single else [[role] for role in owners])
+        for name in names
+        if name in kind
+    ]
+    note = backend_note([calibration.backend])
+    with canvas.panels(len(shown), note, 1.8, columns=2) as (figure, panels):
+        for axes, (each, name) in zip(panels, shown, strict=True):
+            _draw(axes, calibration, each, name)
     return figure
 
 
-def _patterns(calibration: Calibration) -> dict[Role, Patterns]:
-    return {role: array.patterns for role, array in calibration.arrays.items() if array.patterns}
+def _with_patterns(calibration: Calibration) -> list[Role]:
+    return [role for role, array in calibration.arrays.items() if array.patterns]
 
 
-def _draw_patterns(calibration: Calibration, panels: Iterable[Axes]) -> None:
-    """Two panels for each array with patterns, and a line for each antenna."""
-    free = iter(panels)
-    for role, it in _patterns(calibration).items():
-        for values, name in ((it.gain_db, "Gain (dB)"), (it.phase_deg, "Phase (deg)")):
-            axes = next(free)
-            axes.plot(it.angles_deg, values, ".-", linewidth=0.7, markersize=2)
-            axes.set(title=f"{TITLES[role]}: each antenna's measured pattern", ylabel=name)
+def _draw(axes: Axes, calibration: Calibration, roles: list[Role], name: str) -> None:
+    """One quantity of these arrays. A pattern has a line for each antenna."""
+    key, several = name.removeprefix("pattern_"), len(roles) > 1
+    for index, role in enumerate(roles):
+        array, owner = calibration.arrays[role], f"{TITLES[role]}: " * several
+        if array.patterns and name in _OF_PATTERNS:
+            look = f"{_MARKS[index][0]}-C{index}" if several else ".-"
+            values = getattr(array.patterns, key)
+            first, *_ = axes.plot(array.patterns.angles_deg, values, look, lw=0.7, markersize=2)
+            first.set_label(TITLES[role] if several else "_")
+            title, xlabel = f"{TITLES[role]}: each antenna's measured pattern", _ANGLE
+        else:
+            for part, mark, colour in zip(_PARTS, _MARKS[index], (0, 1), strict=True):
+                if values := getattr(array, f"{part}_{key}"):
+                    axes.plot(values, f"{mark}C{2 * index + colour}", label=owner + part)
+            axes.locator_params(axis="x", integer=True)
+            title, xlabel = f"{TITLES[role]} ({array.kit})", "Element or chain"
+    axes.set(xlabel=xlabel, ylabel=_LABELS[key])
+    if not several:
+        axes.set_title(label(title))

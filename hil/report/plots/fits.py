@@ -5,43 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from hil.experiment.statistics import wilson
-from hil.report.plots import style
-from hil.tables.results import BACKEND, METHODS, Fit, Share
+from hil.report.plots.canvas import USUAL, Canvas, backend_note
+from hil.report.plots.curves import Panel, Point, drawn, intervals_note
+from hil.report.plots.quantities import Asked, chosen
+from hil.tables.results import BACKEND, Fit, Share
+
+_TITLES = {f"within_{loss}db": f"Within {loss} dB of the best beam" for loss in (1, 3)}
 
 
-@style.styled()
-def shares_figure(shares: Sequence[Share]) -> Figure:
+def shares_figure(shares: Sequence[Share], asked: Asked = None, canvas: Canvas = USUAL) -> Figure:
     """With 95 % intervals, which take the sweeps to be independent."""
-    figure = style.canvas([BACKEND], 2.9)
-    panels = figure.subplots(1, 2, sharey=True)
+    quantities = chosen(asked, list(_TITLES)) or list(_TITLES)[: 1 if canvas.single else None]
+    points = [Point((it.method, ""), it.probes, it) for it in shares]
+    panels = [Panel(_TITLES[name], name, points) for name in quantities]
     counts = sorted({round(each.probes, 1) for each in shares})
-    for axes, loss in zip(panels, (1, 3), strict=True):
-        for method in METHODS:
-            own = [each for each in shares if each.method == method]
-            share = np.array([getattr(each, f"within_{loss}db") for each in own])
-            bounds = [
-                wilson(round(p * it.sweeps), it.sweeps) for p, it in zip(share, own, strict=True)
-            ]
-            errors = np.abs(np.transpose(bounds) - share)
-            axes.errorbar([it.probes for it in own], share, errors, **style.line(method, METHODS))
-        axes.set_xscale("symlog", base=2, linthresh=1)
-        axes.set_xticks(counts, [f"{count:g}" for count in counts])
-        axes.minorticks_off()
-        axes.set(title=f"Within {loss} dB of the best beam", xlabel="Probes", ylim=(0, 1.02))
-    panels[0].set_ylabel("Share of sweeps")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    note = f"{intervals_note(quantities)}; {backend_note([BACKEND])}"
+    with drawn(panels, "probes", canvas, note) as (figure, axes):
+        for ax in axes:
+            ax.set_xscale("symlog", base=2, linthresh=1)
+            ax.set_xticks(counts, [f"{count:g}" for count in counts])
+            ax.minorticks_off()
     return figure
 
 
-@style.styled()
-def beams_figure(fits: Sequence[Fit]) -> Figure:
-    figure = style.canvas([BACKEND], 2.9)
-    axes = figure.subplots()
+def beams_figure(fits: Sequence[Fit], canvas: Canvas = USUAL) -> Figure:
     found = [(it.row, it.beam, it.confidence) for it in fits if it.beam is not None]
     rows, beams, confidences = np.array(found, float).reshape(-1, 3).T
-    dots = axes.scatter(rows, beams, s=8, c=confidences, vmin=0, vmax=1)
-    axes.set(xlabel="Sweep", ylabel="Chosen beam")
-    axes.locator_params(integer=True)
-    figure.colorbar(dots, label="Confidence")
+    with canvas.panels(1, backend_note([BACKEND]), 2.7) as (figure, (ax,)):
+        dots = ax.scatter(rows, beams, s=8, c=confidences, vmin=0, vmax=1)
+        ax.set(xlabel="Sweep", ylabel="Chosen beam")
+        ax.locator_params(integer=True, min_n_ticks=1)
+        canvas.colour_bar(dots, [ax], label="Confidence")
     return figure

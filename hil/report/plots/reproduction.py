@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from hil.report.plots.rates import add_legend, panel_figure
-from hil.report.plots.style import styled
+from hil.report.plots.canvas import USUAL, Canvas
+from hil.report.plots.curves import Panel, Point, drawn
+from hil.report.plots.rates import footer
 from hil.reproduction.results import Result, select
 from hil.reproduction.studies import CASES, HARDER
 
@@ -37,26 +38,24 @@ FIGURES: dict[str, tuple[str, Panels]] = {
 }
 
 
-def figures(results: Sequence[Result]) -> dict[str, Figure]:
+def figures(results: Sequence[Result], canvas: Canvas = USUAL) -> dict[str, Figure]:
     """The figures by file name."""
-    drawn = {"table-3": _table_iii(results)}
-    for name, (_, panels) in FIGURES.items():
-        chosen = {title: select(results, *place) for title, place in panels.items()}
-        axis = next(iter(chosen.values()))[0].entry.axis
-        rates = {title: [it.rate for it in row] for title, row in chosen.items()}
-        drawn[name] = panel_figure(rates, axis)
-    return drawn
+    table = {f"Table III, Case {case}": ("Table III", case) for case in CASES}
+    named = {"table-3": table, **{name: panels for name, (_, panels) in FIGURES.items()}}
+    return {name: _figure(results, panels, canvas) for name, panels in named.items()}
 
 
-@styled()
-def _table_iii(results: Sequence[Result]) -> Figure:
-    rows = {f"Table III, Case {case}": select(results, "Table III", case) for case in CASES}
-    rates = {title: [it.rate for it in row] for title, row in rows.items()}
-    figure = panel_figure(rates, "gamma_b")
-    for axes, row in zip(figure.axes, rows.values(), strict=True):
-        axes.lines[0].set_label("ours")
-        printed = [it.entry.published or 0.0 for it in row]
-        axes.plot([it.entry.x for it in row], printed, "k:s", fillstyle="none", label="published")
-    figure.legends.clear()
-    add_legend(figure)
+def _figure(results: Sequence[Result], places: Panels, canvas: Canvas) -> Figure:
+    rows = [select(results, *place) for place in places.values()]
+    panels = [
+        Panel(title, "p_ba", [Point((it.entry.receiver, ""), it.entry.x, it.rate) for it in row])
+        for title, row in zip(places, rows, strict=True)
+    ]
+    note = footer([point.row for panel in panels for point in panel.points], ["p_ba"])
+    with drawn(panels, rows[0][0].entry.axis, canvas, note) as (figure, axes):
+        for ax, row in zip(axes, rows, strict=True):
+            if row[0].entry.study == "Table III":
+                ax.lines[0].set_label("ours")
+                xs, printed = [it.entry.x for it in row], [it.entry.published or 0 for it in row]
+                ax.plot(xs, printed, "k:s", fillstyle="none", label="published")
     return figure

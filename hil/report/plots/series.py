@@ -3,17 +3,23 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hil.experiment.beam_pair import BeamPair
 from hil.experiment.result import RunResult
-from hil.experiment.statistics import Summary, wilson
+from hil.experiment.statistics import Summary
 from hil.report.formatting import setting, setting_named
-from hil.report.plots.style import axis_label, canvas, check_panels, label, line, styled
+from hil.report.plots.canvas import Canvas, backend_note
+from hil.report.plots.curves import Panel, Point, drawn, intervals_note
+from hil.report.plots.quantities import offered_by
+from hil.report.plots.style import check_panels, nested
+
+#: The quantities that are drawn unless others are asked for.
+_USUAL_QUANTITIES = ("p_ba", "p_within_1db")
+RATES = offered_by(Summary)
+ANGLES = {"aod_deg": "Departure (deg)", "aoa_deg": "Arrival (deg)"}
 
 
 def swept(summaries: Sequence[Summary], asked: str | None) -> str | None:
@@ -41,80 +47,45 @@ def panels(summaries: Sequence[Summary], against: str | None) -> dict[str, list[
     return groups
 
 
-@styled()
 def rate_panels(
-    groups: Mapping[str, Sequence[Summary]], against: str | None, backends: Sequence[str]
-) -> Figure:
-    """A row of two plots for each title."""
-    check_panels(len(groups))
-    figure = canvas(backends, 0.6 + 2.2 * len(groups))
-    rows = figure.subplots(len(groups), 2, sharex="row", sharey=True, squeeze=False)
-    receivers = list(dict.fromkeys(it.receiver for group in groups.values() for it in group))
-    for axes, (title, summaries) in zip(rows, groups.items(), strict=True):
-        _rates(axes, summaries, against, title, receivers)
-    figure.legend(*rows[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    return figure
-
-
-def _rates(
-    axes: Sequence[Axes],
-    summaries: Sequence[Summary],
+    groups: Mapping[str, Sequence[Summary]],
     against: str | None,
-    title: str,
-    receivers: list[str],
-) -> None:
-    values = [each.setting[against] if against else each.receiver for each in summaries]
-    numeric = all(type(value) in (int, float) for value in values)
-    names = list(dict.fromkeys(map(setting, values)))
-    places: list[Any] = values if numeric else [names.index(setting(value)) for value in values]
-    # Shift each receiver's points sideways, so that the error bars do not overlap.
-    shift = (max(places) - min(places) or 1) * (0.008 if numeric else 0.04) * bool(against)
-    for index, receiver in enumerate(receivers):
-        mine = [(x, s) for x, s in zip(places, summaries, strict=True) if s.receiver == receiver]
-        mine.sort(key=lambda point: point[0])
-        xs = [x + shift * (index - (len(receivers) - 1) / 2) for x, _ in mine]
-        style = {**line(receiver, receivers), "linestyle": "-" if numeric else ""}
-        _shares(axes[0], xs, [(s.p_ba or 0, s.trials) for _, s in mine], style)
-        _shares(axes[1], xs, [(s.p_within_1db or 0, s.trials) for _, s in mine], style)
-    for ax, name in zip(axes, ("Probability of alignment", "Share within 1 dB"), strict=True):
-        ax.set(ylabel=name, ylim=(-0.03, 1.03), title=label(title))
-        ax.set_xlabel(axis_label(against or "Receiver"))
-        if not numeric:
-            ax.set_xticks(range(len(names)), [label(name, 18) for name in names])
-            ax.set_xlim(-0.5, len(names) - 0.5)
-        elif len(names) <= 9:
-            ax.set_xticks(sorted(set(places)))
-        if numeric and len(names) == 1:  # Otherwise the axis would zoom in on the shifts.
-            ax.set_xlim(places[0] - 0.1, places[0] + 0.1)
+    backends: Sequence[str],
+    quantities: Sequence[str],
+    canvas: Canvas,
+) -> Figure:
+    """A row of plots for each title. In a single axes, each title gets its own curves instead."""
+    check_panels(len(groups))
+    quantities = quantities or _USUAL_QUANTITIES[: 1 if canvas.single else None]
+    folded = canvas.single and len(groups) > 1
+    points: dict[str, list[Point]] = defaultdict(list)
+    for title, summaries in groups.items():
+        for it in summaries:
+            x = it.setting[against] if against else it.receiver
+            points["" if folded else title].append(Point((it.receiver, title * folded), x, it))
+    shown = [Panel(title, name, it) for title, it in points.items() for name in quantities]
+    note = "; ".join(filter(None, [intervals_note(quantities), backend_note(backends)]))
+    with drawn(shown, against, canvas, note) as (figure, _):
+        return figure
 
 
-@styled()
-def angles(results: Sequence[RunResult]) -> Figure:
-    figure = canvas((result.origin for result in results), 2.6)
+def angles(results: Sequence[RunResult], keys: Sequence[str], canvas: Canvas) -> Figure:
+    """`keys` are those of ANGLES. Without any, it shows the sides that steer."""
     receivers = list(dict.fromkeys(name for result in results for name in result.results))
     steered = any(o.aod_deg is not None for result in results for o in result.results.values())
-    sides = {**({"aod_deg": "Departure"} if steered else {}), "aoa_deg": "Arrival"}
-    axes = figure.subplots(1, len(sides), squeeze=False)[0]
-    for ax, (key, name) in zip(axes, sides.items(), strict=True):
-        for index, receiver in enumerate(receivers):
-            chosen = [_angle(result.results.get(receiver), key) for result in results]
-            size = 3 + 1.1 * (len(receivers) - 1 - index)
-            ax.plot(chosen, linestyle="", ms=size, mew=0.7, mfc="none", **line(receiver, receivers))
-        if any(result.truth for result in results):
-            true = [_angle(result.truth, key) for result in results]
-            ax.plot(true, "_", color="black", markersize=8, markeredgewidth=0.7, label="truth")
-        ax.set(xlabel="Run", ylabel=f"{name} (deg)")
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    keys = keys or (list(ANGLES) if steered and not canvas.single else ["aoa_deg"])
+    note = backend_note(result.origin for result in results)
+    with canvas.panels(len(keys), note, 2.2, columns=2) as (figure, axes):
+        for ax, key in zip(axes, keys, strict=True):
+            for receiver in receivers:
+                chosen = [_angle(result.results.get(receiver), key) for result in results]
+                ax.plot(chosen, **nested(receiver, receivers))[0].set_linestyle("")
+            if any(result.truth for result in results):
+                true = [_angle(result.truth, key) for result in results]
+                ax.plot(true, "_", color="black", markersize=8, markeredgewidth=0.7, label="truth")
+            ax.set(xlabel="Run", ylabel=ANGLES[key])
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     return figure
-
-
-def _shares(
-    ax: Axes, xs: list[float], shares: list[tuple[float, int]], style: dict[str, Any]
-) -> None:
-    bounds = [(share, *wilson(round(share * trials), trials)) for share, trials in shares]
-    bars = [[p - low for p, low, _ in bounds], [high - p for p, _, high in bounds]]
-    ax.errorbar(xs, [share for share, _ in shares], bars, elinewidth=0.7, **style)
 
 
 def _angle(pair: BeamPair | None, key: str) -> float:

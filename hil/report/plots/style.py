@@ -2,12 +2,15 @@
 
 import contextlib
 import io
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
+from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from hil.errors import InputError
@@ -29,10 +32,18 @@ COLOURS = {
 }
 #: Markers keep the receivers apart in grey print.
 MARKERS = dict(zip(COLOURS, "vosD^x", strict=True))
+_DASHED = "no-jammer"
 
-#: For users' receivers, in the order in which they come: from Paul Tol's schemes, and black.
-_OWN_COLOURS = ("#882255", "#999933", "#56B4E9", "#000000", "#332288")
-_OWN_MARKERS = "P*X<>h"
+#: For other curves, in the order in which they come: from Paul Tol's schemes, and black.
+_OWN_COLOURS = (
+    *("#882255", "#999933", "#56B4E9", "#000000", "#332288"),
+    *("#CC6677", "#117733", "#AA4499", "#44AA99", "#888888"),
+)
+_OWN_MARKERS = "os^Dv*P<X>p+"
+_DASHES = ("--", ":", "-.", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
+
+#: A receiver, and the settings that tell this curve from its others, as text.
+Curve = tuple[str, str]
 
 _AXIS_LABELS = {
     "name": "Bench",
@@ -45,6 +56,7 @@ _AXIS_LABELS = {
     "case": "Case",
     "seed": "Seed",
     "time_step": "Time step",
+    "probes": "Probes",
 }
 
 _SETTINGS: dict[str, Any] = {
@@ -61,8 +73,6 @@ _SETTINGS: dict[str, Any] = {
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.2,
     "lines.markersize": 3.5,
-    "errorbar.capsize": 2,
-    "figure.constrained_layout.use": True,
     "savefig.dpi": 300,
     # Publishers refuse Type 3 fonts.
     "pdf.fonttype": 42,
@@ -90,18 +100,50 @@ class Drawing(Figure):
         return buffer.getvalue()
 
 
-def line(receiver: str, among: Iterable[str] = ()) -> dict[str, Any]:
-    """Keywords for `plot` or `errorbar` that tell one receiver from the others in a figure."""
-    if receiver in COLOURS:
-        return {"color": COLOURS[receiver], "marker": MARKERS[receiver], "label": receiver}
-    own = [name for name in dict.fromkeys([*among, receiver]) if name not in COLOURS]
-    index = own.index(receiver)
-    return {
-        "color": _OWN_COLOURS[index % len(_OWN_COLOURS)],
-        "marker": _OWN_MARKERS[index % len(_OWN_MARKERS)],
+def looks(curves: Iterable[Curve], drawn: Sequence[Line2D] = ()) -> dict[Curve, dict[str, Any]]:
+    """Keywords for `plot` that tell the curves from each other, and from those already `drawn`.
+
+    Colour is never the only difference: each curve has its own marker, and most have dashes.
+    """
+    curves = list(dict.fromkeys(curves))
+    receivers, variants = (list(dict.fromkeys(each)) for each in zip(*curves, strict=True))
+    curves.sort(key=lambda curve: receivers.index(curve[0]))
+    names = labels([", ".join(filter(None, curve)) for curve in curves], 100)
+    taken = [line.get_marker() for line in drawn]
+    first = dict(reversed(curves))
+    # A built-in receiver's first curve looks the same in every figure.
+    fixed = {it for it in first.items() if it[0] in MARKERS and MARKERS[it[0]] not in taken}
+    taken += [MARKERS[receiver] for receiver, _ in fixed]
+    markers = itertools.cycle([it for it in _OWN_MARKERS if it not in taken] or _OWN_MARKERS)
+    used = [line.get_color() for line in drawn]
+    colours = itertools.cycle([it for it in _OWN_COLOURS if it not in used] or _OWN_COLOURS)
+    # The curves of a receiver share its colour, unless it is the only receiver with several.
+    shared, found = dict(COLOURS), {}
+    alone = len({receiver for receiver, variant in curves if variant != first[receiver]}) == 1
+    count = itertools.count(len(drawn))
+    for curve, name in zip(curves, names, strict=True):
+        receiver = curve[0]
+        look: dict[str, Any]
+        if curve in fixed:
+            look = {"marker": MARKERS[receiver], "linestyle": "--" if receiver == _DASHED else "-"}
+        else:
+            # Among several receivers, the same setting has the same dashes.
+            index = next(count) if alone or not curve[1] else variants.index(curve[1]) - 1
+            dashes = _DASHES[index % len(_DASHES)]
+            look = {"marker": next(markers), "linestyle": dashes, "markerfacecolor": "white"}
+            if alone or receiver not in shared:
+                shared[receiver] = next(colours)
+        colour = COLOURS[receiver] if curve in fixed else shared[receiver]
         # A legend leaves out a label that begins with an underscore.
-        "label": " " * receiver.startswith("_") + label(receiver),
-    }
+        found[curve] = look | {"color": colour, "label": " " * name.startswith("_") + name}
+    return found
+
+
+def nested(receiver: str, among: Sequence[str]) -> dict[str, Any]:
+    """A look with hollow markers of different sizes, which stay visible where receivers agree."""
+    size = 3 + 1.1 * (len(among) - 1 - among.index(receiver))
+    hollow = {"markersize": size, "markerfacecolor": "none", "markeredgewidth": 0.7}
+    return looks((name, "") for name in among)[receiver, ""] | hollow
 
 
 def check_panels(count: int) -> None:
@@ -115,19 +157,21 @@ def axis_label(setting: str) -> str:
     return _AXIS_LABELS.get(setting) or label(setting)
 
 
-def canvas(backends: Iterable[str], height: float, width: float = PAGE) -> Figure:
-    """A figure that names its backend, because it may be used without its report."""
-    figure = Drawing(figsize=(width, height))
-    names = label(", ".join(dict.fromkeys(backends)))
-    figure.suptitle(f"backend: {names}", x=0.995, ha="right", fontsize=6.5, color="#555555")
-    return figure
-
-
-def label(text: str, longest: int = 48) -> str:
+def label(text: str, longest: int = 64) -> str:
     """A user's text, made safe to draw: no formulas, and only glyphs that the font has."""
-    drawable = "".join(c if c.isprintable() and ord(c) < 0x250 else "?" for c in text)
-    short = drawable if len(drawable) <= longest else "..." + drawable[3 - longest :]
-    return short.replace("$", r"\$")
+    font = get_font(findfont("DejaVu Sans"))
+    drawable = "".join(c if c.isprintable() and font.get_char_index(ord(c)) else "?" for c in text)
+    if len(drawable) > longest:
+        drawable = (
+            f"{drawable[: longest // 2]}\N{HORIZONTAL ELLIPSIS}{drawable[1 - longest // 2 :]}"
+        )
+    return drawable.replace("$", r"\$")
+
+
+def labels(texts: Sequence[str], longest: int) -> list[str]:
+    """The `label` of each text, numbered where several would look the same."""
+    short = [label(text, longest) for text in texts]
+    return [it if short.count(it) == 1 else f"{it} ({n})" for n, it in enumerate(short, 1)]
 
 
 def decibels(power: ArrayLike) -> Real:

@@ -17,7 +17,7 @@ def test_a_series_plots_the_rates_of_its_runs(series):
     assert ax.get_xlabel() == "SJR (dB)"
     for (line, _, (bars,)), name in zip(ax.containers, RECEIVERS, strict=True):
         wins = [sum(r.results[name].aligned for r in runs) for runs in (results[3:], results[:3])]
-        assert line.get_xydata()[:, 0] == pytest.approx([-20, 10], abs=0.2)
+        assert line.get_xydata()[:, 0] == pytest.approx([-20, 10])
         assert line.get_xydata()[:, 1] == pytest.approx(np.divide(wins, 3))
         assert np.allclose(np.array(bars.get_segments())[..., 1], [wilson(n, 3) for n in wins])
 
@@ -39,5 +39,5 @@ def test_the_receivers_of_a_lone_value_stay_beside_its_tick(series):
     low = align(series[-1])
     other = replace(align(series[0]), config={**align(series[0]).config, "board_seed": 1})
     ax = series_report([low, other], "sjr").plots["alignment-1"][0].axes[0]
-    places = [line.get_xydata()[0, 0] for line, *_ in ax.containers]
-    assert 0 < np.ptp(places) < 0.1 * np.ptp(ax.get_xlim())
+    places = [it.get_transform().transform(it.get_xydata())[0, 0] for it, *_ in ax.containers]
+    assert 0 < np.ptp(places) < 0.1 * ax.bbox.width
