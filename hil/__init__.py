@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from hil.montecarlo.rate import Rate as Rate
     from hil.montecarlo.rate import Rates as Rates
     from hil.montecarlo.trial_data import Trial as Trial
+    from hil.phy.jammers.interface import JammerSignal as JammerSignal
+    from hil.phy.jammers.interface import JammerSlot as JammerSlot
     from hil.phy.plan import Plan as Plan
     from hil.probing.next_slot import NextSlot as NextSlot
     from hil.receiver.estimate import Estimate as Estimate
@@ -61,6 +63,8 @@ _HOMES = {
     "Fits": "tables.results",
     "HilError": "errors",
     "InputError": "errors",
+    "JammerSignal": "phy.jammers.interface",
+    "JammerSlot": "phy.jammers.interface",
     "NextSlot": "probing.next_slot",
     "Observation": "receiver.observation",
     "Paths": "sim.paths",

@@ -77,7 +77,7 @@ _TABLE = (
         "The base station's link in a ray trace. With TX:*, each trial has the next receiver.",
     ),
     _channel("--jammer-link TX:RX", "jammer_link", "The jammer's link in a ray trace."),
-    _channel("--time-step N", "time_step", "The time step of a Q-D trace. Default: 0."),
+    _channel("--time-step N", "time_step", "The time step of a ray trace. Default: 0."),
     _modelled(
         "--jammer-step DB",
         "jammer_step_db",
@@ -87,6 +87,11 @@ _TABLE = (
         "--jammer-step-spread DB",
         "jammer_step_spread_db",
         "That step varies by up to +-DB from slot to slot.",
+    ),
+    _modelled(
+        "--jammer FILE.py:NAME",
+        "jammer_model",
+        "Your own beams, symbols and power by slot. Default: paper.",
     ),
     _modelled("--jammers N", "jammers", "Up to 8 jammers share the power. Default: 1."),
     _modelled(
@@ -140,6 +145,6 @@ OF_AN_INJECTED_JAMMER = [
     for flag in named(
         "--inject-jammer --no-jammer --sjr --sjr-reference --gamma-j --case --jammer-symbols "
         "--slot-aware --jammer-step --jammer-step-spread --jammers --relay --seed --channel "
-        "--jammer-link --time-step --aimed-jammer"
+        "--jammer-link --time-step --aimed-jammer --jammer"
     )
 ]

@@ -52,20 +52,23 @@ class Settings:
         #: For each key, the option that gave it, such as `--sjr` or `--set ue.lobes`.
         self.options: dict[str, str] = {}
         self.values: dict[str, list[Any]] = {}
-        #: The probing schemes as they were typed.
-        self.probing: str | None = None
+        #: The keys that can name the user's code, with their text as it was typed.
+        self.of_code: dict[str, str] = {}
         #: The user's code that the values name.
         self.code: tuple[UserCode, ...] = ()
         for key, option, text in typed:
             self._note(key, option)
-            if key == "probing":
-                self.probing = text
-            values: Any = text if key == "probing" else values_of(key, text, option)
-            if key in ("probing", "channel"):
+            if key == "jammer_model" and not arguments:
+                raise InputError(f"{option}: only sweep, simulate, replay and report take this.")
+            as_typed = key in ("probing", "jammer_model")
+            values: Any = text if as_typed else values_of(key, text, option)
+            if as_typed or key == "channel":
                 from hil.experiment.own_code import with_code
 
                 _, lists, code = with_code({}, {key: values})
                 values, self.code = lists[key], self.code + code
+                if code or key == "probing":
+                    self.of_code[key] = text
             self.values[key] = values
 
     def add_arguments(self, receivers: "Iterable[str | UserCode] | None") -> None:

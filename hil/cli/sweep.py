@@ -85,12 +85,22 @@ def sweep(
     settings.add_arguments(receivers)
     if resume:
         # A recording holds no key and no code, and its safety limits may be out of date.
-        extra = [option for name, option in settings.options.items() if name != "probing"]
+        extra = [
+            option for name, option in settings.options.items() if name not in settings.of_code
+        ]
         extra += given(until_confident=until_confident, verify=verify, out=out, trials=trials != 1)
         if extra:
             raise InputError(f"--resume takes its settings from {resume}. Leave out {extra[0]}.")
         present = None if bench is None else load_bench(bench)
-        runs = runs_to_resume(resume, key, present, Status().warn, receivers, settings.probing)
+        runs = runs_to_resume(
+            resume,
+            key,
+            present,
+            Status().warn,
+            receivers,
+            settings.values,
+            settings.code,
+        )
     else:
         setup, grid = settings.load_live(bench or "paper"), settings.grid
         settings.warn_unused(setup)
@@ -112,8 +122,8 @@ def sweep(
             words += ["--key-file", str(key_file)] if key else []
             if not all(isinstance(each, str) for each in receivers or ()):
                 words += ["--receiver", str(receiver)]
-            if settings.probing and runs[0].setup.code:
-                words += ["--probing", settings.probing]
+            for name, text in settings.of_code.items() if settings.code else ():
+                words += [f"--{name.removesuffix('_model')}", text]
             quoted = subprocess.list2cmdline if os.name == "nt" else shlex.join
             print(f"To finish: {quoted(words)}", file=sys.stderr)
         raise

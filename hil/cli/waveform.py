@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 #: `hil import` takes the same options.
 with_waveform_settings = with_settings(
-    flags.all_but("--backend --board-seed --data-slots --qam --aimed-jammer"), "bs.lobes=2"
+    flags.all_but("--backend --board-seed --data-slots --qam --aimed-jammer --jammer"), "bs.lobes=2"
 )
 NO_RADIOS = {"here, where no radio is driven": f"{EQUIPMENT} backend *.gain_db data_slots qam"}
 _FULL_LEVEL = "on a waveform, which is at full level: set the gains where it is played"

@@ -51,6 +51,8 @@ class Experiment(Table, frozen=True, kw_only=True):
     jammers: Annotated[int, Meta(ge=1, le=8)] = 1
     relay_latency_s: Annotated[float, Meta(ge=0, le=1)] | None = None
     aimed_jammer: bool = False
+    #: "paper", or the NAME of a user's jammer.
+    jammer_model: str = "paper"
 
     @property
     def injects(self) -> bool:
@@ -80,6 +82,8 @@ class Channel(Table, frozen=True, kw_only=True):
     link: str | None = None
     jammer_link: str | None = None
     time_step: Annotated[int, Meta(ge=0)] = 0
+    #: The carrier at which a Q-D trace was made. It gives each path the phase of its length.
+    trace_carrier_hz: Annotated[float, Meta(ge=1e6, le=1e13)] | None = None
     path_powers_db: Annotated[tuple[Decibels, ...], Meta(min_length=1, max_length=64)] = (0.0, -3.0)
     max_delay: Annotated[float, Meta(gt=0, le=1000)] = 3.0
     delay_slope: Annotated[float, Meta(ge=0.01, le=1e6)] = 2.0

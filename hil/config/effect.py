@@ -34,8 +34,8 @@ _OF_EQUIPMENT = (
 )
 #: Stored only when they are set, so that earlier releases can read the settings of other runs.
 _LATER_KEYS = {
-    "experiment": ("data_slots", "qam", "aimed_jammer"),
-    "channel": _JAMMER_ANGLES,
+    "experiment": ("data_slots", "qam", "aimed_jammer", "jammer_model"),
+    "channel": (*_JAMMER_ANGLES, "trace_carrier_hz"),
 }
 #: The settings on which the effect of others depends.
 _DECIDING = ("no_jammer", "silent_bs", "gamma_j", "model", "bs_in_sight_deg", "data_slots")
@@ -128,7 +128,9 @@ def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:
     if real and experiment.injects and name == "sjr_reference":
         return "on a jammer injected into measured samples, whose SJR always holds at the UE"
     of_the_jammer = (*OF_THE_JAMMER, *_JAMMER_ANGLES, "jammer_link", "inject_jammer")
-    if experiment.no_jammer and name in of_the_jammer:
+    # Pooled receivers are those that both links reach, even with the jammer off.
+    pools = "*" in (bench.channel.link or "*") and not is_channel_model(bench.channel.model)
+    if experiment.no_jammer and name in of_the_jammer and not (pools and name == "jammer_link"):
         return "without a jammer"
     if not experiment.data_slots and name in ("qam", "aimed_jammer"):
         return "without data slots"

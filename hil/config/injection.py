@@ -7,7 +7,7 @@ from hil.config.bench import Bench, Experiment, NodeSettings
 #: The jammer's keys that go beyond the paper's test signal. No radio ever sends these.
 SIMULATED_ONLY = (
     *("jammer_step_db", "jammer_step_spread_db", "jammers", "relay_latency_s"),
-    "aimed_jammer",
+    *("aimed_jammer", "jammer_model"),
 )
 #: Every key of [experiment] that describes the jammer. Other lists of them derive from this one.
 OF_THE_JAMMER = (
@@ -15,6 +15,7 @@ OF_THE_JAMMER = (
     *SIMULATED_ONLY,
 )
 _PLAIN = Experiment()
+PAPER_JAMMER = _PLAIN.jammer_model
 
 
 def on_air(bench: Bench) -> Bench:

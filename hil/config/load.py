@@ -16,6 +16,7 @@ from hil.config.arguments import as_path, builtin
 from hil.config.bench import Bench, Channel, Experiment, Impairments
 from hil.config.calibration import Calibration
 from hil.config.checks import check_bench
+from hil.config.injection import PAPER_JAMMER
 from hil.config.kit_files import PROFILE_KEYS, embed, profile
 from hil.config.kits import FIRMWARE_CONFIGS
 from hil.config.own_arguments import PREFIX, as_settings, is_argument, laid_over
@@ -185,6 +186,7 @@ def _over_its_base(parsed: dict[str, Any], path: Path) -> dict[str, Any]:
         data.setdefault("backend", "hardware")
     _anchor_paths(data, path.parent)
     _check_probing(data.get("experiment"), path.parent)
+    _check_jammer(data.get("experiment"))
     for role, node in nodes.items():
         embed(node, role, path.parent)
     if base:
@@ -214,6 +216,15 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     for table, key in places:
         if isinstance(table, dict) and isinstance(table.get(key), str):
             table[key] = str(folder / Path(table[key]).expanduser())
+
+
+def _check_jammer(experiment: Any) -> None:
+    name = experiment.pop("jammer_model", None) if isinstance(experiment, dict) else None
+    if name is not None and str(name).strip().lower() != PAPER_JAMMER:
+        raise InputError(
+            f"experiment.jammer_model: {name!r} is not {PAPER_JAMMER!r}. A file never has code "
+            "loaded: give yours with --jammer."
+        )
 
 
 def _check_probing(experiment: Any, folder: Path) -> None:

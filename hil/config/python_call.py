@@ -23,7 +23,7 @@ _KEYWORDS = {
     "changes": [key for table in _TABLES for key in table.__struct_fields__],
     "jammer": [
         *(*OF_THE_JAMMER, *Channel.__struct_fields__),
-        *("inject_jammer", "no_jammer", "seed", "channel"),
+        *("inject_jammer", "no_jammer", "seed", "channel", "jammer"),
     ],
 }
 #: For a flag that is no argument of the call that was made, the call that has it.

@@ -72,7 +72,8 @@ def check_jammers(bench: Bench) -> None:
             f"--aimed-jammer or {'--relay' if relay else '--jammers'}."
         )
     if relay:
-        for key in _changed(experiment, ("gamma_j", "jammer_symbols", "slot_aware", "silent_bs")):
+        own_signal = ("gamma_j", "jammer_symbols", "slot_aware", "jammer_model")
+        for key in _changed(experiment, (*own_signal, "silent_bs")):
             raise InputError(
                 f"experiment.{key}: a relay sends what the base station sends. Leave this out."
             )

@@ -16,6 +16,7 @@ import msgspec
 
 from hil.config.addresses import radio_uris
 from hil.config.bench import Bench
+from hil.config.injection import PAPER_JAMMER
 from hil.config.load import bench_toml
 from hil.config.roles import TITLES, Role
 from hil.config.safety import check_bias
@@ -73,8 +74,9 @@ def node_processes(bench: Bench, roles: Sequence[Role]) -> Iterator[dict[Role, s
             path = Path(folder, "bench.toml")
             keys = bench.control.keys and os.path.abspath(bench.control.keys)
             control = msgspec.structs.replace(bench.control, keys=keys)
-            # A node is sent its beams, and its file could not name a user's scheme.
-            experiment = msgspec.structs.replace(bench.experiment, probing="random")
+            # A node needs neither a user's scheme nor their jammer, and a file cannot name them.
+            built_in = {"probing": "random", "jammer_model": PAPER_JAMMER}
+            experiment = msgspec.structs.replace(bench.experiment, **built_in)
             for_nodes = msgspec.structs.replace(bench, control=control, experiment=experiment)
             path.write_text(bench_toml(for_nodes), "utf-8")
             for role in roles:

@@ -116,16 +116,25 @@ def resume(
     bench: str | Path | Bench | None = None,
     receivers: registry.Receivers | None = None,
     probing: Any = None,
+    channel: Any = None,
+    jammer: Any = None,
     key: bytes | None = None,
     watcher: Watcher | None = None,
 ) -> Results:
     """Finish a recording or a series' folder, and return the result of every run in it.
 
     On hardware, addresses and limits come from `bench`. Without one they are the recorded ones,
-    which the watcher is warned of first. Your own receivers and scheme must be given again.
+    which the watcher is warned of first. Your own code must be given again.
     """
     began, watcher = time.monotonic(), watcher or Watcher()
     present = None if bench is None else load_bench(bench)
     path, key, chosen = as_path(path, "resume"), checked_key(key), registry.load(receivers)
-    runs = runs_to_resume(path, key, present, watcher.warn, chosen, probing)
+    given_again = {"channel": channel, "jammer": jammer}
+    several = {
+        name: it if isinstance(it, list | tuple | Mapping) else [it]
+        for name, it in given_again.items()
+        if it is not None
+    }
+    _, names, code = with_code({}, several, probing)
+    runs = runs_to_resume(path, key, present, watcher.warn, chosen, names, code)
     return Results(perform_runs(runs, watcher, resume=True, began=began))

@@ -12,12 +12,13 @@ import numpy as np
 from hil.calibration.validity import SIMULATED
 from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices, jammer_source
-from hil.config.injection import OF_THE_JAMMER, modelled
+from hil.config.injection import OF_THE_JAMMER, PAPER_JAMMER, modelled
 from hil.config.load import dotted, is_channel_model, load_bench, without_none
 from hil.config.own_channel import own_channel_name
 from hil.config.schema import convert
 from hil.config.user_code import UserCode
 from hil.errors import InputError
+from hil.experiment.jammer_checksum import JAMMER_CHECKSUM, changed_jammer, jammer_checksum
 from hil.experiment.outside_files import jammer_paths, paths_to_record
 from hil.phy.draws import Draws
 from hil.phy.schedule import bs_symbols, jammer_symbols
@@ -70,6 +71,14 @@ class Injection:
             base = msgspec.structs.replace(base, channel=plain)
         self.bench = load_bench(base, **changes)
         self.notices = idle_notices(self.bench, given(asked.changes, {}), {})
+        name = self.bench.experiment.jammer_model
+        if name != PAPER_JAMMER and ("jammer", name) not in {
+            (it.noun, it.name) for it in asked.code
+        }:
+            raise InputError(
+                f"its injected jammer is your own {name!r}, and a recording never has code loaded. "
+                "Give it again with --jammer FILE.py:NAME, or use --jammer paper or --no-jammer."
+            )
         trial = self.bench.trial
         self._trial = Draws(trial, "injection", asked.trial).seed() if asked.trial else trial
         # Of measured samples the transmit power is unknown.
@@ -181,6 +190,17 @@ def injection_for(header: Header, asked: Asked, key: bytes | None) -> Injection 
         mend = "Leave --no-jammer out" if clean else "Add --inject-jammer"
         raise InputError(f"the jammer's options and --trials need an injected jammer. {mend}.")
     return None
+
+
+def jammer_doubts(header: Header, code: tuple[UserCode, ...]) -> list[str]:
+    """A warning if the user's jammer that was injected is given again, and has changed."""
+    recorded = header.provenance.get(JAMMER_CHECKSUM)
+    if not recorded or jammer_source(header.config) != "injected":
+        return []
+    bench = _recorded_bench(header)
+    if ("jammer", bench.experiment.jammer_model) not in {(it.noun, it.name) for it in code}:
+        return []
+    return [] if jammer_checksum(resolve(bench, code)) == recorded else [changed_jammer(bench)]
 
 
 def without_jammer(config: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from hil.config.injection import modelled
 from hil.config.load import is_channel_model
 from hil.config.probing import is_codebook
 from hil.errors import HilError
+from hil.experiment.jammer_checksum import jammer_checksum
 from hil.phy.setup import Setup, resolve
 from hil.recording.paths import LinkPaths, link_name
 from hil.sim.outside import outside_paths, trace_in
@@ -43,7 +44,7 @@ def jammer_paths(setup: Setup, ue: Bench | None = None) -> dict[str, LinkPaths]:
 
 
 def digests(setups: Iterable[Setup]) -> dict[str, str]:
-    """Of what these setups take from each channel and codebook, by its name."""
+    """Of what these setups take from each channel, jammer and codebook, by its name."""
     found: dict[str, hashlib._Hash] = defaultdict(hashlib.sha256)
     for setup in setups:
         bench = setup.asked
@@ -53,6 +54,8 @@ def digests(setups: Iterable[Setup]) -> dict[str, str]:
         if links and (trace := trace_in(setup)) and len(trace.receivers(bench.channel)) > 1:
             for file in trace.files():
                 found[bench.channel.model].update(file.read_bytes())
+        if checksum := jammer_checksum(setup):
+            found[f"The jammer {bench.experiment.jammer_model}"].update(checksum.encode())
         name = bench.experiment.probing
         if is_codebook(name) and name not in found and Path(name).is_file():
             found[name].update(Path(name).read_bytes())

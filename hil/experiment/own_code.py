@@ -8,7 +8,7 @@ from typing import Any
 
 from hil.config import own_arguments, user_code
 from hil.config.arguments import as_grid, builtin
-from hil.config.bench import Bench
+from hil.config.bench import Bench, NodeSettings
 from hil.config.load import dotted
 from hil.config.own_channel import PREFIX
 from hil.config.schema import Table
@@ -16,6 +16,7 @@ from hil.config.text import suggest
 from hil.config.user_code import UserCode
 from hil.config.user_code.keywords import keyword_named, spelled
 from hil.errors import InputError
+from hil.phy.jammers import own as own_jammer
 from hil.probing import schemes
 from hil.receiver import registry
 from hil.sim import channel_code
@@ -23,7 +24,7 @@ from hil.sim import channel_code
 Code = tuple[UserCode, ...]
 _PLAIN = Bench()
 _TABLES = [it for it in Bench.__struct_fields__ if isinstance(getattr(_PLAIN, it), Table)]
-_KINDS = {it.noun: it for it in (registry.KIND, schemes.KIND, channel_code.KIND)}
+_KINDS = {it.noun: it for it in (registry.KIND, schemes.KIND, channel_code.KIND, own_jammer.KIND)}
 
 
 def with_code(
@@ -39,7 +40,7 @@ def with_code(
     """
     if not isinstance(grid, Mapping | None):
         raise InputError("grid: give a dict of lists, such as {'sjr_db': [-10, 0]}.")
-    changes, lists = dict(changes), dict(grid or {})
+    changes, lists = _jammer_renamed(changes), _jammer_renamed(grid or {})
     if probing is not None:
         if "probing" in lists:
             raise InputError("probing is given twice: on its own, and in grid. Keep one.")
@@ -47,7 +48,7 @@ def with_code(
     code: list[UserCode] = []
     for key, value in changes.items():
         if value is not None and (load := _loader_of(key)):
-            (changes[key], *others), own = load(value if _names_one(value) else [value])
+            (changes[key], *others), own = load(value if _has_names(value) else [value])
             if others:
                 raise InputError(f"{key}: give just one here, or several in grid.")
             code += own
@@ -103,14 +104,35 @@ def _argument_key(typed: str, own: Sequence[UserCode], values: list[Any]) -> str
 
 def _loader_of(key: str) -> Callable[[Any], tuple[list[Any], Code]] | None:
     """What turns the values of a key into names and code; None if the key takes no code."""
-    return {"experiment.probing": schemes.load_schemes, "channel.model": _load_channels}.get(
-        dotted(key)
-    )
+    loaders = {
+        "experiment.probing": schemes.load_schemes,
+        "experiment.jammer_model": _load_jammers,
+        "channel.model": _load_channels,
+    }
+    return loaders.get(dotted(key))
 
 
-def _names_one(value: Any) -> bool:
+def _jammer_renamed(values: Mapping[str, Any]) -> dict[str, Any]:
+    """`jammer` is also the table of the jammer's node. Anything but a table is its model."""
+    jammer = values.get("jammer")
+    first = jammer[0] if isinstance(jammer, list | tuple) and jammer else jammer
+    if jammer is None or (isinstance(first, Mapping | NodeSettings) and not _has_names(first)):
+        return dict(values)
+    if "jammer_model" in values:
+        raise InputError("jammer is given twice: also as jammer_model. Keep one.")
+    return {"jammer_model" if key == "jammer" else key: it for key, it in values.items()}
+
+
+def _load_jammers(asked: Any) -> tuple[list[Any], Code]:
+    if not (loaded := user_code.load_all(asked, own_jammer.KIND)):
+        raise InputError("--jammer: name one, as paper or FILE.py:NAME.")
+    own = tuple(each for each in loaded if isinstance(each, UserCode))
+    return list(map(user_code.name_of, loaded)), own
+
+
+def _has_names(value: Any) -> bool:
     """Whether it is a dict that gives code its name."""
-    return isinstance(value, Mapping) and bool(value) and all(map(callable, value.values()))
+    return isinstance(value, Mapping) and any(map(callable, value.values()))
 
 
 def _load_channels(asked: Any) -> tuple[list[Any], Code]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from hil.errors import InputError
 from hil.experiment.injection import BS_POWER, Asked, Injection
+from hil.experiment.jammer_checksum import JAMMER_CHECKSUM, changed_jammer
 from hil.experiment.replay import feed
 from hil.experiment.run import Prepared, Run
 from hil.phy.types import IQ
@@ -86,6 +87,8 @@ class ResumingRecorder(Recorder):
         if self.header.plan.nonce:
             check_key(self.header.plan, run.key)
         prepared = run.prepare(self.header)
+        if prepared.jammer_checksum != self.header.provenance.get(JAMMER_CHECKSUM):
+            raise InputError(f"{run.path} cannot be finished. {changed_jammer(run.bench)}")
         if prepared.paths and not self.header.paths:
             self.warnings.append(str(self.header.trace_warning))
         with open_recording(run.path) as recording:

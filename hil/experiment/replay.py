@@ -14,10 +14,12 @@ from hil.config.load import grid_points
 from hil.config.own_arguments import is_argument, laid_over, recorded_arguments
 from hil.config.user_code import UserCode
 from hil.errors import InputError
+from hil.experiment.dotted_keys import flatten
 from hil.experiment.injection import (
     BS_POWER,
     Asked,
     injection_for,
+    jammer_doubts,
     measure_bs_power,
     without_jammer,
 )
@@ -87,12 +89,21 @@ class Replay:
             config, sjr, warnings = injection.config, injection.sjr, [*warnings, *injection.notices]
         if injection and not recording.missed:
             jammer, warnings = injection.jammer(self._bs_power[0]), [*warnings, *self._bs_power[1]]
-        if recording.header.closed_loop and asked and (asked.changes or asked.trial):
+        if recording.header.closed_loop and asked and _is_another_jammer(recording.header, asked):
             warnings = [*warnings, "The beams were chosen in a closed loop, under another jammer."]
         as_fed = self._fed if jammer is None and slots is None else None
         receiver, digest = as_fed or feed(recording, slots, jammer)
         result = conclude(recording, receiver, digest, names, key, warnings, config, sjr)
         return Replayed(result, receiver, jammer.scale if jammer else 1.0)
+
+
+def _is_another_jammer(header: Header, asked: Asked) -> bool:
+    """Giving a user's jammer again, with its recorded arguments, changes nothing."""
+    name = flatten(header.config).get("experiment.jammer_model")
+    changes = [key for key, it in asked.changes.items() if (key, it) != ("jammer_model", name)]
+    then = recorded_arguments(header.config)
+    new_arguments = laid_over(then, asked.arguments).get(str(name)) != then.get(str(name))
+    return bool(changes or asked.trial or new_arguments)
 
 
 def _with_arguments(header: Header, asked: Asked) -> Header:
@@ -168,6 +179,7 @@ def replays(
             warnings.append("--key-file has no effect: this sweep was sent without a key.")
         if slots is not None and slots > recording.slots > 0:
             warnings.append(f"--slots {slots} has no effect: there are only {recording.slots}.")
+        warnings += jammer_doubts(recording.header, jammers[0].code)
         names, replay = registry.choose(chosen, plan, key), Replay(recording, key)
         for asked in jammers:  # A bad point is refused before any is worked on.
             if asked.trial < 2:

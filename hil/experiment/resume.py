@@ -1,7 +1,7 @@
 """Resume an unfinished job on the bench as it is now."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,19 +11,19 @@ from msgspec import structs
 from hil.config.bench import Bench
 from hil.config.calibration import Calibration, parse_calibration
 from hil.config.instruments import INSTRUMENTS
-from hil.config.load import without_none
+from hil.config.load import setting_of, without_none
 from hil.config.probing import is_codebook
 from hil.config.roles import ROLES, TRANSMITTERS
 from hil.config.schema import convert
 from hil.config.station import station
 from hil.config.text import read_text
-from hil.config.user_code import name_of
+from hil.config.user_code import UserCode, name_of
 from hil.errors import InputError
 from hil.experiment.outside_files import digests
 from hil.experiment.run import Options, Run
 from hil.experiment.series import MANIFEST, Manifest, listed_runs
 from hil.phy.setup import Setup, load_setup
-from hil.probing.schemes import load_schemes, scheme_named
+from hil.probing.schemes import scheme_named
 from hil.receiver import registry
 from hil.recording.reader import SUFFIXES, open_recording
 from hil.testbed.levelling import nominal_gains_db
@@ -39,18 +39,20 @@ def runs_to_resume(
     present: Bench | None,
     warn: Callable[[str], None],
     receivers: tuple[registry.Chosen, ...] | None = None,
-    probing: Any = None,
+    given: Mapping[str, Sequence[Any]] | None = None,
+    code: tuple[UserCode, ...] = (),
 ) -> list[Run]:
     """The runs of a recording, or of a series' folder.
 
     The experiment is the recorded one. Addresses and limits come from the `present` bench, or
-    without one from the recording too, and are then announced. `probing` is the flag, which
-    a user's scheme needs again.
+    without one from the recording too, and are then announced. `code` is the user's, which must be
+    given again, and `given` has its names by key.
     """
-    runs = _series(path, key) if path.is_dir() else [_single(path, key)]
+    runs = _series(path, key, code) if path.is_dir() else [_single(path, key, code)]
+    _check_recorded(runs, path, given or {})
     receivers = _receivers(path, runs[0].options.receivers or (), receivers, warn)
     runs = [replace(run, receivers=receivers) for run in runs]
-    runs = _with_probing(runs, path, probing)
+    runs = _with_probing(runs, path, (given or {}).get("probing", ()))
     recorded, finished = runs[0].bench, all(run.finished() for run in runs)
     if recorded.backend != "hardware":
         if not finished:
@@ -102,10 +104,19 @@ def _receivers(
     return tuple({**kept, **by_name}.values())
 
 
-def _with_probing(runs: list[Run], path: Path, asked: Any) -> list[Run]:
-    names, own = ([], ()) if asked is None else load_schemes(asked)
+def _check_recorded(runs: list[Run], path: Path, given: Mapping[str, Sequence[Any]]) -> None:
+    """Refuse a channel or a jammer that the recorded settings do not name."""
+    for key, flag in {"channel": "--channel", "jammer_model": "--jammer"}.items():
+        recorded = dict.fromkeys(setting_of(run.bench, key) for run in runs)
+        if other := [name for name in given.get(key, ()) if name not in recorded]:
+            raise InputError(
+                f"{flag}: {path} was begun with {', '.join(recorded)}, not {other[0]}."
+            )
+
+
+def _with_probing(runs: list[Run], path: Path, names: Sequence[str]) -> list[Run]:
     recorded = list(dict.fromkeys(run.bench.experiment.probing for run in runs))
-    if not path.is_dir() and len(names) == 1 and all(map(is_codebook, names + recorded)):
+    if not path.is_dir() and len(names) == 1 and all(map(is_codebook, [*names, *recorded])):
         # The file may have moved. The plan's checksum will tell if it is another.
         return [replace(runs[0], setup=runs[0].setup.varied(probing=names[0]))]
     if other := [name for name in names if name not in recorded]:
@@ -113,11 +124,11 @@ def _with_probing(runs: list[Run], path: Path, asked: Any) -> list[Run]:
     for run in runs:
         if (name := run.bench.experiment.probing) in recorded and not run.finished():
             recorded.remove(name)
-            scheme_named(name, own)
-    return [replace(run, setup=run.setup.with_code(own)) for run in runs]
+            scheme_named(name, run.setup.code)
+    return runs
 
 
-def _series(folder: Path, key: bytes | None) -> list[Run]:
+def _series(folder: Path, key: bytes | None, code: tuple[UserCode, ...]) -> list[Run]:
     if not (folder / MANIFEST).exists():
         files = [it for it in folder.iterdir() if it.suffix.lower() in SUFFIXES]
         if len(files) != 1:
@@ -125,7 +136,7 @@ def _series(folder: Path, key: bytes | None) -> list[Run]:
                 f"{folder} has no {MANIFEST}, and {len(files)} recordings. Name the recording or "
                 "the series' folder to finish."
             )
-        return [_single(files[0], key)]
+        return [_single(files[0], key, code)]
     text = read_text(folder / MANIFEST, "The series' manifest", 2**24)
     try:
         manifest = convert(json.loads(text), Manifest)
@@ -134,7 +145,8 @@ def _series(folder: Path, key: bytes | None) -> list[Run]:
     if manifest.keyed != (key is not None):
         mend = "Give its --key-file" if manifest.keyed else "Leave --key-file out"
         raise InputError(f"The series {folder} is {'' if manifest.keyed else 'not '}keyed. {mend}.")
-    runs = listed_runs(_recorded(manifest.bench, manifest.calibration), manifest, folder, key)
+    setup = _recorded(manifest.bench, manifest.calibration).with_code(code)
+    runs = listed_runs(setup, manifest, folder, key)
     if manifest.digests and not all(run.path.exists() for run in runs):
         now = digests(run.setup for run in runs[:: manifest.trials])
         for name, digest in manifest.digests.items():
@@ -146,14 +158,15 @@ def _series(folder: Path, key: bytes | None) -> list[Run]:
     return runs
 
 
-def _single(path: Path, key: bytes | None) -> Run:
+def _single(path: Path, key: bytes | None, code: tuple[UserCode, ...]) -> Run:
     with open_recording(path) as recording:
         config, embedded = dict(recording.header.config), recording.header.calibration
     if "sweep" not in config:
         raise InputError(f"{path} was not made by `hil sweep`, so it cannot be resumed.")
     options = convert(config.pop("sweep"), Options)
     calibration = parse_calibration(embedded) if embedded else None
-    return Run(_recorded(convert(without_none(config), Bench), calibration), path, options, key)
+    setup = _recorded(convert(without_none(config), Bench), calibration)
+    return Run(setup.with_code(code), path, options, key)
 
 
 def _recorded(bench: Bench, calibration: Calibration | None) -> Setup:

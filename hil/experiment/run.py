@@ -12,6 +12,7 @@ from hil.config.bench import Bench
 from hil.config.injection import modelled
 from hil.config.schema import Table
 from hil.errors import InputError
+from hil.experiment.jammer_checksum import jammer_checksum
 from hil.experiment.outside_files import paths_to_record
 from hil.phy.jammers import behaviour_of
 from hil.phy.jammers.emitters import emitters
@@ -49,6 +50,8 @@ class Prepared:
     loop: ClosedLoop | None
     #: The channels that came from outside hil.
     paths: Mapping[str, LinkPaths]
+    #: Of a user's jammer.
+    jammer_checksum: str | None
 
 
 @dataclass(frozen=True)
@@ -117,4 +120,4 @@ class Run:
         if self.bench.experiment.injects:
             draw_scene(resolve(modelled(self.bench), setup.code), ("jammer",), paths)
         nominal_gains_db(setup)
-        return Prepared(setup, schedule, scene, names, scheme, loop, paths)
+        return Prepared(setup, schedule, scene, names, scheme, loop, paths, jammer_checksum(setup))

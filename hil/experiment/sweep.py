@@ -10,8 +10,10 @@ import numpy as np
 
 from hil.calibration.validity import vet_calibration, vet_gains, vet_radios
 from hil.config.effect import in_effect
+from hil.config.load import without_none
 from hil.errors import WeakLink
 from hil.experiment.injection import BS_POWER, Asked
+from hil.experiment.jammer_checksum import JAMMER_CHECKSUM
 from hil.experiment.recorder import Recorder, ResumingRecorder
 from hil.experiment.replay import Replay
 from hil.experiment.result import RunResult
@@ -209,6 +211,7 @@ class _Sweep:
             full_scale=sequencer.full_scale,
             truth=scene.truth(sequencer.frame) if scene and not silent else None,
             calibration=msgspec.to_builtins(sequencer.setup.calibration),
+            provenance=without_none({JAMMER_CHECKSUM: prepared.jammer_checksum}),
             closed_loop=prepared.loop is not None,
             paths=prepared.paths,
         )

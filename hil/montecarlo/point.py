@@ -49,7 +49,7 @@ def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
         stepped = experiment.jammer_step_db or experiment.jammer_step_spread_db
         s0 = experiment.s0 if jammer and (jammer.knows_the_split or stepped) else 2
         experiment, keyed = replace(experiment, gamma_b=0.0, s0=s0), False
-    on_air = (experiment.probing, own_channel_name(bench.channel.model))
+    on_air = (experiment.probing, experiment.jammer_model, own_channel_name(bench.channel.model))
     sent = replace(ideal(bench), experiment=experiment, arguments=_arguments_of(bench, on_air))
     own = json.dumps(_arguments_of(bench, [receiver]))
     return Point(bench=sent, receiver=receiver, keyed=keyed, arguments=own)

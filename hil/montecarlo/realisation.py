@@ -49,10 +49,12 @@ class Realisation:
         setup, experiment = setup.for_trial(self.number), setup.experiment
         scheme = scheme_named(experiment.probing, setup.code)
         kind = (experiment.slots, experiment.case, experiment.no_jammer, scheme.name)
-        if kind not in self._codebooks:
+        # A user's jammer chooses its own beams, from any of the settings.
+        if not (setup.has_own_jammer or kind in self._codebooks):
             self._codebooks[kind] = probing_beams(setup, *scheme.beams(setup))
-        schedule, loop = scheme.begin(setup, key, beams=self._codebooks[kind])
         with self._named_in_errors("Trial"):
+            beams = None if setup.has_own_jammer else self._codebooks[kind]
+            schedule, loop = scheme.begin(setup, key, beams=beams)
             observation = observe(setup, schedule, self.scene, loop.choose if loop else None)
         return HeardSweep(setup, schedule, observation, key)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from hil.config.roles import Role
 from hil.phy.beamformer import Beams
 from hil.phy.codebook import beams_per_slot, random_beams
+from hil.phy.jammers import own
 from hil.phy.jammers.beams import jammer_beams
 from hil.phy.keyed import NONCE_BYTES, key_tag, keyed_symbols
 from hil.phy.plan import Plan
@@ -36,8 +37,7 @@ def make_schedule(
     """
     frame, formers, experiment = setup.frame, setup.formers, setup.experiment
     beams = beams or probing_beams(setup, *random_probing(setup))
-    shape = (len(beams["ue"].weights), frame.streams, frame.tones, frame.symbols_per_slot)
-    known = setup.draws("known").qpsk(*shape)
+    known = _known_symbols(setup, len(beams["ue"].weights))
     symbols: dict[Role, Complex] = {}
     nonce = b"" if key is None else nonce or setup.draws("nonce").words("u1", NONCE_BYTES).tobytes()
     if not experiment.silent_bs:
@@ -73,10 +73,39 @@ def bs_symbols(setup: Setup, known: Complex, key: bytes | None, nonce: bytes) ->
 
 
 def jammer_symbols(setup: Setup, known: Complex) -> Complex | None:
-    """What the jammer's radio sends beside the `known` symbols; None if there is no jammer."""
+    """What the jammer sends beside the `known` symbols; None if there is no jammer."""
     draws, experiment = setup.draws("jammer", "symbols"), setup.experiment
     draw = draws.qpsk if experiment.jammer_symbols == "qpsk" else draws.gaussian
-    return setup.jammer.symbols(experiment, known, draw(*known.shape)) if setup.jammer else None
+    if not setup.jammer:
+        return None
+    papers, signal = (
+        setup.jammer.symbols(experiment, known, draw(*known.shape)),
+        own_signal(setup, known),
+    )
+    return signal.over_symbols(papers) if signal else papers
+
+
+def wanted_jammer_beams(setup: Setup, bs: Complex, known: Complex | None = None) -> Complex:
+    """The jammer's unit-norm beams that go with the base station's, [slot, stream, antenna]."""
+    draws = setup.draws("jammer", "beams")
+    papers = jammer_beams(setup.experiment.case, setup.stations["jammer"], bs, draws)
+    signal = own_signal(setup, known, len(bs))
+    return signal.over_beams(papers) if signal else papers
+
+
+def own_signal(setup: Setup, known: Complex | None = None, slots: int = 0) -> own.OwnSignal | None:
+    """What a user's jammer sends beside `known` symbols, or else in the first `slots`."""
+    experiment = setup.experiment
+    if not setup.has_own_jammer:
+        return None
+    code, seed = setup.own(own.KIND, experiment.jammer_model), setup.draws("jammer", "own").seed()
+    known = _known_symbols(setup, slots) if known is None else known
+    return own.run_jammer(code, experiment, known, setup.stations["jammer"].antennas, seed)
+
+
+def _known_symbols(setup: Setup, slots: int) -> Complex:
+    frame = setup.frame
+    return setup.draws("known").qpsk(slots, frame.streams, frame.tones, frame.symbols_per_slot)
 
 
 def random_probing(setup: Setup) -> tuple[Complex, Complex]:
@@ -92,7 +121,6 @@ def random_probing(setup: Setup) -> tuple[Complex, Complex]:
 def probing_beams(setup: Setup, bs: Complex, ue: Complex) -> dict[Role, Beams]:
     """Realise the unit-norm beams [slot, beam, antenna], and the jammer's that go with them."""
     wanted: dict[Role, Complex] = {"bs": bs, "ue": ue}
-    if jammer := setup.stations.get("jammer"):
-        draws = setup.draws("jammer", "beams")
-        wanted["jammer"] = jammer_beams(setup.experiment.case, jammer, bs, draws)
+    if "jammer" in setup.stations:
+        wanted["jammer"] = wanted_jammer_beams(setup, bs)
     return {role: former.steer(wanted[role]) for role, former in setup.formers.items()}

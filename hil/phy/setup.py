@@ -11,11 +11,12 @@ from msgspec import structs
 from hil.config.bench import Bench, Experiment
 from hil.config.calibration import Calibration
 from hil.config.checks import check_bench
-from hil.config.injection import on_air
+from hil.config.injection import PAPER_JAMMER, on_air
 from hil.config.load import parse_bench
 from hil.config.roles import Role
 from hil.config.station import Station, station
 from hil.config.user_code import PluginKind, UserCode
+from hil.errors import InputError
 from hil.phy.beamformer import Beamformer
 from hil.phy.draws import Draws
 from hil.phy.frame import Frame, spread_subcarriers
@@ -49,6 +50,11 @@ class Setup:
     def jammer(self) -> JammerBehaviour | None:
         return behaviour_of(self.experiment)
 
+    @property
+    def has_own_jammer(self) -> bool:
+        """Whether a user's jammer is on the simulated air."""
+        return self.experiment.jammer_model != PAPER_JAMMER
+
     @cached_property
     def formers(self) -> Mapping[Role, Beamformer]:
         """Each array's beamformer, with its calibration."""
@@ -77,9 +83,9 @@ class Setup:
         for each in self.code:
             if (each.noun, each.name) == (kind.noun, name):
                 return each.bound(self.asked.arguments)
-        raise kind.error(
-            f"these settings name your own {kind.noun} {name!r}, and settings never have code "
-            "loaded. Give it again, as FILE.py:NAME or in Python as the function."
+        raise InputError(
+            f"These settings name your own {kind.noun} {name!r}, and settings never have code "
+            f"loaded. Give it again with {kind.flag} FILE.py:NAME."
         )
 
     def for_trial(self, trial: int) -> "Setup":

@@ -9,6 +9,7 @@ from hil.config.roles import TITLES, Role
 from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.phy.beamformer import Beams
+from hil.phy.codebook import unit_beams
 from hil.phy.draws import Draws
 from hil.phy.keyed import keyed_symbols
 from hil.phy.plan import Plan
@@ -16,7 +17,7 @@ from hil.phy.schedule import Schedule
 from hil.phy.setup import Setup
 from hil.phy.types import Complex
 from hil.probing.next_slot import NextSlot
-from hil.probing.wanted_beams import STEERED, beam_shape, unit_beams
+from hil.probing.wanted_beams import STEERED, beam_shape
 from hil.receiver.observation import Observation
 from hil.receiver.online import Receiver
 

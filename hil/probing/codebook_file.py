@@ -8,10 +8,11 @@ import numpy as np
 
 from hil.config.roles import TITLES, Role
 from hil.errors import InputError
+from hil.phy.codebook import unit_beams
 from hil.phy.schedule import random_probing
 from hil.phy.setup import Setup
 from hil.phy.types import Complex
-from hil.probing.wanted_beams import STEERED, beam_shape, unit_beams
+from hil.probing.wanted_beams import STEERED, beam_shape
 from hil.recording.array_files import Arrays, read_arrays
 
 

@@ -180,6 +180,7 @@ def fixed_settings(rates: Sequence[Rate]) -> str:
     first, hidden = rates[0].setting, varying(rates)
     if first["no_jammer"] and "no_jammer" not in hidden:
         hidden += ["sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"]
+    hidden += ["jammer_model"] if first["jammer_model"] == "paper" else []
     hidden += ["jammers"] if first["jammers"] == 1 else []
     hidden += [] if first["data_slots"] or "data_slots" in hidden else ["data_slots", "qam"]
     hidden += [] if first["link"] else ["time_step"]

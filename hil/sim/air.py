@@ -8,7 +8,7 @@ import math
 import zlib
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from hil.memory import keep_freed_memory
 from hil.phy import exact
 from hil.phy.beamformer import Beamformer
 from hil.phy.elements import Elements
+from hil.phy.jammers.own import at_full_drive
 from hil.phy.levels import DAC_FULL_SCALE, base_gain_db, nominal_dbm
+from hil.phy.ofdm import Burst, synthesise
 from hil.phy.setup import Setup
 from hil.phy.types import IQ, Complex, Whole
 from hil.sim import impairments
@@ -72,6 +74,8 @@ class Air:
         self._before: IQ | None = None
         #: The tick before the sweep's first slot, from which the UE turns.
         self.origin = 0
+        #: The samples of a user's jammer and their gain, which replace those of the jammer's radio.
+        self._own_jamming: tuple[IQ, float] | None = None
         self._propagation = Propagation(setup, scene or draw_scene(setup))
         bs, ue = self.stations["bs"], self.stations["ue"]
         reference = exact.amplitude(nominal_dbm(Beamformer(bs), self.frame, base_gain_db(bs)))
@@ -88,16 +92,31 @@ class Air:
         gains = exact.multiply(np.asarray(self._leakage), transfer[:1, :1])
         return exact.multiply(np.roll(exact.as_complex(samples[:1]), BULK_DELAY, axis=1), gains)
 
+    def replace_jamming(self, burst: Burst, gain_db: float) -> None:
+        """While the jammer's radio is on, the air carries this burst in the place of its own.
+
+        So no node ever sends a user's jammer, and the radio's gain and muting still act on it.
+        """
+        self._own_jamming = None
+        if burst.symbols is not None:
+            it, (symbols, gain) = self.stations["jammer"], at_full_drive(burst.symbols)
+            gain *= float(exact.amplitude(gain_db)) if it.transceiver.gain_in_samples else 1.0
+            samples = synthesise(self.frame, replace(burst, symbols=symbols), it.mirrored)
+            self._own_jamming = samples, gain
+
     def emission(self, role: Role, port: Port) -> tuple[IQ, Complex]:
         """The samples as they leave the mixer, and their transfer to each antenna in root mW."""
         it = self.stations[role]
         samples = np.zeros((it.chains, 1, 2), np.int16) if port.samples is None else port.samples
+        own_gain = 1.0
+        if role == "jammer" and self._own_jamming and samples.shape[1] == self.frame.period:
+            samples, own_gain = self._own_jamming
         if it.transceiver.bits < 16:
             samples = samples & np.int16(-1 << (16 - it.transceiver.bits))
         if it.mirrored:
             samples = np.stack([samples[..., 0], -np.maximum(samples[..., 1], -32767)], axis=-1)
         level = np.add(port.gain_db, self._full_scale_dbm[role])
-        gains = exact.amplitude(level)[:, None] / DAC_FULL_SCALE
+        gains = exact.amplitude(level)[:, None] * own_gain / DAC_FULL_SCALE
         samples = impairments.amplified(samples, self.bench.impairments)
         return samples, self._transfer(role, port) * gains
 

@@ -18,11 +18,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from hil.phy import exact
-from hil.phy.jammers.beams import jammer_beams
 from hil.phy.jammers.emitters import emitters
+from hil.phy.jammers.own import at_full_drive, loudest
 from hil.phy.levels import BACKOFF_DB, DAC_FULL_SCALE
 from hil.phy.ofdm import Burst, synthesise
 from hil.phy.plan import Plan
+from hil.phy.schedule import wanted_jammer_beams
 from hil.phy.setup import Setup
 from hil.phy.types import IQ, Complex
 from hil.recording.header import Header, SlotRecord
@@ -55,8 +56,7 @@ class InjectedJammer:
         self._propagation, self._offsets = Propagation(setup, scene), Offsets(setup, "jammer")
         self._weights = None
         if experiment.case != 3:
-            it, draws = setup.stations["jammer"], setup.draws("jammer", "beams")
-            wanted = jammer_beams(experiment.case, it, plan.tx_weights, draws)
+            wanted = wanted_jammer_beams(setup, plan.tx_weights, plan.known_symbols)
             self._weights = setup.formers["jammer"].steer(wanted).weights
         self._relays = any(each.relays for each in sources)
         steps = any(each.step_db or each.spread_db for each in sources)
@@ -78,6 +78,7 @@ class InjectedJammer:
         rms = tone * math.sqrt(frame.streams * frame.tones * channel.sum(axis=(1, 2)).max())
         busiest = frame.symbols_per_slot / min(frame.s0, frame.symbols_per_slot - frame.s0)
         peak = rms * 10 ** (BACKOFF_DB / 20) * (math.sqrt(busiest) if steps else 1.0)
+        peak *= loudest(symbols) if setup.has_own_jammer else 1.0
         #: Fits the sum into 16 bits, as if the gain were lower and nothing overloaded.
         self.scale = DAC_FULL_SCALE / (header.full_scale + peak)
 
@@ -92,9 +93,12 @@ class InjectedJammer:
             offset_hz = 0.0 if self._in_step else clean.offset_hz - self._offsets.at(0)[0]
             self._shift = round(offset_hz / frame.sample_rate * frame.period)
         marker = plan.marker(slot) if self._relays else None
-        burst = Burst(self._symbols[slot], marker, self._amplitude, shift=self._shift)
+        symbols, gain = self._symbols[slot], 1.0
+        if self._setup.has_own_jammer:
+            symbols, gain = at_full_drive(symbols)
+        burst = Burst(symbols, marker, self._amplitude, shift=self._shift)
         weights = (plan.tx_weights if self._weights is None else self._weights)[slot]
-        emission = synthesise(frame, burst), weights * self._gain
+        emission = synthesise(frame, burst), weights * (self._gain * gain)
         hearing = plan.rx_weights[slot].conj()
         period = self._propagation.period("jammer", {"jammer": emission}, hearing, slot)
         if not self._in_step:

@@ -46,4 +46,5 @@ def _array_gain(sequencer: Sequencer, wide: Schedule, role: Role) -> float:
     it = sequencer.formers[role].station
     if it.wiring == "digital" and not it.transmits:
         return 1.0
-    return math.sqrt(it.antennas) / float(exact.magnitude(wide.beams[role].weights).max())
+    peak = sequencer.jammer_peak if role == "jammer" else 1.0
+    return peak * math.sqrt(it.antennas) / float(exact.magnitude(wide.beams[role].weights).max())

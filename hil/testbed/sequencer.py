@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from hil.config.injection import PAPER_JAMMER
 from hil.config.instruments import Instrument
 from hil.config.roles import Role
 from hil.control import messages as m
@@ -15,7 +16,9 @@ from hil.control.watchdog import LEASE_S
 from hil.errors import HilError
 from hil.phy.beamformer import Beams
 from hil.phy.codebook import beams_per_slot, wide_beams
+from hil.phy.jammers.own import loudest
 from hil.phy.levels import Drive
+from hil.phy.ofdm import Burst
 from hil.phy.plan import SOUNDING
 from hil.phy.schedule import Schedule, make_schedule
 from hil.phy.setup import Setup
@@ -46,6 +49,11 @@ class Sequencer:
         self.frame, self.formers = setup.frame, setup.formers
         self.full_scale = setup.stations["ue"].full_scale
         self.sweep = sweep or make_schedule(setup)
+        #: Levels are set on the paper's jammer, and a user's may be stronger by this amplitude.
+        self._plain, self.jammer_peak = setup, 1.0
+        if setup.has_own_jammer:
+            self._plain = setup.varied(jammer_model=PAPER_JAMMER)
+            self.jammer_peak = loudest(make_schedule(setup).symbols["jammer"])
         #: One slot, with every array covering every direction.
         self.wide = self.schedule({})
         self.drives: dict[Role, Drive] = {}
@@ -65,7 +73,7 @@ class Sequencer:
     def schedule(self, beams: Mapping[Role, Beams], slots: int = 1) -> Schedule:
         """A schedule with these beams, and wide ones for the roles left out."""
         every = {role: beams.get(role) or self._wide_beams(role, slots) for role in self.formers}
-        return make_schedule(self.setup, beams=every)
+        return make_schedule(self._plain, beams=every)
 
     def send(
         self,
@@ -91,6 +99,13 @@ class Sequencer:
             )
             symbols = _NOTHING if sounding else schedule.symbols[role][slot]
             precoder = _NOTHING if beams.precoder is None else beams.precoder[slot]
+            if role == "jammer" and self.setup.has_own_jammer and self.live.world:
+                sent, mixing = (it if it.size else None for it in (symbols, precoder))
+                burst = Burst(sent, body.marker, body.amplitude, mixing, body.shift)
+                self.live.world.air.replace_jamming(burst, body.gain_db)
+                # Its node takes no symbols but the paper's.
+                known = self.sweep.plan.known_symbols
+                symbols = _NOTHING if sounding else known[slot % len(known)]
             calls[role] = (body, (beams.codes[slot], symbols, precoder))
         self._on |= set(roles)
         self.live.coordinator.call(calls)

@@ -91,7 +91,7 @@ def test_the_same_file_typed_another_way(old, new):
         ('base = "phaser"\n[waveform]\nsample_rate = 61.44e6', "waveform.sample_rate"),
         ('base = "stingray-phaser"\n[waveform]\nstreams = 2', "waveform.streams"),
         ("[experiment]\ncase = 3\n[jammer]\nantennas = 16", "Case 3"),
-        ('timing = "free"\n[experiment]\nslot_aware = true', "--timing triggered"),
+        ('timing = "free"\n[experiment]\nslot_aware = true', "timing=.triggered"),
         ("[waveform]\nsubcarriers = [[1, 2, 3], [4, 5, 6], [7, 8, 0]]", "avoid 0"),
         ("format_version = 2", "Upgrade"),
         ("[experiment", "not valid TOML"),

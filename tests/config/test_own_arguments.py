@@ -66,6 +66,7 @@ def test_rates_of_several_jobs_and_trials_keep_their_arguments():
     assert trial.estimate("Fixed").cell == (5, 0)
 
 
+@pytest.mark.slow
 def test_a_series_records_them_and_a_replay_keeps_or_changes_them():
     mine = {"receivers": "mine.py:fixed"}
     swept = hil.series(small(slots=2), grid={"fixed.seed": [2, 3]}, out="runs", **mine)

@@ -141,7 +141,8 @@ def test_the_text_of_users_stays(clean):
 
 
 def test_every_flag_of_a_bench_finds_its_key():
-    known = [flag.key for flag in flags.all_but("")]
+    # In Python, --jammer is `jammer`.
+    known = [flag.key.replace("jammer_model", "jammer") for flag in flags.all_but("")]
     assert [argument_for(flag.name, known) for flag in flags.all_but("")] == known
 
 

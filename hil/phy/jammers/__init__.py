@@ -4,7 +4,7 @@ from typing import Protocol
 
 from hil.config.bench import Experiment
 from hil.phy.jammers.slot_aware import SlotAware
-from hil.phy.jammers.steady import Steady
+from hil.phy.jammers.steady import Steady, UnderOwn
 from hil.phy.types import Complex
 
 
@@ -23,7 +23,7 @@ class JammerBehaviour(Protocol):
 
 
 #: The first that is selected applies.
-BEHAVIOURS: tuple[JammerBehaviour, ...] = (SlotAware(), Steady())
+BEHAVIOURS: tuple[JammerBehaviour, ...] = (SlotAware(), UnderOwn(), Steady())
 
 
 def behaviour_of(experiment: Experiment) -> JammerBehaviour | None:
