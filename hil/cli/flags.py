@@ -114,6 +114,7 @@ _TABLE = (
     _antennas("--turn DEG", "turn_deg", "The UE turns by this during the sweep."),
     _antennas("--coupling DB", "coupling_db", "Coupling between neighbouring antennas."),
     _antennas("--element-ripple X", "element_ripple", "RMS error of each pattern, 0 to 1."),
+    _antennas("--phase-noise DEG", "phase_noise_deg", "RMS change of the phase in one slot."),
     _fault("--iq-gain DB", "iq_gain_db", "Gain of the UE's Q branch over its I branch."),
     _fault("--iq-phase DEG", "iq_phase_deg", "Phase error of the UE's Q branch."),
     _fault("--pa-backoff DB", "pa_backoff_db", "Transmitters saturate at DB above RMS."),

@@ -17,17 +17,15 @@ from hil.cli.settings import EQUIPMENT, Settings, matches, with_settings
 from hil.errors import InputError
 
 _OF_RADIOS = (
-    f"{EQUIPMENT} timing oscillators.* leakage_db waveform.preamble_symbols *.gain_db *.if_hz "
+    f"{EQUIPMENT} oscillators.* leakage_db waveform.preamble_symbols *.gain_db *.if_hz "
     "*.converter.* *.mirrored *.chips *.tx_port *.rx_gain_mode *.tr_control"
 )
-_UNUSED = {"on Monte Carlo, which has no radios and is perfectly synchronised": _OF_RADIOS}
+_UNUSED = {"on Monte Carlo, which has no radios": _OF_RADIOS}
 #: Keys that have no effect, and those that a row shows anyway.
 _NOT_ADDED = f"{_OF_RADIOS} backend board_seed calibration impairments.*"
 
 
-@with_settings(
-    flags.all_but("--backend --timing --calibration --board-seed --trial"), arguments=True
-)
+@with_settings(flags.all_but("--backend --calibration --board-seed --trial"), arguments=True)
 def simulate(
     *,
     bench: opt.BenchName = "paper",
@@ -59,7 +57,8 @@ def simulate(
 ) -> None:
     """Measure the probability of alignment by Monte Carlo.
 
-    The model is the paper's: subcarriers, perfect synchronisation and ideal boards, on any bench.
+    The model is the paper's: subcarriers and ideal boards, on any bench. Every slot is found; in
+    free timing, with an unknown phase and delay.
     --receiver also takes the baselines no-jammer and exhaustive. They and unaware get conventional
     probing (gamma_B = 0). After an interruption, the same command goes on from where it was.
 
@@ -75,6 +74,7 @@ def simulate(
     from hil.disk import write_new
     from hil.montecarlo.api import simulated
     from hil.montecarlo.point import KIND
+    from hil.montecarlo.timing import with_timing
     from hil.receiver import registry
     from hil.report.text.monte_carlo_progress import Progress
     from hil.report.text.rates import as_csv, csv_row, per_trial_csv, rates_table
@@ -101,7 +101,7 @@ def simulate(
         options = given(against=against, quantity=quantity, width=width, no_footer=no_footer)
         no_effect(options, "without --plot")
     job = simulated(
-        setup.asked,
+        with_timing(setup.asked, bench, settings.changes),
         grid,
         trials,
         receivers,

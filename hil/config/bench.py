@@ -114,6 +114,7 @@ class Impairments(Table, frozen=True, kw_only=True):
     turn_deg: Angle | None = None
     coupling_db: Annotated[float, Meta(ge=-100, le=-6)] | None = None
     element_ripple: Fraction | None = None
+    phase_noise_deg: Annotated[float, Meta(ge=0, le=360)] | None = None
     iq_gain_db: Annotated[float, Meta(ge=-6, le=6)] | None = None
     iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] | None = None
     pa_backoff_db: Annotated[float, Meta(ge=-10, le=60)] | None = None

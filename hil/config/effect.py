@@ -36,6 +36,7 @@ _OF_EQUIPMENT = (
 _LATER_KEYS = {
     "experiment": ("data_slots", "qam", "aimed_jammer", "jammer_model"),
     "channel": (*_JAMMER_ANGLES, "trace_carrier_hz"),
+    "impairments": ("phase_noise_deg",),
 }
 #: The settings on which the effect of others depends.
 _DECIDING = ("no_jammer", "silent_bs", "gamma_j", "model", "bs_in_sight_deg", "data_slots")
@@ -146,6 +147,8 @@ def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:
         return "with the base station silent, which leaves nothing to measure"
     if _among(key, ["oscillators"]) and bench.timing == "triggered":
         return "in triggered timing"
+    if name == "phase_noise_deg" and bench.bs.shares_ue and bench.transmitters == ("bs",):
+        return "on a single Phaser, which has one oscillator"
     if name in _MODEL_OF and not _channel_reads(bench.channel, name):
         return f"on the channel {bench.channel.model}"
     return None

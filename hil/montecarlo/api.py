@@ -12,7 +12,7 @@ from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices
 from hil.config.injection import modelled
 from hil.config.key import checked_key
-from hil.config.load import expand, load_bench
+from hil.config.load import load_bench
 from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.experiment.own_code import with_code
@@ -20,6 +20,7 @@ from hil.montecarlo.job import Job
 from hil.montecarlo.point import KIND, Point, choose, ideal, point
 from hil.montecarlo.rate import Rate, Rates, rate, varied
 from hil.montecarlo.run import measured
+from hil.montecarlo.timing import timed, with_timing
 from hil.montecarlo.trial_data import Trial, TrialSource
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
@@ -154,11 +155,9 @@ def _asked(
     """The bench, the grid and the users' code of a call from Python."""
     changes, lists, own = with_code(changes, grid, probing, receivers)
     loaded = load_bench(bench, **{**changes, "timing": "triggered"})
-    if changes.get("timing") not in (None, "triggered"):
-        watcher.warn("timing has no effect: Monte Carlo is perfectly synchronised.")
     for text in idle_notices(loaded, given(changes, lists), lists, real=False):
         watcher.warn(text)
-    return loaded, lists, own
+    return with_timing(loaded, bench, changes), lists, own
 
 
 def _planned(
@@ -173,7 +172,7 @@ def _planned(
 ) -> tuple[list[_Row], Job]:
     """Check everything that can be checked before the first trial."""
     keyed = key is not None
-    listed = expand(bench, grid)
+    listed = timed(bench, grid, watcher.warn)
     if any(each.board_seed is not None or each.calibration for each in listed):
         watcher.warn("Boards are ideal here: board_seed and calibration count only in `hil sweep`.")
     if any(each.experiment.injects for each in listed):

@@ -76,13 +76,12 @@ def needs_key(receiver: str) -> bool:
 
 
 def ideal(bench: Bench) -> Bench:
-    """The bench as Monte Carlo models it: simulated, synchronised, and without board errors."""
+    """The bench as Monte Carlo models it: simulated, and without board errors."""
     trace = trace_of(bench)
     model = os.path.abspath(trace) if trace and trace.exists() else bench.channel.model
     return replace(
         bench,
         backend="sim",
-        timing="triggered",
         board_seed=None,
         calibration=None,
         channel=replace(bench.channel, model=model),

@@ -20,6 +20,7 @@ from hil.shown import Shown, ShownList
 
 #: What every output says of where its numbers come from.
 MODEL = "backend sim: subcarrier model, perfect synchronisation, ideal boards"
+_FREE = "free timing (an unknown phase and delay in each slot)"
 #: The keys that `Rate.setting` has under other names.
 _SETTING_NAMES = {
     "name": "bench",
@@ -90,12 +91,21 @@ class Rate(Shown):
             "probing": self.probing,
             "backend": "sim",
             "model": "subcarriers",
-            "timing": "triggered",
+            "timing": self.bench.timing,
         }
 
 
 class Rates(ShownList[Rate]):
     """What `simulate` returns."""
+
+
+def model_of(rates: Iterable[Rate]) -> str:
+    """`MODEL`, with the timing that these rates had."""
+    timings = {rate.bench.timing for rate in rates}
+    if "free" not in timings:
+        return MODEL
+    words = _FREE if len(timings) == 1 else f"triggered or {_FREE}"
+    return MODEL.replace("perfect synchronisation", words)
 
 
 def varied(bench: Bench, names: Iterable[str]) -> dict[str, Any]:

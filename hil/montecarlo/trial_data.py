@@ -23,6 +23,8 @@ from hil.phy.types import Complex, Real
 from hil.receiver import registry
 from hil.receiver.estimate import Estimate
 from hil.receiver.observation import Observation
+from hil.sim.free_timing import slot_rotations
+from hil.sim.phase_noise import wandering_symbols
 from hil.sim.scene import Link
 from hil.sim.subcarriers import sources, split_amplitude
 
@@ -79,7 +81,8 @@ class Trial:
     """Only `plan` and `observation` are for a receiver. The rest is the truth.
 
     With the receive beams v of the plan, each transmitter adds (v^H H u) d to the observation's
-    values, for its `channel` H, its `beams` u and its `symbols` d. The rest is noise.
+    values, for its `channel` H, its `beams` u and its `symbols` d. The rest is noise. In free
+    timing, which real kits have unless timing="triggered", d is multiplied by its `rotation`.
     """
 
     def __init__(self, source: TrialSource, drawn: Realisation, sweep: HeardSweep) -> None:
@@ -118,6 +121,14 @@ class Trial:
     def symbols(self, role: str, index: int = 0) -> Complex:
         """d [slot, stream, tone, symbol], the random ones included."""
         return self._transmitter(role, index)[2].copy()
+
+    def rotation(self, role: str, index: int = 0) -> Complex:
+        """What the clocks multiply d by: 1, except in free timing or with phase noise."""
+        setup, (source, _, symbols, _) = self._sweep.setup, self._transmitter(role, index)
+        turned = wandering_symbols(setup, source, np.ones_like(symbols), 0)
+        if self.plan.frame.free:
+            turned *= slot_rotations(setup, self.plan, self._drawn.scene.links["bs"], 0)[:, 0]
+        return turned
 
     @python_call
     def estimate(self, receiver: Asked) -> Estimate:

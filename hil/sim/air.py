@@ -25,6 +25,7 @@ from hil.phy.types import IQ, Complex, Whole
 from hil.sim import impairments
 from hil.sim.boards import board_response, output_error_db
 from hil.sim.oscillators import Offsets
+from hil.sim.phase_noise import wandering_samples
 from hil.sim.propagation import Propagation
 from hil.sim.pulse import BULK_DELAY
 from hil.sim.scene import Scene, draw_scene
@@ -136,9 +137,10 @@ class Air:
         rx = impairments.with_dead_chain(self._transfer("ue", listener), faults) * self._per_root_mw
         on = senders.keys() & self.bench.transmitters
         emissions = {role: self.emission(role, senders[role]) for role in on}
+        slot = self.tick - self.origin - 1
 
         def arriving(role: Role) -> Complex:
-            period = self._propagation.period(role, emissions, rx, self.tick - self.origin - 1)
+            period = self._propagation.period(role, emissions, rx, slot)
             if role == "bs" and self._leakage is not None:
                 period = period + self._leaked(*emissions[role])
             draws = self.setup.draws(role, "timing", state)
@@ -153,11 +155,12 @@ class Air:
 
         with ThreadPoolExecutor(2) as threads:
             spread = threads.map if self.frame.period > _THREADED_PERIOD else map
-            signals = spread(arriving, self._propagation.clocks(emissions))
+            clocks = self._propagation.clocks(emissions)
+            signals = spread(arriving, clocks)
             received = self.setup.draws("noise", state).gaussian(ue.chains, length)
             received *= float(exact.amplitude(-self.bench.experiment.snr_db))
-            for signal in signals:
-                received += signal
+            for role, signal in zip(clocks, signals, strict=True):
+                received += wandering_samples(self.setup, role, signal, slot)
         self._latest = self._convert(impairments.with_crosstalk(received, faults), listener)
         if gap.stop:
             self._latest = np.delete(self._latest, gap, axis=1)[:, :count]

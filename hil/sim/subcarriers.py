@@ -1,4 +1,4 @@
-"""The paper's frequency-domain model: what a perfectly synchronised UE demodulates."""
+"""The paper's frequency-domain model: what a UE demodulates if it finds every slot."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -14,6 +14,8 @@ from hil.phy.setup import Setup
 from hil.phy.types import Complex
 from hil.receiver.compiled import compiled
 from hil.receiver.observation import Observation
+from hil.sim.free_timing import slot_rotations
+from hil.sim.phase_noise import wandering_symbols
 from hil.sim.pulse import BULK_DELAY
 from hil.sim.scene import Link, Scene, emitter_link, jammer_gains
 
@@ -42,11 +44,14 @@ def observe(
             choose(Observation(values[: run.start], noise_power if run.start else 0.0))
         part = plan.part(run)
         for role, link, every, amplitude in on_air:
-            symbols, weights = every[run], schedule.beams[role].weights[run]
+            symbols = wandering_symbols(setup, role, every[run], first + run.start)
+            weights = schedule.beams[role].weights[run]
             heard = _heard(setup, link, part.rx_beams, first + run.start)
             for back, gains in enumerate(_gains(link, part, weights, heard)):
                 sent = np.roll(symbols, back, axis=-1) if back else np.ascontiguousarray(symbols)
                 _add(values[run], gains * (split * amplitude), sent)
+        if plan.frame.free:
+            values[run] *= slot_rotations(setup, part, scene.links["bs"], first + run.start)
     return Observation(values, noise_power)
 
 

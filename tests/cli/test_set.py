@@ -50,13 +50,13 @@ def test_every_flag_names_a_key():
 def test_monte_carlo_agrees_with_python_and_shows_the_keys(bench):
     grid = {"ue.lobes": [1, 4], "path_powers_db": [[0], [0, -3]], "waveform.streams": [2]}
     words = ["simulate", *QUICK, "--set", "ue.lobes=1,4", "--set", "path_powers_db=[0],[0,-3]"]
-    words += ["--set", "waveform.streams=2", "--set", "timing=free"]
+    words += ["--set", "waveform.streams=2", "--set", "bs.gain_db=0"]
     rates = hil.simulate(bench, grid=grid, trials=3, receivers="paper", workers=1)
     for line, rate in zip(json_lines(*words), rates, strict=True):
         powers = list(rate.bench.channel.path_powers_db)
         assert line == rate.to_json() | {"channel.path_powers_db": powers}
     text = run(*words, "--csv", "a.csv", "--plot", "a.svg").stdout.splitlines()
-    assert "waveform.streams 2" in text[1] and "timing" not in text[1]
+    assert "waveform.streams 2" in text[1] and "gain_db" not in text[1]
     assert text[2].split()[:2] == ["ue.lobes", "channel.path_powers_db"]
     assert text[4].split()[:2] == ["1", "[0,-3]"]
     rows = list(csv.DictReader(Path("a.csv").read_text().splitlines()))
@@ -155,7 +155,7 @@ def test_bad_input_is_named_and_leaves_nothing_behind(words, message):
 @pytest.mark.parametrize(
     ("words", "idle", "used"),
     [
-        ("simulate --trials 1 --workers 1", "timing=free bs.gain_db=0 safety.setup=cabled", "s0=4"),
+        ("simulate --trials 1 --workers 1", "bs.gain_db=0 safety.setup=cabled", "s0=4"),
         ("sweep --receiver paper", "arrival_deg=9 oscillators.dc_offset=0", "max_delay=2"),
         ("waveform", "sjr_db=0 snr_db=0 ue.uri=none jammer.lobes=1", "bs.lobes=1"),
         ("calibrate --bench adrv9009 --role ue", "slots=5 channel=cdl-a", "snr_db=40"),

@@ -70,7 +70,7 @@ def test_unaware_gets_conventional_probing_as_in_simulate():
         (TINY, {"silent_bs": True}),
         (TINY, {"probing": "adaptive", "case": 3}),
         ("stingray-phaser", {"slots": 4}),
-        ("fmcomms5", {"slots": 4}),
+        ("fmcomms5", {"slots": 4, "phase_noise_deg": 20}),
     ],
 )
 def test_channels_beams_and_symbols_leave_only_the_noise(bench, changes):
@@ -78,7 +78,7 @@ def test_channels_beams_and_symbols_leave_only_the_noise(bench, changes):
     rest, v = trial.observation.values.copy(), trial.plan.rx_beams
     for who in [("bs", 0), *(("jammer", n) for n in range(changes.get("jammers", 1)))]:
         gains = np.einsum("sbr,itrm,sim->sbit", v.conj(), trial.channel(*who), trial.beams(*who))
-        rest -= gains[..., None] * trial.symbols(*who)[:, None]
+        rest -= gains[..., None] * (trial.symbols(*who) * trial.rotation(*who))[:, None]
     assert np.var(rest) / 1e-10 == pytest.approx(1, rel=0.2)
     a, b = map(hil.steering, trial.plan.grid_shape)
     power = abs(np.einsum("nr,itrm,km->itkn", b.conj(), trial.channel("bs"), a)) ** 2

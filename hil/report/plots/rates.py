@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hil.config.bench import Bench
 from hil.errors import InputError
-from hil.montecarlo.rate import MODEL, Rate, varied
+from hil.montecarlo.rate import Rate, model_of, varied
 from hil.report.formatting import fixed_settings, setting, setting_named, trial_counts, varying
 from hil.report.plots.canvas import Canvas
 from hil.report.plots.curves import Panel, Point, drawn, intervals_note
@@ -70,7 +70,7 @@ def rates_figure(
 
 def footer(rates: Sequence[Rate], quantities: Sequence[str]) -> str:
     parts = f"{trial_counts(rates)} trials a point", intervals_note(quantities)
-    return f"{', '.join(filter(None, parts))}; {MODEL}"
+    return f"{', '.join(filter(None, parts))}; {model_of(rates)}"
 
 
 def _code_of(rate: Rate) -> set[str]:

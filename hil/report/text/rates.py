@@ -7,7 +7,7 @@ from typing import Any
 
 from hil.montecarlo.outcome import TrialOutcome
 from hil.montecarlo.point import probed_conventionally
-from hil.montecarlo.rate import MODEL, Rate
+from hil.montecarlo.rate import Rate, model_of
 from hil.report.formatting import fixed_settings, monte_carlo_rows, setting, trial_counts, varying
 from hil.report.text.table import table
 
@@ -20,7 +20,8 @@ def rates_table(rates: Sequence[Rate]) -> str:
 
 
 def rates_title(rates: Sequence[Rate]) -> list[str]:
-    return [f"Monte Carlo, {MODEL}", f"{trial_counts(rates)} trials a row; {fixed_settings(rates)}"]
+    counts = f"{trial_counts(rates)} trials a row; {fixed_settings(rates)}"
+    return [f"Monte Carlo, {model_of(rates)}", counts]
 
 
 def rates_notes(rates: Sequence[Rate]) -> list[str]:
