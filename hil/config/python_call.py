@@ -30,12 +30,14 @@ _KEYWORDS = {
 _ELSEWHERE = {"hil.sweep": [*_KEYWORDS["changes"], "bench", "key"], "hil.replay": ["trials"]}
 #: What an argument's name may add to its flag's.
 _ENDINGS = ("", "s", "s_deg", "_deg", "_db", "_hz", "_latency_s")
-_RENAMED = {"--key-file": "key", "--set": "grid"}
+_RENAMED = {"--key-file": "key"}
 _PHRASES = {
     "`hil sweep` with --trials": "hil.series",
     "`hil sweep` with": "hil.sweep with",
     "--key-file FILE": "`key`, from hil.read_key(FILE)",
     "--resume": "hil.resume",
+    "--set NAME.ARGUMENT=VALUE": '`**{"NAME.ARGUMENT": VALUE}`',
+    "such as -60:60:10": "such as range(-60, 61, 10)",
 }
 #: Whole commands, and users' values, which messages quote.
 _QUOTED = r"""`[^`]*`|(?<!\w)'[^']*'|"[^"]*\""""
