@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Sequence
@@ -82,11 +83,12 @@ class Canvas:
         if axes := self.axes:
             if len(axes) != count:
                 raise InputError(
-                    f"ax: this plot has {count} panels. Give as many axes, or one axes and one "
-                    "quantity."
+                    f"ax: this plot needs {count} axes, not {len(axes)}. A single axes takes "
+                    "any plot of one quantity."
                 )
             before = _texts(axes)
             yield cast(Figure, axes[0].figure), axes
+            _label_rows_once(axes)
             ours = {it: text for it, text in _texts(axes).items() if text != before[it]}
             _finish_axes(axes, ours, label(footer, 1000) * bool(self.footer))
             return
@@ -98,9 +100,7 @@ class Canvas:
             grid = figure.add_gridspec(rows, columns)
             axes = [figure.add_subplot(grid[index]) for index in range(count)]
             yield figure, axes
-            for index in reversed(range(count)):
-                if index % columns and axes[index].get_ylabel() == axes[index - 1].get_ylabel():
-                    axes[index].set_ylabel("")
+            _label_rows_once(axes)
             if self.footer:
                 figure.supxlabel(label(f"{footer}. {details}".strip(". "), 1000), **_FOOTER)
             layout = _Reflow(figure, axes, rows, columns)
@@ -168,6 +168,12 @@ class _Reflow(ConstrainedLayoutEngine):
         return extra + self._rows * max(lettered - 0.4, 0)
 
 
+def _label_rows_once(axes: Sequence[Axes]) -> None:
+    for right, left in itertools.pairwise(reversed(axes)):
+        if right.bbox.x0 > left.bbox.x1 and right.get_ylabel() == left.get_ylabel():
+            right.set_ylabel("")
+
+
 def _texts(axes: Iterable[Axes]) -> dict[Text, str]:
     return {it: it.get_text() for ax in axes for it in (ax.title, ax.xaxis.label, ax.yaxis.label)}
 
@@ -177,7 +183,7 @@ def _entries(axes: Iterable[Axes]) -> dict[Artist, str]:
     found = {}
     for ax in axes:
         for handle, name in zip(*ax.get_legend_handles_labels(), strict=True):
-            found[name, getattr(handle, "get_marker", str)()] = handle
+            found[name, str(getattr(handle, "get_marker", str)())] = handle
     return {handle: name for (name, _), handle in found.items()}
 
 

@@ -88,12 +88,13 @@ def _draw(
         bars = ax.errorbar(at, value, errors, elinewidth=_BAR, capsize=0, markersize=4, **look)
         bars.lines[0].set(label=name if x else "_", gid=_OURS, markeredgewidth=0.8)
     bottom, ceiling = quantity.limits
-    if ceiling is None:
+    linear = ax.get_yscale() == "linear"  # The user's axes may not be.
+    if linear and ceiling is None:
         ax.update_datalim([(places[0], bottom), (places[0], top)])
         ax.autoscale(axis="y")
-    else:
+    elif linear and ceiling is not None:
         ax.set_ylim(bottom - 0.04 * (ceiling - bottom), ceiling + 0.04 * (ceiling - bottom))
-    if ax.get_yscale() == "linear":
+    if linear:
         ax.locator_params(axis="y", steps=[1, 2, 5, 10])
     ax.set(xlabel=axis_label(x) if x else "", ylabel=quantity.label)
     if panel.title:

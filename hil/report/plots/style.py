@@ -109,13 +109,13 @@ def looks(curves: Iterable[Curve], drawn: Sequence[Line2D] = ()) -> dict[Curve, 
     receivers, variants = (list(dict.fromkeys(each)) for each in zip(*curves, strict=True))
     curves.sort(key=lambda curve: receivers.index(curve[0]))
     names = labels([", ".join(filter(None, curve)) for curve in curves], 100)
-    taken = [line.get_marker() for line in drawn]
+    taken = [str(line.get_marker()) for line in drawn]
     first = dict(reversed(curves))
     # A built-in receiver's first curve looks the same in every figure.
     fixed = {it for it in first.items() if it[0] in MARKERS and MARKERS[it[0]] not in taken}
     taken += [MARKERS[receiver] for receiver, _ in fixed]
     markers = itertools.cycle([it for it in _OWN_MARKERS if it not in taken] or _OWN_MARKERS)
-    used = [line.get_color() for line in drawn]
+    used = [str(line.get_color()) for line in drawn]
     colours = itertools.cycle([it for it in _OWN_COLOURS if it not in used] or _OWN_COLOURS)
     # The curves of a receiver share its colour, unless it is the only receiver with several.
     shared, found = dict(COLOURS), {}

@@ -139,8 +139,8 @@ def test_a_figure_can_be_narrowed_afterwards(things, kind):
     assert figure.axes[0].get_xlabel() == "Mine"
 
 
-def test_ten_curves_differ_without_colour_and_their_bars_stand_apart(things):
-    figure = things["ten"].plot(width=3.5, footer=False)
+def test_ten_curves_differ_without_colour_and_their_bars_stand_apart():
+    figure = made_up([*BUILT_IN, *OWN]).plot(width=3.5, footer=False)
     (ax,), shown = figure.axes, [text.get_text() for text in drawn_texts(figure)]
     assert len({line.get_marker() for line in ax.lines}) == 10
     assert len({line.get_color() for line in ax.lines}) == 10
@@ -155,7 +155,8 @@ def test_the_users_figure_keeps_its_style():
     with matplotlib.rc_context({"font.size": 11, "axes.grid": False}):
         figure, (left, right) = column(1, 2, layout="constrained")
         figure.suptitle("Mine")
-        left.set_title("Left")
+        left.set(title="Left", yscale="log")
+        left.plot([1, 1], color=np.array([0.1, 0.2, 0.3]), label="Theory")
         before = dict(matplotlib.rcParams), figure.get_layout_engine(), figure.get_children()
         made_up(["paper"]).plot(ax=left)
         assert (
@@ -164,7 +165,7 @@ def test_the_users_figure_keeps_its_style():
             figure.get_children(),
         ) == before
     assert (left.get_title(), left.xaxis.label.get_size(), right.has_data()) == ("Left", 11, False)
-    assert list(figure.get_size_inches()) == [3.5, 2.8]
+    assert list(figure.get_size_inches()) == [3.5, 2.8] and "Theory" in words(left.get_legend())
 
 
 def test_a_second_plot_in_the_same_axes_stays_apart_from_the_first():
@@ -228,7 +229,7 @@ def test_other_results_take_a_quantity(things):
         ({"against": 3}, "^against: "),
         ({"ax": Figure()}, "^ax: "),
         ({"ax": []}, "^ax: "),
-        ({"ax": column(2)[1], "quantity": "p_ba"}, "^ax: this plot has 1"),
+        ({"ax": column(2)[1], "quantity": "p_ba"}, "^ax: this plot needs 1"),
         ({"ax": column()[1], "width": 3}, "^width"),
         ({"width": 88}, "^width: .* inches"),
         ({"width": float("nan")}, "^width: "),
