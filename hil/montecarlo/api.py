@@ -25,6 +25,7 @@ from hil.montecarlo.trial_data import Trial, TrialSource
 from hil.phy.schedule import make_schedule
 from hil.phy.setup import resolve
 from hil.receiver import registry
+from hil.sim.outside import trace_in
 from hil.testbed.watcher import Noting, Watcher
 
 #: Of `--per-trial`. They are held in memory, and a spreadsheet opens few more.
@@ -136,6 +137,13 @@ def simulated(
             f"--per-trial: settings x receivers x trials is {count:,} rows, over the limit of "
             f"{MAX_ROWS:,}. Use fewer of them, or split the job."
         )
+    for each in {row.bench.channel: row.bench for row in rows}.values():
+        trace = trace_in(resolve(each, job.code))
+        if trace and trials < (count := len(trace.receivers(each.channel))):
+            watcher.warn(
+                f"The trials visit only {trials} of the {count} receivers of {trace.name}. For "
+                f"them all, give --trials {count} or a multiple."
+            )
     with measured(job, workers, scheduler, watcher) as tallies:
         yield [
             replace(rate(row.bench, name, tallies[at], keyed), varied=dict(row.varied))

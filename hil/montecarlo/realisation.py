@@ -41,7 +41,8 @@ class Realisation:
     def __init__(self, setup: Setup, offset: int) -> None:
         """The trial `offset` after the first of `setup`, which must have every transmitter."""
         self.number, self._seed = setup.bench.trial + offset, setup.bench.seed
-        self.scene = draw_scene(setup.for_trial(self.number))
+        with self._named_in_errors("Trial"):
+            self.scene = draw_scene(setup.for_trial(self.number))
         self.truth = self.scene.truth(setup.frame)
         self._codebooks: dict[tuple[int, int, bool, str], Mapping[Role, Beams]] = {}
 

@@ -118,7 +118,7 @@ def _checked(arrays: Mapping[str, Any]) -> Fields:
             raise BadPaths(f"{key} has the shape {values.shape}, which does not fit a: {shape}.")
         # A synthetic array has one delay and direction for all its antennas.
         fields[key] = values if values.ndim == 5 else values[:, None, :, None]
-    if not (a.size and (fields["tau"] >= 0).any()):
+    if not a.size or (fields["tau"] < 0).all():
         raise BadPaths("tau holds no paths at all. Trace again, with more depth or other places.")
     exists = ~(fields["tau"] < 0)
     # With a margin for single precision.
