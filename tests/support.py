@@ -50,10 +50,10 @@ def outside_data(name):
     return path
 
 
-def traced(trace, link, time_step):
+def traced(trace, link, time_step, **keys):
     """The base station's paths in a ray trace, with delays in nanoseconds."""
-    chosen = trace.link(Channel(link=link, time_step=time_step), "bs", 0)
-    return trace.paths(chosen, time_step, 1e9, Geometry(8), Geometry(8))
+    channel = Channel(link=link, time_step=time_step, **keys)
+    return trace.paths(trace.link(channel, "bs", 0), channel, 1e9, Geometry(8), Geometry(8))
 
 
 def small(**changes):

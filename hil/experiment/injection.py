@@ -39,6 +39,7 @@ _CHANGEABLE = (
     *(f"experiment.{key}" for key in (*OF_THE_JAMMER, "inject_jammer", "no_jammer")),
     *("seed", "channel."),
 )
+_UNTRACED = {"link": None, "jammer_link": None, "time_step": 0, "trace_carrier_hz": None}
 #: A cell counts as unheard below this share of the mean probing gain. If more than the second
 #: share of the cells is unheard, the measured power is doubted.
 _UNHEARD_GAIN, _MOST_UNHEARD = 0.1, 0.25
@@ -67,7 +68,7 @@ class Injection:
         changes = {**asked.changes, "inject_jammer": True, "no_jammer": False}
         base, model = self._recorded, changes.get("channel.model")
         if is_channel_model(str(model)) or is_function(str(model)):  # No links or time steps.
-            plain = msgspec.structs.replace(base.channel, link=None, jammer_link=None, time_step=0)
+            plain = msgspec.structs.replace(base.channel, **_UNTRACED)
             base = msgspec.structs.replace(base, channel=plain)
         self.bench = load_bench(base, **changes)
         self.notices = idle_notices(self.bench, given(asked.changes, {}), {})
@@ -233,8 +234,11 @@ def measure_bs_power(clean: Receiver) -> tuple[float, list[str]]:
     return float(f"{power:.4g}"), doubts
 
 
-def _jammer_link(bench: Bench) -> tuple[str | None, int]:
-    return bench.channel.jammer_link, bench.channel.time_step
+def _jammer_link(bench: Bench) -> tuple[object, ...]:
+    """The keys on which the jammer's paths in a trace depend."""
+    it = bench.channel
+    followed = it.link if "*" in (it.jammer_link or "*") else None
+    return it.jammer_link, followed, it.time_step, it.trace_carrier_hz
 
 
 def _recorded_bench(header: Header) -> Bench:

@@ -17,12 +17,12 @@ from hil.sim import qd
 from hil.sim.channel_code import LiveTrace, drawn_paths, is_function, own_channel
 from hil.sim.paths import link_paths
 from hil.sim.sionna import read_sionna
-from hil.sim.trace import Trace
+from hil.sim.trace import Trace, refuse_carrier
 
 _KINDS = (
-    "hil reads Sionna RT's arrays in a .npz, and NIST Q-D traces: qdOutput.json, TxNRxM.txt or "
-    "their folder. For any other kind, write a function that returns hil.Paths, and give it as "
-    "FILE.py:NAME."
+    "hil reads a .npz of Sionna RT's arrays (a, tau, theta_t, phi_t, theta_r, phi_r), and NIST Q-D "
+    "traces: qdOutput.json, TxNRxM.txt or their folder. For any other kind, write a function that "
+    "returns hil.Paths, and give it as FILE.py:NAME."
 )
 
 
@@ -94,10 +94,12 @@ def outside_paths(setup: Setup, role: Role, index: int = 0, ue: Bench | None = N
             "a channel model, or a function of your own."
         )
     link = trace.link(channel, role, ue.trial, ue.channel)
-    return trace.paths(link, channel.time_step, rate, *arrays)
+    return trace.paths(link, channel, rate, *arrays)
 
 
 def refuse_links(channel: Channel) -> None:
+    """Refuse the keys of a ray trace on a channel that is none."""
+    refuse_carrier(channel)
     if channel.link or channel.jammer_link or channel.time_step:
         raise InputError(
             f"Links and time steps belong to a ray trace, and the channel is {channel.model!r}. "

@@ -1,5 +1,6 @@
 """Propagation paths as users and ray tracers give them, and as a linear array sees them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -121,16 +122,23 @@ def link_paths(paths: Paths, sample_rate: float, tx: Geometry, rx: Geometry) -> 
     size = exact.magnitude(gain)
     kept = size > size.max() * exact.amplitude(FLOOR_DB)
     gain = gain * (1 / size.max()) if paths.normalise else paths.gain
-    departure = direction(90 - paths.departure_elevation_deg, paths.departure_deg)
-    arrival = direction(90 - paths.arrival_elevation_deg, paths.arrival_deg)
-    # H = gain b a^H has steering vectors whose phase is 0 at the first antenna, not at the centre.
-    to_first = rx.spacing * (rx.antennas - 1) * arrival - tx.spacing * (tx.antennas - 1) * departure
-    return LinkPaths(
-        gain=exact.multiply(gain, exact.cis(to_first / 2))[kept],
+    link = LinkPaths(
+        gain=gain[kept],
         delay=(paths.delay_s[kept] - paths.delay_s[kept].min()) * sample_rate,
-        departure=departure[kept],
-        arrival=arrival[kept],
+        departure=direction(90 - paths.departure_elevation_deg, paths.departure_deg)[kept],
+        arrival=direction(90 - paths.arrival_elevation_deg, paths.arrival_deg)[kept],
     )
+    return from_centres(link, tx, rx)
+
+
+def from_centres(paths: LinkPaths, tx: Geometry, rx: Geometry) -> LinkPaths:
+    """Move phases from the arrays' centres to their first antennas, where steering vectors have 0.
+
+    A path is gain b a^H, so the two ends have opposite signs.
+    """
+    tx_length, rx_length = (each.spacing * (each.antennas - 1) for each in (tx, rx))
+    turns = (rx_length * paths.arrival - tx_length * paths.departure) / 2
+    return replace(paths, gain=exact.multiply(paths.gain, exact.cis(turns)))
 
 
 def direction(zenith_deg: Real, azimuth_deg: Real) -> Real:

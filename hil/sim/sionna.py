@@ -23,7 +23,7 @@ from hil.phy.types import Complex, Real
 from hil.recording.array_files import read_named
 from hil.recording.paths import LinkPaths
 from hil.sim.paths import MAX_DELAY_S, BadPaths, Paths, direction, link_paths
-from hil.sim.trace import Link, Trace
+from hil.sim.trace import Link, Trace, refuse_carrier
 
 MAX_FILE_BYTES = 2**28
 MAX_NUMBERS = 2**25
@@ -56,15 +56,16 @@ class SionnaTrace(Trace):
         super().__init__(name, links)
 
     def paths(
-        self, link: Link, time_step: int, sample_rate: float, tx: Geometry, rx: Geometry
+        self, link: Link, channel: Channel, sample_rate: float, tx: Geometry, rx: Geometry
     ) -> LinkPaths:
+        refuse_carrier(channel)
         at = link[::-1]
         tau, *angles = (each[at][self._exists[at]] for each in self._fields.values())
         zod, aod, zoa, aoa = np.array(angles, np.float64) * _DEGREES
         # In single precision, pi is a little over 180 degrees.
         elevations = np.clip([90 - zod, 90 - zoa], -90, 90)
         try:
-            paths = Paths(self.links[link][time_step], tau, aod, aoa, *elevations)
+            paths = Paths(self.links[link][channel.time_step], tau, aod, aoa, *elevations)
         except BadPaths as error:
             raise InputError(f"{self.name}, link {link[0]}:{link[1]}: {error}") from None
         return link_paths(paths, sample_rate, tx, rx)

@@ -34,9 +34,9 @@ class Trace(ABC):
 
     @abstractmethod
     def paths(
-        self, link: Link, time_step: int, sample_rate: float, tx: Geometry, rx: Geometry
+        self, link: Link, channel: Channel, sample_rate: float, tx: Geometry, rx: Geometry
     ) -> LinkPaths:
-        """A usable link, scaled so that its strongest path has unit power."""
+        """A usable link at the channel's time step. Its strongest path has unit power."""
 
     def files(self) -> list[Path]:
         """All the files that its links depend on."""
@@ -119,3 +119,10 @@ class Trace(ABC):
         listed = ", ".join(f"{each[0]}:{each[1]}" for each in usable[:24]) or "none"
         more = f" and {len(usable) - 24} more" if len(usable) > 24 else ""
         raise InputError(f"{cause}. Usable links: {listed}{more}.{self._hint}")
+
+
+def refuse_carrier(channel: Channel) -> None:
+    if channel.trace_carrier_hz is not None:
+        raise InputError(
+            "channel.trace_carrier_hz: only a Q-D trace lacks the carrier's phase. Leave it out."
+        )

@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import outside_data, traced
+from support import outside_data, small, traced
 
 import hil
 from hil import InputError, load_bench
+from hil.config.bench import Channel
 from hil.phy.draws import Draws
 from hil.phy.setup import resolve
 from hil.sim.cdl import draw_cdl, tables
+from hil.sim.outside import open_trace
 from hil.sim.qd import read_trace
 from hil.sim.scene import draw_scene
 
@@ -39,7 +41,7 @@ TRACE = "\n".join(
 def trace(text=TRACE, encoding="utf-8"):
     path = Path(f"{len(list(Path().iterdir()))}.json")
     path.write_bytes(text.encode(encoding))
-    return read_trace(path)
+    return open_trace(path)
 
 
 def test_a_link_is_scaled_delayed_and_folded():
@@ -50,6 +52,30 @@ def test_a_link_is_scaled_delayed_and_folded():
     assert paths.arrival == pytest.approx([0, -1])
     assert abs(traced(trace(), "0:1", 1).gain) == pytest.approx([0.1, 1])
     assert len(traced(trace(), "3:1", 0).gain) == 1
+
+
+def test_with_its_carrier_a_trace_is_as_the_same_paths_from_a_function():
+    def same(role, rng):
+        gain = np.array([1, 10**-0.3 * 1j]) * np.exp(
+            -2j * np.pi * 60.01e9 * np.array([100e-9, 110e-9])
+        )
+        return hil.Paths(gain, [0, 10e-9], [30, 150], [0, 270], [0, 60])
+
+    asked = {"channel": trace().name, "link": "0:1", "trace_carrier_hz": 60.01e9}
+    (ours,), (wanted,) = (
+        hil.trials(small(no_jammer=True), trials=1, **it) for it in (asked, {"channel": same})
+    )
+    assert ours.channel("bs") == pytest.approx(wanted.channel("bs"))
+    with pytest.raises(InputError, match="only a Q-D trace"):
+        hil.trials(trace_carrier_hz=60e9)
+
+
+def test_the_receivers_of_a_trace_are_pooled():
+    links = [(0, 1), (0, 2), (0, 4), (3, 4), (3, 1), (3, 5)]
+    pooled = trace("\n".join(link(*each, [[-80, -86]] * 2) for each in links))
+    channel = Channel(link="0:*", jammer_link="3:*")
+    assert [pooled.link(channel, "jammer", n) for n in range(3)] == [(3, 1), (3, 4), (3, 1)]
+    assert pooled.receivers(Channel(link="0:*")) == [1, 2, 4]
 
 
 @pytest.mark.parametrize(

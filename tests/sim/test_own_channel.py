@@ -159,6 +159,17 @@ def test_a_resume_needs_no_code():
     assert hil.resume("run.h5")[0].iq_sha256 == hil.sweep(BENCH, **asked).iq_sha256
 
 
+def test_a_series_needs_the_same_function_for_its_runs_to_come():
+    whole = hil.series(BENCH, channel=room, trials=2, out="series", receivers="paper")
+    assert hil.resume("series") == whole
+    whole[1].recording.unlink()
+    with pytest.raises(InputError, match=r"your own channel 'room'.*FILE\.py:NAME"):
+        hil.resume("series")
+    with pytest.raises(InputError, match="has changed"):
+        hil.resume("series", channel={"room": lambda role, rng: hil.Paths(**GOOD)})
+    assert hil.resume("series", channel=room)[1].iq_sha256 == whole[1].iq_sha256
+
+
 @pytest.mark.slow
 def test_workers_give_the_same_rate():
     words = "simulate", "--bench", saved(BENCH), "--channel", in_a_file(), "--receiver", "paper"

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
+from hil.config.bench import Channel
 from hil.config.text import encoding_of, plain, read_text
 from hil.phy import exact
 from hil.phy.arrays import Geometry
 from hil.phy.types import Real
 from hil.recording.paths import LinkPaths
-from hil.sim.paths import FLOOR_DB, direction
+from hil.sim.paths import FLOOR_DB, direction, from_centres
 from hil.sim.qd import json_form, scenario, text_form
 from hil.sim.qd.table import MAX_FILE_BYTES
 from hil.sim.trace import Link, Trace
@@ -35,18 +37,21 @@ class QdTrace(Trace):
         return [*self.links.files.values(), *self.links.inputs.values()]
 
     def paths(
-        self, link: Link, time_step: int, sample_rate: float, tx: Geometry, rx: Geometry
+        self, link: Link, channel: Channel, sample_rate: float, tx: Geometry, rx: Geometry
     ) -> LinkPaths:
-        """The file's phases are taken as those between the arrays' first antennas."""
-        delay, gain, phase, *angles = self.links[link][time_step]
+        delay, gain, phase, *angles = self.links[link][channel.time_step]
         kept = gain - gain.max() > FLOOR_DB
         zod, aod, zoa, aoa = (angle[kept] for angle in angles)
-        return LinkPaths(
+        paths = LinkPaths(
             gain=exact.cis(phase[kept] / (2 * np.pi)) * exact.amplitude(gain[kept] - gain.max()),
             delay=(delay[kept] - delay[kept].min()) * sample_rate,
             departure=direction(zod, aod),
             arrival=direction(zoa, aoa),
         )
+        if channel.trace_carrier_hz is None:  # Released samples have the file's phases as they are.
+            return paths
+        length = exact.cis(-channel.trace_carrier_hz * delay[kept])
+        return from_centres(replace(paths, gain=exact.multiply(paths.gain, length)), tx, rx)
 
 
 class _TextLinks(Mapping[Link, list[Real]]):
