@@ -139,6 +139,7 @@ def test_a_recording_needs_no_code_until_it_needs_new_draws():
     assert same.jammer == swept.jammer != other.jammer
 
 
+@pytest.mark.slow
 def test_a_clean_recording_keeps_the_paths_for_a_later_jammer():
     clean, jammed = (
         hil.sweep(BENCH, channel=room, receivers="paper", **{key: True})
@@ -147,6 +148,7 @@ def test_a_clean_recording_keeps_the_paths_for_a_later_jammer():
     assert hil.align(clean, inject_jammer=True).jammer == jammed.jammer
 
 
+@pytest.mark.slow
 def test_a_resume_needs_no_code():
     class Interrupt(hil.Watcher):
         def slot(self, receiver):
@@ -159,6 +161,7 @@ def test_a_resume_needs_no_code():
     assert hil.resume("run.h5")[0].iq_sha256 == hil.sweep(BENCH, **asked).iq_sha256
 
 
+@pytest.mark.slow
 def test_a_series_needs_the_same_function_for_its_runs_to_come():
     whole = hil.series(BENCH, channel=room, trials=2, out="series", receivers="paper")
     assert hil.resume("series") == whole

@@ -76,12 +76,12 @@ def test_the_powers_of_our_beams_are_those_of_sionnas_own_array(row):
     lift = z[0] * (np.cos(arrays["theta_t"]) + np.cos(arrays["theta_r"]))
     arrays["a"] = arrays["a"] * np.exp(2j * np.pi * lift)[:, None, :, None, :, None]
     beams = np.exp(-2j * np.pi * np.outer(np.arange(8) / 4 - 1, y))  # Each cell's sine.
-    bins = np.rint(theirs["offsets_hz"] / 1e7).astype(int)
+    bins = np.rint(theirs["offsets_hz"][::2] / 1e7).astype(int)  # No stream may be at 0 Hz.
     tones = {"fft_size": 128, "sample_rate": 1.28e9, "subcarriers": [[n] for n in bins.tolist()]}
-    tones["tones_per_stream"] = 1
+    tones |= {"streams": 2, "tones_per_stream": 1}
     bench = small(slots=1, **{f"waveform.{key}": value for key, value in tones.items()})
     drawn = hil.trials(bench, channel=arrays, link="0:*", trials=8)
-    for trial, h in zip(drawn, theirs["h"][:, row::4, row::4], strict=True):
+    for trial, h in zip(drawn, theirs["h"][:, row::4, row::4, ::2], strict=True):
         wanted = (abs(np.einsum("ar,rtf,dt->daf", beams, h, beams)) ** 2).mean(axis=-1)
         ours = trial.truth_map / trial.truth_map.sum()
         assert ours == pytest.approx(wanted / wanted.sum(), rel=0.01)
@@ -169,6 +169,7 @@ def test_pooled_receivers_make_one_rate():
     assert "only 2 of the 3 receivers" in run(*words, 2, "--receiver", "paper").stderr
 
 
+@pytest.mark.slow
 def test_another_jammer_on_a_capture_reaches_the_captures_receiver():
     np.savez("three.npz", **street(3))
     asked = {"channel": "three.npz", "trial": 2, "inject_jammer": True, "receivers": "paper"}
@@ -178,6 +179,7 @@ def test_another_jammer_on_a_capture_reaches_the_captures_receiver():
     assert [it.jammer for it in other] == [it.jammer for it in fixed]
 
 
+@pytest.mark.slow
 def test_a_pooled_series_is_not_finished_on_a_changed_file():
     first, second = hil.series(BENCH, channel=npz(), trials=2, out="series", receivers="paper")
     second.recording.unlink()
