@@ -48,9 +48,11 @@ def with_code(
     code: list[UserCode] = []
     for key, value in changes.items():
         if value is not None and (load := _loader_of(key)):
-            (changes[key], *others), own = load(value if _has_names(value) else [value])
+            listed = _has_names(value) or (isinstance(value, list | tuple) and len(value) > 1)
+            (changes[key], *others), own = load(value if listed else [value])
             if others:
-                raise InputError(f"{key}: give just one here, or several in grid.")
+                name = key.removesuffix("_model")
+                raise InputError(f"{name}: give just one here, or several in grid.")
             code += own
     for key, values in lists.items():
         if load := _loader_of(str(key)):

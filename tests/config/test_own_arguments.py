@@ -132,6 +132,10 @@ def test_what_cannot_be_set_is_refused_with_the_choices(assignment, words):
 def test_python_is_told_of_objects_and_of_classes_that_cannot_be_called():
     with pytest.raises(hil.InputError, match=r"functools\.partial"):
         hil.simulate(receivers="mine.py:fixed", grid={"fixed.row": [object()]})
+    with pytest.raises(hil.InputError, match="give the class and not an instance"):
+        hil.simulate(probing=Counting(1), grid={"Counting.step": [2]})
+    with pytest.raises(hil.InputError, match=r"^jammer: give just one here, or several in grid"):
+        hil.simulate(jammer=["paper", "mine.py:fixed"])
     for code in (Path, functools.partial(Path)):
         with pytest.raises(hil.InputError, match="Path has no method __call__"):
             hil.simulate(receivers=code)

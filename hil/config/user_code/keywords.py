@@ -30,6 +30,8 @@ def keyword_named(code: UserCode, inputs: int, typed: str, values: Sequence[Any]
     key = f"{code.name}.{name}"
     if name not in choices and not (takes_any and name.isidentifier() and name not in taken):
         mend = f"It takes: {', '.join(choices)}." if choices else "It takes none that can be set."
+        if not (choices or inspect.isroutine(code.function) or is_class(code.function)):
+            mend += " To set those of __init__, give the class and not an instance."
         near = suggest(name, choices) if choices else ""
         mend += f" {near}" if near.startswith("Did you mean") and len(choices) > 1 else ""
         raise InputError(f"{key}: the {code.noun} {code.name} has no argument {name!r}. {mend}")
