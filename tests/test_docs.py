@@ -86,7 +86,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_guide_shows_the_examples_and_no_other_code():
-    files = [ROOT / "examples" / name for name in ("correlation.py", "bisection.py")]
+    files = [ROOT / "examples" / name for name in ("correlation.py", "bisection.py", "cautious.py")]
     shown = [text for language, text in blocks(GUIDE) if language != "sh"]
     assert shown == [f"# {it.name}\n" + it.read_text().split("\n", 2)[2] for it in files]
 
