@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from hil.cli import figure_options as figure
 from hil.cli import options as opt
-from hil.cli.messages import show, warn
+from hil.cli.messages import given, no_effect, show, warn
 from hil.errors import InputError
 
 
@@ -45,6 +46,11 @@ def fit(
             metavar="FILE", help="With --truth: PNG, SVG or PDF. Default: a new name under plots/."
         ),
     ] = None,
+    quantity: Annotated[
+        str | None, Option(metavar="NAMES", help="Plot within_1db or within_3db. Default: both.")
+    ] = None,
+    width: figure.Width = None,
+    no_footer: figure.NoFooter = False,
     json: opt.Json = False,
 ) -> None:
     """Choose a beam for each sweep in a table of measured powers, with the fit of `robust`.
@@ -66,11 +72,20 @@ def fit(
     if plot and truth is None:
         raise InputError("--plot draws the scores against a truth. Give --truth too.")
     floor_db = None if floor is None else parse_number(floor, "--floor", "db")
-    if plot:
-        from hil.report.plots.files import plot_format
+    if truth is None:
+        no_effect(given(quantity=quantity, width=width, no_footer=no_footer), "without --truth")
+    else:
+        from hil.report.plots.canvas import Canvas
+        from hil.report.plots.files import plot_format, render
+        from hil.report.plots.fits import shares_figure
+        from hil.report.plots.quantities import chosen, offered_by
+        from hil.tables.results import Share
 
-        plot_format(plot)
-        check_new(plot)
+        canvas = Canvas(None, not no_footer, width)
+        chosen(quantity, offered_by(Share))
+        if plot:
+            plot_format(plot)
+            check_new(plot)
     sources = {"powers": powers, "weights": weights, "beams": beams, "truth": truth}
     job = FitJob(sources | {"train": train, "train_truth": train_truth}, floor_db, flags=True)
     warn(*job.warnings)
@@ -81,11 +96,9 @@ def fit(
         show(text.fit_line(text.fit_cells(each), scored), each.to_json(), json)
     warn(*job.warnings[warned:])
     if shares := job.shares():
-        from hil.report.plots.files import render
-        from hil.report.plots.fits import shares_figure
-
         stream = sys.stderr if json else sys.stdout
         print("", text.SHARES_TITLE, table(text.share_rows(shares), left=0), sep="\n", file=stream)
         picture = plot or Path("plots", f"fit-{datetime.now():%Y%m%d-%H%M%S-%f}"[:-3] + ".png")
-        write_new(picture, render(shares_figure(shares), picture.suffix[1:].lower(), dpi=200))
+        drawn = shares_figure(shares, quantity, canvas)
+        write_new(picture, render(drawn, picture.suffix[1:].lower(), dpi=200))
         print(f"Plot: {picture}", file=stream)

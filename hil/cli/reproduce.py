@@ -9,6 +9,7 @@ from typing import Annotated
 
 from typer import Option
 
+from hil.cli import figure_options as figure
 from hil.cli import options as opt
 from hil.cli.messages import no_effect
 from hil.cli.simulate import resumable
@@ -39,6 +40,8 @@ def reproduce(
             "--format", metavar="png,svg,pdf", help="Of the figures in the folder. Default: png."
         ),
     ] = None,
+    width: figure.Width = None,
+    no_footer: figure.NoFooter = False,
     workers: opt.Workers = None,
     scheduler: opt.Scheduler = None,
     json: opt.Json = False,
@@ -56,6 +59,7 @@ def reproduce(
     from hil.disk import write_new
     from hil.montecarlo.rate import MODEL
     from hil.report.html.reproduction import reproduction_page
+    from hil.report.plots.canvas import Canvas
     from hil.report.plots.files import parse_formats, save_figures
     from hil.report.plots.reproduction import figures
     from hil.report.text import reproduction as comparison
@@ -67,12 +71,13 @@ def reproduce(
     if trials is None:
         trials = QUICK_TRIALS if quick else comparison.FULL_TRIALS
     suffixes, progress = parse_formats("png" if formats is None else formats), Progress()
+    canvas = Canvas(None, not no_footer, width)
     page, csv, folder = _destinations(out)
     if formats and not folder:
         no_effect(["--format"], "when --out names a page, which gets no separate figures")
     with resumable(), reproduced(trials, seed, workers, scheduler, progress) as results:
         write_new(csv, comparison.results_csv(results))
-        drawn = figures(results)
+        drawn = figures(results, canvas)
         write_new(page, reproduction_page(results, drawn))
         if folder:
             save_figures(drawn, folder, suffixes)

@@ -33,8 +33,8 @@ def test_a_truth_gives_a_table_and_a_plot():
     assert "Backend imported" in text and "robust    correlation" in text
     assert [line.split()[0] for line in text.splitlines()[-5:-1]] == ["4", "8", "16", "30"]
     assert Path(text.split("Plot: ")[1].strip()).read_bytes().startswith(b"\x89PNG")
-    ran = run(*COMMAND, "--truth", "truth.csv", "--json", "--plot", "a.SVG")
-    assert len(ran.lines) == 12 and "nnls" in ran.stderr and "<svg" in Path("a.SVG").read_text()
+    ran = run(*COMMAND, "--truth", "truth.csv", "--json", "--plot", "a.SVG", "--width", 3.5)
+    assert len(ran.lines) == 12 and "nnls" in ran.stderr and '"252pt"' in Path("a.SVG").read_text()
     again = run(*COMMAND, "--truth", "truth.csv", "--plot", "a.SVG", status=2)
     assert "never overwritten" in again.stderr and not again.stdout
 
