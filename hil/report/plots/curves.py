@@ -20,8 +20,10 @@ from hil.report.plots.quantities import QUANTITIES
 from hil.report.plots.style import PAGE, Curve, axis_label, label, labels, looks
 
 _OURS = "curve"
-#: In points: the width of a bar, the least and the most between two, and the most across all.
-_BAR, _PITCHES, _SPREAD = 0.7, (1.0, 2.0), 14.0
+#: In points: the width of a bar, the least from one to the next, and the most across all.
+_BAR, _LEAST_PITCH, _SPREAD = 0.7, 1.1, 14.0
+#: The usual shift, as a share of the axis. It is small, since a reader may take it for a real one.
+_PITCH = 0.008
 
 
 class Point(NamedTuple):
@@ -51,6 +53,9 @@ def drawn(
         if all(value is None for value in values):
             raise InputError(f"--quantity: none of these results has a {name}. Choose another.")
         tops[name] = max(value for value in values if value is not None)
+    several = len({point.curve for it in panels for point in it.points}) > 1
+    if x and several and intervals_note(list(tops)):
+        footer += "; curves shifted sideways"
     columns = len(tops) if len(tops) > 1 else 2 if len(panels) == 4 else 3
     width = PAGE if len(panels) > 1 else 0.7 * PAGE
     options: dict[str, Any] = {"columns": columns, "width": width, "details": details}
@@ -85,7 +90,7 @@ def _draw(
         look: dict[str, Any] = styles[curve] | ({} if numeric else {"linestyle": "none"})
         errors = np.maximum([value - low, high - value], 0) if quantity.interval else None
         name = look.pop("label")
-        bars = ax.errorbar(at, value, errors, elinewidth=_BAR, capsize=0, markersize=4, **look)
+        bars = ax.errorbar(at, value, errors, elinewidth=_BAR, capsize=0, **look)
         bars.lines[0].set(label=name if x else "_", gid=_OURS, markeredgewidth=0.8)
     bottom, ceiling = quantity.limits
     linear = ax.get_yscale() == "linear"  # The user's axes may not be.
@@ -135,12 +140,12 @@ def _dodge(ax: Axes) -> None:
         return
     width = 72 * min(ax.bbox.width / ax.figure.dpi, 2.7)
     if not named:
-        ax.margins(x=0.04 + 0.5 * min(_SPREAD, _PITCHES[1] * len(ours)) / width)
+        ax.margins(x=0.04 + 0.5 * min(_SPREAD, _PITCH * width * len(ours)) / width)
     ax.get_xlim()  # Applies the margins.
     shares = ax.transAxes.inverted().transform(ax.transData.transform([(x, 0) for x in places]))
     gap = 0.8 * width * np.diff(shares[:, 0]).min(initial=1)
-    most = 6.0 if named else min(_PITCHES[1], _SPREAD / len(ours))
-    pitch = max(min(most, gap / len(ours)), _PITCHES[0])
+    most = 6.0 if named else min(_PITCH * width, _SPREAD / len(ours))
+    pitch = max(min(most, gap / len(ours)), _LEAST_PITCH)
     for index, bars in enumerate(ours):
         inches = pitch * (index - (len(ours) - 1) / 2) / 72
         shifted = ax.transData + ScaledTranslation(inches, 0, ax.figure.dpi_scale_trans)

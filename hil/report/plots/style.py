@@ -128,12 +128,13 @@ def looks(curves: Iterable[Curve], drawn: Sequence[Line2D] = ()) -> dict[Curve, 
             look = {"marker": MARKERS[receiver], "linestyle": "--" if receiver == _DASHED else "-"}
         else:
             # Among several receivers, the same setting has the same dashes.
-            index = next(count) if alone or not curve[1] else variants.index(curve[1]) - 1
-            dashes = _DASHES[index % len(_DASHES)]
+            index = 1 + next(count) if alone or not curve[1] else variants.index(curve[1])
+            dashes = _DASHES[(index - 1) % len(_DASHES)] if index else "-"
             look = {"marker": next(markers), "linestyle": dashes, "markerfacecolor": "white"}
             if alone or receiver not in shared:
                 shared[receiver] = next(colours)
         colour = COLOURS[receiver] if curve in fixed else shared[receiver]
+        look["markersize"] = 3.5 if curve in fixed else 4
         # A legend leaves out a label that begins with an underscore.
         found[curve] = look | {"color": colour, "label": " " * name.startswith("_") + name}
     return found

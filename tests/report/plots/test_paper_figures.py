@@ -174,6 +174,7 @@ def test_a_second_plot_in_the_same_axes_stays_apart_from_the_first():
         made_up(["paper", "mine"]).plot(ax=ax)
     assert len({line.get_marker() for line in ax.lines}) == len(ax.get_legend().get_texts()) == 4
     assert np.diff(bar_places(ax)).min() > 1 and len(ax.texts) == 1
+    assert words(ax).count("shifted sideways") == 1
 
 
 def test_each_quantity_has_its_own_values_and_only_a_true_interval():
