@@ -23,10 +23,22 @@ def total_power(plan, observation):
     return hil.Estimate(power, hil.strongest(power), confidence=power.max() / power.sum())
 
 
+def pulsed(slot):
+    return hil.JammerSignal(beams=slot.rng.normal(size=slot.beam_shape), power=slot.index % 3)
+
+
+def two_paths(role, rng):
+    return hil.Paths([1, 0.5j], [0, 5e-9], *rng.uniform(-50, 50, (2, 2)))
+
+
+OWN = {"jammer": pulsed, "channel": two_paths}
+
+
 @pytest.mark.parametrize(
     "job",
     [
         {"grid": {"slots": [3, 6], "no_jammer": [False, True]}, "case": 2, "trial": 5, "seed": 2},
+        pytest.param({**OWN, "grid": {"slots": [3, 6]}}, marks=pytest.mark.slow),
         pytest.param({"probing": "adaptive", "slot_aware": True}, marks=pytest.mark.slow),
         pytest.param({"turn_deg": 20, "jammers": 2, "channel": "cdl-a"}, marks=pytest.mark.slow),
     ],
@@ -68,6 +80,7 @@ def test_unaware_gets_conventional_probing_as_in_simulate():
         (TINY, {"case": 3, "jammers": 3, "jammer_step_db": 6, "element_ripple": 0.2}),
         (TINY, {"relay_latency_s": 1e-9, "case": 3}),
         (TINY, {"silent_bs": True}),
+        (TINY, OWN),
         (TINY, {"probing": "adaptive", "case": 3}),
         ("stingray-phaser", {"slots": 4}),
         ("fmcomms5", {"slots": 4, "phase_noise_deg": 20}),
