@@ -33,6 +33,9 @@ class _Warning(Watcher):
         warnings.warn(text, stacklevel=2)
 
 
+_WARNING = _Warning()
+
+
 def calibrate(
     bench: str | Path | Bench,
     *,
@@ -43,7 +46,7 @@ def calibrate(
     steering_sign: int | None = None,
     patterns_deg: Iterable[float] | None = None,
     turn: Callable[[Role, float], None] | None = None,
-    watcher: Watcher | None = None,
+    watcher: Watcher | None = _WARNING,
     **changes: Any,
 ) -> Calibration:
     """Measure the arrays as `hil calibrate` does, and write the new file `out` if it is given.
@@ -72,7 +75,7 @@ def calibrate(
     plan = procedure.Procedure(
         it.angles_deg, it.roles, it.gain_law, it.steering_sign, turn, it.patterns_deg
     )
-    calibration = procedure.calibrate(setup, plan, watcher or _Warning())
+    calibration = procedure.calibrate(setup, plan, watcher or _WARNING)
     if path:
         write_calibration(path, calibration)
     return calibration

@@ -39,7 +39,7 @@ def export(
         warn("The run was missed, so it has no samples. An import restores it as a miss.")
     else:
         if recording.partial:
-            warn(f"The recording is partial: {slots} of {recording.header.plan.slots} slots.")
+            warn(f"The recording is partial: {recording.shortfall}.")
         if jammer_source(recording.header.config) == "injected":
             warn("The samples are clean: the injected jammer is not in them.")
     fields = {"meta": str(meta), "data": str(data), "backend": backend, "slots": slots}

@@ -80,6 +80,6 @@ def import_(
     with open_own(out) as recording:
         backend, slots, digest = recording.backend, recording.slots, recording.iq_sha256()
     if recording.partial:
-        warn(f"The recording is partial: {slots} of {recording.header.plan.slots} slots.")
+        warn(f"The recording is partial: {recording.shortfall}.")
     fields = {"recording": str(out), "backend": backend, "slots": slots, "iq_sha256": digest}
     show(f"Imported {slots} slots, backend {backend}: {out}", fields, json)

@@ -24,7 +24,7 @@ def inspect(paths: opt.Recordings, json: opt.Json = False) -> None:
       hil inspect recordings/example.h5
     """
     from hil.recording.reader import find_recordings, open_recording
-    from hil.report.text.recording import describe, verify
+    from hil.report.text.recording import damaged_links, describe, verify
 
     files, status = find_recordings(paths), 0
     for file in files:
@@ -32,6 +32,7 @@ def inspect(paths: opt.Recordings, json: opt.Json = False) -> None:
             with open_recording(file) as recording:
                 digest, damaged = verify(recording)
                 about = {**describe(recording), "iq_sha256": digest, "damaged_slots": damaged}
+                about["damaged_links"] = damaged_links(recording)
         except HilError as error:
             print(f"Error: {error}", file=sys.stderr)
             status = max(status, error.exit_status)
@@ -39,8 +40,8 @@ def inspect(paths: opt.Recordings, json: opt.Json = False) -> None:
         print(dumps(about) if json else _text(about) + "\n" * (file != files[-1]), flush=True)
         for text in about["warnings"]:
             warn(_printable(f"{file}: {text}"))
-        if damaged:
-            print(f"Error: {file}: {_damage(damaged)}. Copy it again.", file=sys.stderr)
+        if damage := _damage(about):
+            print(f"Error: {file}: {_printable(damage)}. Copy it again.", file=sys.stderr)
             status = max(status, 1)
     raise typer.Exit(status)
 
@@ -48,14 +49,15 @@ def inspect(paths: opt.Recordings, json: opt.Json = False) -> None:
 def _text(about: dict[str, Any]) -> str:
     from hil.report.text.recording import facts
 
-    damaged = about["damaged_slots"]
-    rows = [*facts(about), ("Integrity", _damage(damaged) if damaged else "every slot is intact")]
-    if not damaged:
+    rows = [*facts(about), ("Integrity", _damage(about) or "every slot is intact")]
+    if not about["damaged_slots"]:
         rows.append(("SHA-256", about["iq_sha256"]))
     return "\n".join(_printable(f"{name:<11} {value}") for name, value in rows)
 
 
-def _damage(slots: list[int]) -> str:
+def _damage(about: dict[str, Any]) -> str:
+    if not (slots := about["damaged_slots"]):
+        return ", ".join(f"the link {name} is damaged" for name in about["damaged_links"])
     named = ", ".join(map(str, slots[:_NAMED_SLOTS]))
     more = f" and {len(slots) - _NAMED_SLOTS} more" if len(slots) > _NAMED_SLOTS else ""
     return f"slot {named} is damaged" if len(slots) == 1 else f"slots {named}{more} are damaged"

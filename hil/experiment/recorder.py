@@ -33,6 +33,8 @@ class Recorder:
         self._run, self._stack = run, stack
         #: Those of the first segment, if the file has slots already.
         self.earlier_notes: dict[str, Any] = {}
+        #: The receivers whose links the file has already.
+        self.linked: list[str] = []
         self.warnings: list[str] = []
         #: A jammer that is injected while the sweep runs, and the receiver that hears it.
         self._injected: tuple[InjectedJammer, Receiver] | None = None
@@ -49,7 +51,7 @@ class Recorder:
 
     def prepare(self) -> Prepared:
         prepared = self._run.prepare()
-        check_destination(self._run.path, prepared.schedule.plan)
+        check_destination(self._run.path, prepared.schedule.plan, data=prepared.data)
         return prepared
 
     def start(self, prepared: Prepared, header: Header) -> None:
@@ -95,6 +97,8 @@ class ResumingRecorder(Recorder):
             self.receiver = feed(recording)[0]
             if recording.slots:
                 self.earlier_notes = recording.segments[0].notes
+            if recording.links:
+                self.linked = recording.links.receivers
             if BS_POWER in self.earlier_notes:
                 jammer = self._jammer(float(self.earlier_notes[BS_POWER]))
                 self._injected = jammer, feed(recording, jammer=jammer)[0]

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from hil.config.own_arguments import is_argument, laid_over, recorded_arguments
 from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.experiment.dotted_keys import flatten
+from hil.experiment.heard import Heard
 from hil.experiment.injection import (
     BS_POWER,
     Asked,
@@ -32,6 +34,10 @@ from hil.recording.reader import Recording, open_recording
 from hil.sim.injected_jammer import InjectedJammer
 
 MAX_INJECTIONS = 100_000
+_RECORDED_BEAMS = (
+    "The links keep the beams that were chosen when they were sent: after the whole sweep, and "
+    "under its jammer."
+)
 Replayable = Recording | RunResult | str | os.PathLike[str]
 
 
@@ -81,6 +87,11 @@ class Replay:
         asked: Asked | None = None,
         warnings: Sequence[str] = (),
     ) -> Replayed:
+        heard = self.hear(slots, asked, warnings)
+        scale = heard.jammer.scale if heard.jammer else 1.0
+        return Replayed(conclude(self._recording, heard, names), heard.receiver, scale)
+
+    def hear(self, slots: int | None, asked: Asked | None, warnings: Sequence[str]) -> Heard:
         recording, key = self._recording, self._key
         header = _with_arguments(recording.header, asked or Asked())
         injection = injection_for(header, asked or Asked(), key)
@@ -89,12 +100,14 @@ class Replay:
             config, sjr, warnings = injection.config, injection.sjr, [*warnings, *injection.notices]
         if injection and not recording.missed:
             jammer, warnings = injection.jammer(self._bs_power[0]), [*warnings, *self._bs_power[1]]
-        if recording.header.closed_loop and asked and _is_another_jammer(recording.header, asked):
+        other_jammer = asked and _is_another_jammer(recording.header, asked)
+        if header.closed_loop and other_jammer:
             warnings = [*warnings, "The beams were chosen in a closed loop, under another jammer."]
+        if recording.links and (other_jammer or (slots or math.inf) < recording.slots):
+            warnings = [*warnings, _RECORDED_BEAMS]
         as_fed = self._fed if jammer is None and slots is None else None
         receiver, digest = as_fed or feed(recording, slots, jammer)
-        result = conclude(recording, receiver, digest, names, key, warnings, config, sjr)
-        return Replayed(result, receiver, jammer.scale if jammer else 1.0)
+        return Heard(receiver, digest, key, jammer, config, sjr, tuple(warnings))
 
 
 def _is_another_jammer(header: Header, asked: Asked) -> bool:

@@ -18,6 +18,9 @@ from hil.config.user_code import name_of
 from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
 from hil.experiment.dotted_keys import flatten
+from hil.experiment.heard import Heard
+from hil.experiment.link_replay import replayed_links
+from hil.link.figures import Figures, Links
 from hil.phy.jammers import behaviour_of
 from hil.phy.jammers.emitters import emitters
 from hil.phy.plan import Plan
@@ -25,7 +28,6 @@ from hil.receiver import registry
 from hil.receiver.detect.jamming import Jamming, detect_jamming
 from hil.receiver.detect.snr import measure_snr_db
 from hil.receiver.estimate import Estimate
-from hil.receiver.online import Receiver
 from hil.recording.reader import Recording
 from hil.recording.truth import Truth
 from hil.shown import Shown, ShownList
@@ -48,6 +50,8 @@ class Outcome(BeamPair):
     #: Off the grid, from receivers that estimate that.
     aod_fine_deg: float | None
     aoa_fine_deg: float | None
+    #: The figures of the links `plain` and `nulling`; None without data slots.
+    link: Mapping[str, Figures] | None = field(default=None, hash=False)
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,8 @@ class RunResult(Shown):
     #: The truth's power map, and both arrays' pitches in wavelengths, for a plot of the maps.
     true_map: Truth | None = field(default=None, repr=False, compare=False)
     spacings: tuple[float, float] = field(default=(0.5, 0.5), repr=False, compare=False)
+    #: Each receiver's links, with their symbols and beams.
+    links: Mapping[str, Links] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def jammer_source(self) -> str | None:
@@ -104,7 +110,7 @@ class RunResult(Shown):
 
     def without_maps(self) -> "RunResult":
         """For keeping the results of a long series."""
-        return replace(self, estimates={}, true_map=None)
+        return replace(self, estimates={}, true_map=None, links={})
 
     def to_json(self) -> dict[str, Any]:
         """The line that `--json` prints."""
@@ -149,30 +155,18 @@ class Results(ShownList[RunResult]):
     """The results of several alignments."""
 
 
-def conclude(
-    recording: Recording,
-    receiver: Receiver,
-    iq_sha256: str,
-    names: Sequence[registry.Chosen],
-    key: bytes | None = None,
-    warnings: Sequence[str] = (),
-    config: Mapping[str, Any] | None = None,
-    sjr: Any = None,
-) -> RunResult:
-    """Run the receivers in `names` on what `receiver` was fed, and only then look at the truth.
-
-    `config` and `sjr` stand in for the recorded ones where a jammer was injected.
-    """
-    plan, observation, truth = receiver.plan, receiver.observation(), recording.header.truth
-    config = in_effect(config or recording.header.config)
-    names = [registry.bound(each, recorded_arguments(config)) for each in names]
-    estimates = {name_of(it): registry.estimate(it, plan, observation, key) for it in names}
+def conclude(recording: Recording, heard: Heard, names: Sequence[registry.Chosen]) -> RunResult:
+    """Run the receivers in `names` on what was `heard`, and only then look at the truth."""
+    receiver, observation, key = heard.receiver, heard.observation, heard.key
+    plan, truth, config = receiver.plan, recording.header.truth, in_effect(heard.config)
+    estimates = {name_of(each): heard.estimate(each) for each in names}
+    links, link_doubts = replayed_links(recording, estimates, heard.jammer)
     records = recording.records[: receiver.slots]
     segments = [each for each in recording.segments if each.first_slot < max(receiver.slots, 1)]
-    sjr = sjr or segments[-1].notes.get("sjr")
+    sjr = heard.sjr or segments[-1].notes.get("sjr")
     leakage_db = segments[0].notes.get("leakage_db")
     clipped = sum(record.clipped > 0 for record in records)
-    doubts = [*warnings, *recording.doubts(receiver.slots)]
+    doubts = [*heard.warnings, *recording.doubts(receiver.slots)]
     if missed := recording.missed:
         doubts.append(f"A run that cannot begin counts as a miss. {missed}")
     if clipped:
@@ -196,13 +190,13 @@ def conclude(
         doubts.append(f"{_MISLEADING[jamming.kind]}, which can mislead {' and '.join(unguarded)}.")
     doubts += observation.warnings
     doubts += [text for each in estimates.values() for text in each.warnings]
+    doubts += link_doubts
     # A miss needs no truth to be scored, but alone among unscored runs it would give a rate of 0.
     options = config.get("sweep")
     scored = bool(truth or (missed and isinstance(options, dict) and options.get("verify")))
     if recording.partial:
         doubts.append(
-            f"The recording is partial: {recording.slots} of {plan.slots} slots. "
-            "`hil sweep --resume` finishes it."
+            f"The recording is partial: {recording.shortfall}. `hil sweep --resume` finishes it."
         )
     return RunResult(
         recording=recording.path,
@@ -210,10 +204,13 @@ def conclude(
         slots=receiver.slots,
         planned_slots=plan.slots,
         partial=recording.partial,
-        iq_sha256=iq_sha256,
+        iq_sha256=heard.iq_sha256,
         truth=beam_pair(plan, truth.cell) if truth else None,
         truth_source=truth.source if truth else None,
-        results={name: _outcome(plan, each, truth, scored) for name, each in estimates.items()},
+        results={
+            name: _outcome(plan, each, truth, scored, links.get(name))
+            for name, each in estimates.items()
+        },
         jammer=jamming,
         sjr={k: v for k, v in sjr.items() if k != "readings"} if isinstance(sjr, dict) else None,
         clipped_slots=clipped,
@@ -222,6 +219,7 @@ def conclude(
         warnings=tuple(dict.fromkeys(doubts)),
         config=config,
         estimates=estimates,
+        links=links,
         true_map=truth,
         spacings=(plan.tx_spacing, plan.rx_spacing),
         measured_snr_db=None if missed else rounded(measure_snr_db(plan, segments[0].sounding), 1),
@@ -245,7 +243,9 @@ def _settings(experiment: Any) -> Experiment | None:
         return None
 
 
-def _outcome(plan: Plan, estimate: Estimate, truth: Truth | None, scored: bool) -> Outcome:
+def _outcome(
+    plan: Plan, estimate: Estimate, truth: Truth | None, scored: bool, links: Links | None
+) -> Outcome:
     cell, fine = estimate.cell, estimate.fine_deg or (None, None)
     return Outcome(
         **asdict(beam_pair(plan, cell)),
@@ -255,4 +255,5 @@ def _outcome(plan: Plan, estimate: Estimate, truth: Truth | None, scored: bool) 
         confidence=rounded(estimate.confidence, 3),
         aod_fine_deg=rounded(fine[0], 2),
         aoa_fine_deg=rounded(fine[1], 2),
+        link=links.figures if links else None,
     )

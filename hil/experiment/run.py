@@ -11,9 +11,11 @@ import msgspec
 from hil.config.bench import Bench
 from hil.config.injection import modelled
 from hil.config.schema import Table
+from hil.config.user_code import name_of
 from hil.errors import InputError
 from hil.experiment.jammer_checksum import jammer_checksum
 from hil.experiment.outside_files import paths_to_record
+from hil.link.slots import data_slots
 from hil.phy.jammers import behaviour_of
 from hil.phy.jammers.emitters import emitters
 from hil.phy.keyed import NONCE_BYTES
@@ -23,6 +25,7 @@ from hil.probing.closed_loop import ClosedLoop
 from hil.probing.schemes import Scheme, scheme_named
 from hil.receiver import registry
 from hil.recording.header import Header
+from hil.recording.links import DataPlan
 from hil.recording.paths import LinkPaths
 from hil.recording.reader import open_recording
 from hil.sim.scene import Scene, draw_scene
@@ -52,6 +55,7 @@ class Prepared:
     paths: Mapping[str, LinkPaths]
     #: Of a user's jammer.
     jammer_checksum: str | None
+    data: DataPlan | None
 
 
 @dataclass(frozen=True)
@@ -120,4 +124,10 @@ class Run:
         if self.bench.experiment.injects:
             draw_scene(resolve(modelled(self.bench), setup.code), ("jammer",), paths)
         nominal_gains_db(setup)
-        return Prepared(setup, schedule, scene, names, scheme, loop, paths, jammer_checksum(setup))
+        data = None
+        if setup.experiment.data_slots:
+            data = DataPlan(
+                tuple(map(name_of, names)), setup.experiment.qam, data_slots(setup).symbols
+            )
+        checksum = jammer_checksum(setup)
+        return Prepared(setup, schedule, scene, names, scheme, loop, paths, checksum, data)

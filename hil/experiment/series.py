@@ -30,7 +30,7 @@ from hil.experiment.sweep import perform
 from hil.phy.setup import Setup
 from hil.receiver.registry import Chosen
 from hil.recording.reader import SUFFIXES
-from hil.recording.writer import check_destination
+from hil.recording.writer import check_destination, recording_bytes
 from hil.sim.outside import trace_of
 from hil.testbed.live_bench import LiveBench, check_runnable
 from hil.testbed.watcher import Watcher
@@ -104,7 +104,7 @@ def plan_runs(
     if len(runs) == 1 and not (series and out and unused and (out.is_dir() or not out.suffix)):
         path = out if out and not out.is_dir() else _new_name(out or DEFAULT_FOLDER, bench, ".h5")
         return [dataclasses.replace(runs[0], path=path, in_series=series)]
-    plans = [run.prepare().schedule.plan for run in runs[::trials]]
+    sized = [(it.schedule.plan, it.data) for it in (run.prepare() for run in runs[::trials])]
     if folder.suffix.lower() in SUFFIXES:
         raise InputError(f"--out: these are {len(runs)} runs, so name a folder, not {folder}.")
     if not unused:
@@ -112,7 +112,8 @@ def plan_runs(
             f"{folder} exists, and several runs need a new or empty folder. Choose another --out, "
             "or finish that series with --resume."
         )
-    check_destination(runs[0].path, max(plans, key=lambda plan: plan.slots), len(runs))
+    plan, data = max(sized, key=lambda each: recording_bytes(*each))
+    check_destination(runs[0].path, plan, len(runs), data)
     manifest = replace(manifest, digests=digests(run.setup for run in runs[::trials]))
     stored = {**asdict(manifest), "bench": as_stored(msgspec.to_builtins(bench))}
     write_new(folder / MANIFEST, msgspec.json.format(msgspec.json.encode(stored)).decode())

@@ -28,6 +28,7 @@ _POOLED = {
 }
 #: The settings that a missed run lacks, because they are known only once the link is up.
 _FOUND_OUT = ("levelling", "slots_replayed")
+_DATA_SLOTS = "experiment.data_slots"
 #: A recording lacks the keys that were added after it was made. They were at their defaults.
 _DEFAULTS = flatten(msgspec.json.decode(msgspec.json.encode(Bench())))
 
@@ -39,6 +40,22 @@ def wilson(successes: int, trials: int) -> tuple[float, float]:
     half = math.sqrt(spread * (share * (1 - share) + spread / 4))
     low, high = (centre - half) / (1 + spread), (centre + half) / (1 + spread)
     return low if successes else 0.0, high if successes < trials else 1.0
+
+
+def mean_rate(count: int, total: float, squares: float) -> tuple[float, tuple[float, float] | None]:
+    """From the sum of some links' rates and of their squares: the mean, and its 95 % interval.
+
+    That is Student's, which one rate alone does not have.
+    """
+    from scipy.special import stdtrit
+
+    mean = total / count
+    if count == 1:
+        return round(mean, 3), None
+    half = float(stdtrit(count - 1, 0.975)) * math.sqrt(
+        max(squares / count - mean**2, 0) / (count - 1)
+    )
+    return round(mean, 3), (round(max(mean - half, 0.0), 3), round(mean + half, 3))
 
 
 @dataclass(frozen=True)
@@ -60,6 +77,11 @@ class Summary:
     mean_slots: float | None
     #: The runs whose link was too weak to begin. They count as not aligned.
     missed: int = 0
+    #: The links' mean rates in bit/s/Hz; None unless every run has them.
+    rate_plain: float | None = None
+    rate_plain_ci95: tuple[float, float] | None = None
+    rate_nulling: float | None = None
+    rate_nulling_ci95: tuple[float, float] | None = None
 
 
 def countable(results: Sequence[RunResult]) -> tuple[list[RunResult], list[str]]:
@@ -75,6 +97,7 @@ def countable(results: Sequence[RunResult]) -> tuple[list[RunResult], list[str]]
         identity = result.created if unrepeatable else result.iq_sha256, repr(_settings(result))
         if result.partial:
             reason = f"it is partial, with {result.slots} of {result.planned_slots} slots"
+            reason += " and not all of its data slots" * bool(_settings(result)[_DATA_SLOTS])
         elif identity in counted:
             reason = f"it is a copy of {counted[identity].recording}"
         else:
@@ -106,7 +129,14 @@ def _summary(setting: dict[str, Any], receiver: str, runs: list[RunResult]) -> S
     slots = [run.slots for run in runs if not run.missed]
     losses = [each.loss_db for each in scored if each.loss_db is not None]
     aligned = sum(bool(each.aligned) for each in scored)
+    links = [link for run in runs if (link := run.results[receiver].link)]
+    means: dict[str, Any] = {}
+    for kind in links[0] if len(links) == len(runs) else ():
+        rates = [each[kind].rate for each in links]
+        mean = mean_rate(len(rates), sum(rates), sum(rate**2 for rate in rates))
+        means[f"rate_{kind}"], means[f"rate_{kind}_ci95"] = mean
     return Summary(
+        **means,
         setting=setting,
         receiver=receiver,
         runs=len(runs),

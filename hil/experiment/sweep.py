@@ -11,19 +11,24 @@ import numpy as np
 from hil.calibration.validity import vet_calibration, vet_gains, vet_radios
 from hil.config.effect import in_effect
 from hil.config.load import without_none
-from hil.errors import WeakLink
+from hil.config.user_code import name_of
+from hil.errors import HilError, WeakLink
+from hil.experiment.data_phase import DataPhase
+from hil.experiment.heard import Heard
 from hil.experiment.injection import BS_POWER, Asked
 from hil.experiment.jammer_checksum import JAMMER_CHECKSUM
 from hil.experiment.recorder import Recorder, ResumingRecorder
 from hil.experiment.replay import Replay
-from hil.experiment.result import RunResult
+from hil.experiment.result import RunResult, conclude
 from hil.experiment.run import Run
+from hil.link.slots import Scheduler
 from hil.phy.schedule import make_schedule
 from hil.phy.types import IQ
 from hil.receiver import registry
 from hil.recording.header import Header
 from hil.recording.reader import open_own
 from hil.recording.truth import Truth
+from hil.sim.aiming import aimed_beams
 from hil.testbed.beam_survey import survey
 from hil.testbed.leakage import leakage_doubt, measure_leakage_db
 from hil.testbed.levelling import level
@@ -54,7 +59,9 @@ def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -
         sweep.probe()
         sweep.verify()
         sweep.finish()
-        return sweep.estimate()
+        heard = sweep.hear()
+        sweep.send_data(heard)
+        return sweep.conclude(heard)
 
 
 class _Sweep:
@@ -151,18 +158,18 @@ class _Sweep:
             raise weak
         self.sequencer.mute()
         self.recorder.writer.miss(str(weak), self.watcher.warnings)
-        return self._result()
+        return self.conclude(self.hear())
 
     def probe(self) -> None:
         """Send and record the slots that the recording lacks."""
         recorder, schedule, loop = self.recorder, self.prepared.schedule, self.prepared.loop
         for text in recorder.writer.warnings:
             self.watcher.warn(text)
-        if self._done():
+        self.sequencer.live.skip(recorder.heard.slots)
+        if recorder.writer.swept or self._done():
             return
         notes = {**self.notes, "warnings": self.watcher.warnings.copy()}
         recorder.begin_segment(self.sounding, notes)
-        self.sequencer.live.skip(recorder.heard.slots)
         choose = (lambda: loop.choose(recorder.heard.observation(doubts=False))) if loop else None
         for _ in run_slots(
             self.sequencer, schedule, schedule.symbols, recorder.receiver, recorder.keep, choose
@@ -173,7 +180,7 @@ class _Sweep:
 
     def verify(self) -> None:
         """If asked to, measure the truth by an exhaustive sweep with the jammer muted."""
-        if not self.run.options.verify:
+        if not self.run.options.verify or self.recorder.writer.swept:
             return
         choose_rx_gain(self.sequencer, ["bs"])
         with contextlib.suppress(NotHeard):
@@ -184,22 +191,47 @@ class _Sweep:
         self.watcher.warn("--verify: the base station is too weak for the truth to be measured.")
 
     def finish(self) -> None:
-        """Mute the transmitters, and mark the recording complete."""
+        """Mute the transmitters, and mark the sweep complete."""
         self.sequencer.mute()
         receiver = self.recorder.receiver
         self.recorder.writer.finish(self.measured_truth, receiver.slots < receiver.plan.slots)
 
-    def estimate(self) -> RunResult:
-        """Run the receivers. The nodes stay claimed, with their transmitters muted."""
+    def hear(self) -> Heard:
+        """Make ready for the receivers. The nodes stay claimed, with their transmitters muted."""
         self.watcher.stage("Estimating")
-        return self._result()
-
-    def _result(self) -> RunResult:
         fed = self.recorder.receiver, self.recorder.writer.iq_sha256
         with open_own(self.run.path) as recording:
             replay = Replay(recording, self.run.key, fed)
-            asked = Asked(code=self.run.setup.code)
-            return replay.run(self.prepared.receivers, None, asked, self.watcher.warnings).result
+            return replay.hear(None, Asked(code=self.run.setup.code), self.watcher.warnings)
+
+    def send_data(self, heard: Heard) -> None:
+        """Send the links that the recording lacks, once every receiver has its answer.
+
+        A receiver that fails costs the others nothing, and leaves its own links to a resume.
+        """
+        prepared, writer, data = self.prepared, self.recorder.writer, self.recorder.header.data
+        if not data:
+            return
+        answers, failures = {}, []
+        for each in prepared.receivers:
+            try:
+                answers[each] = heard.estimate(each)
+            except HilError as error:
+                failures.append(error)
+        aimed = aimed_beams(prepared.setup, prepared.scene) if prepared.scene else None
+        scheduler = Scheduler(prepared.setup, prepared.schedule, heard.receiver.slots, aimed)
+        self.sequencer.rx_gain_db = self.notes["rx_gain_db"]  # --verify has set its own.
+        phase = DataPhase(self.sequencer, scheduler, writer, heard, self.sounding)
+        for each, estimate in answers.items():
+            if name_of(each) in set(data.receivers) - set(self.recorder.linked):
+                phase.send(each, estimate)
+        if failures:
+            raise failures[0]
+        writer.finish_links()
+
+    def conclude(self, heard: Heard) -> RunResult:
+        with open_own(self.run.path) as recording:
+            return conclude(recording, heard, self.prepared.receivers)
 
     def _header(self) -> Header:
         run, prepared, sequencer = self.run, self.prepared, self.sequencer
@@ -214,6 +246,7 @@ class _Sweep:
             provenance=without_none({JAMMER_CHECKSUM: prepared.jammer_checksum}),
             closed_loop=prepared.loop is not None,
             paths=prepared.paths,
+            data=prepared.data,
         )
 
     def _done(self) -> bool:

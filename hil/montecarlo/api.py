@@ -145,11 +145,17 @@ def simulated(
                 f"them all, give --trials {count} or a multiple."
             )
     with measured(job, workers, scheduler, watcher) as tallies:
-        yield [
+        rates = [
             replace(rate(row.bench, name, tallies[at], keyed), varied=dict(row.varied))
             for row in rows
             for name, at in row.points.items()
         ]
+        if max(each.p_inseparable or 0 for each in rates) > 0.5:
+            watcher.warn(
+                "In most trials of some rows the jammer arrives in the chosen beam, and the UE "
+                "cannot separate it from the base station. `p_inseparable` has their share."
+            )
+        yield rates
 
 
 def _asked(

@@ -5,6 +5,9 @@ from typing import NamedTuple
 from hil.receiver.estimate import Estimate
 from hil.recording.truth import Truth
 
+#: In bit/s/Hz: of the two links, and of the best pair of beams with no jammer.
+RATES = ("rate_plain", "rate_nulling", "rate_limit")
+
 
 class TrialOutcome(NamedTuple):
     """The fields are the first columns of `--per-trial`. One that is unknown is None."""
@@ -20,6 +23,11 @@ class TrialOutcome(NamedTuple):
     aligned: bool | None
     loss_db: float | None
     confidence: float | None
+    #: With data slots, as in `RATES`; and whether `nulling` could not separate the transmitters.
+    rate_plain: float | None = None
+    rate_nulling: float | None = None
+    rate_limit: float | None = None
+    inseparable: bool | None = None
 
 
 def score(trial: int, estimate: Estimate, truth: Truth | None) -> TrialOutcome:

@@ -42,7 +42,16 @@ def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
         receiver, experiment = "unaware", replace(experiment, no_jammer=True)
     experiment = replace(experiment, probing=probing_of(receiver, bench))
     if experiment.no_jammer:
-        kept = ("snr_db", "slots", "s0", "gamma_b", "no_jammer", "silent_bs", "probing")
+        kept: tuple[str, ...] = (
+            "snr_db",
+            "slots",
+            "s0",
+            "gamma_b",
+            "no_jammer",
+            "silent_bs",
+            "probing",
+        )
+        kept += ("data_slots", "qam")
         experiment = Experiment(**{name: getattr(experiment, name) for name in kept})
     if probed_conventionally(receiver):
         jammer = behaviour_of(experiment)

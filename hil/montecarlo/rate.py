@@ -12,10 +12,10 @@ from hil.config import own_arguments
 from hil.config.bench import Bench
 from hil.config.load import dotted, setting_of
 from hil.experiment.dotted_keys import flatten
-from hil.experiment.statistics import wilson
-from hil.montecarlo.outcome import TrialOutcome
+from hil.experiment.statistics import mean_rate, wilson
+from hil.montecarlo.outcome import RATES, TrialOutcome
 from hil.montecarlo.point import probed_conventionally, probing_of
-from hil.montecarlo.tally import LOSS_STEP_DB, Tally
+from hil.montecarlo.tally import LOSS_STEP_DB, RATE_STEP, Tally
 from hil.shown import Shown, ShownList
 
 #: What every output says of where its numbers come from.
@@ -51,6 +51,15 @@ class Rate(Shown):
     varied: Mapping[str, Any] = field(default_factory=dict, compare=False)
     #: One for each trial, with `per_trial=True`. Otherwise there are none.
     outcomes: tuple[TrialOutcome, ...] = field(default=(), repr=False)
+    #: With data slots: the mean rates in bit/s/Hz, and their intervals.
+    rate_plain: float | None = None
+    rate_plain_ci95: tuple[float, float] | None = None
+    rate_nulling: float | None = None
+    rate_nulling_ci95: tuple[float, float] | None = None
+    rate_limit: float | None = None
+    rate_limit_ci95: tuple[float, float] | None = None
+    #: The share of trials in which the UE could not separate the jammer from the base station.
+    p_inseparable: float | None = None
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -79,8 +88,16 @@ class Rate(Shown):
             "p_within_1db": self.p_within_1db,
             "mean_loss_db": self.mean_loss_db,
             "p_found": self.p_found,
+            **self._link_figures(),
             **self.conditions,
         }
+
+    def _link_figures(self) -> dict[str, Any]:
+        figures: dict[str, Any] = {}
+        for key in RATES if self.bench.experiment.data_slots else ():
+            interval = getattr(self, f"{key}_ci95")
+            figures |= {key: getattr(self, key), f"{key}_ci95": interval and list(interval)}
+        return figures and {**figures, "p_inseparable": self.p_inseparable}
 
     @property
     def conditions(self) -> dict[str, Any]:
@@ -137,7 +154,14 @@ def rate(bench: Bench, receiver: str, tally: Tally, keyed: bool = False) -> Rate
     scored, trials = not bench.experiment.silent_bs, tally.trials
     loss = tally.loss_steps * LOSS_STEP_DB / max(tally.found, 1)
     conventional = probed_conventionally(receiver) or bench.experiment.gamma_b == 0
+    links: dict[str, Any] = {}
+    if bench.experiment.data_slots:
+        links["p_inseparable"] = tally.inseparable / trials
+        for key, steps, squares in zip(RATES, tally.rate_steps, tally.rate_squares, strict=True):
+            mean = mean_rate(trials, steps * RATE_STEP, squares * RATE_STEP**2)
+            links[key], links[f"{key}_ci95"] = mean
     return Rate(
+        **links,
         receiver=receiver,
         bench=bench,
         trials=trials,

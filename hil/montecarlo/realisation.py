@@ -4,9 +4,11 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from hil.config.bench import Bench
 from hil.config.roles import Role
 from hil.config.user_code import name_of
 from hil.errors import HilError
+from hil.link.modelled import ModelledLinks
 from hil.montecarlo import exhaustive
 from hil.montecarlo.outcome import TrialOutcome, score
 from hil.phy.beamformer import Beams
@@ -45,6 +47,7 @@ class Realisation:
             self.scene = draw_scene(setup.for_trial(self.number))
         self.truth = self.scene.truth(setup.frame)
         self._codebooks: dict[tuple[int, int, bool, str], Mapping[Role, Beams]] = {}
+        self._links: dict[tuple[Bench, bytes | None, int], ModelledLinks] = {}
 
     def sweep(self, setup: Setup, key: bytes | None) -> HeardSweep:
         setup, experiment = setup.for_trial(self.number), setup.experiment
@@ -72,8 +75,26 @@ class Realisation:
     def outcome(
         self, receiver: registry.Chosen, sweep: HeardSweep, cell_only: bool = False
     ) -> TrialOutcome:
-        truth = None if sweep.setup.experiment.silent_bs else self.truth
-        return score(self.number, self.estimate(receiver, sweep, cell_only), truth)
+        experiment = sweep.setup.experiment
+        estimate = self.estimate(receiver, sweep, cell_only and not experiment.data_slots)
+        outcome = score(self.number, estimate, None if experiment.silent_bs else self.truth)
+        if not experiment.data_slots:
+            return outcome
+        links = self.links(sweep).of(receiver, estimate)
+        return outcome._replace(
+            rate_plain=links.plain.figures.rate,
+            rate_nulling=links.nulling.figures.rate,
+            rate_limit=round(self.links(sweep).rate_limit, 3),
+            inseparable=links.inseparable,
+        )
+
+    def links(self, sweep: HeardSweep) -> ModelledLinks:
+        """The data slots after `sweep`. What its receivers share is worked out once."""
+        setup, schedule, observation, key = sweep
+        kind = setup.bench, key, len(observation.values)
+        if kind not in self._links:
+            self._links[kind] = ModelledLinks(setup, schedule, self.scene, observation, key)
+        return self._links[kind]
 
     @contextlib.contextmanager
     def _named_in_errors(self, words: str) -> Iterator[None]:

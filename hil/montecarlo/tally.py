@@ -1,13 +1,16 @@
 """Counts over trials. They are whole numbers, so the order in which they add up cannot matter."""
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hil.montecarlo.outcome import TrialOutcome
+from hil.montecarlo.outcome import RATES, TrialOutcome
 
 #: Losses are added up in millionths of a decibel.
 LOSS_STEP_DB = 1e-6
+#: And rates in thousandths of a bit/s/Hz, to which each is rounded.
+RATE_STEP = 1e-3
 
 
 class Tally(NamedTuple):
@@ -17,6 +20,10 @@ class Tally(NamedTuple):
     within_1db: int = 0
     found: int = 0
     loss_steps: int = 0
+    #: With data slots, the sum of each of `RATES` and that of its square, in steps.
+    rate_steps: tuple[int, ...] = (0,) * len(RATES)
+    rate_squares: tuple[int, ...] = (0,) * len(RATES)
+    inseparable: int = 0
     #: The outcomes of each task, if they are kept, in the order in which the tasks finished.
     batches: tuple[tuple[TrialOutcome, ...], ...] = ()
 
@@ -43,6 +50,9 @@ class Tally(NamedTuple):
             self.within_1db + other.within_1db,
             self.found + other.found,
             self.loss_steps + other.loss_steps,
+            tuple(map(operator.add, self.rate_steps, other.rate_steps)),
+            tuple(map(operator.add, self.rate_squares, other.rate_squares)),
+            self.inseparable + other.inseparable,
             self.batches + other.batches,
         )
 
@@ -50,12 +60,16 @@ class Tally(NamedTuple):
 def tally(outcomes: Sequence[TrialOutcome], keep: bool = False) -> Tally:
     """Of consecutive trials."""
     losses = [each.loss_db for each in outcomes if each.loss_db is not None]
+    rates = [[round((getattr(it, key) or 0) / RATE_STEP) for it in outcomes] for key in RATES]
     return Tally(
         trials=len(outcomes),
         hits=sum(1 << at for at, each in enumerate(outcomes) if each.aligned),
         within_1db=sum(loss <= 1 for loss in losses),
         found=sum(each.aod_index is not None for each in outcomes),
         loss_steps=sum(round(loss / LOSS_STEP_DB) for loss in losses),
+        rate_steps=tuple(map(sum, rates)),
+        rate_squares=tuple(sum(it * it for it in each) for each in rates),
+        inseparable=sum(bool(each.inseparable) for each in outcomes),
         batches=(tuple(outcomes),) if keep else (),
     )
 

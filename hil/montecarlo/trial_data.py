@@ -13,6 +13,7 @@ from hil.config.python_call import python_call
 from hil.config.roles import Role
 from hil.config.user_code import Asked, UserCode, name_of
 from hil.errors import InputError
+from hil.link.figures import Links
 from hil.memory import keep_freed_memory
 from hil.montecarlo.outcome import TrialOutcome
 from hil.montecarlo.point import KIND, point
@@ -145,6 +146,15 @@ class Trial:
         """That answer against the truth: this trial's row of `--per-trial`."""
         with _one_thread():
             return self._drawn.outcome(*self._measured_on(receiver))
+
+    @python_call
+    def link(self, receiver: Asked) -> Links:
+        """The two links on that answer, with their beams and symbols."""
+        if not self.bench.experiment.data_slots:
+            raise InputError("These trials have no links. Give data_slots, such as 10.")
+        with _one_thread():
+            chosen, sweep = self._measured_on(receiver)
+            return self._drawn.links(sweep).of(chosen, self._drawn.estimate(chosen, sweep))
 
     def _measured_on(self, receiver: Asked) -> tuple[registry.Chosen, HeardSweep]:
         source = self._source

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.phy import exact
+from hil.phy.element_patterns import ElementPatterns
 from hil.phy.types import Complex, Real
 
 Position = TypeVar("Position", float, Real)
@@ -54,6 +55,11 @@ class Geometry:
         """Steering vectors [antenna, path] whose phase refers to the middle of the array."""
         phases = np.outer(self.phase_slope, position - self.antennas / 2)
         return np.exp(phases) / math.sqrt(self.antennas)
+
+    def response(self, position: Real, patterns: ElementPatterns | None) -> Complex:
+        """The `centred` vectors, through the elements' measured `patterns` if there are any."""
+        ideal = self.centred(position)
+        return ideal if patterns is None else ideal * patterns.at(self.sine(position)).T
 
     @property
     def phase_slope(self) -> Complex:

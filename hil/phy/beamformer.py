@@ -30,6 +30,10 @@ class Beams:
         """The settings of one slot, as a run of length 1."""
         return self._each(lambda rows: rows[slot : slot + 1])
 
+    def take(self, slots: Whole) -> "Beams":
+        """The settings of these slots, in this order."""
+        return self._each(lambda rows: rows[slots])
+
     def blank(self) -> "Beams":
         """As many slots of zeros, for `put` to fill."""
         return self._each(lambda rows: np.zeros(rows.shape, rows.dtype))
@@ -89,11 +93,11 @@ class Beamformer:
         weights = self.elements.transfer(codes) * (1 / self.scale)
         return Beams(codes, None, weights if self.station.transmits else weights.conj())
 
-    def combiner(self) -> Complex:
+    def combiner(self, beams: Complex | None = None) -> Complex:
         """The unitary matrix [beam, chain] with which a receiver adds up its chains.
 
-        A digital array forms every grid beam at once. Subarrays form their sum, which is the
-        whole array's beam, and their difference.
+        A digital array forms every grid beam at once, or the given `beams` [beam, antenna].
+        Subarrays form their sum, which is the whole array's beam, and their difference.
         """
         it = self.station
         if it.wiring == "full":
@@ -101,5 +105,5 @@ class Beamformer:
         if it.wiring == "subarray":
             index = np.arange(it.chains)
             return exact.cis(np.outer(index, index) / it.chains) * math.sqrt(1 / it.chains)
-        gains = self.elements.gains
-        return exact.multiply(Geometry.of(it).grid, gains * (1 / exact.magnitude(gains))).conj()
+        gains, beams = self.elements.gains, Geometry.of(it).grid if beams is None else beams
+        return exact.multiply(beams, gains * (1 / exact.magnitude(gains))).conj()

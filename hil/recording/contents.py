@@ -22,6 +22,7 @@ from hil.recording.limits import (
     PLAN_ARRAYS,
     check_size,
 )
+from hil.recording.links import read_data_plan
 from hil.recording.paths import COLUMNS, LINK_NAMES, MAX_PATHS, LinkPaths, checked_paths
 from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
 from hil.recording.truth import Truth
@@ -45,7 +46,7 @@ def format_problem(file: h5py.File) -> str | None:
 def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:
     """The header and /slots/committed. A running closed loop adds beams, so its flags go first."""
     version = attribute(file, "format_version")
-    closed_loop = version == 2 or (version == 3 and find(file, "slots/beams_crc32") is not None)
+    closed_loop = version == 2 or (version >= 3 and find(file, "slots/beams_crc32") is not None)
     if closed_loop:
         flags = array(file, "slots/committed", NUMBERS, (None,))
         plan = _plan(file, count_committed(flags))
@@ -62,7 +63,8 @@ def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:
         calibration=decode(calibration, "the attribute calibration") if calibration else None,
         provenance=decode(provenance, "the attribute provenance") if provenance else {},
         closed_loop=closed_loop,
-        paths=_paths(file) if version == 3 else {},
+        paths=_paths(file) if version >= 3 else {},
+        data=read_data_plan(file, plan) if version == 4 else None,
     )
     return _with_patterns(header), flags
 

@@ -8,6 +8,7 @@ from hil.config.load import is_channel_model
 from hil.config.own_channel import own_channel_name
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
+from hil.recording.links import DataPlan
 from hil.recording.paths import LinkPaths
 from hil.recording.truth import Truth
 
@@ -32,11 +33,13 @@ class Header:
     closed_loop: bool = False
     #: The channels that came from outside hil, by `link_name`. A model's follow from the seed.
     paths: Mapping[str, LinkPaths] = field(default_factory=dict)
+    #: None for a sweep without data slots.
+    data: DataPlan | None = None
 
     @property
     def format_version(self) -> int:
         """The oldest format that can hold this sweep."""
-        return 3 if self.paths else 2 if self.closed_loop else 1
+        return 4 if self.data else 3 if self.paths else 2 if self.closed_loop else 1
 
     @property
     def trace_warning(self) -> str | None:

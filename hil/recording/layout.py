@@ -5,6 +5,7 @@ size and place at once, and from then on the writer only fills in bytes at known
 
 Format 2 is for closed loops. It differs only in that each slot's beams are written with the slot.
 Format 3 adds the paths of a channel that came from a file, to either of the others.
+Format 4 adds data slots, to any of the others.
 """
 
 import io
@@ -20,10 +21,11 @@ import numpy as np
 
 from hil.recording.header import Header
 from hil.recording.limits import BEAM_ARRAYS, NOTES_BYTES, plan_arrays, slot_shape
+from hil.recording.links import data_datasets
 from hil.recording.settings import encode, plan_checksum, plan_settings, without_beams
 
 FORMAT = "hil-recording"
-VERSIONS = (1, 2, 3)
+VERSIONS = (1, 2, 3, 4)
 
 #: The plan's settings that are root attributes; the others are attributes of /plan.
 ROOT_SETTINGS = ("fft_size", "cp_length", "symbols_per_slot", "s0", "sample_rate")
@@ -66,6 +68,7 @@ def mutable_datasets(header: Header, segments: int) -> dict[str, tuple[Shape, st
         "segments/notes": ((segments,), f"S{NOTES_BYTES}"),
         **({"segments/sounding": ((soundings, *slot_shape(plan)), "<i2")} if soundings else {}),
         "iq": ((plan.slots, *slot_shape(plan)), "<i2"),
+        **(data_datasets(header.data, plan) if header.data else {}),
     }
 
 
@@ -84,6 +87,9 @@ def lay_out(header: Header, segments: int) -> "MemoryFile":
             file.attrs["calibration"] = encode(header.calibration, "the calibration").decode()
         for role, paths in header.paths.items():
             file.create_dataset(f"channel/{role}", data=paths.table).attrs["crc32"] = paths.checksum
+        if data := header.data:
+            file["data/symbols"] = np.asarray(data.symbols, "<c16")
+            file["data"].attrs.update(settings=data.settings.decode(), crc32=data.checksum)
         plan = file.create_group("plan")
         plan["subcarriers"] = np.array(settings.pop("subcarriers"), "<i8")
         for name, value in settings.items():

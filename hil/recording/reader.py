@@ -29,6 +29,7 @@ from hil.recording.limits import (
     slot_bytes,
     slot_shape,
 )
+from hil.recording.links import StoredLinks
 from hil.recording.settings import beams_checksum, decode, truth_checksum
 from hil.recording.untrusted_hdf5 import FAULTS, attribute, check_stored, dataset, find, refusing
 from hil.shown import Shown
@@ -95,8 +96,16 @@ class Recording(Shown):
         self.segments: list[Segment] = self._segments()
         #: Why this run of a series took no slot, and counts as a miss; None for any other.
         self.missed: str | None = None if self.slots else reason_missed(self.segments)
-        #: Whether the sweep reached its end, stopped early on purpose, or was missed.
-        self.finished: bool = 0 < final == self.slots or bool(self.missed)
+        #: Whether the sweep reached its end, or stopped early on purpose.
+        self.swept: bool = 0 < final == self.slots
+        #: The links of its data slots; None if it has none, and until the sweep has ended.
+        self.links: StoredLinks | None = None
+        if header.data and self.swept:
+            self.links = StoredLinks(path, file, header.data, plan)
+        #: Whether nothing is left to do: all is sent, or the run was missed.
+        self.finished: bool = (self.links.finished if self.links else self.swept) or bool(
+            self.missed
+        )
         self._close = weakref.finalize(self, resources.pop_all().close)
 
     def __repr__(self) -> str:
@@ -119,11 +128,19 @@ class Recording(Shown):
     @property
     def partial(self) -> bool:
         """Whether slots are missing that the sweep meant to take."""
-        return not self.finished and self.slots < self.header.plan.slots
+        return not self.finished and (self.slots < self.header.plan.slots or bool(self.header.data))
+
+    @property
+    def shortfall(self) -> str:
+        """What a partial recording has of all that it should, for people."""
+        if self.links:
+            done, planned = len(self.links.receivers), len(self.links.data.receivers)
+            return f"the data slots of {done} of {planned} receivers"
+        return f"{self.slots} of {self.header.plan.slots} slots"
 
     @property
     def ended_early(self) -> bool:
-        return self.finished and 0 < self.slots < self.header.plan.slots
+        return self.swept and self.slots < self.header.plan.slots
 
     def doubts(self, slots: int | None = None) -> list[str]:
         """The file's own warnings, and those that the sweep noted for its first `slots` slots."""

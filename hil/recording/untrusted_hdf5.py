@@ -71,7 +71,7 @@ def dataset(
         chunk = math.prod(found.chunks)
         check_size(f"a chunk of /{name}", chunk * found.dtype.itemsize, MAX_SLOT_BYTES)
         # HDF5 spends kilobytes on each chunk that one read touches.
-        read = found.shape[1:] if name in ("iq", "segments/sounding") else found.shape
+        read = found.shape[-3:] if name.endswith(("iq", "sounding")) else found.shape
         check_size(f"one read of /{name}", math.prod(read) // chunk, 2**15, "chunks")
     return found
 

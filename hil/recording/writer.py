@@ -10,7 +10,7 @@ import math
 import os
 import stat
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -23,6 +23,7 @@ from hil.phy.types import IQ
 from hil.recording import limits
 from hil.recording.header import MISSED, Header, Segment, SlotRecord
 from hil.recording.layout import RECORD_TYPES, RESERVED_TRUTH, lay_out, mutable_datasets
+from hil.recording.links import KINDS, DataPlan, LinkRecord, StoredLink, data_bytes
 from hil.recording.reader import COPY_AGAIN, Recording, open_recording
 from hil.recording.resume import additions, offsets_in_place
 from hil.recording.settings import beams_checksum, encode, truth_checksum
@@ -40,19 +41,24 @@ _NO_LOCKS = (
 _READ_BACK = ("slots/time", "slots/committed")
 
 
-def recording_bytes(plan: Plan) -> int:
+def recording_bytes(plan: Plan, data: DataPlan | None = None) -> int:
     """A close upper bound on the size of a new recording."""
     captures = plan.slots + (SEGMENT_ROOM if plan.frame.preamble_symbols else 0)
     arrays = sum(array.nbytes for array in limits.plan_arrays(plan).values())
     tables = 64 * plan.slots + 8 * math.prod(plan.grid_shape) + SEGMENT_ROOM * limits.NOTES_BYTES
+    tables += data_bytes(data, plan) if data else 0
     return captures * limits.slot_bytes(plan) + arrays + tables + 2**17
 
 
-def check_destination(path: str | os.PathLike[str], plan: Plan, runs: int = 1) -> None:
+def check_destination(
+    path: str | os.PathLike[str], plan: Plan, runs: int = 1, data: DataPlan | None = None
+) -> None:
     """Refuse a name that is taken, or a folder that cannot take `runs` such recordings."""
     with _recordable():
         limits.check_plan(plan)
-    disk.check_new(Path(path), runs * recording_bytes(plan))
+        if data:
+            data.check()
+    disk.check_new(Path(path), runs * recording_bytes(plan, data))
 
 
 class Writer:
@@ -71,7 +77,8 @@ class Writer:
         self._datasets = mutable_datasets(header, room)
         self._first_slots: list[int] = []
         self._digest = hashlib.sha256()
-        self._finished = False
+        #: Whether the sweep has been marked complete.
+        self.swept = False
         #: None while it is a draft.
         self._held: disk.HeldFile | None = None
         #: Offsets and bytes that are read back, to notice another program's writing.
@@ -80,7 +87,7 @@ class Writer:
     @classmethod
     def create(cls, path: str | os.PathLike[str], header: Header) -> Self:
         """Begin a recording, with all its space claimed."""
-        check_destination(path, header.plan)
+        check_destination(path, header.plan, data=header.data)
         with cls.draft(Path(path), header) as writer:
             return writer
 
@@ -125,7 +132,7 @@ class Writer:
                 writer = cls(path, held.descriptor, recording.header, room, offsets)
                 for slot in range(recording.slots):
                     writer._digest.update(recording.read(slot).data)
-            writer.slots, writer._finished = recording.slots, recording.finished
+            writer.slots, writer.swept = recording.slots, recording.swept
             writer._first_slots = firsts
             with disk.writing(path, _RESUME):
                 disk.reserve(held.descriptor, os.fstat(held.descriptor).st_size)
@@ -146,7 +153,9 @@ class Writer:
                 with contextlib.suppress(OSError):  # Not every file system has permissions.
                     os.fchmod(writer._descriptor, stat.S_IMODE(os.fstat(held.descriptor).st_mode))
             slots = zip(map(old.read, range(old.slots)), old.records, strict=True)
-            writer.fill(old.segments, slots, old.finished)
+            writer.fill(old.segments, slots, old.swept)
+            if old.links:
+                writer.fill_links(old.links, old.finished)
             old.close()
             if not disk.RENAMES_OPEN_FILES:
                 held.close()
@@ -188,6 +197,9 @@ class Writer:
             self._put("slots/final_count", 0, 0)
             self._put("slots/committed", self.slots, [0] * (self.header.plan.slots - self.slots))
             self._put("segments/committed", index, [0] * (self._room - index))
+            if data := self.header.data:
+                self._put("data/finished", 0, 0)
+                self._put("data/committed", 0, [0] * data.links)
             self._sync()
             if sounding is not None:
                 samples = self._capture(sounding)
@@ -197,7 +209,7 @@ class Writer:
             self._put("segments/first_slot", index, self.slots)
             self._sync()
             self._put("segments/committed", index, 1)
-        self._first_slots, self._finished = [*kept, self.slots], False
+        self._first_slots, self.swept = [*kept, self.slots], False
 
     def miss(self, reason: str, warnings: list[str]) -> None:
         """Mark a run that takes no slot as a miss. Its sounding stays blank."""
@@ -211,7 +223,7 @@ class Writer:
         """Add the next slot, `iq` [chain, sample, 2]; in a closed loop with the plan's beams."""
         if slot != self.slots or slot >= self.header.plan.slots:
             raise ValueError(f"slot {slot} is out of turn: {self.slots} are committed")
-        if not self._first_slots or self._finished:
+        if not self._first_slots or self.swept:
             raise ValueError("a slot needs a segment: call begin_segment first")
         samples = self._capture(iq)
         with self._changing():
@@ -239,7 +251,7 @@ class Writer:
             self._put("slots/final_count", 0, self.slots)
             self._sync()
             self._check_file()
-        self._finished = True
+        self.swept = True
 
     def fill(
         self, segments: Iterable[Segment], slots: Iterable[tuple[IQ, SlotRecord]], finished: bool
@@ -253,6 +265,46 @@ class Writer:
                 self.commit(self.slots, *slot)
         if finished and self.slots:
             self.finish(ended_early=True)
+
+    def put_data_slot(self, link: int, slot: int, iq: IQ) -> None:
+        """Write a slot of a link. It counts once `commit_links` has been called."""
+        samples = self._capture(iq)
+        with self._changing():
+            self._put("data/iq", (link, slot), samples)
+            self._put("data/iq_crc32", (link, slot), zlib.crc32(samples.data))
+
+    def commit_links(self, records: Mapping[int, LinkRecord]) -> None:
+        """Add the two links of one receiver, by their numbers."""
+        with self._changing():
+            for link, record in records.items():
+                with _recordable():
+                    self._put("data/notes", link, record.text)
+                self._put("data/crc32", link, record.checksum(self.header.plan))
+                for name, values in record.arrays.items():
+                    self._put(f"data/{name}", link, values)
+            self._sync()
+            self._put("data/committed", min(records), [1] * len(records))
+
+    def finish_links(self) -> None:
+        """Mark the data phase complete."""
+        with self._changing():
+            self._sync()
+            self._put("data/finished", 0, 1)
+            self._sync()
+            self._check_file()
+
+    def fill_links(self, links: Iterable[StoredLink], finished: bool) -> None:
+        """Write links that were taken earlier."""
+        records: dict[int, LinkRecord] = {}
+        for link, record, slots in links:
+            records[link] = record
+            for slot, iq in enumerate(slots):
+                self.put_data_slot(link, slot, iq)
+            if len(records) == len(KINDS):
+                self.commit_links(records)
+                records.clear()
+        if finished:
+            self.finish_links()
 
     def _hold(self, held: disk.HeldFile) -> None:
         self._held, self._descriptor = held, held.descriptor
@@ -311,9 +363,11 @@ class Writer:
             raise ValueError(f"a capture is int16 {shape}, not {iq.dtype} {iq.shape}")
         return np.ascontiguousarray(iq, "<i2")
 
-    def _put(self, name: str, row: int, values: Any) -> None:
+    def _put(self, name: str, row: int | tuple[int, int], values: Any) -> None:
         shape, kind = self._datasets[name]
-        offset = self._offsets[name] + row * math.prod(shape[1:]) * np.dtype(kind).itemsize
+        indices = row if isinstance(row, tuple) else (row,)
+        first = sum(index * math.prod(shape[axis + 1 :]) for axis, index in enumerate(indices))
+        offset = self._offsets[name] + first * np.dtype(kind).itemsize
         data = np.ascontiguousarray(values, kind).reshape(-1).view("u1")
         disk.write_at(self._descriptor, offset, data.data)
         if name in _READ_BACK:

@@ -88,6 +88,10 @@ class Air:
             size = exact.amplitude(leakage_db) * self._per_root_mw / math.sqrt(ue.antennas)
             self._leakage = exact.cis(setup.draws("leakage").uniform(ue.chains, 1)) * size
 
+    def seek(self, captures: int) -> None:
+        """Go on as after so many captures from the origin, whatever the last one held."""
+        self.tick, self._state = self.origin + captures, -1
+
     def _leaked(self, samples: IQ, transfer: Complex) -> Complex:
         """The leakage arrives with the first path, so a receiver cannot separate it by delay."""
         gains = exact.multiply(np.asarray(self._leakage), transfer[:1, :1])

@@ -12,6 +12,7 @@ summed over all grid cells:
     at the transmitters: k^2 = P_B / (|H_B|^2 SJR), which needs a simulated H_B.
 """
 
+import copy
 import math
 from collections.abc import Mapping
 
@@ -25,9 +26,10 @@ from hil.phy.ofdm import Burst, synthesise
 from hil.phy.plan import Plan
 from hil.phy.schedule import wanted_jammer_beams
 from hil.phy.setup import Setup
-from hil.phy.types import IQ, Complex
+from hil.phy.types import IQ, Complex, Whole
 from hil.recording.header import Header, SlotRecord
 from hil.recording.paths import LinkPaths
+from hil.sim.aiming import aimed_beams
 from hil.sim.oscillators import Offsets
 from hil.sim.propagation import Propagation
 from hil.sim.pulse import BULK_DELAY
@@ -64,6 +66,9 @@ class InjectedJammer:
         #: Whether it has the base station's timing, which a radio has only on a shared trigger.
         self._in_step = self._relays or steps or knows_the_split or not frame.free
         self._shift: int | None = None
+        self._sweep, self._aimed = plan, aimed_beams(setup, scene)
+        #: The number of its first slot in the run, from which its clocks and its draws follow.
+        self._first = 0
 
         channel, mean_gain = jammer_gains(setup, scene, frame)
         power = bs_power * 10 ** (-experiment.sjr_db / 10)
@@ -79,18 +84,40 @@ class InjectedJammer:
         busiest = frame.symbols_per_slot / min(frame.s0, frame.symbols_per_slot - frame.s0)
         peak = rms * 10 ** (BACKOFF_DB / 20) * (math.sqrt(busiest) if steps else 1.0)
         peak *= loudest(symbols) if setup.has_own_jammer else 1.0
-        #: Fits the sum into 16 bits, as if the gain were lower and nothing overloaded.
-        self.scale = DAC_FULL_SCALE / (header.full_scale + peak)
+        self._peak, self._full_scale = peak, header.full_scale
+
+    @property
+    def scale(self) -> float:
+        """Fits the sum into 16 bits, as if the gain were lower and nothing overloaded."""
+        return DAC_FULL_SCALE / (self._full_scale + self._peak)
+
+    def on_link(
+        self, data: Complex, first: int, repeated: Whole, rx_gain_step_db: float
+    ) -> "InjectedJammer":
+        """This jammer in a link's slots, as `hil.link.slots` describes them.
+
+        The base station sends `data`, and the UE's gain is `rx_gain_step_db` above the sweep's.
+        """
+        other, step = copy.copy(self), float(exact.amplitude(rx_gain_step_db))
+        other._gain, other._peak = self._gain * step, self._peak * step
+        other._first, other._shift = self._sweep.slots + first, None
+        other._symbols = data if self._relays else self._symbols[repeated]
+        if self._aimed:
+            other._weights = self._aimed.weights.repeat(len(data), axis=0)
+        elif not self._relays:
+            own = self._sweep.tx_weights if self._weights is None else self._weights
+            other._weights = own[repeated]
+        return other
 
     def added(self, plan: Plan, slot: int, iq: IQ, clean: SlotRecord) -> IQ:
         """The samples of `slot` with the jammer. `clean` says where the base station's slot lies.
 
         Slots come in order, from the first.
         """
-        frame, count = plan.frame, iq.shape[1]
-        draws = self._setup.draws("injection", slot)
+        frame, count, tick = plan.frame, iq.shape[1], self._first + slot
+        draws = self._setup.draws("injection", tick)
         if self._shift is None:  # Shift it onto the base station's tones, as a sweep does a radio.
-            offset_hz = 0.0 if self._in_step else clean.offset_hz - self._offsets.at(0)[0]
+            offset_hz = 0.0 if self._in_step else clean.offset_hz - self._offsets.at(tick)[0]
             self._shift = round(offset_hz / frame.sample_rate * frame.period)
         marker = plan.marker(slot) if self._relays else None
         symbols, gain = self._symbols[slot], 1.0
@@ -100,9 +127,9 @@ class InjectedJammer:
         weights = (plan.tx_weights if self._weights is None else self._weights)[slot]
         emission = synthesise(frame, burst), weights * (self._gain * gain)
         hearing = plan.rx_weights[slot].conj()
-        period = self._propagation.period("jammer", {"jammer": emission}, hearing, slot)
+        period = self._propagation.period("jammer", {"jammer": emission}, hearing, tick)
         if not self._in_step:
-            jamming = self._offsets.sample(period, count, slot, draws)
+            jamming = self._offsets.sample(period, count, tick, draws)
         elif not frame.preamble_symbols:
             jamming = period
         else:

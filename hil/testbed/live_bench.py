@@ -79,6 +79,11 @@ class LiveBench:
             self.world.air.origin = self.world.air.tick
             self.world.air.tick += slots
 
+    def seek(self, captures: int) -> None:
+        """Put the simulated air at so many captures after the slots began."""
+        if self.world:
+            self.world.air.seek(captures)
+
     def _start(self, setup: Setup, scene: Scene | None) -> Bench:
         bench, enter = setup.bench, self._stack.enter_context
         if bench.backend == "sim":

@@ -77,5 +77,6 @@ def synchronise(sequencer: Sequencer) -> IQ | None:
             )
         else:
             offset = bs[1].offset - jammer[1].offset if jammer else 0.0
-            sequencer.jammer_shift = round(offset * sequencer.frame.period)
+            # It was sounded with the shift that it had.
+            sequencer.jammer_shift += round(offset * sequencer.frame.period)
     return bs[0] if bs else None

@@ -18,11 +18,12 @@ from msgspec.structs import replace
 from safety_support import benches, forked, fully_muted, standalone_nodes
 from support import LAB_BENCHES, SHORT, emulated, eventually, run, saved, silent
 
-from hil import load_bench
+from hil import align, load_bench
+from hil.recording.reader import open_own
 
 pytestmark = pytest.mark.slow
 
-COMMANDS = ("sweep", "series", "resume", "calibrate", "doctor")
+COMMANDS = ("sweep", "link", "series", "resume", "calibrate", "doctor")
 ENDINGS = ("finish", "stop", "interrupt", "terminate", "kill", "unplug")
 PAUSES = ("block", "freeze", "hang_up")
 #: Changes to the bench, of which only the first two leave room to transmit.
@@ -61,6 +62,14 @@ def gains_on_air(kit):
                 10 * math.log10(np.mean(radio.dac(channel) ** 2.0) * 2 / 2**30 + 1e-30) + 15 - 4.1
             )
         yield channel, gain if on else None
+
+
+def swept(path):
+    """Whether a running command has ended its sweep."""
+    if not os.path.exists(path):
+        return False
+    with open_own(Path(path)) as recording:
+        return recording.swept
 
 
 class Model:
@@ -105,13 +114,16 @@ class Model:
             command = "series"
         words = {
             "sweep": [*sweep, "--slots", slots],
+            "link": [*sweep, "--slots", 4, "--data-slots", slots // 4],
             "series": [*sweep, "--slots", 2, "--trials", max(2, slots // 4)],
             "resume": ["sweep", "--resume", self.unfinished],
             "calibrate": ["calibrate", "--out", f"{out}.json", *["--role", "ue"] * self.ue_only],
             "doctor": ["doctor", "--transmit"],
         }[command]
-        self.unfinished = out if command in ("sweep", "series") else self.unfinished
+        self.unfinished = out if command in ("sweep", "link", "series") else self.unfinished
         self.process = forked(*words, "--bench", "bench.toml")
+        if command == "link":  # The mishaps then fall in the data phase.
+            eventually(lambda: swept(out) or not self.process.is_alive(), 120)
 
     def run_on(self):
         """Until a random later capture, or the command's end. Says whether it still runs."""
@@ -204,6 +216,18 @@ def test_nothing_radiates_outside_a_command_or_its_declaration(libiio, name, nod
 @pytest.mark.parametrize("name", LAB_BENCHES)
 def test_nor_on_a_bench_with_a_shared_radio_or_a_converter(libiio, name):
     play(name, "standalone", 1)
+
+
+@pytest.mark.parametrize("ending", ["stop", "kill"])
+def test_a_data_phase_can_be_ended_and_resumed(libiio, ending):
+    with emulated(channel="los", **{"bs.gain_db": -35}, **SHORT) as (emulator, bench):
+        model = Model(emulator, bench, ending)
+        model.play("link", DECLARATIONS[0], "freeze", ending)
+        with open_own(Path(model.unfinished)) as recording:
+            assert recording.swept
+            assert recording.partial
+        model.play("resume", DECLARATIONS[0], None, "finish")
+        assert align(model.unfinished).results["paper"].link["nulling"].rate > 0
 
 
 def play(name, nodes, rounds):

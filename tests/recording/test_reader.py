@@ -113,7 +113,7 @@ def value(name, new):
     ("edit", "message"),
     [
         (attribute("format", "other"), "not a hil recording"),
-        (attribute("format_version", 4), "Upgrade hil"),
+        (attribute("format_version", 99), "Upgrade hil"),
         (attribute("format_version", "one"), "unknown format version"),
         (attribute("fft_size", 2**40), "fft_size"),
         (attribute("s0", 5), "no second subslot"),

@@ -129,7 +129,7 @@ def test_changed_samples_are_refused(meta, change, message):
         ("core:num_channels", 10**12, "num_channels"),
         ("core:dataset", "../run.h5", "same folder"),
         ("core:dataset", "other.bin", "missing"),
-        ("core:extensions", [{"name": "hil", "version": "3.0.0"}], "Upgrade hil"),
+        ("core:extensions", [{"name": "hil", "version": "99.0.0"}], "Upgrade hil"),
         ("hil:recording", None, "--bench"),
     ],
 )

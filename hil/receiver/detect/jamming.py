@@ -1,7 +1,7 @@
 """What the UE can say of a jammer: whether there is one, its kind, strength and direction."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -51,9 +51,21 @@ class Jamming:
 
 
 def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = None) -> Jamming:
-    """The kinds that can mislead a receiver are tried first."""
+    jamming, covariance = jammer_heard(plan, observation, key)
+    if covariance is None:
+        return jamming
+    return replace(jamming, aoa_deg=arrival_deg(plan.first(len(observation.values)), covariance))
+
+
+def jammer_heard(
+    plan: Plan, observation: Observation, key: bytes | None
+) -> tuple[Jamming, Complex | None]:
+    """All but the angle, and the jammer's covariance [tone, beam, beam] where it can be told apart.
+
+    The kinds that can mislead a receiver are tried first.
+    """
     if not observation.values.any():
-        return Jamming(False)
+        return Jamming(False), None
     plan = plan.first(len(observation.values))
     first, second = subslots(plan, observation)
     gamma, noise = plan.gamma_b, checked_noise(first, observation.noise_power)
@@ -75,7 +87,9 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
         rise = float(loud_rise(plan, observation.values, noise, intact).mean())
         stepped, excess = rise > 0, rise or excess
 
-    def seen(kind: Kind, power: float, covariance: Complex | None) -> Jamming:
+    def seen(
+        kind: Kind, power: float, covariance: Complex | None
+    ) -> tuple[Jamming, Complex | None]:
         # Jammers can raise the checked noise, which only makes the tests careful.
         measured = min(noise, observation.noise_power) or noise
         floor = noise_floor(np.linalg.eigvalsh(first.covariance), first.dimensions, measured)
@@ -85,8 +99,7 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
             slot_aware=kind == "imitation",
             kind=kind,
             several=bool(random) and kind != "relay" and jammer.has_second_direction(first, noise),
-            aoa_deg=None if covariance is None else arrival_deg(plan, covariance),
-        )
+        ), covariance
 
     rest = first.power.sum(axis=1)
     heard = first.covariance - white if random else None
@@ -126,7 +139,7 @@ def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = Non
         return seen(
             "mixed" if random and copied else "random" if random else "copy", random + copied, heard
         )
-    return Jamming(False)
+    return Jamming(False), None
 
 
 def _copy_covariance(gamma: float, first: Subslot, second: Subslot) -> Complex:

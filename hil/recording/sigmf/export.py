@@ -43,7 +43,9 @@ def export_sigmf(recording: Recording, base: str | os.PathLike[str]) -> tuple[Pa
     about.hil_recording = _recording_keys(recording)
     declared = schema.EXTENSION_VERSIONS[recording.header.format_version]
     about.extensions = [msgspec.structs.replace(schema.EXTENSION, version=declared)]
-    return write_pair(base, about, _slots(recording), recording.slots * slot_bytes(plan))
+    links = about.hil_recording.data.links if about.hil_recording.data else []
+    slots = recording.slots + sum(len(each.iq_crc32) for each in links)
+    return write_pair(base, about, _slots(recording), slots * slot_bytes(plan))
 
 
 def describe(plan: Plan, channels: int, description: str) -> schema.Global:
@@ -112,7 +114,7 @@ def _recording_keys(recording: Recording) -> schema.RecordingKeys:
         config=_raw(header.config),
         provenance=_raw(header.provenance),
         full_scale=header.full_scale,
-        finished=recording.finished,
+        finished=recording.swept or bool(recording.missed),
         segments=[
             schema.SegmentKeys(
                 each.first_slot,
@@ -128,7 +130,29 @@ def _recording_keys(recording: Recording) -> schema.RecordingKeys:
             role: schema.PathKeys(schema.Array.of(each.table, "rf64_le"), each.checksum)
             for role, each in header.paths.items()
         },
+        data=_data_keys(recording),
     )
+
+
+def _data_keys(recording: Recording) -> schema.DataKeys | None:
+    data, plan = recording.header.data, recording.header.plan
+    if data is None:
+        return None
+    links = [
+        schema.LinkKeys(
+            link=link,
+            notes=Raw(record.text),
+            arrays={
+                name: schema.Array.of(values, "ri16_le" if name == "sounding" else "cf64_le")
+                for name, values in record.arrays.items()
+            },
+            crc32=record.checksum(plan),
+            iq_crc32=[zlib.crc32(iq.data) for iq in slots],
+        )
+        for link, record, slots in recording.links or ()
+    ]
+    symbols = schema.Array.of(data.symbols, "cf64_le")
+    return schema.DataKeys(Raw(data.settings), symbols, data.checksum, recording.finished, links)
 
 
 def _slots(recording: Recording) -> Iterator[Part]:
@@ -140,6 +164,10 @@ def _slots(recording: Recording) -> Iterator[Part]:
         iq = recording.read(slot)
         keys = schema.SlotKeys(**dataclasses.asdict(record), crc32=zlib.crc32(iq.data))
         yield iq, f"slot {slot}", schema.Capture(0, carrier_hz, _moment(record.time), 0, keys)
+    if links := recording.links:
+        for link, _, slots in links:
+            for slot, iq in enumerate(slots):
+                yield iq, f"{links.data.name(link)} slot {slot}", schema.Capture(0, carrier_hz)
 
 
 def _moment(time: float) -> str | None:

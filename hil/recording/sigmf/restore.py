@@ -1,9 +1,11 @@
 """Turn hil's own SigMF export back into the recording that it came from."""
 
+import itertools
 import math
 import os
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -15,6 +17,7 @@ from hil.phy.types import IQ
 from hil.recording.contents import checked_config, checked_truth
 from hil.recording.header import Header, Segment, SlotRecord, reason_missed
 from hil.recording.limits import NOTES_BYTES, PLAN_ARRAYS, slot_shape
+from hil.recording.links import StoredLink, checked_data_plan, checked_link
 from hil.recording.paths import checked_paths
 from hil.recording.settings import FullScale, build_plan, decode, plan_checksum, typed
 from hil.recording.sigmf import schema
@@ -34,26 +37,58 @@ def restore(dataset: Dataset, out: str | os.PathLike[str]) -> None:
             "Give the --bench and --seed that made the waveform."
         )
     declared = (each.version for each in about.extensions if each.name == schema.EXTENSION.name)
-    if not (version := next(declared, schema.EXTENSION.version)).startswith(("1.", "2.")):
+    if not (version := next(declared, schema.EXTENSION.version)).startswith(("1.", "2.", "3.")):
         raise InputError(f"{dataset.meta} uses hil extension {version!r:.40}. Upgrade hil.")
     with refusing(dataset.meta, _MEND):
         header = _header(about.hil_recording, _plan(about.hil_plan))
-        segments = _segments(about.hil_recording, header.plan, len(dataset.captures))
-        slots = [] if reason_missed(segments) else _slots(dataset, header.plan)
-    check_destination(out, header.plan)
+        data = about.hil_recording.data
+        swept = len(dataset.captures) - sum(len(it.iq_crc32) for it in (data.links if data else ()))
+        segments = _segments(about.hil_recording, header.plan, swept)
+        slots = [] if reason_missed(segments) else _slots(dataset, header.plan, swept)
+        links = _links(dataset, header, data.links, swept) if data else []
+    check_destination(out, header.plan, data=header.data)
     with Writer.draft(Path(out), header, max(SEGMENT_ROOM, len(segments))) as writer:
         writer.fill(segments, _verified(dataset, slots), about.hil_recording.finished)
+        if data and writer.swept:
+            writer.fill_links(links, data.finished)
         # A slot's checksum moves with it, so only that of the whole file shows a changed order.
         dataset.verify()
     writer.close()
 
 
 def _verified(dataset: Dataset, slots: list[schema.SlotKeys]) -> Iterator[tuple[IQ, SlotRecord]]:
-    for slot, (keys, extent) in enumerate(zip(slots, dataset.extents, strict=False)):
-        iq = np.asarray(dataset.read(extent), "<i2")
-        if zlib.crc32(iq.data) != keys.crc32:
-            raise InputError(f"{dataset.data}: slot {slot} was changed or damaged. {_MEND}")
-        yield iq, _record(keys)
+    for slot, keys in enumerate(slots):
+        yield _samples(dataset, slot, keys.crc32), _record(keys)
+
+
+def _samples(dataset: Dataset, slot: int, checksum: int) -> IQ:
+    iq = np.asarray(dataset.read(dataset.extents[slot]), "<i2")
+    if zlib.crc32(iq.data) != checksum:
+        raise InputError(f"{dataset.data}: slot {slot} was changed or damaged. {_MEND}")
+    return iq
+
+
+def _links(
+    dataset: Dataset, header: Header, keys: list[schema.LinkKeys], first: int
+) -> list[StoredLink]:
+    """Their slots are the captures from `first` on."""
+    assert header.data
+    numbers, links = [each.link for each in keys], list[StoredLink]()
+    pairs = (header.data.links_of(name) for name in header.data.receivers)
+    if numbers != [link for pair in pairs if pair[0] in numbers for link in pair]:
+        raise InputError("its links are not those of its receivers")
+    for each in keys:
+        arrays = {
+            name: it.values("ri16_le" if name == "sounding" else "cf64_le", name)
+            for name, it in each.arrays.items()
+        }
+        record = checked_link(bytes(each.notes), arrays, each.crc32, header.plan)
+        if len(each.iq_crc32) != (header.data.slots if record.arrays else 0):
+            raise InputError(f"the link {header.data.name(each.link)} lacks some of its slots")
+        slots = map(partial(_samples, dataset), itertools.count(first), each.iq_crc32)
+        links.append((each.link, record, slots))
+        first += len(each.iq_crc32)
+    return links
 
 
 def _plan(keys: schema.PlanKeys) -> Plan:
@@ -72,7 +107,12 @@ def _header(keys: schema.RecordingKeys, plan: Plan) -> Header:
         if keys.truth.power.shape != plan.grid_shape:
             raise InputError("its truth does not fit the plan")
         truth = checked_truth(keys.truth.power.values("rf64_le", "truth"), keys.truth.source)
+    data = None
+    if keys.data is not None:
+        symbols = keys.data.symbols.values("cf64_le", "the data symbols")
+        data = checked_data_plan(bytes(keys.data.settings), symbols, keys.data.crc32, plan)
     return Header(
+        data=data,
         config=checked_config(decode(bytes(keys.config), "config")),
         plan=plan,
         full_scale=typed(keys.full_scale, FullScale, "full_scale"),
@@ -87,12 +127,12 @@ def _header(keys: schema.RecordingKeys, plan: Plan) -> Header:
     )
 
 
-def _slots(dataset: Dataset, plan: Plan) -> list[schema.SlotKeys]:
+def _slots(dataset: Dataset, plan: Plan, swept: int) -> list[schema.SlotKeys]:
     chains, samples, _ = slot_shape(plan)
     if dataset.dtype.kind != "i" or dataset.about.num_channels != chains:
         raise InputError(f"its samples are not the {chains} channels of ci16 that hil wrote")
     slots = [capture.hil_slot for capture in dataset.captures if capture.hil_slot]
-    if not len(slots) == len(dataset.captures) <= plan.slots:
+    if not len(slots) == swept <= plan.slots:
         raise InputError("its captures are not the slots of its plan")
     # A slot's checksum does not cover its number, so the others would pass as shifted by one.
     if dataset.extents[0].offset != dataset.captures[0].header_bytes:

@@ -9,6 +9,7 @@ from msgspec import Meta, Raw, field
 
 from hil.errors import InputError
 from hil.recording.limits import MAX_SEGMENTS
+from hil.recording.links import KINDS, MAX_RECEIVERS
 
 SIGMF_VERSION = "1.2.5"
 MAX_META_BYTES = 128 * 2**20
@@ -70,6 +71,24 @@ class PathKeys(_Keys):
     crc32: Count
 
 
+class LinkKeys(_Keys):
+    link: Count
+    notes: Raw
+    arrays: dict[str, Array]
+    crc32: Count
+    iq_crc32: list[Count]
+
+
+class DataKeys(_Keys):
+    """The data slots. Their captures follow those of the sweep, link by link."""
+
+    settings: Raw
+    symbols: Array
+    crc32: Count
+    finished: bool
+    links: Annotated[list[LinkKeys], Meta(max_length=len(KINDS) * MAX_RECEIVERS)]
+
+
 class RecordingKeys(_Keys):
     """All of a recording but its plan and slots."""
 
@@ -82,6 +101,7 @@ class RecordingKeys(_Keys):
     calibration: Raw = Raw(b"null")
     closed_loop: bool = False
     channel: dict[str, PathKeys] = field(default_factory=dict)
+    data: DataKeys | None = None
 
 
 class SlotKeys(_Keys):
@@ -122,8 +142,8 @@ class Extension(_Keys):
 #: Optional, since any tool can use the samples without it.
 EXTENSION = Extension("hil", "1.0.0", optional=True)
 #: By the recording's format. 1.1 adds `closed_loop`. 2.0 adds `channel`, which a reader of
-#: version 1 would drop in silence.
-EXTENSION_VERSIONS = {1: EXTENSION.version, 2: "1.1.0", 3: "2.0.0"}
+#: version 1 would drop in silence, and 3.0 adds `data`.
+EXTENSION_VERSIONS = {1: EXTENSION.version, 2: "1.1.0", 3: "2.0.0", 4: "3.0.0"}
 
 
 class Global(_Keys, rename=_namespaced):

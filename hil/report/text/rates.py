@@ -33,8 +33,8 @@ def csv_row(rate: Rate) -> dict[str, Any]:
     """The JSON line, with an interval in two columns."""
     row: dict[str, Any] = {}
     for key, value in rate.to_json().items():
-        if key == "ci95":
-            row["ci95_low"], row["ci95_high"] = value or (None, None)
+        if key.endswith("ci95"):
+            row[f"{key}_low"], row[f"{key}_high"] = value or (None, None)
         else:
             row[key] = _cell(value)
     return row

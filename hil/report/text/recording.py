@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from hil.config.effect import in_effect, jammer_source
+from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair, beam_pair, rounded
 from hil.recording.reader import DamagedSlot, Recording
 from hil.report.formatting import angles, settings_line
@@ -21,6 +22,20 @@ def verify(recording: Recording) -> tuple[str | None, list[int]]:
         except DamagedSlot:
             damaged.append(slot)
     return None if damaged else digest.hexdigest(), damaged
+
+
+def damaged_links(recording: Recording) -> list[str]:
+    """The names of the links whose beams or slots do not match their checksums."""
+    if (stored := recording.links) is None:
+        return []
+    damaged = []
+    for link in stored.committed:
+        try:
+            for _ in stored.link(link)[2]:
+                pass
+        except InputError:
+            damaged.append(stored.data.name(link))
+    return damaged
 
 
 def describe(recording: Recording) -> dict[str, Any]:
@@ -40,6 +55,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "partial": recording.partial,
         "finished": recording.finished,
         "missed": recording.missed,
+        "linked_receivers": recording.links.receivers if recording.links else [],
         "truth": truth,
         "bench": header.config.get("name"),
         **{key: header.config.get(key) for key in ("timing", "seed", "trial")},
@@ -71,6 +87,11 @@ def facts(about: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Slots", "{slots} of {planned_slots}, ".format(**about) + _state(about)
     if about["missed"]:
         yield "Missed", about["missed"]
+    if slots := about["settings"].get("data_slots"):
+        yield (
+            "Data slots",
+            f"{slots} a link, for {', '.join(about['linked_receivers']) or 'none yet'}",
+        )
     if breaks := [str(segment["first_slot"]) for segment in about["segments"][1:]]:
         yield "Resumed", f"before slot {', '.join(breaks)}"
     yield "Experiment", settings_line(about["settings"]) + (", keyed" if about["keyed"] else "")

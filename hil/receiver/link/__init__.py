@@ -1,0 +1,1 @@
+"""The UE's side of the data link: the choice of beams, and the equaliser."""
