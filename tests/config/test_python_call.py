@@ -64,6 +64,7 @@ def test_a_bad_call_on_a_bench_is_told_of_its_arguments(call, keywords, words):
     ("call", "keywords", "words"),
     [
         ("align", {"slots": 0}, "^slots: 0"),
+        ("align", {"inject_jammer": True, "jammer": "nope"}, "^jammer: there is no"),
         ("replay", {"trials": 0}, "^trials: "),
         ("replay", {"trials": 2}, "`trials` need .* Add `inject_jammer`"),
         ("align", {"sjr_db": 0}, r"`trials` of hil\.replay need"),
@@ -148,3 +149,9 @@ def test_every_flag_of_a_bench_finds_its_key():
 
 def test_public_calls_can_still_be_sent_to_other_processes():
     assert pickle.loads(pickle.dumps(hil.align)) is hil.align
+
+
+@pytest.mark.slow
+def test_the_warnings_of_a_calibration_name_arguments():
+    with pytest.warns(UserWarning, match="^gain_law has no effect"):
+        hil.calibrate("adrv9009", roles="ue", gain_law=True)
