@@ -1,5 +1,7 @@
 """The data phase of a sweep: its figures, its recording, and what the radios do in it."""
 
+import time
+
 import h5py
 import numpy as np
 import pytest
@@ -90,6 +92,7 @@ def test_monte_carlo_gives_the_rates_of_the_samples(bench, settings, tolerance):
 @pytest.mark.parametrize("bench", ["stingray-phaser", "adrv9009", "one-phaser", "x-band"])
 def test_emulated_boards_send_the_same_data_slots(libiio, bench):
     settings = {**KIT_LINK, **SHORT, "slots": 12, "sjr_db": -10, "receivers": "robust"}
+    settings["aimed_jammer"] = bench == "stingray-phaser"
     for backend in ("sim", "emulated"):
         result = hil.sweep(bench, out=f"{backend}.h5", backend=backend, **settings)
     assert rates(result)[1] > 3
@@ -127,6 +130,7 @@ def test_transmitters_are_muted_while_a_receiver_computes(libiio):
 
         def looking(plan, observation):
             seen.append(silent(emulator))
+            time.sleep(4 * (len(seen) == 1))  # So long that the nodes' lease lapses.
             return hil.Estimate(np.ones(plan.grid_shape), (1, 1))
 
         receivers = {"first": looking, "second": looking}
