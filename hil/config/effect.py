@@ -33,7 +33,7 @@ _OF_EQUIPMENT = (
     *(f"{role}.{key}" for role in ROLES for key in ("uri", "array_uri", "node")),
 )
 #: Stored only when they are set, so that earlier releases can read the settings of other runs.
-_LATER_KEYS = {
+LATER_KEYS = {
     "experiment": ("data_slots", "qam", "aimed_jammer", "jammer_model"),
     "channel": (*_JAMMER_ANGLES, "trace_carrier_hz"),
     "impairments": ("phase_noise_deg",),
@@ -77,7 +77,7 @@ def in_effect(config: Mapping[str, Any]) -> dict[str, Any]:
 def as_stored(config: Mapping[str, Any]) -> dict[str, Any]:
     """A bench's settings, without the keys of later releases that it does not use."""
     stored = {key: value for key, value in config.items() if key != "arguments" or value}
-    for table, keys in _LATER_KEYS.items():
+    for table, keys in LATER_KEYS.items():
         if isinstance(values := stored.get(table), dict):
             plain = getattr(Bench(), table)
             unused = [key for key in keys if values.get(key) == getattr(plain, key)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from hil.errors import InputError
+from hil.experiment.heard import Heard
 from hil.link.figures import Link, Links, measure
 from hil.link.slots import Slots, link_plan
 from hil.phy.plan import Plan
@@ -43,16 +44,20 @@ def demodulated(
 
 
 def replayed_links(
-    recording: Recording, estimates: Mapping[str, Estimate], jammer: InjectedJammer | None
+    recording: Recording, heard: Heard, estimates: Mapping[str, Estimate]
 ) -> tuple[dict[str, Links], list[str]]:
     """The links of those receivers whose answers the recorded beams are of, and any warnings."""
     stored, links, doubts = recording.links, {}, []
-    for name, estimate in estimates.items() if recording.header.data else ():
+    if not (stored or (recording.missed and recording.header.data)):
+        return {}, []
+    if heard.receiver.slots < recording.slots:
+        return {}, ["A replay of fewer slots has no links: the data was sent after them all."]
+    for name, estimate in estimates.items():
         if estimate.cell is None:
             links[name] = Links()
         elif stored and name in stored.receivers:
             try:
-                links[name], noted = _links(recording, stored, name, estimate, jammer)
+                links[name], noted = _links(recording, stored, name, estimate, heard.jammer)
             except InputError as error:
                 noted = [f"{name} has no link. {error}"]
             doubts += noted

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -34,10 +33,7 @@ from hil.recording.reader import Recording, open_recording
 from hil.sim.injected_jammer import InjectedJammer
 
 MAX_INJECTIONS = 100_000
-_RECORDED_BEAMS = (
-    "The links keep the beams that were chosen when they were sent: after the whole sweep, and "
-    "under its jammer."
-)
+_RECORDED_BEAMS = "The links keep the beams that were chosen under the sweep's own jammer."
 Replayable = Recording | RunResult | str | os.PathLike[str]
 
 
@@ -103,7 +99,7 @@ class Replay:
         other_jammer = asked and _is_another_jammer(recording.header, asked)
         if header.closed_loop and other_jammer:
             warnings = [*warnings, "The beams were chosen in a closed loop, under another jammer."]
-        if recording.links and (other_jammer or (slots or math.inf) < recording.slots):
+        if recording.links and other_jammer:
             warnings = [*warnings, _RECORDED_BEAMS]
         as_fed = self._fed if jammer is None and slots is None else None
         receiver, digest = as_fed or feed(recording, slots, jammer)

@@ -160,7 +160,7 @@ def conclude(recording: Recording, heard: Heard, names: Sequence[registry.Chosen
     receiver, observation, key = heard.receiver, heard.observation, heard.key
     plan, truth, config = receiver.plan, recording.header.truth, in_effect(heard.config)
     estimates = {name_of(each): heard.estimate(each) for each in names}
-    links, link_doubts = replayed_links(recording, estimates, heard.jammer)
+    links, link_doubts = replayed_links(recording, heard, estimates)
     records = recording.records[: receiver.slots]
     segments = [each for each in recording.segments if each.first_slot < max(receiver.slots, 1)]
     sjr = heard.sjr or segments[-1].notes.get("sjr")

@@ -22,6 +22,11 @@ from hil.sim.outside import trace_of
 #: Besides the receivers: `unaware` with the jammer off, and a sweep of narrow beams.
 BASELINES = ("no-jammer", "exhaustive")
 KIND = dataclasses.replace(registry.KIND, built_in=(*registry.RECEIVERS, *BASELINES))
+#: The keys of [experiment] that still count with the jammer off.
+_WITHOUT_A_JAMMER = (
+    *("snr_db", "slots", "s0", "gamma_b", "no_jammer", "silent_bs", "probing"),
+    *("data_slots", "qam"),
+)
 
 
 class Point(Table, frozen=True, kw_only=True):
@@ -42,17 +47,7 @@ def point(bench: Bench, receiver: str, keyed: bool = False) -> Point:
         receiver, experiment = "unaware", replace(experiment, no_jammer=True)
     experiment = replace(experiment, probing=probing_of(receiver, bench))
     if experiment.no_jammer:
-        kept: tuple[str, ...] = (
-            "snr_db",
-            "slots",
-            "s0",
-            "gamma_b",
-            "no_jammer",
-            "silent_bs",
-            "probing",
-        )
-        kept += ("data_slots", "qam")
-        experiment = Experiment(**{name: getattr(experiment, name) for name in kept})
+        experiment = Experiment(**{name: getattr(experiment, name) for name in _WITHOUT_A_JAMMER})
     if probed_conventionally(receiver):
         jammer = behaviour_of(experiment)
         stepped = experiment.jammer_step_db or experiment.jammer_step_spread_db

@@ -10,6 +10,7 @@ from msgspec.structs import asdict
 
 from hil.config import own_arguments
 from hil.config.bench import Bench
+from hil.config.effect import LATER_KEYS
 from hil.config.load import dotted, setting_of
 from hil.experiment.dotted_keys import flatten
 from hil.experiment.statistics import mean_rate, wilson
@@ -102,7 +103,7 @@ class Rate(Shown):
     @property
     def conditions(self) -> dict[str, Any]:
         """The end of each row: the setting, and where the numbers come from."""
-        return {
+        row = {
             **self.setting,
             "probing_scheme": self.probing_scheme,
             "probing": self.probing,
@@ -110,6 +111,9 @@ class Rate(Shown):
             "model": "subcarriers",
             "timing": self.bench.timing,
         }
+        # Newer keys come last, since a program may read the CSV's columns by their places.
+        later = {key: row.pop(key) for keys in LATER_KEYS.values() for key in keys if key in row}
+        return row | later
 
 
 class Rates(ShownList[Rate]):

@@ -223,10 +223,20 @@ def test_no_link_is_given_for_an_answer_that_no_data_was_sent_on(sent):
     result = hil.align(sent, receivers=["unaware", paper_in_name_only])
     assert [each.link for each in result.results.values()] == [None, None]
     assert sum("no data slots were sent" in text for text in result.warnings) == 2
-    early = hil.align(sent, slots=3)
-    changed = [it for it in early.results if early.estimates[it].cell != sent.estimates[it].cell]
-    assert changed
-    assert all(not early.results[it].link or not early.results[it].found for it in changed)
+    early = hil.align(sent, slots=15)
+    assert [each.link for each in early.results.values()] == [None, None]
+    assert any("fewer slots has no links" in text for text in early.warnings)
+
+
+def test_a_receiver_that_has_changed_its_answer_has_no_link():
+    def choosing(cell):
+        return {"mine": lambda plan, _: hil.Estimate(np.ones(plan.grid_shape), cell)}
+
+    sent = hil.sweep(out="link.h5", receivers=choosing((1, 1)), **{**SMALL_LINK, "slots": 3})
+    assert hil.align(sent, choosing((1, 1))).results == sent.results
+    changed = hil.align(sent, choosing((1, 2)))
+    assert changed.results["mine"].link is None
+    assert any("another cell" in text for text in changed.warnings)
 
 
 def test_a_replay_under_another_jammer_says_that_the_beams_are_the_recorded_ones():
