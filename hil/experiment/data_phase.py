@@ -44,7 +44,7 @@ class DataPhase:
         self._sequencer, self._scheduler, self._writer = sequencer, scheduler, writer
         self._data: DataPlan = writer.header.data
         self._plan, self._sweep_gain_db = heard.receiver.plan, sequencer.rx_gain_db
-        self._first_sounding = self._sounding = sounding
+        self._first_sounding = self._sounding = sounding, sequencer.weak_link
         self._injected = (heard.jammer, scheduler.swept) if heard.jammer else None
         self._jammer = jammer_covariance(self._plan, heard.observation, heard.key)
 
@@ -69,7 +69,7 @@ class DataPhase:
         """The carriers have drifted since the sweep. If this one fades, the sweep's must serve."""
         self._sequencer.rx_gain_db, self._sounding = self._sweep_gain_db, self._first_sounding
         with contextlib.suppress(NotHeard):
-            self._sounding = synchronise(self._sequencer)
+            self._sounding = synchronise(self._sequencer), self._sequencer.weak_link
         self._sequencer.mute()
 
     def _train(self, beams: LinkBeams) -> Link:
@@ -88,14 +88,16 @@ class DataPhase:
             warnings.append(f"{clipped} data slots of {name} clipped. Lower bs.gain_db.")
         sequencer, plan = self._sequencer, schedule.plan
         vet_gains(sequencer.setup.calibration, {"ue": sequencer.rx_gain_db}, warnings.append)
+        sounding, weak_link = self._sounding
         arrays = {
             "tx_weights": plan.tx_weights[0],
             "rx_weights": plan.rx_weights[0],
             "combiner": plan.combiner,
-            **({} if self._sounding is None else {"sounding": self._sounding}),
+            **({} if sounding is None else {"sounding": sounding}),
         }
         changes = {"steering": beams.steering, "rx_gain_step_db": self._step_db}
-        return LinkRecord(replace(notes, **changes, warnings=tuple(warnings)), arrays)
+        notes = replace(notes, **changes, weak_link=weak_link, warnings=tuple(warnings))
+        return LinkRecord(notes, arrays)
 
     def _run(
         self, schedule: Schedule, keep: Callable[[int, IQ], None], link: int | None = None
@@ -103,7 +105,7 @@ class DataPhase:
         """Set the UE's gain, send the slots, and mute. Returns how many of them clipped."""
         sequencer, receiver, clipped = self._sequencer, Receiver(schedule.plan), 0
         data = self._data
-        receiver.acquire(self._sounding)
+        receiver.acquire(*self._sounding)
         fit_rx_gain(sequencer, schedule)
         for record in run_slots(
             sequencer, schedule, schedule.symbols, receiver, lambda slot, iq, _: keep(slot, iq)

@@ -9,6 +9,7 @@ from hil.link.slots import Slots, link_plan
 from hil.phy.plan import Plan
 from hil.phy.types import IQ, Complex
 from hil.receiver.estimate import Estimate
+from hil.receiver.frontend.acquisition import Acquisition
 from hil.receiver.online import Receiver
 from hil.recording.links import KINDS, StoredLinks
 from hil.recording.reader import Recording
@@ -17,24 +18,26 @@ from hil.sim.injected_jammer import InjectedJammer
 
 #: An injected jammer, and how many slots of the sweep it has to repeat.
 Injected = tuple[InjectedJammer, int]
+#: The arguments of `Receiver.acquire`.
+Sounding = tuple[IQ | None, Acquisition | None]
 
 
 def demodulated(
     plan: Plan,
     slots: Slots,
-    sounding: IQ | None,
+    sounding: Sounding,
     captures: Iterable[IQ],
     injected: Injected | None,
     rx_gain_step_db: float,
 ) -> Complex:
     """The values [slot, beam, stream, tone, symbol] of a link, with any injected jammer."""
     heard = clean = Receiver(plan)
-    clean.acquire(sounding)
+    clean.acquire(*sounding)
     if injected:
         repeated = slots.of_the_jammer(injected[1])
         jammer = injected[0].on_link(slots.symbols, slots.first, repeated, rx_gain_step_db)
         heard = Receiver(plan)
-        heard.acquire(sounding)
+        heard.acquire(*sounding)
     for slot, iq in enumerate(captures):
         timing = clean.feed(iq)
         if injected:
@@ -89,7 +92,7 @@ def _links(
             raise InputError("It now chooses another cell than the one that its data was sent on.")
         weights = (arrays[it] for it in ("tx_weights", "rx_weights", "combiner"))
         plan = link_plan(recording.header.plan, data.symbols, *weights)
-        sounding, step_db = arrays.get("sounding"), notes.rx_gain_step_db
+        sounding, step_db = (arrays.get("sounding"), notes.weak_link), notes.rx_gain_step_db
         values = demodulated(plan, Slots(data.symbols), sounding, captures, injected, step_db)
         mmse = kind == "nulling"
         measured[kind] = measure(plan, values, data.symbols, data.qam, notes.steering, mmse)

@@ -13,7 +13,7 @@ from hil.experiment.run import Prepared, Run
 from hil.phy.types import IQ
 from hil.receiver.key_check import check_key
 from hil.receiver.online import Receiver
-from hil.recording.header import Header, SlotRecord
+from hil.recording.header import Header, SlotRecord, weak_link_of
 from hil.recording.layout import header_checksum
 from hil.recording.reader import open_recording
 from hil.recording.settings import plan_checksum
@@ -65,7 +65,7 @@ class Recorder:
     def begin_segment(self, sounding: IQ | None, notes: dict[str, Any]) -> None:
         self.writer.begin_segment(sounding, notes)
         for each in {self.receiver, self.heard}:
-            each.acquire(sounding)
+            each.acquire(sounding, weak_link_of(notes))
 
     def keep(self, slot: int, iq: IQ, record: SlotRecord) -> None:
         """Take a slot that `receiver` has been fed."""

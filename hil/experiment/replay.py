@@ -28,7 +28,7 @@ from hil.experiment.own_code import with_code
 from hil.experiment.result import RunResult, conclude
 from hil.receiver import registry
 from hil.receiver.online import Receiver
-from hil.recording.header import Header
+from hil.recording.header import Header, weak_link_of
 from hil.recording.reader import Recording, open_recording
 from hil.sim.injected_jammer import InjectedJammer
 
@@ -42,9 +42,10 @@ def feed(
 ) -> tuple[Receiver, str]:
     """A receiver fed with the first `slots` committed slots, and the digest of those as stored."""
     receiver, digest = Receiver(recording.header.plan), hashlib.sha256()
-    soundings = {segment.first_slot: segment.sounding for segment in recording.segments}
+    segments = {segment.first_slot: segment for segment in recording.segments}
     for slot in range(recording.slots)[:slots]:
-        receiver.acquire(soundings.get(slot))
+        if segment := segments.get(slot):
+            receiver.acquire(segment.sounding, weak_link_of(segment.notes))
         iq = recording.read(slot)
         digest.update(iq.data)
         receiver.feed(

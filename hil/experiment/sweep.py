@@ -25,7 +25,7 @@ from hil.link.slots import Scheduler
 from hil.phy.schedule import make_schedule
 from hil.phy.types import IQ
 from hil.receiver import registry
-from hil.recording.header import Header
+from hil.recording.header import WEAK_LINK, Header
 from hil.recording.reader import open_own
 from hil.recording.truth import Truth
 from hil.sim.aiming import aimed_beams
@@ -117,6 +117,8 @@ class _Sweep:
         schedule, rack, frame = sequencer.sweep, sequencer.live.rack, sequencer.frame
         self.watcher.stage("Acquiring")
         self.sounding = synchronise(sequencer)
+        if sequencer.weak_link:
+            notes[WEAK_LINK] = msgspec.to_builtins(sequencer.weak_link)
         if sequencer.setup.stations["bs"].shared and "bs" in schedule.symbols:
             notes["leakage_db"] = measure_leakage_db(sequencer)
             if doubt := leakage_doubt(notes["leakage_db"]):

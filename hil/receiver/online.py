@@ -9,7 +9,7 @@ from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.receiver.detect.health import chain_doubts
 from hil.receiver.detect.lock import lock_doubts
-from hil.receiver.frontend.acquisition import acquire
+from hil.receiver.frontend.acquisition import Acquisition, acquire
 from hil.receiver.frontend.demodulation import demodulate
 from hil.receiver.frontend.raw_checks import ChainNoise, chain_noise, has_gap
 from hil.receiver.frontend.tracker import SlotTiming, Tracker
@@ -40,12 +40,16 @@ class Receiver:
             # Load the kernel now. After a Ctrl-C, muting waits for the slot that is being fed.
             demodulate(plan, np.zeros((plan.chains, plan.frame.probing_length, 2), np.int16))
 
-    def acquire(self, sounding: IQ | None) -> None:
-        """Lock on to the base station. A plan with preambles needs this before each segment."""
+    def acquire(self, sounding: IQ | None, weak_link: Acquisition | None = None) -> None:
+        """Lock on to the base station. A plan with preambles needs this before each segment.
+
+        A `weak_link` was acquired by the sweep, from more than this one sounding.
+        """
         # Only a simulation repeats its sounding. Tracking then goes on as if it had never stopped,
         # so that a resumed closed loop hears, and chooses, just what an unbroken one does.
         if sounding is not None and not np.array_equal(sounding, self._sounding):
-            self._tracker = Tracker(self.plan, acquire(self.plan, sounding), self._alone)
+            found = weak_link or acquire(self.plan, sounding)
+            self._tracker = Tracker(self.plan, found, self._alone, weak_link is not None)
             self._sounding = sounding
 
     def fault(self, iq: IQ) -> str | None:

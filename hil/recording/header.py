@@ -8,12 +8,16 @@ from hil.config.load import is_channel_model
 from hil.config.own_channel import own_channel_name
 from hil.phy.plan import Plan
 from hil.phy.types import IQ
+from hil.receiver.frontend.acquisition import Acquisition
 from hil.recording.links import DataPlan
 from hil.recording.paths import LinkPaths
+from hil.recording.settings import typed
 from hil.recording.truth import Truth
 
 #: The note of a run that took no slot, because its link was too weak. It holds the reason.
 MISSED = "missed"
+#: The note of a segment whose link was weak. It holds what the sounding acquired.
+WEAK_LINK = "weak_link"
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,13 @@ class Segment:
     sounding: IQ | None
     #: Gains, levels, identities, instrument readings and warnings, as JSON values.
     notes: dict[str, Any]
+
+
+def weak_link_of(notes: Mapping[str, Any]) -> Acquisition | None:
+    found: Acquisition | None = typed(
+        notes.get(WEAK_LINK), Acquisition | None, f"The recording's note {WEAK_LINK}"
+    )
+    return found
 
 
 def reason_missed(segments: Sequence[Segment]) -> str | None:

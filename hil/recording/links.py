@@ -18,6 +18,7 @@ from msgspec import Meta
 from hil.errors import InputError
 from hil.phy.plan import Plan
 from hil.phy.types import IQ, Complex
+from hil.receiver.frontend.acquisition import Acquisition
 from hil.receiver.link.beams import Steering
 from hil.recording.limits import MAX_PLAN_BYTES, check_size, slot_bytes, slot_shape
 from hil.recording.settings import decode, encode, typed
@@ -91,6 +92,8 @@ class LinkNotes(msgspec.Struct, frozen=True, omit_defaults=True):
     rx_gain_step_db: Annotated[float, Meta(ge=-400, le=400)] = 0.0
     #: As in `hil.link.figures.Links`.
     main_lobe_jnr: Annotated[float, Meta(ge=0)] = 0.0
+    #: What its sounding acquired, if the link was weak.
+    weak_link: Acquisition | None = None
     warnings: tuple[str, ...] = ()
 
 

@@ -24,6 +24,7 @@ from hil.phy.schedule import Schedule, make_schedule
 from hil.phy.setup import Setup
 from hil.phy.types import IQ
 from hil.radio.protocol import RadioError, RadioInfo
+from hil.receiver.frontend.acquisition import Acquisition
 from hil.recording.slot_record import count_clipped
 from hil.testbed.live_bench import LiveBench
 from hil.testbed.watcher import Watcher
@@ -60,6 +61,8 @@ class Sequencer:
         self.rx_gain_db = 0.0
         #: Moves the jammer onto the base station's tones, in cycles a period.
         self.jammer_shift = 0
+        #: What the last sounding acquired, if the link is weak. A receiver then needs it.
+        self.weak_link: Acquisition | None = None
         #: How many captures have been asked for.
         self.captures = 0
         self._on: set[Role] = set()

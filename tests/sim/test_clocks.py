@@ -14,6 +14,15 @@ from hil.sim.subcarriers import observe
 CLEAN = {"no_jammer": True, "snr_db": 90, "channel": "los", "arrival_deg": 7, "departure_deg": 7}
 
 
+class StopAfter(hil.Watcher):
+    def __init__(self, slots):
+        self.slots = slots
+
+    def slot(self, receiver):
+        if receiver.slots == self.slots:
+            raise KeyboardInterrupt
+
+
 def modelled(name="paper", **changes):
     setup = resolve(hil.load_bench(name, **changes))
     return observe(setup, make_schedule(setup), draw_scene(setup)).values
@@ -38,6 +47,7 @@ def test_the_phase_wanders_by_the_angle_asked_for_within_and_across_slots():
     assert (walk[:, 14] - walk[:, 0]).std() == pytest.approx(10 / 2**0.5, rel=0.15)
 
 
+@pytest.mark.slow
 def test_samples_and_monte_carlo_have_the_same_phase_noise():
     settings = {**SMALL, **CLEAN, "slots": 6}
     noisy = {**settings, "phase_noise_deg": 30}
@@ -45,6 +55,17 @@ def test_samples_and_monte_carlo_have_the_same_phase_noise():
     samples = phases(swept("a.h5", **noisy), swept("b.h5", **settings))
     assert model.std() > 10
     assert np.abs((samples - model + 180) % 360 - 180).max() < 3
+
+
+@pytest.mark.slow
+def test_phase_noise_is_the_same_on_emulated_boards_and_after_a_resume():
+    bench = hil.load_bench("phaser", timing="triggered", slots=4, phase_noise_deg=20, **SHORT)
+    whole = hil.sweep(bench, receivers="paper").iq_sha256
+    assert hil.sweep(bench, receivers="paper", phase_noise_deg=0).iq_sha256 != whole
+    assert hil.sweep(bench, receivers="paper", backend="emulated").iq_sha256 == whole
+    with pytest.raises(KeyboardInterrupt):
+        hil.sweep(bench, receivers="paper", out="run.h5", watcher=StopAfter(2))
+    assert hil.resume("run.h5")[0].iq_sha256 == whole
 
 
 def test_a_single_phaser_keeps_its_phase():
@@ -55,6 +76,7 @@ def test_a_single_phaser_keeps_its_phase():
     assert np.allclose(np.angle(turn * turn[0].conj()), 0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_free_timing_leaves_the_same_delays_in_monte_carlo_as_on_samples():
     settings = {**SHORT, **CLEAN, "slots": 24, "snr_db": 60}
     exact = modelled("phaser", **settings, timing="triggered")

@@ -14,14 +14,16 @@ period squared.
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from msgspec import Meta
 
 from hil.phy import exact
 from hil.phy.frame import TRIGGER_LATENCY, Frame
 from hil.phy.ofdm import sounding_cycles
 from hil.phy.plan import SOUNDING, Plan
-from hil.phy.types import IQ, Complex
+from hil.phy.types import IQ, Complex, Real
 from hil.receiver.frontend.mixing import baseband, vertex
 from hil.receiver.frontend.preamble import PreambleSearch
 
@@ -49,11 +51,13 @@ MAX_TRIGGERED_OFFSET_HZ = 20e3
 
 @dataclass(frozen=True)
 class Acquisition:
+    """The limits are for one that is read from a recording."""
+
     #: Carrier offset in cycles a sample, and the relative error of the sample rate.
-    offset: float
-    clock: float
+    offset: Annotated[float, Meta(ge=-0.5, le=0.5)]
+    clock: Annotated[float, Meta(ge=-0.02, le=0.02)]
     #: Where the period begins after the trigger, in triggered timing.
-    latency: int
+    latency: Annotated[int, Meta(ge=0, le=2**31)]
     #: The weaker tone over the noise, in free timing; a like figure for the preamble otherwise.
     quality_db: float
 
@@ -67,7 +71,7 @@ def acquire(plan: Plan, iq: IQ) -> Acquisition:
     """From the samples [chain, sample, 2] of one sounding."""
     frame = plan.frame
     samples = baseband(plan, iq)
-    offset, clock, peak_clock, quality_db = _clocks(frame, samples)
+    offset, clock, peak_clock, quality_db = read_tones(frame, tone_spectrum(samples))
     assumed = clock if frame.free else 0.0
     checked = _checked_clock(frame, samples, assumed, peak_clock, quality_db)
     if not frame.free:
@@ -108,19 +112,25 @@ def _checked_clock(
     least = max(_CLOCK_DEVIATIONS * 10 ** (-quality_db / 20), _LEAST_SAMPLES) / frame.period
     if quality_db < HEARD_DB or abs(measured - assumed) <= least:
         return assumed
-    halves = (_clocks(frame, half)[2] for half in np.array_split(samples, 2, axis=1))
+    spectra = map(tone_spectrum, np.array_split(samples, 2, axis=1))
+    halves = (read_tones(frame, each)[2] for each in spectra)
     return measured if all(abs(each - measured) < 2 * least for each in halves) else assumed
 
 
-def _clocks(frame: Frame, samples: Complex) -> tuple[float, float, float, float]:
+def tone_spectrum(samples: Complex) -> Real:
+    """The power of [chain, sample] at finely spaced frequencies, over all chains."""
+    size = 1 << (_PADDING * samples.shape[1]).bit_length()
+    return exact.power(np.fft.fft(samples, size)).sum(axis=0) + 1e-30
+
+
+def read_tones(frame: Frame, spectrum: Real) -> tuple[float, float, float, float]:
     """The offset, two measures of the clock error, and the weaker tone over the median bin in dB.
 
     The search can stop beside the stronger tone's peak, so the second measure uses the peak itself.
     The first measure and the offset must not change: a jammer's tuning and a closed loop's beams
     depend on them, and a seed must always give the same samples.
     """
-    size = 1 << (_PADDING * samples.shape[1]).bit_length()
-    spectrum = exact.power(np.fft.fft(samples, size)).sum(axis=0) + 1e-30
+    size = len(spectrum)
     nominal = np.array(sounding_cycles(frame)) / frame.period
     # In bins: how far the carrier can move both tones, and the sample clock each one.
     reach = int(min(MAX_ERROR * frame.carrier_hz / frame.sample_rate, _MAX_OFFSET) * size) + 1

@@ -50,9 +50,11 @@ _CYCLES = np.arange(-2, 3)
 
 
 class CarrierFilter:
-    def __init__(self, offset: float) -> None:
+    def __init__(self, offset: float, deviation: float = 0.0) -> None:
+        """`deviation` is that of `offset`, beyond what a strong sounding leaves."""
+        variance = _PHASE_NOISE + deviation**2
         #: Rows w, r, P_ww, P_wr, P_rr and the log weight; a column a hypothesis, likeliest first.
-        self._state: Real = np.array([[offset, 0, _PHASE_NOISE, 0, _FIRST_RATE_VARIANCE, 0]]).T
+        self._state: Real = np.array([[offset, 0, variance, 0, _FIRST_RATE_VARIANCE, 0]]).T
 
     def predict(self, slots: int) -> float:
         """The likeliest w, `slots` after the last update."""

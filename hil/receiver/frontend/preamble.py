@@ -91,6 +91,10 @@ class PreambleSearch:
         chips = self._chips(slot)
         return self._match(chips, int(self._everywhere(chips).argmax()))
 
+    def of_sounding(self, slot: int) -> Real:
+        """The statistic at every delay, for a sounding with the preamble of `slot`."""
+        return self._everywhere(self._chips(slot)[:1])
+
     def pursue(self, slot: int, other_offsets: Iterable[float] = ()) -> PreambleMatch:
         """As `find`, but quicker for a strong preamble, which is also found far off frequency.
 

@@ -3,7 +3,8 @@
 A capture is searched at the offset that the `carrier` filter predicts. If its preamble is heard,
 the filter takes the reading, and the slot is demodulated at the corrected offset. Both timings work
 alike, but triggered radios should share one reference: their offset counts as zero unless it is
-clearly not.
+clearly not. On a weak link in free timing, a slot whose preamble is not heard is also looked for by
+its `known_symbols`.
 """
 
 import math
@@ -15,6 +16,7 @@ from hil.phy.plan import SOUNDING, Plan
 from hil.phy.types import IQ
 from hil.receiver.frontend.acquisition import Acquisition, unless_shared
 from hil.receiver.frontend.carrier import CarrierFilter
+from hil.receiver.frontend.known_symbols import find_known
 from hil.receiver.frontend.preamble import PreambleMatch, PreambleSearch
 
 #: The IIO driver holds up to four buffers, so a stale capture is at most this many slots old.
@@ -26,6 +28,8 @@ _STALE_MARGIN = 2
 _SEARCH_REACH = 0.3
 #: In so many unheard slots, a new ramp can take the carrier out of the search's reach.
 _LONG_SILENCE = 6
+#: In cycles a period. A weak sounding is noisy, and many captures old when the slots begin.
+_WEAK_DEVIATION = 0.2
 
 
 @dataclass(frozen=True)
@@ -56,11 +60,15 @@ class Tracker:
     kept: such a slot measures a power near zero wherever it is cut, which the fit needs to know.
     """
 
-    def __init__(self, plan: Plan, acquisition: Acquisition, alone: bool = False) -> None:
-        """`alone` says that only one transmitter is on."""
+    def __init__(
+        self, plan: Plan, acquisition: Acquisition, alone: bool = False, weak: bool = False
+    ) -> None:
+        """`alone` says that only one transmitter is on, and `weak` that the link is."""
         keep_freed_memory()
         self.plan, self._acquired, self._alone = plan, acquisition, alone
-        self._filter = CarrierFilter(acquisition.offset * plan.frame.period)
+        self._by_known_symbols = weak and plan.frame.free
+        deviation = _WEAK_DEVIATION if self._by_known_symbols else 0.0
+        self._filter = CarrierFilter(acquisition.offset * plan.frame.period, deviation)
         #: Slots from the filter's last update to the next slot.
         self._elapsed = 1
         self._searched: tuple[IQ, int, PreambleSearch, PreambleMatch] | None = None
@@ -81,12 +89,19 @@ class Tracker:
         frame, expected = self.plan.frame, self._offset()
         searched = [expected, *(expected + each for each in self._other_offsets())]
         search, match = self._search(slot, iq)
-        if match.carrier:
-            self._filter.update(self._elapsed, expected * frame.period, match.carrier)
+        position, carrier, known = match.position, match.carrier, None
+        if self._by_known_symbols and not carrier:
+            known = find_known(self.plan, slot, iq, expected, self._acquired.clock)
+        if known:
+            position, carrier = known.position, known.carrier if known.certain else None
+        if carrier:
+            self._filter.update(self._elapsed, expected * frame.period, carrier)
             self._elapsed = 0
         offset = self._offset()
+        if known and not known.certain:
+            offset += known.carrier.coarse / frame.period
         self._elapsed += 1
-        position = match.position if frame.free else min(self._acquired.latency, TRIGGER_LATENCY)
+        position = position if frame.free else min(self._acquired.latency, TRIGGER_LATENCY)
         return SlotTiming(
             # Half a prefix early puts the FFT window clear of the paths on either side of the peak.
             start=max(0, position + frame.preamble_length - frame.cp_length // 2),
