@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from hil.experiment.replay import align as align
     from hil.experiment.result import Results as Results
     from hil.experiment.result import RunResult as RunResult
+    from hil.link.figures import Figures as Figures
+    from hil.link.figures import Link as Link
+    from hil.link.figures import Links as Links
     from hil.montecarlo.api import simulate as simulate
     from hil.montecarlo.api import trials as trials
     from hil.montecarlo.outcome import TrialOutcome as TrialOutcome
@@ -59,12 +62,15 @@ _HOMES = {
     "Bench": "config.bench",
     "Calibration": "config.calibration",
     "Estimate": "receiver.estimate",
+    "Figures": "link.figures",
     "Fit": "tables.results",
     "Fits": "tables.results",
     "HilError": "errors",
     "InputError": "errors",
     "JammerSignal": "phy.jammers.interface",
     "JammerSlot": "phy.jammers.interface",
+    "Link": "link.figures",
+    "Links": "link.figures",
     "NextSlot": "probing.next_slot",
     "Observation": "receiver.observation",
     "Paths": "sim.paths",

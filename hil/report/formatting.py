@@ -118,15 +118,25 @@ def injected_origin(result: RunResult) -> str:
     return result.origin
 
 
+def both_links(outcome: Outcome, figure: str, form: str, between: str = " / ") -> str:
+    """One figure of `plain` and of `nulling`."""
+    links = outcome.link or {}
+    return between.join(number(getattr(it, figure), form) for it in links.values()) or _UNKNOWN
+
+
 def outcome_rows(result: RunResult) -> Rows:
     """Each receiver's choice in one run, and the truth."""
+    linked = any(each.link for each in result.results.values())
     rows = [["", "departure", "arrival", "cell", "loss dB", "aligned", "confidence"]]
+    rows[0] += ["rate bit/s/Hz"] * linked
     for name, outcome in result.results.items():
         aligned = {True: "yes", False: "no", None: _UNKNOWN}[outcome.aligned]
         scores = [number(outcome.loss_db, ".2f"), aligned, number(outcome.confidence, ".2f")]
+        scores += [both_links(outcome, "rate", ".2f")] * linked
         rows.append([name, *_pair_cells(outcome), *scores])
     if result.truth:
-        rows.append([f"truth ({result.truth_source})", *_pair_cells(result.truth), "", "", ""])
+        blanks = [""] * (3 + linked)
+        rows.append([f"truth ({result.truth_source})", *_pair_cells(result.truth), *blanks])
     return rows
 
 
@@ -180,9 +190,11 @@ def fixed_settings(rates: Sequence[Rate]) -> str:
     first, hidden = rates[0].setting, varying(rates)
     if first["no_jammer"] and "no_jammer" not in hidden:
         hidden += ["sjr_db", "sjr_reference", "gamma_j", "case", "jammer_symbols", "slot_aware"]
+        hidden += ["aimed_jammer", "jammer_model"]
     hidden += ["jammer_model"] if first["jammer_model"] == "paper" else []
     hidden += ["jammers"] if first["jammers"] == 1 else []
-    hidden += [] if first["data_slots"] or "data_slots" in hidden else ["data_slots", "qam"]
+    if not (first["data_slots"] or "data_slots" in hidden):
+        hidden += ["data_slots", "qam", "aimed_jammer"]
     hidden += [] if first["link"] else ["time_step"]
     hidden += ["sjr_reference"] if first["sjr_reference"] == "transmit" else []
     hidden += ["probing_scheme"] if first["probing_scheme"] == "random" else []

@@ -74,6 +74,10 @@ def table(rows: Sequence[Sequence[object]]) -> Html:
     return Html(f'<div class="table"><table class="grid"><tr>{head}</tr>\n{body}</table></div>')
 
 
+def titled(tables: Iterable[tuple[str, Sequence[Sequence[object]], int]]) -> list[Html]:
+    return [part for title, rows, _ in tables for part in (paragraph(title), table(rows))]
+
+
 def facts(pairs: Iterable[tuple[str, object]]) -> Html:
     """A table of names and values."""
     body = "\n".join(f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>" for k, v in pairs)

@@ -2,13 +2,16 @@
 
 from hil.errors import InputError
 from hil.experiment.injection import Asked
+from hil.experiment.result import RunResult
 from hil.receiver.registry import Receivers
 from hil.recording.reader import Recording
+from hil.report import links
 from hil.report.formatting import jamming, outcome_rows
 from hil.report.html import page
 from hil.report.html.page import Plots, Report
 from hil.report.plots import beams, signal
 from hil.report.plots.canvas import USUAL, Canvas
+from hil.report.plots.links import MAX_POINTS, has_symbols, link_figure
 from hil.report.plots.traces import Traces, trace
 from hil.report.text.recording import describe, facts
 
@@ -34,7 +37,9 @@ def recording_report(
             f"{recording.path} is a missed run, with no samples to plot. Report its series' folder."
         )
     traces = trace(recording, receivers, key, slots, jammer)
-    result, plots = traces.result, _plots(traces, canvas)
+    result, tables = traces.result, links.of_a_run(traces.result)
+    of_links = _link_plots(result, canvas) if has_symbols(result) else {}
+    plots = _plots(traces, canvas) | of_links
     figures = {name: page.figure(*plot) for name, plot in plots.items()}
     used = f"{result.slots} of {result.planned_slots} slots"
     unscored = "" if result.truth else " The truth is unknown, so no choice is scored."
@@ -46,6 +51,9 @@ def recording_report(
         page.paragraph(jamming(result) + unscored),
         figures.pop("maps"),
         figures.pop("settling"),
+        *[page.heading("Data link")] * len(tables),
+        *page.titled(tables),
+        *map(figures.pop, of_links),
         page.heading("Signal"),
         *figures.values(),
         page.heading("Settings and provenance"),
@@ -60,6 +68,22 @@ def recording_report(
         parts.append(page.settings("Calibration", recording.header.calibration))
     html = page.document(f"Beam alignment: {recording.path.name}", parts)
     return Report(html, plots, result.backend, result.warnings)
+
+
+def _link_plots(result: RunResult, canvas: Canvas) -> Plots:
+    return {
+        "constellations": (
+            link_figure(result, ["constellations"], canvas),
+            "The payload after the equaliser, on the cell's grid beams (plain) and with the jammer "
+            f"nulled. Crosses are the points sent. At most {MAX_POINTS:,} symbols are drawn.",
+        ),
+        "pattern": (
+            link_figure(result, ["pattern"], canvas),
+            "The UE's pattern after the combiner, as the mean over tones and slots. It is computed "
+            "from the weights for ideal antennas, and is not measured. A mark is on a "
+            "transmitter's strongest path; the legend says where its angle comes from.",
+        ),
+    }
 
 
 def _plots(traces: Traces, canvas: Canvas) -> Plots:

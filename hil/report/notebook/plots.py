@@ -13,10 +13,10 @@ from hil.experiment.statistics import countable, summarise
 from hil.montecarlo.rate import Rates
 from hil.recording.reader import Recording
 from hil.report.notebook.kinds import Showable, showable
-from hil.report.plots import beams, fits, series
+from hil.report.plots import beams, fits, links, series
 from hil.report.plots.calibration import element_responses
 from hil.report.plots.canvas import Canvas
-from hil.report.plots.quantities import Asked, chosen
+from hil.report.plots.quantities import OF_LINKS, RATE, Asked, chosen
 from hil.report.plots.rates import rates_figure
 from hil.tables.results import Fits
 
@@ -50,9 +50,9 @@ def _figure(shown: Showable, against: str | None, asked: Asked, canvas: Canvas) 
         raise InputError("against: it needs a list of rates or of results. Leave it out.")
     match shown:
         case RunResult():
-            return beams.power_maps(shown, asked, canvas)
+            return _run(shown, asked, canvas)
         case Recording():
-            return beams.power_maps(align(shown), asked, canvas)
+            return _run(align(shown), asked, canvas)
         case Calibration():
             return element_responses(shown, asked, canvas)
         case []:
@@ -67,13 +67,31 @@ def _figure(shown: Showable, against: str | None, asked: Asked, canvas: Canvas) 
     return _series(shown, against, asked, canvas)
 
 
+def _run(result: RunResult, asked: Asked, canvas: Canvas) -> Figure:
+    maps = beams.map_names(result)
+    names = chosen(asked, [*maps, "maps", *links.offered(result)])
+    if not names and links.has_symbols(result):
+        return links.link_figure(result, ["nulling" if canvas.single else "link"], canvas)
+    if set(names) <= {*maps, "maps"}:
+        return beams.power_maps(result, [it for it in names if it in maps] or None, canvas)
+    if not result.links:
+        raise InputError("quantity: this result has no link. Sweep with data_slots, such as 10.")
+    if not {*maps, "maps"}.isdisjoint(names):
+        raise InputError("quantity: maps and links are separate plots. Ask for one at a time.")
+    return links.link_figure(result, names, canvas)
+
+
 def _series(
     results: Sequence[RunResult], against: str | None, asked: Asked, canvas: Canvas
 ) -> Figure:
     summaries = summarise(countable(results)[0])
     x = series.swept(summaries, against)
-    panels = series.panels(summaries, x)
-    names = chosen(asked, [*series.RATES * bool(panels), *series.ANGLES])
+    scored, linked = series.panels(summaries, x), series.panels(summaries, x, linked=True)
+    offered = [name for name in series.RATES if (linked if name in OF_LINKS else scored)]
+    names = chosen(asked, [*offered, *series.ANGLES])
+    if linked and not names and (not scored or all(it.rate_plain is not None for it in summaries)):
+        names = [RATE]
+    panels = linked if names and set(names) <= set(OF_LINKS) else scored
     if panels and series.ANGLES.keys().isdisjoint(names):
         return series.rate_panels(panels, x, [each.origin for each in results], names, canvas)
     if not set(names) <= series.ANGLES.keys() or (names and against):

@@ -1,6 +1,7 @@
 """`hil.to_pandas`: results as flat tables, with the names of the JSON lines."""
 
 import importlib
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -83,7 +84,13 @@ def _outcomes(results: Sequence[RunResult]) -> Iterator[Row]:
         line["warnings"] = " ".join(line["warnings"])
         # `slots` is then the number that was used, and not the number that was set.
         run = {**settings, **{key: config.get(key) for key in varying}, **flatten(line)}
-        yield from ({"receiver": name, **outcome, **run} for name, outcome in outcomes.items())
+        for name, outcome in outcomes.items():
+            link = {
+                f"{key}_{kind}": math.nan if value is None and key != "steering" else value
+                for kind, figures in (outcome.pop("link", None) or {}).items()
+                for key, value in figures.items()
+            }
+            yield {"receiver": name, **outcome, **link, **run}
 
 
 def _elements(calibration: Calibration) -> Iterator[Row]:

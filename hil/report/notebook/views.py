@@ -8,7 +8,7 @@ from hil.experiment.result import Results, RunResult
 from hil.experiment.statistics import countable, summarise
 from hil.montecarlo.rate import Rates
 from hil.recording.reader import Recording
-from hil.report import formatting
+from hil.report import formatting, links
 from hil.report.formatting import Rows
 from hil.report.html import page
 from hil.report.notebook.kinds import showable
@@ -30,6 +30,7 @@ def as_html(thing: Any) -> str:
             parts = [
                 page.paragraph(result_title(shown)),
                 page.table(formatting.outcome_rows(shown)),
+                *_titled(links.of_a_run(shown)),
                 page.paragraph(f"{formatting.jamming(shown)} Recording: {shown.recording}"),
             ]
         case Recording():
@@ -51,6 +52,7 @@ def as_html(thing: Any) -> str:
             parts = [
                 *map(page.paragraph, rates_title(shown)),
                 *_table(formatting.monte_carlo_rows(shown)),
+                *_titled(links.of_monte_carlo(shown)),
                 *map(page.paragraph, rates_notes(shown)),
             ]
         case Results():
@@ -58,12 +60,18 @@ def as_html(thing: Any) -> str:
             backends = ", ".join(dict.fromkeys(each.origin for each in shown))
             parts = [page.paragraph(f"Backend {backends}. Runs counted: {len(counted)}.")]
             if counted:
-                parts += _table(formatting.series_rows(summarise(counted), digits=2))
+                summaries = summarise(counted)
+                parts += _table(formatting.series_rows(summaries, digits=2))
+                parts += _titled(links.of_a_series(summaries))
                 parts += map(page.paragraph, formatting.shared_samples(counted))
             warnings = [*warnings, *left_out, *(text for run in counted for text in run.warnings)]
     parts += [page.warning(f"Warning: {text}") for text in list(dict.fromkeys(warnings))[:MAX_ROWS]]
     # These classes keep MathJax from reading a name with two dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _titled(tables: list[links.Titled]) -> list[page.Html]:
+    return [part for it in tables for part in (page.paragraph(it.title), *_table(it.rows))]
 
 
 def _table(rows: Rows) -> Iterator[page.Html]:

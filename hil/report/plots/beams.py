@@ -40,6 +40,11 @@ _CHOSEN: dict[str, Any] = {
 }
 
 
+def map_names(result: RunResult) -> list[str]:
+    names = list(result.estimates)
+    return names + [_TRUTH if _TRUTH not in names else "true map"] * (result.true_map is not None)
+
+
 def power_maps(result: RunResult, asked: Asked = None, canvas: Canvas = USUAL) -> Figure:
     """`asked` names the maps: receivers, or "truth". A single axes gets the last receiver's."""
     truth = result.true_map
@@ -49,11 +54,7 @@ def power_maps(result: RunResult, asked: Asked = None, canvas: Canvas = USUAL) -
     }
     last = list(maps)[-1:]
     if truth is not None:
-        maps[_TRUTH if _TRUTH not in maps else "true map"] = (
-            label(f"truth ({truth.source})"),
-            truth.power,
-            None,
-        )
+        maps[map_names(result)[-1]] = label(f"truth ({truth.source})"), truth.power, None
     names = chosen(asked, list(maps)) or (last if canvas.single else list(maps))
     shape = maps[names[0]][1].shape
     columns = 2 if len(names) == 4 else min(len(names), 3)

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +17,11 @@ from hil.errors import InputError
 from hil.report.formatting import setting
 from hil.report.plots.canvas import Canvas
 from hil.report.plots.lettering import has_names
-from hil.report.plots.quantities import QUANTITIES
+from hil.report.plots.quantities import LINKS, OF_LINKS, QUANTITIES, RATE
 from hil.report.plots.style import PAGE, Curve, axis_label, label, labels, looks
 
 _OURS = "curve"
+_LIMIT = LINKS["rate_limit"]
 #: In points: the width of a bar, the least from one to the next, and the most across all.
 _BAR, _LEAST_PITCH, _SPREAD = 0.7, 1.1, 14.0
 #: The usual shift, as a share of the axis. It is small, since a reader may take it for a real one.
@@ -45,13 +47,15 @@ def drawn(
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """Draw the panels against the setting `x`. The block may add to them.
 
-    Without `x`, each point's own is the name of its receiver, so there is no legend.
+    Without `x`, each point's own is the name of its receiver, so only links have a legend.
     """
+    panels = [_by_link(it) if it.quantity == RATE else it for it in panels]
     tops: dict[str, float] = {}
     for name in dict.fromkeys(panel.quantity for panel in panels):
-        values = [getattr(p.row, name) for it in panels for p in it.points]
+        values = [getattr(p.row, name) for it in panels if it.quantity == name for p in it.points]
         if all(value is None for value in values):
-            raise InputError(f"--quantity: none of these results has a {name}. Choose another.")
+            mend = "It needs data slots." if name in OF_LINKS else "Choose another."
+            raise InputError(f"--quantity: none of these results has a {name}. {mend}")
         tops[name] = max(value for value in values if value is not None)
     several = len({point.curve for it in panels for point in it.points}) > 1
     if x and several and intervals_note(list(tops)):
@@ -62,6 +66,8 @@ def drawn(
     with canvas.panels(len(panels), footer, 2.25, **options) as (figure, axes):
         earlier = [line for ax in axes for line in ax.lines]
         styles = looks((point.curve for it in panels for point in it.points), earlier)
+        for curve in (it for it in styles if it[0] == _LIMIT):
+            styles[curve] |= {"color": "black", "linestyle": ":"}
         for ax, panel in zip(axes, panels, strict=True):
             _draw(ax, panel, x, styles, tops[panel.quantity])
         yield figure, axes
@@ -73,11 +79,28 @@ def intervals_note(quantities: Sequence[str]) -> str:
     return "95 % intervals" if any(QUANTITIES[name].interval for name in quantities) else ""
 
 
+def _by_link(panel: Panel) -> Panel:
+    """A curve for each link of each receiver. The limit does not depend on the receiver."""
+    points = {}
+    for key, name in LINKS.items():
+        for (receiver, variant), x, row in panel.points:
+            rate, interval = getattr(row, key, None), getattr(row, f"{key}_ci95", None)
+            own = receiver, ", ".join(filter(None, [name, variant]))
+            curve = (name, variant) if name == _LIMIT else own
+            if rate is not None:
+                point = Point(curve, x, SimpleNamespace(rate=rate, rate_ci95=interval))
+                points[curve, setting(x)] = point
+    return panel._replace(points=list(points.values()))
+
+
 def _draw(
     ax: Axes, panel: Panel, x: str | None, styles: Mapping[Curve, dict[str, Any]], top: float
 ) -> None:
     """A value that is None leaves a gap."""
     quantity, values = QUANTITIES[panel.quantity], [point.x for point in panel.points]
+    if not values:
+        ax.set(title=label(panel.title, 200), xlabel="No data slots", xticks=[], yticks=[])
+        return
     numeric = all(type(value) in (int, float) and math.isfinite(value) for value in values)
     places = values if numeric else _named_places(ax, values)
     curves = defaultdict(list)
@@ -91,7 +114,9 @@ def _draw(
         errors = np.maximum([value - low, high - value], 0) if quantity.interval else None
         name = look.pop("label")
         bars = ax.errorbar(at, value, errors, elinewidth=_BAR, capsize=0, **look)
-        bars.lines[0].set(label=name if x else "_", gid=_OURS, markeredgewidth=0.8)
+        bars.lines[0].set(
+            label=name if x or panel.quantity == RATE else "_", gid=_OURS, markeredgewidth=0.8
+        )
     bottom, ceiling = quantity.limits
     linear = ax.get_yscale() == "linear"  # The user's axes may not be.
     if linear and ceiling is None:

@@ -17,7 +17,7 @@ class Quantity(NamedTuple):
     #: None at the top fits the data.
     limits: tuple[float, float | None]
     #: The 95 % interval, from a row and its value. None where no true interval is known.
-    interval: Callable[[Any, float], Interval] | None = None
+    interval: Callable[[Any, float], Interval | None] | None = None
 
 
 def _of_trials(row: Any, share: float) -> Interval:
@@ -28,12 +28,27 @@ def _of_sweeps(row: Any, share: float) -> Interval:
     return wilson(round(share * row.sweeps), row.sweeps)
 
 
+def _of_a_mean(name: str) -> Callable[[Any, float], Interval | None]:
+    return lambda row, _: getattr(row, f"{name}_ci95")
+
+
+#: The quantity that draws all of these in one panel, each under its name.
+RATE = "rate"
+LINKS = {"rate_nulling": "nulling", "rate_plain": "plain", "rate_limit": "limit, no jammer"}
+#: Those that only results with data slots have.
+OF_LINKS = (RATE, *LINKS, "p_inseparable")
+
 QUANTITIES = {
     "p_ba": Quantity("Probability of alignment", (0, 1), _of_trials),
     "p_within_1db": Quantity("Share within 1 dB", (0, 1), _of_trials),
     "p_found": Quantity("Share with a beam found", (0, 1), _of_trials),
     "mean_loss_db": Quantity("Mean loss (dB)", (0, None)),
     "mean_slots": Quantity("Mean number of slots", (0, None)),
+    RATE: Quantity("Rate (bit/s/Hz)", (0, None), _of_a_mean(RATE)),
+    "rate_plain": Quantity("Rate of plain (bit/s/Hz)", (0, None), _of_a_mean("rate_plain")),
+    "rate_nulling": Quantity("Rate of nulling (bit/s/Hz)", (0, None), _of_a_mean("rate_nulling")),
+    "rate_limit": Quantity("Limit of the rate (bit/s/Hz)", (0, None), _of_a_mean("rate_limit")),
+    "p_inseparable": Quantity("Share that is inseparable", (0, 1), _of_trials),
     "within_1db": Quantity("Share of sweeps", (0, 1), _of_sweeps),
     "within_3db": Quantity("Share of sweeps", (0, 1), _of_sweeps),
 }
@@ -41,7 +56,8 @@ QUANTITIES = {
 
 def offered_by(kind: type) -> list[str]:
     """The quantities that rows of this dataclass have."""
-    return [name for name in QUANTITIES if name in kind.__annotations__ or hasattr(kind, name)]
+    names = {*kind.__annotations__, *dir(kind)}
+    return [name for name in QUANTITIES if name in names or (name == RATE and names & set(LINKS))]
 
 
 def chosen(asked: Asked, offered: Sequence[str]) -> list[str]:

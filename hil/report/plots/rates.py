@@ -14,7 +14,7 @@ from hil.montecarlo.rate import Rate, model_of, varied
 from hil.report.formatting import fixed_settings, setting, setting_named, trial_counts, varying
 from hil.report.plots.canvas import Canvas
 from hil.report.plots.curves import Panel, Point, drawn, intervals_note
-from hil.report.plots.quantities import Asked, chosen, offered_by
+from hil.report.plots.quantities import OF_LINKS, RATE, Asked, chosen, offered_by
 from hil.report.plots.style import MAX_PANELS, check_panels
 
 _SCHEME = "probing_scheme"
@@ -29,7 +29,12 @@ def check_plottable(
     x = max(counts, key=counts.__getitem__, default=None)
     x = x if against is None else setting_named(list(lists), against)
     panels = math.prod(count for key, count in counts.items() if key != x)
-    panels *= len(chosen(asked, offered_by(Rate))) or 1
+    quantities = chosen(asked, offered_by(Rate))
+    panels *= len(quantities) or 1
+    slots = (it for key, it in grid.items() if "data_slots" in varied(bench, [key]))
+    if not any(next(slots, [bench.experiment.data_slots])):
+        for name in (it for it in quantities if it in OF_LINKS):
+            raise InputError(f"--quantity: {name} needs data slots. Add --data-slots 10.")
     if panels > MAX_PANELS:
         raise InputError(
             f"--plot: these lists need {panels:,} panels, over the limit of {MAX_PANELS}. "
@@ -45,7 +50,8 @@ def rates_figure(
     In a single axes, those values get a curve each instead.
     """
     scored = any(rate.p_ba is not None for rate in rates)
-    quantities = chosen(asked, offered_by(Rate)) or ["p_ba" if scored else "p_found"]
+    usual = RATE if all(rate.rate_plain is not None for rate in rates) else "p_ba"
+    quantities = chosen(asked, offered_by(Rate)) or [usual if scored else "p_found"]
     keys = varying(rates)
     code = {name for rate in rates for name in _code_of(rate)}
     rows = list(_filled(rates, keys, code))

@@ -30,8 +30,10 @@ def swept(summaries: Sequence[Summary], asked: str | None) -> str | None:
     return setting_named(keys, asked)
 
 
-def panels(summaries: Sequence[Summary], against: str | None) -> dict[str, list[Summary]]:
-    """The scored summaries, by the text of their settings other than `against`."""
+def panels(
+    summaries: Sequence[Summary], against: str | None, linked: bool = False
+) -> dict[str, list[Summary]]:
+    """The scored summaries, or the `linked` ones, by the text of their settings but `against`."""
     groups, implied = defaultdict(list), {against}
     if against == "name":
         # Benches differ in many settings at once, and are still compared in one plot.
@@ -40,7 +42,7 @@ def panels(summaries: Sequence[Summary], against: str | None) -> dict[str, list[
             if len({repr((s.setting["name"], s.setting[key])) for s in summaries}) == benches:
                 implied.add(key)
     for each in summaries:
-        if each.trials:
+        if each.rate_plain is not None if linked else each.trials:
             shown = (k for k, v in each.setting.items() if k not in implied and v is not None)
             others = (f"{key} = {setting(each.setting[key])}" for key in shown)
             groups[", ".join(others)].append(each)

@@ -5,18 +5,20 @@ import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from hil.montecarlo.outcome import TrialOutcome
+from hil.montecarlo.outcome import RATES, TrialOutcome
 from hil.montecarlo.point import probed_conventionally
 from hil.montecarlo.rate import Rate, model_of
+from hil.report import links
 from hil.report.formatting import fixed_settings, monte_carlo_rows, setting, trial_counts, varying
-from hil.report.text.table import table
+from hil.report.text.table import table, titled
 
 _ROWS_AT_ONCE = 10_000
 
 
 def rates_table(rates: Sequence[Rate]) -> str:
     rows = table(monte_carlo_rows(rates), left=len(varying(rates)) + 1)
-    return "\n".join([*rates_title(rates), rows, *rates_notes(rates)])
+    tables = [rows, *titled(links.of_monte_carlo(rates))]
+    return "\n".join([*rates_title(rates), *tables, *rates_notes(rates)])
 
 
 def rates_title(rates: Sequence[Rate]) -> list[str]:
@@ -50,7 +52,9 @@ def shared_columns(rate: Rate) -> dict[str, Any]:
 
 def per_trial_columns(rates: Sequence[Rate]) -> list[str]:
     shared = (key for rate in rates for key in shared_columns(rate))
-    return list(dict.fromkeys(["trial", "receiver", *TrialOutcome._fields, *shared]))
+    linked = any(rate.bench.experiment.data_slots for rate in rates)
+    own = (key for key in TrialOutcome._fields if linked or key not in (*RATES, "inseparable"))
+    return list(dict.fromkeys(["trial", "receiver", *own, *shared]))
 
 
 def per_trial_csv(rates: Sequence[Rate]) -> Iterator[bytes]:
@@ -58,10 +62,10 @@ def per_trial_csv(rates: Sequence[Rate]) -> Iterator[bytes]:
     columns = per_trial_columns(rates)
     yield _lines([map(_escaped, columns)])
     for rate in rates:
-        shared = dict.fromkeys(columns) | {k: _escaped(v) for k, v in shared_columns(rate).items()}
+        shared = {key: _escaped(value) for key, value in shared_columns(rate).items()}
         for at in range(0, len(rate.outcomes), _ROWS_AT_ONCE):
             outcomes = rate.outcomes[at : at + _ROWS_AT_ONCE]
-            yield _lines((shared | each._asdict()).values() for each in outcomes)
+            yield _lines(map((shared | each._asdict()).get, columns) for each in outcomes)
 
 
 def as_csv(rows: Iterable[Mapping[str, Any]]) -> bytes:

@@ -7,7 +7,9 @@ from hil.config.roles import TITLES
 from hil.experiment.result import RunResult
 from hil.experiment.statistics import countable, summarise
 from hil.phy.setup import Setup
+from hil.report import links
 from hil.report.formatting import (
+    both_links,
     degrees,
     injected_origin,
     jamming,
@@ -17,7 +19,7 @@ from hil.report.formatting import (
     verdict,
 )
 from hil.report.text.status import Status
-from hil.report.text.table import table
+from hil.report.text.table import table, titled
 
 
 class Printer:
@@ -53,7 +55,8 @@ class Printer:
         summaries = summarise(counted)
         rates = table(series_rows(summaries, digits=2), left=len(summaries[0].setting) + 1)
         backends = ", ".join(dict.fromkeys(result.origin for result in counted))
-        text = "\n".join([f"\nSummary, backend {backends}", rates, *shared_samples(counted)])
+        tables = [rates, *titled(links.of_a_series(summaries))]
+        text = "\n".join([f"\nSummary, backend {backends}", *tables, *shared_samples(counted)])
         print(text, file=sys.stderr if self._json else sys.stdout)
 
 
@@ -68,7 +71,7 @@ def result_title(result: RunResult) -> str:
 def _in_full(result: RunResult) -> str:
     if result.missed:
         return f"{result_title(result)}\nMissed. {result.missed}\nRecording: {result.recording}"
-    lines = [result_title(result), table(outcome_rows(result))]
+    lines = [result_title(result), table(outcome_rows(result)), *titled(links.of_a_run(result))]
     for name, outcome in result.results.items():
         if outcome.aoa_fine_deg is not None or outcome.aod_fine_deg is not None:
             fine = (degrees(outcome.aod_fine_deg), degrees(outcome.aoa_fine_deg))
@@ -92,6 +95,9 @@ def _one_line(result: RunResult) -> str:
     choices = ", ".join(f"{name} {verdict(each)}" for name, each in result.results.items())
     if result.missed:
         choices = f"missed. {result.missed.partition('. ')[0]}."
+    elif linked := [(name, each) for name, each in result.results.items() if each.link]:
+        rates = (f"{name} {both_links(each, 'rate', '.1f', '/')}" for name, each in linked)
+        choices += f"\n  plain/nulling bit/s/Hz: {', '.join(rates)}"
     return (
         f"{result.recording} ({injected_origin(result)}{', partial' * result.partial}): {choices}"
     )

@@ -1,6 +1,6 @@
 """Tables in a fixed-width font."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
@@ -14,3 +14,8 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
         for row in rows
     )
     return "\n".join(line.rstrip() for line in lines)
+
+
+def titled(tables: Iterable[tuple[str, Sequence[Sequence[str]], int]]) -> list[str]:
+    """Each title, and the `table` of its rows and its `left`."""
+    return [f"{title}\n{table(rows, left)}" for title, rows, left in tables]
