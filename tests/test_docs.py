@@ -96,10 +96,10 @@ def test_the_readme_lists_every_page():
     assert set(listed) == set(map(name, MANUAL))
 
 
-def test_the_readme_shows_the_picture_that_the_tutorial_draws():
+def test_the_readme_shows_the_pictures_that_the_tutorial_draws():
     readme, tutorial = ((ROOT / page).read_text() for page in ("README.md", "docs/tutorial.md"))
-    commands = re.findall(r"^\$ (hil .*\n)", readme, re.M)
-    assert commands and "".join(commands) in tutorial
+    commands = re.findall(r"(?:^\$ hil .*\n)+", readme, re.M)
+    assert commands and all(each.replace("$ ", "") in tutorial for each in commands)
 
 
 def test_every_bench_key_is_documented():

@@ -1,5 +1,8 @@
-"""Draw the pictures of docs/explanation from simulated sweeps: python docs/figures/draw.py"""
+"""Draw the manual's pictures from simulated sweeps: python docs/figures/draw.py"""
 
+import re
+import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -157,7 +160,22 @@ def carrier():
     save(figure, "carrier")
 
 
+def from_a_tutorial(page, pictures):
+    """Run the page's own commands, and keep some of the link's plots under new names."""
+    here = Path(__file__).parent
+    blocks = re.findall(r"^```sh\n(.*?)^```", (here.parent / page).read_text(), re.M | re.S)
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["bash", "-ec", "".join(blocks)], cwd=folder, check=True)
+        for plot, name in pictures.items():
+            shutil.copy(Path(folder, "link-plots", f"{plot}.png"), here / f"{name}.png")
+
+
+def links():
+    from_a_tutorial("tutorial.md", {"constellations": "constellations", "pattern": "pattern"})
+    from_a_tutorial("tutorial-phaser.md", {"constellations": "constellations-phaser"})
+
+
 if __name__ == "__main__":
     matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 10})
-    for draw in (subslots, nulling, schemes, capture, carrier):
+    for draw in (subslots, nulling, schemes, capture, carrier, links):
         draw()

@@ -10,7 +10,7 @@ Against = Annotated[
 ]
 Quantity = Annotated[
     str | None,
-    Option(metavar="NAMES", help="What to plot: p_ba, p_within_1db, mean_loss_db and others."),
+    Option(metavar="NAMES", help="What to plot: p_ba, mean_loss_db, rate and others."),
 ]
 Width = Annotated[
     float | None,

@@ -65,7 +65,9 @@ def _per_trial(pandas: Any, rates: Any) -> Any:
         [it for rate in rates for it in rate.outcomes], None, TrialOutcome._fields
     )
     # A column of None alone must still be one of numbers, as when it is read from the CSV file.
-    outcomes = outcomes.astype({key: float for key in outcomes if outcomes[key].isna().all()})
+    gaps = outcomes.isna()
+    numbers = [it for it in outcomes if (gaps[it].any() if it == "inseparable" else gaps[it].all())]
+    outcomes = outcomes.astype(dict.fromkeys(numbers, float))
     shared = pandas.DataFrame(map(shared_columns, rates))
     shared = shared.loc[shared.index.repeat([len(rate.outcomes) for rate in rates])]
     return outcomes.join(shared.reset_index(drop=True)).reindex(columns=per_trial_columns(rates))
