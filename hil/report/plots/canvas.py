@@ -143,7 +143,14 @@ class _Reflow(ConstrainedLayoutEngine):
             self.size = size
             with styled():
                 self.fit(fig, size[1])
-        return super().execute(fig)
+        # Matplotlib leaves too little room for the text of axes that their aspect has shrunk.
+        aspects = {ax: ax.get_aspect() for ax in self._axes}
+        for ax in aspects:
+            ax.set_aspect("auto")
+        grids = super().execute(fig)
+        for ax, aspect in aspects.items():
+            ax.set_aspect(aspect)
+        return grids
 
     def fit(self, figure: Figure, height: float) -> float:
         """Returns the height that the text takes beyond the usual labels of the panels."""

@@ -55,7 +55,7 @@ def link_figure(result: RunResult, names: Sequence[str], canvas: Canvas = USUAL)
     # A row is one receiver's, so its panels stand all side by side or all below each other.
     width = canvas.width or (PAGE if "pattern" in parts else 2.9 * len(parts))
     columns = len(parts) if width / len(parts) >= (2 if "pattern" in parts else 1.5) else 1
-    height = 2.0 if parts == {"pattern"} else min(width / columns, 2.9)
+    height = 2.0 if parts == {"pattern"} else min(width / columns, 2.9) + 0.1
     note = f"{sent(result)}; {backend_note([result.origin])}"
     options: dict[str, Any] = {"columns": columns, "width": width, "narrowest": 1}
     with canvas.panels(len(panels), note, height, **options) as (figure, axes):
@@ -64,8 +64,6 @@ def link_figure(result: RunResult, names: Sequence[str], canvas: Canvas = USUAL)
                 _patterns(ax, result, receiver)
             else:
                 _constellation(ax, receiver, part, getattr(result.links[receiver], part))
-                # A layout cuts off the text of axes that change shape. Shared ones must, though.
-                ax.set_aspect("equal", "box" if canvas.axes else "datalim")
     return figure
 
 
@@ -78,27 +76,23 @@ def pattern(weights: Complex, spacing: float, angles_deg: Real) -> Real:
 
 
 def _constellation(ax: Axes, receiver: str, kind: str, link: Link) -> None:
-    title, figures = f"{label(receiver)}: {kind}", link.figures
+    title = f"{label(receiver)}: {kind}"
     ax.set(xlabel="In phase", ylabel="Quadrature", xticks=(-1, 0, 1), yticks=(-1, 0, 1))
-    ax.update_datalim([(-_REACH, -_REACH), (_REACH, _REACH)])
-    ax.margins(0)
+    ax.set(xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH), aspect="equal")
     ax.grid(False)
     if link.symbols is None or link.sent is None:
         ax.set_title(f"{title}, {NO_BEAM}")
         return
-    scores = f"{figures.rate:.1f} bit/s/Hz, SINR {figures.sinr_db:z.1f} dB"
-    ax.set_title(f"{title}, {scores}".replace("SINR -", "SINR \N{MINUS SIGN}"))
+    ax.set_title(f"{title}, {link.figures.rate:.1f} bit/s/Hz")
     count = link.symbols.size
     drawn = link.symbols.ravel()[np.linspace(0, count - 1, min(count, MAX_POINTS)).astype(int)]
-    outside = np.maximum(abs(drawn.real), abs(drawn.imag)) > _REACH
-    drawn = drawn[~outside]
     dots: dict[str, Any] = {"markersize": 1.8, "markeredgewidth": 0, "alpha": 0.7}
     ax.plot(drawn.real, drawn.imag, "o", color=_LOOKS[kind]["color"], rasterized=True, **dots)
     levels = np.unique(link.sent.real)
     crosses: dict[str, Any] = {"markersize": min(4, 24 / len(levels)), "markeredgewidth": 0.5}
     ax.plot(*(it.ravel() for it in np.meshgrid(levels, levels)), "k+", **crosses)
-    if outside.mean() >= 0.01:
-        ax.set_xlabel(f"In phase; {100 * outside.mean():.0f} % off the plot")
+    if (outside := np.mean(np.maximum(abs(drawn.real), abs(drawn.imag)) > _REACH)) >= 0.05:
+        ax.set_xlabel(f"In phase; {100 * outside:.0f} % off the plot")
 
 
 def _patterns(ax: Axes, result: RunResult, receiver: str) -> None:

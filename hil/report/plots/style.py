@@ -54,6 +54,8 @@ _AXIS_LABELS = {
     "gamma_b": r"$\gamma_\mathrm{B}$",
     "gamma_j": r"$\gamma_\mathrm{J}$",
     "case": "Case",
+    "data_slots": "Data slots",
+    "qam": "QAM order",
     "seed": "Seed",
     "time_step": "Time step",
     "probes": "Probes",
