@@ -75,7 +75,7 @@ def _run(result: RunResult, asked: Asked, canvas: Canvas) -> Figure:
     if set(names) <= {*maps, "maps"}:
         return beams.power_maps(result, [it for it in names if it in maps] or None, canvas)
     if not result.links:
-        raise InputError("quantity: this result has no link. Sweep with data_slots, such as 10.")
+        raise InputError("quantity: this result has no link. Use a whole sweep with data slots.")
     if not {*maps, "maps"}.isdisjoint(names):
         raise InputError("quantity: maps and links are separate plots. Ask for one at a time.")
     return links.link_figure(result, names, canvas)
