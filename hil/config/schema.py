@@ -105,5 +105,6 @@ def _choice(value: Any, choices: tuple[Any, ...], path: str) -> Any:
     typed = f"{value:g}" if isinstance(value, float) else plain(str(value)).strip().lower()
     spelled = {str(choice): choice for choice in choices}
     if typed not in spelled:
-        raise InputError(f"{path}: {value!r} is not known. {suggest(typed, spelled)}")
+        shown = typed if isinstance(value, float) else repr(value)
+        raise InputError(f"{path}: {shown} is not known. {suggest(typed, spelled)}")
     return spelled[typed]

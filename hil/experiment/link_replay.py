@@ -50,7 +50,7 @@ def replayed_links(
     recording: Recording, heard: Heard, estimates: Mapping[str, Estimate]
 ) -> tuple[dict[str, Links], list[str]]:
     """The links of those receivers whose answers the recorded beams are of, and any warnings."""
-    stored, links, doubts = recording.links, {}, []
+    stored, links, doubts, unsent = recording.links, {}, [], []
     if not (stored or (recording.missed and recording.header.data)):
         return {}, []
     if heard.receiver.slots < recording.slots:
@@ -65,11 +65,15 @@ def replayed_links(
                 noted = [f"{name} has no link. {error}"]
             doubts += noted
         elif not recording.partial:
-            doubts.append(f"{name} has no link: no data slots were sent for this receiver.")
+            unsent.append(name)
+    if unsent:
+        doubts.append(
+            f"There is no link for {', '.join(unsent)}: no data slots were sent for that."
+        )
     for name in (name for name, each in links.items() if each.inseparable):
         doubts.append(
-            f"The jammer arrives in the beam that {name} chose, and the UE cannot separate it from "
-            "the base station, so `nulling` gains little."
+            f"The jammer arrives in the beam that {name} chose, so `nulling` gains little. Either "
+            f"the UE cannot separate it from the base station, or it has misled {name}."
         )
     return links, doubts
 

@@ -152,8 +152,9 @@ def simulated(
         ]
         if max(each.p_inseparable or 0 for each in rates) > 0.5:
             watcher.warn(
-                "In most trials of some rows the jammer arrives in the chosen beam, and the UE "
-                "cannot separate it from the base station. `p_inseparable` has their share."
+                "In most trials of some rows the jammer arrives in the chosen beam: the UE cannot "
+                "separate it from the base station, or the receiver was misled. `p_inseparable` "
+                "has their share."
             )
         yield rates
 

@@ -222,7 +222,7 @@ def test_no_link_is_given_for_an_answer_that_no_data_was_sent_on(sent):
 
     result = hil.align(sent, receivers=["unaware", paper_in_name_only])
     assert [each.link for each in result.results.values()] == [None, None]
-    assert sum("no data slots were sent" in text for text in result.warnings) == 2
+    assert any("no link for unaware, paper_in_name_only" in text for text in result.warnings)
     early = hil.align(sent, slots=15)
     assert [each.link for each in early.results.values()] == [None, None]
     assert any("fewer slots has no links" in text for text in early.warnings)
