@@ -13,6 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import sys
 import tempfile
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -63,7 +64,8 @@ def on_samples(label: str, benches: list[hil.Bench]) -> None:
         link = result.results["robust"].link
         measured.append([link["plain"].rate, link["nulling"].rate])
         steering[link["nulling"].steering] += 1
-        (trial,) = hil.trials(bench, trials=1)
+        with warnings.catch_warnings(action="ignore"):  # That it has ideal boards.
+            (trial,) = hil.trials(bench, trials=1)
         outcome = trial.outcome("robust")
         modelled.append([outcome.rate_plain, outcome.rate_nulling])
     (plain, nulling), model = np.mean(measured, axis=0), np.mean(modelled, axis=0)
@@ -76,7 +78,7 @@ def on_samples(label: str, benches: list[hil.Bench]) -> None:
     )
 
 
-def samples(boards: int = 10, trials: int = 5) -> None:
+def samples(boards: int = 10, trials: int = 4) -> None:
     count, jammed = boards * trials, {**COMMON, **JAMMER, "sjr_db": -20}
     for label, name, settings in (
         ("paper, aimed", "paper", {**jammed, **AIMED}),
@@ -97,9 +99,9 @@ def samples(boards: int = 10, trials: int = 5) -> None:
         on_samples("free, calibrated imperfect boards", benches)
 
 
-def converters(trials: int = 30) -> None:
+def converters(trials: int = 20) -> None:
     """How often the analogue null is chosen as the jammer fills the 12-bit converters."""
-    for sjr_db in (-10, -20, -30):
+    for sjr_db in (-20, -40):
         settings = {**COMMON, **AIMED, "sjr_db": sjr_db, "timing": "triggered", "bs.gain_db": -50}
         benches = [hil.load_bench("stingray-phaser", **settings, trial=n) for n in range(trials)]
         on_samples(f"stingray-phaser, {sjr_db} dB, aimed", benches)
