@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from hil.phy.plan import Plan as Plan
     from hil.probing.next_slot import NextSlot as NextSlot
     from hil.receiver.estimate import Estimate as Estimate
+    from hil.receiver.estimate import FittedPath as FittedPath
     from hil.receiver.observation import Observation as Observation
     from hil.receiver.toolbox import beam_gains as beam_gains
     from hil.receiver.toolbox import fit_grid as fit_grid
@@ -62,6 +63,7 @@ _HOMES = {
     "Bench": "config.bench",
     "Calibration": "config.calibration",
     "Estimate": "receiver.estimate",
+    "FittedPath": "receiver.estimate",
     "Figures": "link.figures",
     "Fit": "tables.results",
     "Fits": "tables.results",

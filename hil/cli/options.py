@@ -44,7 +44,8 @@ Receivers = Annotated[
     str | None,
     Option(
         metavar="NAMES",
-        help="Of unaware,paper,robust,keyed, or your own as FILE.py:NAME. Default: all that apply.",
+        help="Of unaware,paper,robust,keyed,coherent, or your own as FILE.py:NAME. Default: those "
+        "of the first four that apply.",
     ),
 ]
 #: Accepted where no receiver runs, so that the refusal can say where it belongs.

@@ -1,5 +1,7 @@
 """The result of one alignment, the same whether it comes from a sweep or from a replay."""
 
+import cmath
+import math
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -27,7 +29,7 @@ from hil.phy.plan import Plan
 from hil.receiver import registry
 from hil.receiver.detect.jamming import Jamming, detect_jamming
 from hil.receiver.detect.snr import measure_snr_db
-from hil.receiver.estimate import Estimate
+from hil.receiver.estimate import Estimate, FittedPath
 from hil.recording.reader import Recording
 from hil.recording.truth import Truth
 from hil.shown import Shown, ShownList
@@ -37,6 +39,17 @@ _MISLEADING: dict[str | None, str] = {
     "power_step": "The jammer's power steps between the subslots",
     "relay": "A relay repeats the base station",
 }
+
+
+@dataclass(frozen=True)
+class PathOutcome:
+    """A `FittedPath` in plain numbers."""
+
+    aod_deg: float | None
+    aoa_deg: float | None
+    delay_ns: float | None
+    gain_db: float | None
+    phase_deg: float | None
 
 
 @dataclass(frozen=True)
@@ -52,6 +65,8 @@ class Outcome(BeamPair):
     aoa_fine_deg: float | None
     #: The figures of the links `plain` and `nulling`; None without data slots.
     link: Mapping[str, Figures] | None = field(default=None, hash=False)
+    #: From receivers that fit gains and delays; the strongest first.
+    paths: Sequence[PathOutcome] = field(default_factory=list, hash=False)
 
 
 @dataclass(frozen=True)
@@ -178,7 +193,7 @@ def conclude(recording: Recording, heard: Heard, names: Sequence[registry.Chosen
     settings = _settings(experiment) if sjr else None
     behaviour = behaviour_of(settings) if settings else None
     imitated = behaviour is not None and behaviour.imitates
-    resistant = all(registry.lookup(name).resists_slot_aware for name in names)
+    resistant = all(registry.resists_slot_aware(name, plan, key) for name in names)
     if (imitated or jamming.slot_aware) and not resistant:
         doubts.append("The jammer is slot-aware: trust no beam or confidence but that of `keyed`.")
     if settings and any(x.passes_for_an_echo(plan.frame) for x in emitters(settings, plan.frame)):
@@ -256,4 +271,15 @@ def _outcome(
         aod_fine_deg=rounded(fine[0], 2),
         aoa_fine_deg=rounded(fine[1], 2),
         link=links.figures if links else None,
+        paths=[_path_outcome(each) for each in estimate.paths],
+    )
+
+
+def _path_outcome(path: FittedPath) -> PathOutcome:
+    return PathOutcome(
+        aod_deg=rounded(path.aod_deg, 2),
+        aoa_deg=rounded(path.aoa_deg, 2),
+        delay_ns=rounded(path.delay_s * 1e9, 3),
+        gain_db=rounded(20 * math.log10(abs(path.gain)), 2) if path.gain else None,
+        phase_deg=rounded(math.degrees(cmath.phase(path.gain)), 1),
     )

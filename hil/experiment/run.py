@@ -99,14 +99,15 @@ class Run:
         schedule, loop = scheme.begin(setup, self.key, nonce)
         names = registry.choose(self.receivers or self.options.receivers, schedule.plan, self.key)
         if self.options.until_confident:
-            judge = registry.most_trusted(names)
+            judge = registry.most_trusted(names, schedule.plan, self.key)
             if not judge:
                 raise InputError(
                     "--until-confident needs a confidence from a built-in receiver. Add robust to "
                     "--receiver."
                 )
             jammer = behaviour_of(self.bench.experiment)
-            if jammer and jammer.imitates and not judge.resists_slot_aware:
+            resists = registry.resists_slot_aware(judge.name, schedule.plan, self.key)
+            if jammer and jammer.imitates and not resists:
                 raise InputError(
                     "--until-confident: under a slot-aware jammer only `keyed` has a confidence "
                     "that holds. Give --key-file."

@@ -257,7 +257,7 @@ class _Sweep:
         if receiver.slots == receiver.plan.slots:
             return True
         wanted = self.run.options.until_confident
-        judge = registry.most_trusted(self.prepared.receivers)
+        judge = registry.most_trusted(self.prepared.receivers, receiver.plan, self.run.key)
         if not (wanted and judge and receiver.slots) or receiver.slots % CONFIDENCE_EVERY:
             return False
         observation = receiver.observation()

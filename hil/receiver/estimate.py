@@ -8,6 +8,19 @@ from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
 
 
+@dataclass(frozen=True)
+class FittedPath:
+    """One path from the base station. Its delay and gain are relative to the strongest path's."""
+
+    #: From broadside; None for a single antenna.
+    aod_deg: float | None
+    aoa_deg: float | None
+    #: Evenly spaced tones tell it only up to a multiple of one over their spacing.
+    delay_s: float
+    #: Between the middles of the two arrays, in the middle of the tones.
+    gain: complex
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """One receiver's view of the base station."""
@@ -24,6 +37,8 @@ class Estimate:
     warnings: tuple[str, ...] = ()
     #: Weights for the data link: u [antenna], and v [antenna] or [beam, antenna].
     beams: tuple[Complex, Complex] | None = None
+    #: From a receiver that fits gains and delays; the strongest first.
+    paths: tuple[FittedPath, ...] = ()
 
 
 def no_beam(plan: Plan) -> Estimate:

@@ -22,13 +22,15 @@ class Estimator:
     _: KW_ONLY
     #: It takes the sweep's key as a third argument, and runs on keyed sweeps only.
     needs_key: bool = False
+    #: It takes the key likewise where it could, and else runs without.
+    may_use_key: bool = False
+    #: It runs only if it is asked for.
+    on_request: bool = False
     #: It has nothing to measure at gamma_B = 0, and runs there only if it is asked for.
     needs_random_symbols: bool = False
     #: It sets `Estimate.confidence`, so it can end a sweep early. It also takes `cell_only`, with
     #: which it may skip all that does not change the cell.
     gives_confidence: bool = False
-    #: Its beam and confidence hold when a jammer imitates both subslots.
-    resists_slot_aware: bool = False
     #: Monte Carlo sends it known symbols only (gamma_B = 0), whatever the setting says.
     conventional_probing: bool = False
 

@@ -10,7 +10,7 @@ import numpy as np
 from hil.config.user_code import UserCode
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
-from hil.receiver.estimate import Estimate
+from hil.receiver.estimate import Estimate, FittedPath
 from hil.receiver.observation import Observation
 
 
@@ -27,6 +27,7 @@ def estimate(code: UserCode, plan: Plan, observation: Observation) -> Estimate:
             _fine_deg(code, result.fine_deg),
             _warnings(code, result.warnings),
             _beams(code, result.beams, plan),
+            _paths(code, result.paths),
         )
 
 
@@ -76,6 +77,16 @@ def _fine_deg(code: UserCode, given: Any) -> tuple[float | None, float | None] |
 
 def _warnings(code: UserCode, given: Any) -> tuple[str, ...]:
     return tuple(f"{code.name}: {text}" for text in ([given] if isinstance(given, str) else given))
+
+
+def _paths(code: UserCode, given: Any) -> tuple[FittedPath, ...]:
+    paths = []
+    for it in given:
+        if not (isinstance(it, FittedPath) and np.isfinite([it.delay_s, it.gain]).all()):
+            raise code.error(f"returned the path {_brief(it)}. It must be a finite hil.FittedPath.")
+        aod, aoa = _fine_deg(code, (it.aod_deg, it.aoa_deg)) or (None, None)
+        paths.append(FittedPath(aod, aoa, float(it.delay_s), complex(it.gain)))
+    return tuple(paths)
 
 
 def _beams(code: UserCode, given: Any, plan: Plan) -> tuple[Complex, Complex] | None:

@@ -55,7 +55,7 @@ def lookup(name: Chosen) -> Estimator:
 def choose(
     names: Iterable[Chosen] | None, plan: Plan, key: bytes | None = None
 ) -> tuple[Chosen, ...]:
-    """Validate the receivers asked for, and the key; None means all that apply."""
+    """Validate the receivers asked for, and the key; None means those that run unasked."""
     if key is not None and plan.nonce:
         key_check.check_key(plan, key)
     chosen = list(dict.fromkeys(map(lookup, names or ())))
@@ -66,15 +66,22 @@ def choose(
     return tuple(each.code or each.name for each in chosen) or tuple(
         each.name
         for each in BUILT_IN
-        if not (each.needs_key and obstacle)
+        if not each.on_request
+        and not (each.needs_key and obstacle)
         and not (each.needs_random_symbols and plan.gamma_b == 0)
     )
 
 
-def most_trusted(names: Iterable[Chosen]) -> Estimator | None:
+def resists_slot_aware(name: Chosen, plan: Plan, key: bytes | None) -> bool:
+    """Whether it gets the key, and so holds when a jammer imitates both subslots."""
+    each = lookup(name)
+    return each.needs_key or (each.may_use_key and not key_check.obstacle(plan, key))
+
+
+def most_trusted(names: Iterable[Chosen], plan: Plan, key: bytes | None) -> Estimator | None:
     """The receiver whose confidence may end a sweep; first, one that resists slot-aware jamming."""
     confident = (each for each in map(lookup, names) if each.gives_confidence)
-    return max(confident, key=lambda each: each.resists_slot_aware, default=None)
+    return max(confident, key=lambda each: resists_slot_aware(each.name, plan, key), default=None)
 
 
 def estimate(
@@ -94,6 +101,6 @@ def estimate(
     plan = plan if slots == plan.slots else plan.first(slots)
     if estimator.code:
         return outside.estimate(estimator.code, plan, observation)
-    keys = [key] if estimator.needs_key else []
+    keys = [key] if resists_slot_aware(name, plan, key) else []
     options = {"cell_only": cell_only} if estimator.gives_confidence else {}
     return estimator.load()(plan, observation, *keys, **options)

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from receiver_cases import case
+from receiver_cases import KEY, case
 
 from hil.errors import InputError
 from hil.receiver import estimators, registry
@@ -32,9 +32,18 @@ def test_a_receiver_gives_a_confidence_if_it_declares_one(estimator):
 
 
 def test_the_confidence_that_resists_imitation_is_trusted_most():
-    assert registry.most_trusted(["paper", "robust", "keyed"]).name == "keyed"
-    assert registry.most_trusted(["paper", "robust"]).name == "robust"
-    assert registry.most_trusted(["unaware", "paper"]) is None
+    plan = case(slots=1).plan
+    assert registry.most_trusted(["paper", "robust", "keyed"], plan, KEY).name == "keyed"
+    assert registry.most_trusted(["paper", "robust"], plan, KEY).name == "robust"
+    assert registry.most_trusted(["robust", "coherent"], plan, KEY).name == "coherent"
+    assert registry.most_trusted(["robust", "coherent"], plan, None).name == "robust"
+    assert registry.most_trusted(["unaware", "paper"], plan, KEY) is None
+
+
+def test_coherent_runs_only_if_it_is_asked_for():
+    plan = case(slots=1).plan
+    assert registry.choose(None, plan, KEY) == ("unaware", "paper", "robust", "keyed")
+    assert registry.choose(["Coherent"], plan) == ("coherent",)
 
 
 def test_a_missing_key_is_named():

@@ -14,9 +14,8 @@ import math
 import numpy as np
 
 from hil.phy import exact
-from hil.receiver.pathfit.fit import PathFit
 from hil.receiver.pathfit.kernels import scatter
-from hil.receiver.pathfit.path_beam import PathBeam, median_and_error, path_beam
+from hil.receiver.pathfit.path_beam import FittedPaths, PathBeam, median_and_error, path_beam
 from hil.receiver.pathfit.subspaces import Subslot
 
 #: How far the kept amplitude may be off, and the bounds of the random power over gamma_B A. Tuned.
@@ -39,7 +38,7 @@ def rises(gamma: float, first: Subslot, second: Subslot, beam: PathBeam) -> bool
 
 
 def disagrees(
-    gamma: float, first: Subslot, second: Subslot, stepped: bool, fit: PathFit, path: int
+    gamma: float, first: Subslot, second: Subslot, stepped: bool, fit: FittedPaths, path: int
 ) -> bool:
     """Unless the jammer was seen to have `stepped`, a steady one may share the path's beam, and
     cancels in the fit. Then only a rise counts."""
@@ -60,5 +59,5 @@ def disagrees(
         return True
     if second.power.mean() < gamma * exact.power(first.known).mean():
         return False  # The jammer is the louder before the split.
-    rise = (loud - np.maximum(quiet, fit.beams.noise_power)) / (gamma * known)
+    rise = (loud - np.maximum(quiet, fit.noise_power)) / (gamma * known)
     return error < math.inf and bool(np.quantile(rise, 1 - _NEARLY_EVERY) > _MOST_RANDOM)

@@ -59,13 +59,13 @@ def has_second_direction(subslot: Subslot, noise: float) -> bool:
     levels = np.linalg.eigvalsh(subslot.covariance)
     allowed = noise + LEAKAGE * levels[:, -1]
     ratio = levels[:, :-1].mean(axis=1) / allowed
-    return _above_allowance(ratio, subslot.dimensions, subslot.slots)
+    return above_allowance(ratio, subslot.dimensions, subslot.slots)
 
 
 def random_power(first: Subslot, noise: float) -> float:
     """In the first subslot the base station sends known symbols only."""
     allowed = noise + LEAKAGE * exact.power(first.known)
-    found = _above_allowance(first.power / allowed, first.dimensions, first.slots)
+    found = above_allowance(first.power / allowed, first.dimensions, first.slots)
     return max(0.0, float(first.power.mean()) - noise) if found else 0.0
 
 
@@ -73,7 +73,7 @@ def unkeyed_power(keyed: Subspaces, second: Subslot, noise: float) -> float:
     """What is left of the second subslot without its known and its secret symbols."""
     rest, along = np.einsum("ktaa->kta", keyed.covariance).real
     allowed = noise + LEAKAGE * (along / second.dimensions + exact.power(second.known))
-    found = _above_allowance(rest / allowed, second.dimensions - 1, second.slots)
+    found = above_allowance(rest / allowed, second.dimensions - 1, second.slots)
     return max(0.0, float(rest.mean()) - noise) if found else 0.0
 
 
@@ -120,7 +120,7 @@ def copied_power(gamma: float, first: Subslot, second: Subslot) -> float:
     return max(0.0, float((after - (1 - gamma) * before).mean())) / gamma
 
 
-def _above_allowance(ratio: Real, dimensions: int, slots: int) -> bool:
+def above_allowance(ratio: Real, dimensions: int, slots: int) -> bool:
     """Whether power over allowance [tone, ...] is too high on average, or far too high at times.
 
     Noise averaged over n `dimensions` is a gamma variable of relative variance 1 / n. The beams of

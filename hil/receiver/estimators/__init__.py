@@ -15,11 +15,12 @@ BUILT_IN = (
     _built_in("unaware", conventional_probing=True),
     _built_in("paper", needs_random_symbols=True),
     _built_in("robust", needs_random_symbols=True, gives_confidence=True),
+    _built_in("keyed", needs_random_symbols=True, needs_key=True, gives_confidence=True),
     _built_in(
-        "keyed",
+        "coherent",
         needs_random_symbols=True,
-        needs_key=True,
+        may_use_key=True,
+        on_request=True,
         gives_confidence=True,
-        resists_slot_aware=True,
     ),
 )

@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hil.phy.types import Real
+from hil.phy.types import Complex, Real
 from hil.receiver.pathfit import kernels
 from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams, trace
@@ -33,7 +33,7 @@ MISMATCH, _FIRST_MISMATCH = (0.002, 1.0), 0.1
 #: deviations high, so that the prior stays wide when nothing is measured. Tuned.
 _PRIOR_FACTOR, _PRIOR_DEVIATIONS = 4, 3
 #: The inverse variance of a position that is uniform within a cell. It damps a weak path's moves.
-_POSITION_PRECISION = 12
+POSITION_PRECISION = 12
 #: This share is added to the diagonal, so that two paths in one place leave it invertible.
 _RIDGE = 1e-9
 #: A squared residual counts for at most this many variances, so that no outlier sets the errors.
@@ -51,7 +51,7 @@ class PathFit:
     power: Real
 
     def __init__(self, beams: Eigenbeams, dictionary: PathDictionary) -> None:
-        self.beams, self.dictionary = beams, dictionary
+        self.beams, self.dictionary, self.noise_power = beams, dictionary, beams.noise_power
         self.diffuse, self.mismatch, self.unexplained = 0.0, _FIRST_MISMATCH, 0.0
         #: Paths that were found not to be the base station's. They stay in the model, but no cell
         #: gets their power.
@@ -114,7 +114,7 @@ class PathFit:
         )
         prior = information.diagonal() * _RIDGE
         prior[: 3 * paths + 1] += self.scale**-2
-        prior[paths : 3 * paths] += _POSITION_PRECISION - self.scale**-2
+        prior[paths : 3 * paths] += POSITION_PRECISION - self.scale**-2
         gradient[:paths] -= 1 / self.scale
         return information + np.diag(prior), gradient
 
@@ -143,6 +143,11 @@ class PathFit:
         return int(
             np.argmax(self.power * self.counted * departure[:, cell[0]] * arrival[:, cell[1]])
         )
+
+    def alone(self, path: int) -> tuple[Real, Complex]:
+        """A path's power [tone] in the observation's units, and its response [tone, beam]."""
+        power = trace(self.slopes[0, path]) * (self.power[path] * self.noise_power)
+        return power, self.dictionary.arrival_gains(self.position[1, path])
 
     def _move(self, position: Real, power: Real) -> None:
         self.position, self.power, self.slopes = position, power, self.dictionary.at(position)

@@ -27,7 +27,7 @@ _LEAST_MOVE, _LEAST_FADE = 0.1, 0.5
 #: There are many changes besides the turn, so their gains count for this share.
 _OTHERS = 0.4
 #: A path is strong if it has this share of the strongest one's power.
-_STRONG = 0.1
+STRONG = 0.1
 #: A path at endfire may be at any angle near it, so its cosine is taken to be this at least.
 _LEAST_COSINE = 0.2
 
@@ -35,10 +35,9 @@ _LEAST_COSINE = 0.2
 def motion(fit: PathFit, ue: Geometry, next_gain: float) -> float:
     """The evidence of a change, of which 1 is enough. `next_gain` is that of one more path."""
     dictionary, main = fit.dictionary, fit.power.argmax()
-    sines = ue.sine(fit.position[1])
-    cosines = np.sqrt(np.maximum(1 - sines * sines, _LEAST_COSINE**2))
+    cosines = turn_rates(ue, fit.position[1])
     slopes = fit.slopes.reshape(3, len(fit.power), -1)
-    strong = fit.power >= _STRONG * fit.power[main]
+    strong = fit.power >= STRONG * fit.power[main]
     changes = np.vstack(
         [
             (fit.power * cosines / cosines[main]) @ slopes[2],
@@ -48,15 +47,29 @@ def motion(fit: PathFit, ue: Geometry, next_gain: float) -> float:
     ).reshape(2 + strong.sum(), *fit.weight.shape)
     weighted = changes * fit.weight
     score = _by_slot(np.einsum("kabt,abt->kt", weighted, fit.residual), dictionary.slots)
-    information = _by_slot(np.einsum("kabt,kabt->kt", weighted, changes), dictionary.slots) + 1e-200
-    time = np.arange(dictionary.slots) / dictionary.slots
+    information = _by_slot(np.einsum("kabt,kabt->kt", weighted, changes), dictionary.slots)
+    gain = largest_trend(score, information)
+    return float(gain / (next_gain * dictionary.repeats) ** 0.5 / _THRESHOLD)
+
+
+def turn_rates(ue: Geometry, arrivals: Real) -> Real:
+    """How fast a turn moves each arrival: the cosine of its angle."""
+    sines = ue.sine(arrivals)
+    return np.sqrt(np.maximum(1 - sines * sines, _LEAST_COSINE**2))
+
+
+def largest_trend(score: Real, information: Real) -> float:
+    """The most chi-square that a change gains, from u and i [change, slot].
+
+    The changes are the turn, the move of a departure, and then those of powers.
+    """
+    information, time = information + 1e-200, np.arange(score.shape[1]) / score.shape[1]
     time = time - (information @ time / information.sum(axis=1))[:, None]
     trend = np.vecdot(time, score)
     size = trend / (np.vecdot(time * time, information) + 1e-9 * information.sum(axis=1))
     kind = np.arange(len(size))
     counts = np.abs(size) > np.where(kind < 2, _LEAST_MOVE, _LEAST_FADE)
-    gain = size * trend * counts * np.where(kind, _OTHERS, 1)
-    return float(gain.max() / (next_gain * dictionary.repeats) ** 0.5 / _THRESHOLD)
+    return float((size * trend * counts * np.where(kind, _OTHERS, 1)).max())
 
 
 def _by_slot(values: Real, slots: int) -> Real:

@@ -9,12 +9,11 @@ little wrong. Only ratios of what w hears are used, so its scale does not matter
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from hil.phy.types import Complex, Real, Whole
-from hil.receiver.pathfit.eigenbeams import trace
-from hil.receiver.pathfit.fit import PathFit
 from hil.receiver.pathfit.subspaces import Subslot
 
 #: How many tones are used at most, and the least share of the best one's prominence that a tone
@@ -23,6 +22,15 @@ _TONES, _LEAST_PROMINENCE = 36, 0.1
 LOADING = 0.05
 #: The standard error of a normal sample's median is this many median deviations over sqrt(n).
 _MEDIAN_ERROR = 1.86
+
+
+class FittedPaths(Protocol):
+    """What the checks need of a fit. Powers are in the observation's units."""
+
+    noise_power: float
+
+    def alone(self, path: int) -> tuple[Real, Complex]:
+        """A path's power P [tone], and its response c [tone, beam]."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +49,15 @@ class PathBeam:
         return np.einsum("ta,tab,tb->t", weights.conj(), covariance[self.tones], weights).real
 
 
-def path_beam(fit: PathFit, path: int, heard: Complex) -> PathBeam:
+def path_beam(fit: FittedPaths, path: int, heard: Complex) -> PathBeam:
     """`heard` is R [tone, beam, beam], in the observation's units."""
-    noise = fit.beams.noise_power
-    own = trace(fit.slopes[0, path]) * (fit.power[path] * noise)
+    noise, (own, response) = fit.noise_power, fit.alone(path)
     rest = np.maximum(np.einsum("taa->t", heard).real, own) + noise
     prominence = own * own / rest
     tones = np.argsort(-prominence, kind="stable")[:_TONES]
     tones = tones[prominence[tones] >= _LEAST_PROMINENCE * prominence[tones[0]]]
     loading = (noise + LOADING * own[tones])[:, None, None] * np.eye(heard.shape[1])
-    response = fit.dictionary.arrival_gains(fit.position[1, path])[tones, :, None]
-    weights = np.linalg.solve(heard[tones] + loading, response)[..., 0]
+    weights = np.linalg.solve(heard[tones] + loading, response[tones, :, None])[..., 0]
     return PathBeam(tones, weights / (np.linalg.norm(weights, axis=1, keepdims=True) + 1e-300))
 
 

@@ -136,16 +136,25 @@ def keyed_subspaces(plan: Plan, second: Subslot, secret: Complex) -> Subspaces:
     the gain gamma_B abs(code)^2, and none in the other S1 - 2 dimensions. Whatever a jammer does
     without the key, it is as likely to lie along the code as in any of those.
     """
-    s0, others = plan.frame.s0, second.dimensions - 1
-    code = (secret * plan.known_symbols.conj())[..., s0:].reshape(len(second.rest), 1, -1)
-    code = code - code.mean(axis=-1, keepdims=True)
-    energy = np.vecdot(code, code).real[..., None]
-    # In a short subslot the secret symbols can happen to be the known ones, which leaves nothing.
-    code *= np.where(energy > 1e-9, 1 / np.sqrt(np.maximum(energy, 1e-9)), 0)
-    along = np.vecdot(code, second.rest)[..., None]
+    others = second.dimensions - 1
+    code, along, energy = despread_secret(plan, second, secret)
     return Subspaces(
         covariance=np.stack([scatter(second.rest - along * code) / others, scatter(along)]),
         dimensions=np.array([others, 1.0]),
         gain=np.outer([0, plan.gamma_b], energy),
         jitter=np.zeros(2),
     )
+
+
+def despread_secret(plan: Plan, second: Subslot, secret: Complex) -> tuple[Complex, Complex, Real]:
+    """The code of unit norm, the second subslot's part along it, and the energy that it had.
+
+    They are [tone, 1, symbol], [tone, beam, 1] and [tone, 1, 1].
+    """
+    s0 = plan.frame.s0
+    code = (secret * plan.known_symbols.conj())[..., s0:].reshape(len(second.rest), 1, -1)
+    code = code - code.mean(axis=-1, keepdims=True)
+    energy = np.vecdot(code, code).real[..., None]
+    # In a short subslot the secret symbols can happen to be the known ones, which leaves nothing.
+    code *= np.where(energy > 1e-9, 1 / np.sqrt(np.maximum(energy, 1e-9)), 0)
+    return code, np.vecdot(code, second.rest)[..., None], energy

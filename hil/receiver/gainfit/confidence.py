@@ -1,0 +1,67 @@
+"""The probability that the chosen cell is the best one.
+
+It is the product of three chances:
+
+    lead     that the cell is stronger than each of the next few, by the fit's covariance
+    alone    that no rival fit is the right one, and that its path is not noise or a copy
+    unhidden that no stronger path lies where the beams have hardly pointed
+
+The constants were tuned on simulated sweeps, with ideal antennas and one jammer.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hil.phy.types import Complex, Real
+from hil.receiver.gainfit.channel import cell_factors, cell_powers, main_path
+from hil.receiver.gainfit.fit import GainFit
+from hil.receiver.gainfit.search import energy_map
+from hil.receiver.pathfit.axis import STEP
+
+#: How many of the strongest cells are compared.
+_CELLS = 8
+#: Many paths can explain few probes in other ways too. So a lead's variance is raised by this
+#: times the squared power, times the paths over the probes.
+_OVERFIT = 0.6
+#: A fit's weights suit its own paths, and overstate the case against others. So the log odds of a
+#: rival count for this share, and those against a hidden path for that one.
+_TRUST_RIVAL, _TRUST_HIDDEN = 0.25, 0.1
+#: The odds of a stronger path, if no beam had pointed anywhere.
+_HIDDEN_ODDS = 1.3
+
+
+def confidence(fit: GainFit, rivals: Sequence[float], copy_odds: float) -> float:
+    """`rivals` are the log odds of the other fits, and `copy_odds` those of a jammer's copy."""
+    power, variance = _leads(fit)
+    plan = fit.dictionary.plan
+    variance += (
+        _OVERFIT * power[0] ** 2 * fit.paths / (plan.slots * plan.frame.streams * plan.chains)
+    )
+    lead = math.prod(math.erfc(-z) / 2 for z in (power[0] - power[1:]) / np.sqrt(2 * variance))
+    noise = fit.without([main_path(fit)]).evidence() - fit.evidence()
+    odds = np.append(_TRUST_RIVAL * np.array([*rivals, noise]), copy_odds)
+    alone = np.exp(-np.logaddexp.reduce(odds, initial=0))
+    hidden = _HIDDEN_ODDS * np.exp(-_TRUST_HIDDEN * power[0] * energy_map(fit, 2)).mean()
+    return float(lead * alone / (1 + hidden))
+
+
+def _leads(fit: GainFit) -> tuple[Real, Real]:
+    """The strongest cells' powers, and the variance of the first one's lead over each other."""
+    grid = cell_powers(fit)
+    cells = np.argsort(-grid.ravel(), kind="stable")[:_CELLS]
+    rows, columns = np.unravel_index(cells, grid.shape)
+
+    def patterns(position: Real) -> Complex:
+        """[cell, subcarrier, path]."""
+        departure, arrival, turns = cell_factors(fit, position)
+        return (departure[rows] * arrival[columns])[:, None] * turns
+
+    own = patterns(fit.position)
+    moved = (patterns(fit.position + STEP * axis[:, None]) - own for axis in np.eye(3))
+    slopes = np.concatenate([own, 1j * own, *(each * fit.gain / STEP for each in moved)], axis=2)
+    effect = 2 * ((own @ fit.gain).conj()[..., None] * slopes).real.mean(axis=1)
+    ahead = effect[0] - effect[1:]
+    variance = np.vecdot(ahead, np.linalg.solve(fit.normal_equations()[0], ahead.T).T)
+    return grid.ravel()[cells], np.maximum(variance, 0) + 1e-300

@@ -1,0 +1,141 @@
+"""Where a further path would explain the most.
+
+With the slots' phases known, a pattern x has the match m = sum(w conj(x) r) with the residual r,
+and the energy e = sum(w |x|^2). Under a Gaussian prior of variance s, a path there gets the gain
+m / (e + 1 / s), and is worth |m|^2 / (e + 1 / s) in log likelihood.
+
+With the phases unknown, the matches add in size, slot by slot. That finds a few candidates, whose
+likelihoods are then averaged over each slot's phase and timing.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.phy.exact import power
+from hil.phy.types import Complex, Real, Whole
+from hil.receiver.gainfit.fit import GainFit
+from hil.receiver.gainfit.slots import log_i0, log_sum
+
+#: Noise gives a match about log(1 + tones) times its energy at the best delay. This many times that
+#: is taken off its power, and this share of what remains on average off its size. Both tuned.
+_NOISE_PEAK, _NOISE_LEFT = 0.7, 1.0
+#: A new path's phase is tried at these values, in the slots that hear it and the model best.
+_PHASES, _SHARED_SLOTS = np.exp(2j * np.pi * np.arange(6) / 6).astype(np.complex64), 30
+#: In so few slots only the sidelobes tell directions apart, and they need every search point.
+_FEW_SLOTS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Local peaks: [3, candidate], and each [candidate]."""
+
+    position: Real
+    gain: Complex
+    worth: Real
+
+
+def energy_map(fit: GainFit, stride: int) -> Real:
+    """e [departure point, arrival point], at every `stride`-th search point."""
+    it = fit.dictionary
+    return (power(it.sent[:, ::stride]) @ it.arrival_energy(fit.weight, stride)).sum(axis=0)
+
+
+def with_known_phases(fit: GainFit, count: int, fine: bool = False) -> Candidates:
+    it, stride, weighted = fit.dictionary, _stride(fit, fine), fit.weight * fit.residual
+    sent = np.ascontiguousarray(it.sent[:, None, ::stride])
+    match = (sent @ it.arrivals(weighted, stride)).reshape(len(it.slope), -1)
+    energy, size = energy_map(fit, stride), np.zeros(match.shape[1], np.float32)
+    turns = it.undelay(it.delays(fit.centre or 0.0, 3 if fine else 2))
+    for some in range(0, len(turns), 8):
+        size = np.maximum(size, np.abs(turns[some : some + 8] @ match).max(axis=0))
+    worth = size.reshape(energy.shape) ** 2 / (energy + 1 / fit.prior)
+    # The second term keeps a faint sidelobe from passing for a huge path where no beam has pointed.
+    position, peaks = _peaks(fit, worth - np.log1p(energy * fit.prior), stride, count)
+    delays = it.delays(fit.centre, 4)
+    match = (it.patterns(position).conj() * weighted).sum(axis=(1, 3)) @ it.undelay(delays).T
+    best = np.abs(match).argmax(axis=1)
+    position[2], match = delays[best], match[np.arange(len(best)), best].astype(complex)
+    gain = match / (energy[peaks] + 1 / fit.prior)
+    return Candidates(position, gain, (gain * match.conj()).real)
+
+
+def with_unknown_phases(fit: GainFit, count: int) -> Candidates:
+    """The gains have no phase yet: see `phased`."""
+    it = fit.dictionary
+    weighted = fit.weight * (fit.measured.gain - fit.phases.factor * fit.model)
+    position, size = _loudest(fit, weighted, count)
+    patterns = it.patterns(position) * size[:, None, None, None]
+    delays = it.delays(fit.centre, 3)
+    match = it.undelay(delays) @ (2 * (patterns.conj() * weighted).sum(axis=1))
+    logs, each = log_i0(np.abs(match)), math.log(len(delays))
+    # Either every slot has its own timing, or all have the same.
+    free, timed = (log_sum(logs, axis=1) - each).sum(axis=1), logs.sum(axis=2)
+    position[2] = delays[timed.argmax(axis=1)]
+    energy = (power(patterns) * fit.weight).sum(axis=(1, 2, 3))
+    return Candidates(position, size + 0j, np.maximum(free, timed.max(axis=1) - each) - energy)
+
+
+def phased(fit: GainFit, position: Real, gain: complex) -> tuple[Real, complex]:
+    """A new path with the delay and the phase that suit the slots which also hear the others."""
+    if not fit.paths:
+        return position, gain
+    it, delays = fit.dictionary, fit.dictionary.delays(fit.centre, 3)
+    pattern = abs(gain) * it.patterns(np.append(position[:2], 0)[:, None])[0]
+    old, new = (2 * x.conj() * fit.weight for x in (fit.model, pattern))
+    cross = (new * fit.model).sum(axis=0)
+    old, new = ((x * fit.measured.gain).sum(axis=0) for x in (old, new))
+    slots = np.argsort(-power(old).sum(axis=0) * power(new).sum(axis=0), kind="stable")
+    shared, others = slots[:_SHARED_SLOTS], slots[_SHARED_SLOTS:]
+    timings = it.delays(0.0, 3)
+    turns, shifts = (
+        it.undelay(delays),
+        it.undelay(timings[abs(timings) <= 2.5 * fit.coherence.jitter]),
+    )
+    before, added = shifts @ old[:, shared], (turns[:, None] * shifts) @ new[:, shared]
+    best = np.array([np.abs(before + each.conj() * added).max(axis=1) for each in _PHASES])
+    logs = log_i0(best).sum(axis=2)
+    logs -= np.outer(_PHASES.conj(), turns @ cross[:, shared].sum(axis=1)).real
+    if not fit.coherence.jitter:
+        logs += log_i0(np.abs(turns @ new[:, others])).sum(axis=1)
+    phase, delay = np.unravel_index(logs.argmax(), logs.shape)
+    return np.append(position[:2], delays[delay]), abs(gain) * complex(_PHASES[phase])
+
+
+def _loudest(fit: GainFit, weighted: Complex, count: int) -> tuple[Real, Real]:
+    """Directions and sizes of gain, if each stream in each slot has any phase and delay."""
+    it, stride, frame = fit.dictionary, _stride(fit, False), fit.dictionary.plan.frame
+    arrivals, energy = it.arrivals(weighted, stride), it.arrival_energy(fit.weight, stride)
+    delays = it.delays(0.0, 2)  # One stream's tones repeat sooner than all do.
+    turns = it.undelay(delays[: -(-len(delays) // frame.streams)]).reshape(-1, *frame.bins.shape)
+    flat, size = arrivals.reshape(*frame.bins.shape, -1), np.zeros_like(energy)
+    for each in turns:
+        size = np.maximum(size, np.abs(each[:, None] @ flat).reshape(energy.shape))
+    size = np.sqrt(np.maximum(size**2 - _NOISE_PEAK * math.log1p(frame.tones) * energy, 0))
+    sent, deviation = np.abs(it.sent[:, ::stride]), np.sqrt(energy)
+    match, total = (sent @ size).sum(axis=0), (sent**2 @ energy).sum(axis=0) + 1 / fit.prior
+    chance = _NOISE_LEFT * (size / (deviation + 1e-30)).mean() * (sent @ deviation).sum(axis=0)
+    position, peaks = _peaks(fit, np.maximum(match - chance, 0) ** 2 / total, stride, count)
+    return position, (match / total)[peaks]
+
+
+def _stride(fit: GainFit, fine: bool) -> int:
+    """Every search point, or two in each cell."""
+    axes = fit.dictionary.tx, fit.dictionary.rx
+    fine |= fit.dictionary.plan.slots <= _FEW_SLOTS
+    return 1 if fine or any(len(it.points) == 2 * it.cells for it in axes) else 2
+
+
+def _peaks(fit: GainFit, score: Real, stride: int, count: int) -> tuple[Real, tuple[Whole, ...]]:
+    """The highest local maxima: their positions, with no delay, and their indices."""
+    near = score
+    for axis in (0, 1):
+        near = np.maximum(near, np.maximum(np.roll(near, 1, axis), np.roll(near, -1, axis)))
+    flat = np.flatnonzero(score >= near)
+    index = np.unravel_index(
+        flat[np.argsort(-score.flat[flat], kind="stable")[:count]], score.shape
+    )
+    axes = fit.dictionary.tx, fit.dictionary.rx
+    angles = [it.points[stride * n] for it, n in zip(axes, index, strict=True)]
+    return np.array([*angles, np.zeros(len(index[0]))]), index
