@@ -65,6 +65,9 @@ class Checks:
         path, shape = main_path(fit), self.copy.gain.shape
         own = fit.gain[path] * fit.patterns[path] * fit.phases.factor * fit.noise_power**0.5
         beam, own = (fit.dictionary.in_beams(x).reshape(shape) for x in (fit.weight * own, own))
+        # The weights suit the errors of what was fitted, and those of `copy` differ tone by tone.
+        before, after = (np.einsum("taa->t", it.error).real for it in (fitted, self.copy))
+        beam *= ((before + 1e-300) / (after + 1e-300))[:, None]
         whole, heard = np.vdot(beam, own).real, np.vdot(beam, self.copy.gain).real
         variance = np.einsum("ta,tab,tb->", beam.conj(), self.copy.error, beam).real / 2
         return _COPY_PRIOR + float(whole * (heard - whole / 2) / (variance + 1e-300))

@@ -87,12 +87,12 @@ def _agreement(fit: GainFit) -> float:
     Each slot's measurements give a rough channel matrix between the antennas. The inner product of
     two slots' matrices is positive on average if they are coherent, and else has any phase.
     """
-    plan = fit.dictionary.plan
-    heard = fit.dictionary.in_beams(fit.weight * fit.measured.gain) @ plan.rx_beams
-    heard = heard.reshape(plan.slots, plan.frame.streams, -1).swapaxes(0, 1)
-    sent, total, variance = plan.tx_weights.conj().swapaxes(0, 1), 0.0, 1e-300
-    for run in (np.s_[:, n : n + _RUN] for n in range(0, plan.slots, _RUN)):
-        tx, rx = (x[run] @ x[run].conj().swapaxes(1, 2) for x in (sent, heard))
+    plan, total, variance = fit.dictionary.plan, 0.0, 1e-300
+    weighted = fit.dictionary.in_beams(fit.weight * fit.measured.gain)
+    for run in (slice(n, n + _RUN) for n in range(0, plan.slots, _RUN)):
+        sent = plan.tx_weights[run].conj()
+        heard = (weighted[run] @ plan.rx_beams[run]).reshape(*sent.shape[:2], -1)
+        tx, rx = (x.swapaxes(0, 1) @ x.conj().transpose(1, 2, 0) for x in (sent, heard))
         products = np.triu((tx * rx).sum(axis=0), 1)
         total, variance = total + products.real.sum(), variance + power(products).sum() / 2
     return total / variance**0.5

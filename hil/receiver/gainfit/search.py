@@ -68,13 +68,15 @@ def with_unknown_phases(fit: GainFit, count: int) -> Candidates:
     position, size = _loudest(fit, weighted, count)
     patterns = it.patterns(position) * size[:, None, None, None]
     delays = it.delays(fit.centre, 3)
-    match = it.undelay(delays) @ (2 * (patterns.conj() * weighted).sum(axis=1))
-    logs, each = log_i0(np.abs(match)), math.log(len(delays))
-    # Either every slot has its own timing, or all have the same.
-    free, timed = (log_sum(logs, axis=1) - each).sum(axis=1), logs.sum(axis=2)
-    position[2] = delays[timed.argmax(axis=1)]
-    energy = (power(patterns) * fit.weight).sum(axis=(1, 2, 3))
-    return Candidates(position, size + 0j, np.maximum(free, timed.max(axis=1) - each) - energy)
+    turns, each = it.undelay(delays), math.log(len(delays))
+    worth = -(power(patterns) * fit.weight).sum(axis=(1, 2, 3), dtype=float)
+    for n, pattern in enumerate(patterns):
+        logs = log_i0(np.abs(turns @ (2 * pattern.conj() * weighted).sum(axis=0)))
+        # Either every slot has its own timing, or all have the same.
+        free, timed = (log_sum(logs, axis=0) - each).sum(), logs.sum(axis=1)
+        position[2, n] = delays[timed.argmax()]
+        worth[n] += max(free, timed.max() - each)
+    return Candidates(position, size + 0j, worth)
 
 
 def phased(fit: GainFit, position: Real, gain: complex) -> tuple[Real, complex]:
