@@ -22,6 +22,7 @@ from hil.receiver.gainfit.measurement import measure
 from hil.receiver.gainfit.motion import motion
 from hil.receiver.gainfit.pursuit import first_paths, further_paths
 from hil.receiver.gainfit.rivals import best_of_rivals
+from hil.receiver.gainfit.slots import COHERENT
 from hil.receiver.observation import Observation
 from hil.receiver.pathfit.confidence import stillness
 
@@ -63,6 +64,8 @@ def _from_gains(checks: Checks, from_powers: FromPowers, cell_only: bool) -> Est
             found, own = from_powers(cell_only), describe(fit)
             agreed = found.cell == own.cell and not found.warnings
             return replace(found, paths=own.paths) if agreed else found
+        # A turn that the slots' phases have absorbed shows only in a model that fits badly.
+        still = stillness(moved) / (1 + (fit.coherence != COHERENT) * fit.mismatch)
         further_paths(fit)
         fit, rivals = best_of_rivals(fit)
         if (copy_odds := checks.copy_odds(despread, fit)) > COPIED:
@@ -74,5 +77,5 @@ def _from_gains(checks: Checks, from_powers: FromPowers, cell_only: bool) -> Est
         found = describe(fit)
         if cell_only:
             return found
-        return replace(found, confidence=confidence(fit, rivals, copy_odds) * stillness(moved))
+        return replace(found, confidence=confidence(fit, rivals, copy_odds) * still)
     return from_powers(cell_only)
