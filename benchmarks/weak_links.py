@@ -17,10 +17,9 @@ from pathlib import Path
 
 import hil
 from hil.errors import WeakLink
-from hil.receiver.registry import RECEIVERS
 
 SEED, SLOTS = 500, 40
-NAMES = [name for name in ("paper", "robust", "coherent") if name in RECEIVERS]
+NAMES = ["paper", "robust", "coherent"]
 
 
 def swept(folder, bench):
@@ -57,7 +56,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--bench", default="stingray-phaser")
     parser.add_argument("--timing", default="free")
-    parser.add_argument("--snr", type=float, nargs="+", default=[-10, -5, 0, 5, 10])
+    parser.add_argument("--snr", type=float, nargs="+", default=[-5, 0, 5, 10])
     parser.add_argument("--sweeps", type=int, default=100)
     asked = parser.parse_args()
     asked.folder.mkdir(parents=True, exist_ok=True)

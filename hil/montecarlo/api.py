@@ -16,6 +16,7 @@ from hil.config.load import load_bench
 from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.experiment.own_code import with_code
+from hil.montecarlo.front_end import front_end_doubts
 from hil.montecarlo.job import Job
 from hil.montecarlo.point import KIND, Point, choose, ideal, point
 from hil.montecarlo.rate import Rate, Rates, rate, varied
@@ -196,6 +197,8 @@ def _planned(
         watcher.warn(f"The bench names the backend {backend}, but these runs are simulated.")
     originals = [modelled(each) for each in listed]
     settings = [ideal(each) for each in originals]
+    for text in front_end_doubts(settings):
+        watcher.warn(text)
     asked = registry.load(receivers, KIND)
     code = [*(each for each in asked or () if not isinstance(each, str)), *code]
     kinds = {_kind(each): each for each in settings}

@@ -20,9 +20,11 @@ from hil.phy.types import IQ, Complex
 from hil.receiver.frontend.despreading import CarrierReading
 from hil.receiver.frontend.line_search import STEPS, LineSearch, Peak
 
-#: The chance that noise passes for a slot in one capture is below this. Such a slot is merely
-#: cut in another wrong place. But its carrier would mislead later slots, so that needs the second.
-FALSE_ALARM, _FALSE_CARRIER = 0.2, 1e-4
+#: The chance that noise passes for a slot in one capture is below this. The bound is loose: about
+#: one capture in 20 does, and is then only cut in another wrong place.
+FALSE_ALARM = 0.2
+#: The same for updating the carrier, where an error would mislead the later slots.
+_FALSE_CARRIER = 1e-4
 #: The search looks past the peaks of so many copies.
 _COPIES = 2
 #: Of one tone of a waveform, in counts. Any level that neither clips nor rounds much will do.
@@ -54,9 +56,8 @@ def find_known(plan: Plan, slot: int, iq: IQ, offset: float, clock: float) -> Kn
         if own[peak.step, peak.delay] > throughout and preamble > 0:
             return _match(frame, peak, clock)
         # The known symbols still correlate up to a symbol away.
-        own[
-            :, (peak.delay + np.arange(-frame.symbol_length, frame.symbol_length)) % frame.period
-        ] = 0
+        near = peak.delay + np.arange(-frame.symbol_length, frame.symbol_length)
+        own[:, near % frame.period] = 0
     return None
 
 

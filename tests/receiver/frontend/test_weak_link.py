@@ -123,3 +123,19 @@ def test_a_sweep_that_is_heard_at_once_is_not_weak():
     hil.sweep("phaser", **LOS, snr_db=2, slots=1, receivers="paper", out="run.h5")
     with hil.open_recording("run.h5") as recording:
         assert "weak_link" not in recording.segments[0].notes
+
+
+@pytest.mark.parametrize(
+    ("bench", "timing", "snr_db", "warned"),
+    [
+        ("stingray-phaser", "free", 0, False),
+        ("stingray-phaser", "free", -5, True),
+        ("stingray-phaser", "triggered", -5, False),
+        ("stingray-phaser", "triggered", -20, True),
+        ("paper", "triggered", -20, False),
+    ],
+)
+def test_monte_carlo_says_where_sweeps_fall_behind(bench, timing, snr_db, warned):
+    settings = {"timing": timing, "snr_db": snr_db, "slots": 1, "receivers": "paper"}
+    rates = hil.simulate(bench, trials=1, workers=1, **settings)
+    assert any("Below an SNR" in text for text in rates.warnings) == warned
