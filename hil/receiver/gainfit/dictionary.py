@@ -40,20 +40,18 @@ class GainDictionary:
         #: theta [subcarrier], from the middle of the band.
         self.slope = -2 * np.pi * (bins - bins.mean()) / band
         prefix = min(frame.cp_length / self.resolution, _MOST_DELAYS)
-        #: The range of delays that can be told apart. Evenly spaced tones repeat beyond it.
         even = gaps.max() - gaps.min() <= 1
+        #: The range of delays that can be told apart. Evenly spaced tones repeat beyond it.
         self.period = min(len(bins) if even else max(len(bins), prefix), _MOST_DELAYS)
-        self._prefix = max(prefix, self.period) if len(bins) > 1 else 0
+        self._prefix = max(prefix, self.period)
 
     def delays(self, centre: float | None, density: int) -> Real:
         """One period around `centre`, or without one the whole prefix; `density` in each unit."""
+        if len(self.slope) == 1:
+            return np.zeros(1)
         if centre is None:
-            return (
-                self.delays(0, density)
-                if not self._prefix
-                else np.arange(-1, self._prefix, 1 / density)
-            )
-        count = round(density * self.period) if self._prefix else 1
+            return np.arange(-1, self._prefix, 1 / density)
+        count = round(density * self.period)
         return centre + (np.arange(count) - count // 2) / density
 
     def undelay(self, delays: Real) -> Complex:

@@ -1,4 +1,4 @@
-"""Other fits that explain the same measurements: without the main path, or with one elsewhere.
+"""Other fits that explain the same measurements: with the main path elsewhere.
 
 In a short sweep, a few beams hear a path, and they have other directions in common. The search
 cannot tell those apart, because its grid costs more than they differ. So each is refined.
@@ -16,6 +16,8 @@ from hil.receiver.gainfit.slots import COHERENT
 _RIVALS, _CLOSE = 3, 0.6
 #: With more paths than this, no single one decides.
 _MOST_PATHS = 8
+#: In cells. A nearer candidate would only be refined into a fit that is there already.
+_APART = 0.6
 
 
 def best_of_rivals(fit: GainFit) -> tuple[GainFit, list[float]]:
@@ -35,7 +37,7 @@ def best_of_rivals(fit: GainFit) -> tuple[GainFit, list[float]]:
             abs(it.distance(places[k], new[0][k]))
             for k, it in enumerate((plan.tx_array, plan.rx_array))
         ]
-        if np.maximum(*apart).min() > 0.6:
+        if np.maximum(*apart).min() > _APART:
             rival = rest.without([])
             rival.add(*(new if known else phased(rest, *new)))
             rival.refine(3)
