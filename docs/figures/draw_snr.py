@@ -33,7 +33,7 @@ def draw(title, rows):
             ax.plot(x, shares, ms=5, **style, **dashes)
             ax.vlines(x, low, high, color=style["color"], linewidth=0.7, alpha=0.6, zorder=1)
     legend += [Line2D([], [], c="grey", marker="o", label=k, **v) for k, v in MODELS.items()]
-    ax.legend(handles=legend, frameon=False, loc="upper left", handlelength=3)
+    ax.legend(handles=legend, frameon=False, loc="lower right", handlelength=3)
     ax.set(xlabel="SNR (dB)", ylabel="Share within 1 dB", xticks=snr_db, ylim=(-0.02, 1.02))
     ax.set_title(f"Backend sim, {title}, 95 % intervals", fontsize=9)
     ax.grid(alpha=0.3)
