@@ -101,7 +101,7 @@ def boards(study: Study) -> None:
 
 
 def confidence(study: Study) -> None:
-    """Sweeps of 5 to 100 slots in turn. The confidence was tuned on none of these settings."""
+    """Sweeps of 5 to 100 slots in turn. Of these settings, only the third was used for tuning."""
     settings = {
         "Coupling of -10 dB": COUPLING,
         "Element ripple of 0.3": RIPPLE,

@@ -16,13 +16,12 @@ from hil.receiver.detect.jamming import jammer_heard
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.estimators import keyed, robust
 from hil.receiver.gainfit.channel import describe
-from hil.receiver.gainfit.confidence import confidence
+from hil.receiver.gainfit.confidence import confidence, soundness
 from hil.receiver.gainfit.dictionary import GainDictionary
 from hil.receiver.gainfit.measurement import measure
 from hil.receiver.gainfit.motion import motion
 from hil.receiver.gainfit.pursuit import first_paths, further_paths
 from hil.receiver.gainfit.rivals import best_of_rivals
-from hil.receiver.gainfit.slots import COHERENT
 from hil.receiver.observation import Observation
 from hil.receiver.pathfit.confidence import stillness
 
@@ -62,10 +61,12 @@ def _from_gains(checks: Checks, from_powers: FromPowers, cell_only: bool) -> Est
         if not plain and fit.is_poor():
             # The slots' own phases could absorb what is missing, so more paths would not be sound.
             found, own = from_powers(cell_only), describe(fit)
+            found = replace(
+                found, confidence=found.confidence and found.confidence * soundness(fit)
+            )
             agreed = found.cell == own.cell and not found.warnings
             return replace(found, paths=own.paths) if agreed else found
-        # A turn that the slots' phases have absorbed shows only in a model that fits badly.
-        still = stillness(moved) / (1 + (fit.coherence != COHERENT) * fit.mismatch)
+        sound = stillness(moved) * soundness(fit)
         further_paths(fit)
         fit, rivals = best_of_rivals(fit)
         if (copy_odds := checks.copy_odds(despread, fit)) > COPIED:
@@ -77,5 +78,5 @@ def _from_gains(checks: Checks, from_powers: FromPowers, cell_only: bool) -> Est
         found = describe(fit)
         if cell_only:
             return found
-        return replace(found, confidence=confidence(fit, rivals, copy_odds) * still)
+        return replace(found, confidence=confidence(fit, rivals, copy_odds) * sound)
     return from_powers(cell_only)

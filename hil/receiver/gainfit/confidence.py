@@ -6,7 +6,7 @@ It is the product of three chances:
     alone    that no rival fit is the right one, and that its path is not noise or a copy
     unhidden that no stronger path lies where the beams have hardly pointed
 
-The constants were tuned on simulated sweeps, with ideal antennas and one jammer.
+The constants were tuned on simulated sweeps.
 """
 
 import math
@@ -18,6 +18,7 @@ from hil.phy.types import Complex, Real
 from hil.receiver.gainfit.channel import cell_factors, cell_powers, main_path
 from hil.receiver.gainfit.fit import GainFit
 from hil.receiver.gainfit.search import energy_map
+from hil.receiver.gainfit.slots import COHERENT
 from hil.receiver.pathfit.axis import STEP
 
 #: How many of the strongest cells are compared.
@@ -30,21 +31,36 @@ _OVERFIT = 0.6
 _TRUST_RIVAL, _TRUST_HIDDEN = 0.25, 0.1
 #: The odds of a stronger path, if no beam had pointed anywhere.
 _HIDDEN_ODDS = 1.3
+#: So few probes halve the confidence, unless the slots are coherent.
+_FEW_PROBES = 12
 
 
 def confidence(fit: GainFit, rivals: Sequence[float], copy_odds: float) -> float:
     """`rivals` are the log odds of the other fits, and `copy_odds` those of a jammer's copy."""
     power, variance = _leads(fit)
-    plan = fit.dictionary.plan
-    variance += (
-        _OVERFIT * power[0] ** 2 * fit.paths / (plan.slots * plan.frame.streams * plan.chains)
-    )
+    variance += _OVERFIT * power[0] ** 2 * fit.paths / _probes(fit)
     lead = math.prod(math.erfc(-z) / 2 for z in (power[0] - power[1:]) / np.sqrt(2 * variance))
     noise = fit.without([main_path(fit)]).evidence() - fit.evidence()
     odds = np.append(_TRUST_RIVAL * np.array([*rivals, noise]), copy_odds)
     alone = np.exp(-np.logaddexp.reduce(odds, initial=0))
     hidden = _HIDDEN_ODDS * np.exp(-_TRUST_HIDDEN * power[0] * energy_map(fit, 2)).mean()
     return float(lead * alone / (1 + hidden))
+
+
+def soundness(fit: GainFit) -> float:
+    """What slots with phases of their own leave of a confidence, judged by the first few paths.
+
+    Such phases can absorb a turn, which then shows only as a mismatch. And among few probes they
+    let a wrong path fit errors in the patterns.
+    """
+    if fit.coherence == COHERENT:
+        return 1.0
+    return 1 / (1 + fit.mismatch + (_FEW_PROBES / _probes(fit)) ** 2)
+
+
+def _probes(fit: GainFit) -> int:
+    plan = fit.dictionary.plan
+    return plan.slots * plan.frame.streams * plan.chains
 
 
 def _leads(fit: GainFit) -> tuple[Real, Real]:
