@@ -195,7 +195,10 @@ def conclude(recording: Recording, heard: Heard, names: Sequence[registry.Chosen
     imitated = behaviour is not None and behaviour.imitates
     resistant = all(registry.resists_slot_aware(name, plan, key) for name in names)
     if (imitated or jamming.slot_aware) and not resistant:
-        doubts.append("The jammer is slot-aware: trust no beam or confidence but that of `keyed`.")
+        doubts.append(
+            "The jammer is slot-aware: trust no beam or confidence but that of `keyed`, or of "
+            "`coherent` with the key."
+        )
     if settings and any(x.passes_for_an_echo(plan.frame) for x in emitters(settings, plan.frame)):
         doubts.append("The simulated relay is quick enough to pass for an echo: trust no beam.")
     elif settings and settings.relay_latency_s is not None and plan.frame.free:

@@ -110,7 +110,7 @@ class Run:
             if jammer and jammer.imitates and not resists:
                 raise InputError(
                     "--until-confident: under a slot-aware jammer only `keyed` has a confidence "
-                    "that holds. Give --key-file."
+                    "that holds, or `coherent` with the key. Give --key-file."
                 )
             sources = emitters(self.bench.experiment, setup.frame)
             if any(each.passes_for_an_echo(setup.frame) for each in sources):

@@ -87,6 +87,7 @@ def _outcomes(results: Sequence[RunResult]) -> Iterator[Row]:
         # `slots` is then the number that was used, and not the number that was set.
         run = {**settings, **{key: config.get(key) for key in varying}, **flatten(line)}
         for name, outcome in outcomes.items():
+            del outcome["paths"]  # A list fits in no cell.
             link = {
                 f"{key}_{kind}": math.nan if value is None and key != "steering" else value
                 for kind, figures in (outcome.pop("link", None) or {}).items()

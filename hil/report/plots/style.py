@@ -21,7 +21,7 @@ PAGE = 7.16
 #: The most plots that a grid of settings is spread over.
 MAX_PANELS = 12
 
-#: Okabe and Ito's colours, which colour-blind readers can tell apart.
+#: Okabe and Ito's colours and one of Paul Tol's, which colour-blind readers can tell apart.
 COLOURS = {
     "unaware": "#D55E00",
     "paper": "#0072B2",
@@ -29,14 +29,15 @@ COLOURS = {
     "keyed": "#CC79A7",
     "exhaustive": "#E69F00",
     "no-jammer": "#444444",
+    "coherent": "#882255",
 }
 #: Markers keep the receivers apart in grey print.
-MARKERS = dict(zip(COLOURS, "vosD^x", strict=True))
+MARKERS = dict(zip(COLOURS, "vosD^xh", strict=True))
 _DASHED = "no-jammer"
 
 #: For other curves, in the order in which they come: from Paul Tol's schemes, and black.
 _OWN_COLOURS = (
-    *("#882255", "#999933", "#56B4E9", "#000000", "#332288"),
+    *("#661100", "#999933", "#56B4E9", "#000000", "#332288"),
     *("#CC6677", "#117733", "#AA4499", "#44AA99", "#888888"),
 )
 _OWN_MARKERS = "os^Dv*P<X>p+"
