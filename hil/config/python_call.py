@@ -28,6 +28,11 @@ _KEYWORDS = {
 }
 #: For a flag that is no argument of the call that was made, the call that has it.
 _ELSEWHERE = {"hil.sweep": [*_KEYWORDS["changes"], "bench", "key"], "hil.replay": ["trials"]}
+#: For a run's warnings, which must read the same from its sweep and from a replay.
+_OF_A_RUN = [
+    *_ELSEWHERE["hil.sweep"],
+    *("receivers", "until_confident", "verify", "out", "trials", "jammer"),
+]
 #: What an argument's name may add to its flag's.
 _ENDINGS = ("", "s", "s_deg", "_deg", "_db", "_hz", "_latency_s")
 _RENAMED = {"--key-file": "key"}
@@ -121,7 +126,8 @@ class _Wording:
         elif hasattr(result, "estimates"):
             # A user's receiver words its own warnings.
             own = {text for each in result.estimates.values() for text in each.warnings}
-            texts = (text if text in own else self.of_text(text) for text in result.warnings)
+            wording = dataclasses.replace(self, names=_OF_A_RUN)
+            texts = (text if text in own else wording.of_text(text) for text in result.warnings)
             return dataclasses.replace(result, warnings=tuple(texts))
         return result
 

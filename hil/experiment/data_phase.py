@@ -38,11 +38,13 @@ class DataPhase:
         writer: Writer,
         heard: Heard,
         sounding: IQ | None,
+        warnings: tuple[str, ...],
     ) -> None:
-        """`heard` is the sweep, and `sounding` the one before it."""
+        """`heard` is the sweep, and `sounding` the one before it. Every link notes `warnings`."""
         assert writer.header.data
         self._sequencer, self._scheduler, self._writer = sequencer, scheduler, writer
         self._data: DataPlan = writer.header.data
+        self._warnings = warnings
         self._plan, self._sweep_gain_db = heard.receiver.plan, sequencer.rx_gain_db
         self._first_sounding = self._sounding = sounding, sequencer.weak_link
         self._injected = (heard.jammer, scheduler.swept) if heard.jammer else None
@@ -82,7 +84,7 @@ class DataPhase:
 
     def _record(self, link: int, beams: LinkBeams, notes: LinkNotes) -> LinkRecord:
         name, slots = self._data.name(link), Slots(self._data.symbols)
-        schedule, warnings = self._scheduler.schedule(beams, slots), list[str]()
+        schedule, warnings = self._scheduler.schedule(beams, slots), list(self._warnings)
         clipped = self._run(schedule, partial(self._writer.put_data_slot, link), link)
         if clipped:
             warnings.append(f"{clipped} data slots of {name} clipped. Lower bs.gain_db.")

@@ -41,6 +41,7 @@ from hil.testbed.watcher import Noting, Watcher
 
 #: How often `until_confident` looks, in slots.
 CONFIDENCE_EVERY = 5
+_SENT_LATE = "Data slots were sent after a resume, so the channel may have changed since the sweep."
 
 
 def perform(live: LiveBench, run: Run, watcher: Watcher, resume: bool = False) -> RunResult:
@@ -76,6 +77,8 @@ class _Sweep:
         self.notes: dict[str, Any] = {}
         self.sounding: IQ | None = None
         self.measured_truth: Truth | None = None
+        #: Whether this resumes a run that lacks only data slots.
+        self._swept_earlier = False
 
     def claim_radios(self, live: LiveBench) -> None:
         run, prepared, warn = self.run, self.prepared, self.watcher.warn
@@ -168,7 +171,8 @@ class _Sweep:
         for text in recorder.writer.warnings:
             self.watcher.warn(text)
         self.sequencer.live.skip(recorder.heard.slots)
-        if recorder.writer.swept or self._done():
+        self._swept_earlier = recorder.writer.swept
+        if self._swept_earlier or self._done():
             return
         notes = {**self.notes, "warnings": self.watcher.warnings.copy()}
         recorder.begin_segment(self.sounding, notes)
@@ -182,7 +186,7 @@ class _Sweep:
 
     def verify(self) -> None:
         """If asked to, measure the truth by an exhaustive sweep with the jammer muted."""
-        if not self.run.options.verify or self.recorder.writer.swept:
+        if not self.run.options.verify or self._swept_earlier:
             return
         choose_rx_gain(self.sequencer, ["bs"])
         with contextlib.suppress(NotHeard):
@@ -223,7 +227,9 @@ class _Sweep:
         aimed = aimed_beams(prepared.setup, prepared.scene) if prepared.scene else None
         scheduler = Scheduler(prepared.setup, prepared.schedule, heard.receiver.slots, aimed)
         self.sequencer.rx_gain_db = self.notes["rx_gain_db"]  # --verify has set its own.
-        phase = DataPhase(self.sequencer, scheduler, writer, heard, self.sounding)
+        late = self._swept_earlier and self.run.bench.backend == "hardware"
+        warnings = (_SENT_LATE,) if late else ()
+        phase = DataPhase(self.sequencer, scheduler, writer, heard, self.sounding, warnings)
         for each, estimate in answers.items():
             if name_of(each) in set(data.receivers) - set(self.recorder.linked):
                 phase.send(each, estimate)

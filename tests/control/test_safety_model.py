@@ -227,7 +227,9 @@ def test_a_data_phase_can_be_ended_and_resumed(libiio, ending):
             assert recording.swept
             assert recording.partial
         model.play("resume", DECLARATIONS[0], None, "finish")
-        assert align(model.unfinished).results["paper"].link["nulling"].rate > 0
+        result = align(model.unfinished)
+        assert result.results["paper"].link["nulling"].rate > 0
+        assert any("sent after a resume" in text for text in result.warnings)
 
 
 def play(name, nodes, rounds):
