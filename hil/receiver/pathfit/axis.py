@@ -68,10 +68,7 @@ class ArrayAxis:
 
     def response(self, position: Real) -> Complex:
         """[antenna, path]."""
-        ideal = self._array.centred(position)
-        if self._patterns is None:
-            return ideal
-        return ideal * self._patterns.at(self._array.sine(position)).T
+        return self._array.response(position, self._patterns)
 
     def gains(self, position: Real) -> Complex:
         if self.cells == 1 and self._patterns is None:  # A lone antenna hears every path alike.
