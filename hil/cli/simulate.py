@@ -116,7 +116,7 @@ def simulate(
         if plot:  # First, so that a quantity without values leaves no file in the way of a rerun.
             write_new(plot, render(rates_figure(rates, against, quantity, canvas), suffix))
         if per_trial:
-            _write_pieces(per_trial, per_trial_csv(rates))
+            write_new(per_trial, per_trial_csv(rates))
         if csv:
             write_new(csv, as_csv(map(csv_row, rates)))
         lines = [jsonlib.dumps(rate.to_json()) for rate in rates] if json else [rates_table(rates)]
@@ -132,15 +132,6 @@ def _check_outputs(paths: Mapping[str, Path | None]) -> None:
             check_new(path)
             if (first := flags_by_file.setdefault(path.resolve(), flag)) != flag:
                 raise InputError(f"{first} and {flag} name the same file. Give each its own.")
-
-
-def _write_pieces(path: Path, pieces: Iterator[bytes]) -> None:
-    from hil.disk import Draft, writing
-
-    with writing(path), Draft(path) as draft:
-        with open(draft.descriptor, "wb", closefd=False) as file:
-            file.writelines(pieces)
-        draft.publish()
 
 
 @contextlib.contextmanager

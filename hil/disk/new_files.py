@@ -5,7 +5,7 @@ import errno
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Self
 
@@ -35,12 +35,19 @@ def check_new(path: Path, size: int = 0) -> None:
         )
 
 
-def write_new(path: Path, content: bytes | str, private: bool = False) -> None:
-    """Write a whole file, unless the name is taken. Only its owner can read a `private` one."""
+def write_new(path: Path, content: bytes | str | Iterable[bytes], private: bool = False) -> None:
+    """Write a whole file, unless the name is taken. Only its owner can read a `private` one.
+
+    Content that is too large to hold at once can come in pieces.
+    """
     data = content.encode() if isinstance(content, str) else content
-    check_new(path, len(data))
+    pieces, size = ([data], len(data)) if isinstance(data, bytes) else (data, 0)
+    check_new(path, size)
     with writing(path), Draft(path, 0o600 if private else 0o666) as draft:
-        write_at(draft.descriptor, 0, data)
+        offset = 0
+        for piece in pieces:
+            write_at(draft.descriptor, offset, piece)
+            offset += len(piece)
         draft.publish()
 
 
