@@ -134,7 +134,7 @@ def _npz(stream: IO[bytes], names: Collection[str] = (), limit: int = MAX_NUMBER
         check_size("it", len(members), MAX_ARRAYS, "arrays")
         for key, name in members.items():
             with archive.open(name) as member:
-                arrays[key] = _npy(member, sum(each.size for each in arrays.values()), limit)
+                arrays[key] = _npy(member, _numbers(arrays), limit)
     return arrays
 
 
@@ -185,5 +185,5 @@ def _place_and_class(file: h5py.File, name: str) -> tuple[str, str | None]:
     return name, "sparse" if "MATLAB_sparse" in found.attrs else attribute(found, "MATLAB_class")
 
 
-def _numbers(variables: Variables) -> int:
+def _numbers(variables: Variables | Arrays) -> int:
     return sum(each.size for each in variables.values() if not isinstance(each, str))

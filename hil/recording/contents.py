@@ -26,7 +26,7 @@ from hil.recording.links import read_data_plan
 from hil.recording.paths import COLUMNS, LINK_NAMES, MAX_PATHS, LinkPaths, checked_paths
 from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
 from hil.recording.truth import Truth
-from hil.recording.untrusted_hdf5 import array, attribute, check_stored, dataset, find
+from hil.recording.untrusted_hdf5 import COPY_AGAIN, array, attribute, check_stored, dataset, find
 
 NUMBERS = "biuf"
 
@@ -40,7 +40,7 @@ def format_problem(file: h5py.File) -> str | None:
         return None
     if isinstance(version, int | float) and version > VERSIONS[-1]:
         return f"has format {version}, newer than format {VERSIONS[-1]} of this hil. Upgrade hil."
-    return f"has the unknown format version {version!r:.40}. Copy it again from its source."
+    return f"has the unknown format version {version!r:.40}. {COPY_AGAIN}"
 
 
 def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:

@@ -22,7 +22,15 @@ from hil.receiver.frontend.acquisition import Acquisition
 from hil.receiver.link.beams import Steering
 from hil.recording.limits import MAX_PLAN_BYTES, check_size, slot_bytes, slot_shape
 from hil.recording.settings import decode, encode, typed
-from hil.recording.untrusted_hdf5 import array, attribute, check_stored, dataset, find, refusing
+from hil.recording.untrusted_hdf5 import (
+    COPY_AGAIN,
+    array,
+    attribute,
+    check_stored,
+    dataset,
+    find,
+    refusing,
+)
 
 KINDS = ("plain", "nulling")
 MAX_RECEIVERS = 64
@@ -196,22 +204,22 @@ class StoredLinks:
 
     def link(self, link: int) -> StoredLink:
         """Whatever is damaged raises an InputError when it is read."""
-        with self._refusing():
+        with refusing(self._path, COPY_AGAIN):
             arrays = {name: self._found[name][link] for name in link_arrays(self._plan)}
             text, checksum = bytes(self._found["notes"][link]), self._found["crc32"][link]
             record = checked_link(text, arrays, checksum, self._plan)
         return link, record, self._slots(link) if record.arrays else iter(())
 
-    def _slots(self, link: int) -> Iterator[IQ]:
-        with self._refusing():
+    def checksums(self, link: int) -> list[int]:
+        """Those that were stored for the slots of a link that has a beam."""
+        with refusing(self._path, COPY_AGAIN):
             check_stored(self._found["iq"], self.data.slots * slot_bytes(self._plan))
-            checksums = self._found["iq_crc32"][link]
-        for slot, checksum in enumerate(checksums):
-            with self._refusing():
+            return list(self._found["iq_crc32"][link].tolist())
+
+    def _slots(self, link: int) -> Iterator[IQ]:
+        for slot, checksum in enumerate(self.checksums(link)):
+            with refusing(self._path, COPY_AGAIN):
                 iq = np.ascontiguousarray(self._found["iq"][link, slot], "<i2")
                 if zlib.crc32(iq.data) != checksum:
                     raise InputError(f"data slot {slot} of {self.data.name(link)} is damaged")
             yield iq
-
-    def _refusing(self) -> Any:
-        return refusing(self._path, "Copy it again from its source.")

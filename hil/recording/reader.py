@@ -31,14 +31,21 @@ from hil.recording.limits import (
 )
 from hil.recording.links import StoredLinks
 from hil.recording.settings import beams_checksum, decode, truth_checksum
-from hil.recording.untrusted_hdf5 import FAULTS, attribute, check_stored, dataset, find, refusing
+from hil.recording.untrusted_hdf5 import (
+    COPY_AGAIN,
+    FAULTS,
+    attribute,
+    check_stored,
+    dataset,
+    find,
+    refusing,
+)
 from hil.shown import Shown
 
 SUFFIXES = (".h5", ".hdf5")
 #: Processor time for opening a small file, which takes milliseconds unless HDF5 is stuck.
 OPENING_SECONDS = 3.0
 _CHANGED = "does not match its checksum: it was edited or damaged."
-COPY_AGAIN = "Copy it again from its source."
 
 
 class DamagedSlot(HilError):
@@ -103,9 +110,7 @@ class Recording(Shown):
         if header.data and self.swept:
             self.links = StoredLinks(path, file, header.data, plan)
         #: Whether nothing is left to do: all is sent, or the run was missed.
-        self.finished: bool = (self.links.finished if self.links else self.swept) or bool(
-            self.missed
-        )
+        self.finished: bool = self.links.finished if self.links else self.swept or bool(self.missed)
         self._close = weakref.finalize(self, resources.pop_all().close)
 
     def __repr__(self) -> str:

@@ -19,6 +19,7 @@ _FILTERS = {
     h5py.h5z.FILTER_LZF,
 }
 
+COPY_AGAIN = "Copy it again from its source."
 #: What h5py raises on a damaged structure.
 FAULTS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, MemoryError)
 

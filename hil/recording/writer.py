@@ -24,11 +24,11 @@ from hil.recording import limits
 from hil.recording.header import MISSED, Header, Segment, SlotRecord
 from hil.recording.layout import RECORD_TYPES, RESERVED_TRUTH, lay_out, mutable_datasets
 from hil.recording.links import KINDS, DataPlan, LinkRecord, StoredLink, data_bytes
-from hil.recording.reader import COPY_AGAIN, Recording, open_recording
+from hil.recording.reader import Recording, open_recording
 from hil.recording.resume import additions, offsets_in_place
 from hil.recording.settings import beams_checksum, encode, truth_checksum
 from hil.recording.truth import Truth
-from hil.recording.untrusted_hdf5 import refusing
+from hil.recording.untrusted_hdf5 import COPY_AGAIN, refusing
 
 #: Segments that a new file has room for. A resume that needs more rewrites the file.
 SEGMENT_ROOM = 4

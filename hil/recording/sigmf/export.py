@@ -135,7 +135,7 @@ def _recording_keys(recording: Recording) -> schema.RecordingKeys:
 
 
 def _data_keys(recording: Recording) -> schema.DataKeys | None:
-    data, plan = recording.header.data, recording.header.plan
+    data, plan, stored = recording.header.data, recording.header.plan, recording.links
     if data is None:
         return None
     links = [
@@ -147,9 +147,9 @@ def _data_keys(recording: Recording) -> schema.DataKeys | None:
                 for name, values in record.arrays.items()
             },
             crc32=record.checksum(plan),
-            iq_crc32=[zlib.crc32(iq.data) for iq in slots],
+            iq_crc32=stored.checksums(link) if stored and record.arrays else [],
         )
-        for link, record, slots in recording.links or ()
+        for link, record, _ in stored or ()
     ]
     symbols = schema.Array.of(data.symbols, "cf64_le")
     return schema.DataKeys(Raw(data.settings), symbols, data.checksum, recording.finished, links)
