@@ -38,7 +38,7 @@ def checked_angles(angles_deg: Sequence[float]) -> list[float]:
 
 def without_steering(it: Station, angles_deg: Sequence[float], responses: Complex) -> Complex:
     """`responses` [angle, element] as they were retrieved, over those of ideal antennas."""
-    towards = np.tile(Geometry.of(it).towards(exact.sin_deg(angles_deg)), it.rows)
+    towards = np.tile(Geometry.of(it).towards(exact.sin_deg(angles_deg)), it.stacked)
     return responses * (towards if it.transmits else towards.conj())
 
 
@@ -108,7 +108,7 @@ def _split(
         responses = responses * np.exp(-1j * np.angle(responses @ mean.conj()))[:, None]
         mean = responses.mean(axis=0)
     # An antenna is a column of elements, which the beamformer phases to add up.
-    factors = (responses / mean).reshape(len(angles), it.rows, it.antennas).mean(axis=1)
+    factors = (responses / mean).reshape(len(angles), it.stacked, it.antennas).mean(axis=1)
     factors /= np.sqrt(exact.power(factors).mean(axis=1, keepdims=True))
     # A transmitter's gain is a^H u, so what was retrieved is the conjugate of its response.
     factors = factors.conj() if it.transmits else factors

@@ -20,6 +20,11 @@ Decibels = Annotated[float, Meta(ge=-200, le=200)]
 Angle = Annotated[float, Meta(ge=-90, le=90)]
 Detuning = Annotated[float, Meta(ge=-1e8, le=1e8)]
 Chain = Annotated[int, Meta(ge=1, le=8)]
+MAX_ANTENNAS = 256
+Antennas = Annotated[int, Meta(ge=1, le=MAX_ANTENNAS)]
+Pitch = Annotated[float, Meta(gt=0, le=10)]
+#: In place of tuple[X, X], which crashes msgspec in a union with a bounded number.
+_PAIR = Meta(min_length=2, max_length=2)
 Bias = Annotated[float, Meta(ge=-4.8, le=0)]
 
 
@@ -139,10 +144,12 @@ class NodeSettings(Table, frozen=True, kw_only=True):
     #: Where those two name files, their content as JSON, so that it goes wherever the bench does.
     kit_profile: str | None = None
     transceiver_profile: str | None = None
-    antennas: Annotated[int, Meta(ge=1, le=256)] | None = None
+    #: In a line, or as (rows, columns).
+    antennas: Antennas | Annotated[tuple[Antennas, ...], _PAIR] | None = None
     chains: Annotated[int, Meta(ge=1, le=8)] | None = None
     lobes: Annotated[int, Meta(ge=1)] | None = None
-    pitch_m: Annotated[float, Meta(gt=0, le=10)] | None = None
+    #: One for both axes, or as (between the rows, between the columns).
+    pitch_m: Pitch | Annotated[tuple[Pitch, ...], _PAIR] | None = None
     if_hz: Hertz | None = None
     mirrored: bool | None = None
     converter: Converter | None = None

@@ -42,10 +42,10 @@ def check_bench(bench: Bench) -> dict[Role, Station]:
     if experiment.injects:
         jammer = station(modelled(bench), "jammer")
         _check_array(bench, jammer)
-    if jammer and experiment.case == 3 and jammer.antennas != stations["bs"].antennas:
+    if jammer and experiment.case == 3 and jammer.size != stations["bs"].size:
         raise InputError(
             "experiment.case: in Case 3 the jammer copies the base station's beams, but it has "
-            f"{jammer.antennas} antennas against {stations['bs'].antennas}. Use Case 1 or 2."
+            f"{jammer.size} antennas against {stations['bs'].size}. Use Case 1 or 2."
         )
     if "jammer" in stations and experiment.slot_aware and bench.timing == "free":
         raise InputError(

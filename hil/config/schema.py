@@ -43,7 +43,7 @@ def _normalise(value: Any, kind: types.Type, path: str) -> Any:
     if isinstance(value, str) and UNREADABLE in value:
         raise InputError(f"{path}: the text is in an unknown code page. Save the file as UTF-8.")
     if isinstance(kind, types.UnionType) and value is not None:
-        kind = next(t for t in kind.types if not isinstance(t, types.NoneType))
+        kind, value = _member(kind, value)
     if isinstance(kind, types.StructType) and isinstance(value, dict):
         return _table(value, {field.encode_name: field.type for field in kind.fields}, path)
     if isinstance(kind, types.DictType) and isinstance(value, dict):
@@ -63,6 +63,15 @@ def _normalise(value: Any, kind: types.Type, path: str) -> Any:
     if isinstance(kind, types.BoolType) and isinstance(value, str):
         return {"true": True, "false": False}.get(value.strip().lower(), value)
     return value
+
+
+def _member(union: types.UnionType, value: Any) -> tuple[types.Type, Any]:
+    """The type that `value` is meant as. Where a pair may stand for a number, so may "4x8"."""
+    first, *others = (t for t in union.types if not isinstance(t, types.NoneType))
+    pair = next((t for t in others if isinstance(t, types.VarTupleType)), None)
+    if pair and isinstance(value, str) and len(parts := re.split("[xX\u00d7]", value)) > 1:
+        value = parts
+    return (pair if pair and isinstance(value, list | tuple) else first), value
 
 
 def _table(table: dict[Any, Any], fields: dict[str, types.Type], path: str) -> dict[str, Any]:

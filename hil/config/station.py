@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from hil.config.bench import Bench, NodeSettings
+from hil.config.bench import MAX_ANTENNAS, Bench, NodeSettings
 from hil.config.kit_files import profile
 from hil.config.kits import Frontend, Kit, Traits, Transceiver, traits_of
 from hil.config.mixing import Mixing, mixing
@@ -20,7 +20,7 @@ SPEED_OF_LIGHT = 299_792_458.0
 Wiring = Literal["full", "subarray", "digital"]
 _EQUIPMENT = (
     *("kit", "transceiver", "frontend", "antennas", "chains"),
-    *("spacing", "mirrored", "full_scale_dbm", "shared"),
+    *("rows", "spacing", "row_spacing", "mirrored", "full_scale_dbm", "shared"),
 )
 
 
@@ -34,13 +34,17 @@ class Station:
     transceiver: Transceiver
     frontend: Frontend | None
     wiring: Wiring
+    #: In all rows together.
     antennas: int
     rows: int
+    #: The elements in one antenna: those of a column, where a planar front end is driven as a line.
+    stacked: int
     chains: int
     #: Lobes of a random beam: the paper's U or V.
     lobes: int
-    #: Pitch in wavelengths.
+    #: The pitch along a row and between the rows, in wavelengths.
     spacing: float
+    row_spacing: float
     #: Frequency of the transceiver's synthesiser.
     lo_hz: float
     #: Whether a mixer with a high-side oscillator turns the spectrum over.
@@ -74,13 +78,20 @@ class Station:
 
     @property
     def elements(self) -> int:
-        """Radiators with a weight of their own. Those in one column make one antenna."""
-        return self.antennas * self.rows
+        """Radiators with a weight of their own."""
+        return self.antennas * self.stacked
+
+    @property
+    def size(self) -> str:
+        """For messages, such as "32" or "4 x 8"."""
+        return (
+            f"{self.rows} x {self.antennas // self.rows}" if self.rows > 1 else f"{self.antennas}"
+        )
 
     @property
     def chain_of_element(self) -> tuple[int, ...]:
         if self.wiring == "subarray" and self.frontend:
-            rows = self.frontend.chain_of_row or (0,) * self.rows
+            rows = self.frontend.chain_of_row or (0,) * self.frontend.rows
             return tuple(row + chain for row in rows for chain in self.frontend.chain_of_antenna)
         return tuple(range(self.elements))
 
@@ -127,15 +138,17 @@ def station(bench: Bench, role: Role) -> Station:
     if frontend and traits_of(frontend).bidirectional:
         frontend = _facing(frontend, role)
     wiring: Wiring
-    rows = 1
+    rows, asked = _shape(node, role)
+    stacked = 1
     if transceiver.ideal:
-        wiring, antennas = "full", node.antennas or 32
+        wiring, antennas = "full", asked or 32
         chains = node.chains or (2 if role == "ue" else bench.waveform.streams)
     elif frontend is None:
         wiring = "digital"
-        antennas = chains = node.antennas or node.chains or transceiver.channels
+        antennas = chains = asked or node.chains or transceiver.channels
     elif (frontend.steers == "rx") == (role == "ue"):
-        wiring, antennas, rows = "subarray", frontend.antennas, frontend.rows
+        wiring, stacked = "subarray", 1 if rows == frontend.rows else frontend.rows
+        antennas = frontend.antennas * frontend.rows // stacked
         chains = len(set(frontend.chain_of_antenna)) * len(set(frontend.chain_of_row) or {0})
     elif role == "ue":
         raise InputError(
@@ -143,11 +156,20 @@ def station(bench: Bench, role: Role) -> Station:
         )
     else:
         wiring, antennas, chains = "digital", 1, 1
-    for key, actual in (("antennas", antennas), ("chains", chains)):
-        if getattr(node, key) not in (None, actual):
+    if frontend and wiring == "subarray" and frontend.rows > 1 and asked:
+        shapes = (1, frontend.antennas), (frontend.rows, frontend.antennas)
+        if (rows, asked // rows) not in shapes:
+            raise InputError(
+                f"{role}.antennas: {name} has {list(shapes[1])}, or {frontend.antennas} with each "
+                "column as one antenna. Give one of these."
+            )
+    elif frontend and rows > 1:
+        raise InputError(f"{role}.antennas: {name} has one row as {role}. Remove the key.")
+    for key, given, actual in (("antennas", asked, antennas), ("chains", node.chains, chains)):
+        if given not in (None, actual):
             raise InputError(f"{role}.{key}: {name} has {actual} as {role}. Remove the key.")
     carrier = bench.waveform.carrier_hz
-    pitch = node.pitch_m or (frontend.pitch_m if frontend else None)
+    row_spacing, spacing = _spacings(node, role, rows, frontend, carrier)
     lo_hz = node.if_hz or (frontend.if_hz if frontend else carrier)
     converter = mixing(node, role, frontend, carrier)
     mirrored = converter.lower if converter else bool(frontend and frontend.mirrored)
@@ -160,14 +182,43 @@ def station(bench: Bench, role: Role) -> Station:
         wiring=wiring,
         antennas=antennas,
         rows=rows,
+        stacked=stacked,
         chains=chains,
         lobes=node.lobes or max(1, min(4, antennas // 4)),
-        spacing=pitch * carrier / SPEED_OF_LIGHT if pitch else 0.5,
+        spacing=spacing,
+        row_spacing=row_spacing,
         lo_hz=converter.if_hz if converter else lo_hz,
         mirrored=mirrored if node.mirrored is None else node.mirrored,
         converter=converter,
         shared=bench.bs.shares_ue and role != "jammer",
     )
+
+
+def _shape(node: NodeSettings, role: Role) -> tuple[int, int | None]:
+    """The rows that the node asks for, and the antennas in all of them."""
+    if not isinstance(node.antennas, tuple):
+        return 1, node.antennas
+    rows, columns = node.antennas
+    if rows * columns > MAX_ANTENNAS:
+        raise InputError(
+            f"{role}.antennas: {rows} x {columns} is {rows * columns:,} antennas, over the limit "
+            f"of {MAX_ANTENNAS}. Use fewer rows or columns."
+        )
+    return rows, rows * columns
+
+
+def _spacings(
+    node: NodeSettings, role: Role, rows: int, frontend: Frontend | None, carrier_hz: float
+) -> tuple[float, float]:
+    """Between the rows and between the columns, in wavelengths."""
+    pitch = node.pitch_m or (frontend.pitch_m if frontend else None)
+    if isinstance(pitch, tuple) and rows == 1:
+        raise InputError(
+            f"{role}.pitch_m: a line has one pitch. Give one, or set antennas = [ROWS, COLUMNS]."
+        )
+    pitches = pitch if isinstance(pitch, tuple) else (pitch if rows > 1 else None, pitch)
+    up, across = (each * carrier_hz / SPEED_OF_LIGHT if each else 0.5 for each in pitches)
+    return up, across
 
 
 def _on_the_ue(bench: Bench) -> NodeSettings:

@@ -1,25 +1,29 @@
 """A grid cell with its angles, rounded as every output gives them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hil.phy.plan import Plan
 
 
 @dataclass(frozen=True)
 class BeamPair:
-    """A grid cell. Indices are None for "no beam found"; an angle also for a single antenna."""
+    """A grid cell. All is None for "no beam found", and an angle where the array cannot tell it."""
 
     aod_index: int | None
     aoa_index: int | None
     aod_deg: float | None
     aoa_deg: float | None
+    aod_elevation_deg: float | None = field(default=None, kw_only=True)
+    aoa_elevation_deg: float | None = field(default=None, kw_only=True)
 
 
 def beam_pair(plan: Plan, cell: tuple[int, int] | None) -> BeamPair:
     if cell is None:
         return BeamPair(None, None, None, None)
-    aod_deg, aoa_deg = (rounded(angle, 2) for angle in plan.angles_deg(*cell))
-    return BeamPair(*cell, aod_deg, aoa_deg)
+    positions = plan.positions(*cell)
+    angles = *plan.angles_deg(*positions), *plan.elevations_deg(*positions)
+    aod, aoa, aod_up, aoa_up = (rounded(angle, 2) for angle in angles)
+    return BeamPair(*cell, aod, aoa, aod_elevation_deg=aod_up, aoa_elevation_deg=aoa_up)
 
 
 def rounded(value: float | None, digits: int) -> float | None:

@@ -50,6 +50,8 @@ class PathOutcome:
     delay_ns: float | None
     gain_db: float | None
     phase_deg: float | None
+    aod_elevation_deg: float | None
+    aoa_elevation_deg: float | None
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class Outcome(BeamPair):
     link: Mapping[str, Figures] | None = field(default=None, hash=False)
     #: From receivers that fit gains and delays; the strongest first.
     paths: Sequence[PathOutcome] = field(default_factory=list, hash=False)
+    aod_fine_elevation_deg: float | None = None
+    aoa_fine_elevation_deg: float | None = None
 
 
 @dataclass(frozen=True)
@@ -141,6 +145,7 @@ class RunResult(Shown):
                 **asdict(self.jammer),
                 "jnr_db": rounded(self.jammer.jnr_db, 1),
                 "aoa_deg": rounded(self.jammer.aoa_deg, 1),
+                "aoa_elevation_deg": rounded(self.jammer.aoa_elevation_deg, 1),
                 "source": self.jammer_source,
             },
             "injection": self.config.get("injection"),
@@ -265,6 +270,7 @@ def _outcome(
     plan: Plan, estimate: Estimate, truth: Truth | None, scored: bool, links: Links | None
 ) -> Outcome:
     cell, fine = estimate.cell, estimate.fine_deg or (None, None)
+    fine_elevation = estimate.fine_elevation_deg or (None, None)
     return Outcome(
         **asdict(beam_pair(plan, cell)),
         aligned=bool(truth and cell == truth.cell) if scored else None,
@@ -273,6 +279,8 @@ def _outcome(
         confidence=rounded(estimate.confidence, 3),
         aod_fine_deg=rounded(fine[0], 2),
         aoa_fine_deg=rounded(fine[1], 2),
+        aod_fine_elevation_deg=rounded(fine_elevation[0], 2),
+        aoa_fine_elevation_deg=rounded(fine_elevation[1], 2),
         link=links.figures if links else None,
         paths=[_path_outcome(each) for each in estimate.paths],
     )
@@ -285,4 +293,6 @@ def _path_outcome(path: FittedPath) -> PathOutcome:
         delay_ns=rounded(path.delay_s * 1e9, 3),
         gain_db=rounded(20 * math.log10(abs(path.gain)), 2) if path.gain else None,
         phase_deg=rounded(math.degrees(cmath.phase(path.gain)), 1),
+        aod_elevation_deg=rounded(path.aod_elevation_deg, 2),
+        aoa_elevation_deg=rounded(path.aoa_elevation_deg, 2),
     )

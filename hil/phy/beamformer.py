@@ -66,7 +66,7 @@ class Beamformer:
         #: The array's true transfer over the weights that `steer` reports.
         self.scale = 1.0
         if station.wiring == "subarray":
-            self.scale = drive * math.sqrt(station.rows / station.chains)
+            self.scale = drive * math.sqrt(station.stacked / station.chains)
         elif station.wiring == "digital" and station.transmits:
             self.scale = drive
 
@@ -78,7 +78,7 @@ class Beamformer:
         if it.wiring == "full":
             parts = np.ascontiguousarray(transfer).view(np.float64) * (1 / IDEAL_STEP)
             return self.apply(np.rint(parts).astype(np.int32).reshape(*wanted.shape, 2))
-        settings = exact.multiply(np.tile(transfer, it.rows), self._correction)
+        settings = exact.multiply(np.tile(transfer, it.stacked), self._correction)
         settings *= 1 / np.maximum(1, exact.magnitude(settings).max(axis=-1, keepdims=True))
         if it.wiring == "subarray":
             return self.apply(self.elements.encode(settings[:, 0]))

@@ -70,12 +70,14 @@ class Elements:
         slots = codes.shape[:-2]
         if it.wiring == "digital":
             return np.broadcast_to(np.diag(self.gains), (*slots, it.chains, it.antennas))
-        each = exact.multiply(self.decode(codes), self.gains).reshape(*slots, it.rows, it.antennas)
+        each = exact.multiply(self.decode(codes), self.gains).reshape(
+            *slots, it.stacked, it.antennas
+        )
         if it.frontend and it.frontend.chain_of_row:
             wired = np.equal.outer(np.arange(it.chains), it.chain_of_element)
-            parts = each[..., None, :, :] * wired.reshape(it.chains, it.rows, it.antennas)
-            return exact.total(parts, axis=-2) * math.sqrt(1 / it.rows)
-        columns = exact.total(each, axis=-2) * math.sqrt(1 / it.rows)
+            parts = each[..., None, :, :] * wired.reshape(it.chains, it.stacked, it.antennas)
+            return exact.total(parts, axis=-2) * math.sqrt(1 / it.stacked)
+        columns = exact.total(each, axis=-2) * math.sqrt(1 / it.stacked)
         wired = np.equal.outer(np.arange(it.chains), it.chain_of_element[: it.antennas])
         return columns[..., None, :] * wired
 

@@ -11,6 +11,8 @@ from hil.phy.types import Complex, Real
 
 #: The "slot" whose preamble the sounding carries.
 SOUNDING = -1
+#: Of the departure and the arrival; None where an array cannot tell.
+Angles = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Plan:
     rx_weights: Complex
     #: Unitary [beam, chain]: how the receiver adds its chains up into beams.
     combiner: Complex
-    #: Antenna pitches in wavelengths.
+    #: The pitches along a row, in wavelengths.
     tx_spacing: float
     rx_spacing: float
     #: The share of the second subslot's power that goes to random symbols.
@@ -41,6 +43,11 @@ class Plan:
     #: Of arrays whose calibration has measured them.
     tx_patterns: ElementPatterns | None = None
     rx_patterns: ElementPatterns | None = None
+    #: Of planar arrays: the rows, and the pitches between them in wavelengths.
+    tx_rows: int = 1
+    rx_rows: int = 1
+    tx_row_spacing: float = 0.5
+    rx_row_spacing: float = 0.5
 
     @property
     def slots(self) -> int:
@@ -62,15 +69,22 @@ class Plan:
 
     @property
     def tx_array(self) -> Geometry:
-        return Geometry(self.tx_weights.shape[2], self.tx_spacing)
+        return Geometry(self.grid_shape[0], self.tx_spacing, self.tx_rows, self.tx_row_spacing)
 
     @property
     def rx_array(self) -> Geometry:
-        return Geometry(self.rx_weights.shape[2], self.rx_spacing)
+        return Geometry(self.grid_shape[1], self.rx_spacing, self.rx_rows, self.rx_row_spacing)
 
-    def angles_deg(self, departure: float, arrival: float) -> tuple[float | None, float | None]:
-        """Of a pair of cells, or of positions between them."""
+    def positions(self, departure: int, arrival: int) -> tuple[complex, complex]:
+        """Of a pair of cells. On a line, a cell's position is its index."""
+        return self.tx_array.centre(departure), self.rx_array.centre(arrival)
+
+    def angles_deg(self, departure: complex, arrival: complex) -> Angles:
+        """The azimuths of a pair of positions."""
         return self.tx_array.angle_deg(departure), self.rx_array.angle_deg(arrival)
+
+    def elevations_deg(self, departure: complex, arrival: complex) -> Angles:
+        return self.tx_array.elevation_deg(departure), self.rx_array.elevation_deg(arrival)
 
     def grid_powers(self) -> tuple[Real, Real]:
         """The beams' power gains, [slot, stream, departure cell] and [slot, beam, arrival cell]."""

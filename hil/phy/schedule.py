@@ -44,21 +44,26 @@ def make_schedule(
         symbols["bs"] = bs_symbols(setup, known, key, nonce)
     if (jamming := jammer_symbols(setup, known)) is not None:
         symbols["jammer"] = jamming
+    bs, ue = formers["bs"].station, formers["ue"].station
     plan = Plan(
         frame=frame,
         known_symbols=known,
         tx_weights=beams["bs"].weights,
         rx_weights=beams["ue"].weights,
         combiner=formers["ue"].combiner(),
-        tx_spacing=formers["bs"].station.spacing,
-        rx_spacing=formers["ue"].station.spacing,
+        tx_spacing=bs.spacing,
+        rx_spacing=ue.spacing,
         gamma_b=experiment.gamma_b,
         marker_seed=setup.draws("markers").seed(),
-        mirrored=formers["ue"].station.mirrored,
+        mirrored=ue.mirrored,
         nonce=nonce,
         key_tag=b"" if key is None else key_tag(key, nonce),
         tx_patterns=patterns_of(setup.calibration, "bs"),
         rx_patterns=patterns_of(setup.calibration, "ue"),
+        tx_rows=bs.rows,
+        rx_rows=ue.rows,
+        tx_row_spacing=bs.row_spacing,
+        rx_row_spacing=ue.row_spacing,
     )
     return Schedule(plan, beams, symbols)
 

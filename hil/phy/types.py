@@ -10,3 +10,5 @@ Complex = NDArray[np.complexfloating[Any, Any]]
 Whole = NDArray[np.integer[Any]]
 #: Converter samples, with I and Q on the last axis.
 IQ = NDArray[np.int16]
+#: Sines, spatial frequencies or positions: real on a line and complex on a plane. See `arrays`.
+Directions = NDArray[Any]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hil.config.bench import MAX_ANTENNAS
 from hil.errors import InputError
 from hil.phy.plan import Plan
 
@@ -11,7 +12,6 @@ MAX_SLOTS = 100_000
 MAX_SEGMENTS = 1024
 MAX_CHAINS = 8
 MAX_TONES = 16
-MAX_ANTENNAS = 256
 MAX_SLOT_BYTES = 64 * 2**20
 MAX_PLAN_BYTES = 256 * 2**20
 MAX_JSON_BYTES = 2**20

@@ -16,7 +16,7 @@ def aimed_beams(setup: Setup, scene: Scene) -> Beams | None:
         return None
     link = scene.links["jammer"]
     array = link.arrays[0]
-    beams = array.steering(array.points(_POINTS_PER_CELL) / array.antennas - 0.5)
+    beams = array.at(array.points(_POINTS_PER_CELL))
     power = sum(exact.power(beams @ tone).sum(axis=1) for tone in link.matrix(setup.frame))
     best = beams[np.argmax(power)]
     return setup.formers["jammer"].steer(np.tile(best, (1, setup.frame.streams, 1)))

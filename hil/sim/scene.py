@@ -25,6 +25,8 @@ from hil.sim.outside import outside_paths, refuse_links
 from hil.sim.paths import line_of_sight
 
 MAX_DELAY_SAMPLES = 8192
+#: At a planar array, `paper` draws elevations within this. At a line they are zero.
+_PAPER_ELEVATION_DEG = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,18 +151,20 @@ def _paths(setup: Setup, role: Role, index: int) -> LinkPaths:
             arrival = channel.jammer_arrival_deg
         return line_of_sight(departure, arrival)
     if model == "paper":
-        return _draw_rayleigh(channel, draws)
+        return _draw_rayleigh(channel, draws, [setup.stations[it].rows > 1 for it in (role, "ue")])
     return draw_cdl(model, channel.delay_spread_s * rate, draws)
 
 
-def _draw_rayleigh(channel: Channel, draws: Draws) -> LinkPaths:
+def _draw_rayleigh(channel: Channel, draws: Draws, planar: list[bool]) -> LinkPaths:
     """The paper's channel: Rayleigh gains, uniform angles, truncated exponential delays."""
     count, slope = len(channel.path_powers_db), channel.delay_slope
     reach = 1 - exact.exp(-channel.max_delay / slope)
-    departure, arrival = exact.sin_deg(90 * draws.signed(2, count))
-    return LinkPaths(
-        gain=draws.gaussian(count) * exact.amplitude(channel.path_powers_db),
-        delay=-slope * exact.log(1 - draws.uniform(count) * reach),
-        departure=departure,
-        arrival=arrival,
+    sines = exact.sin_deg(90 * draws.signed(2, count))
+    gain = draws.gaussian(count) * exact.amplitude(channel.path_powers_db)
+    delay = -slope * exact.log(1 - draws.uniform(count) * reach)
+    tilts = exact.cis(_PAPER_ELEVATION_DEG / 360 * draws.signed(2, count))
+    departure, arrival = (
+        sine * tilt.real + 1j * tilt.imag if tilted else sine
+        for sine, tilt, tilted in zip(sines, tilts, planar, strict=True)
     )
+    return LinkPaths(gain, delay, departure, arrival)

@@ -69,7 +69,7 @@ def test_nodes_workers_a_resume_and_a_replay_need_no_file(libiio):
 
 def test_another_kit_takes_its_place():
     bench = hil.load_bench(bench_with(LONG), **{"bs.kit": "stingray"})
-    assert (station(bench, "bs").rows, bench.bs.kit_profile) == (4, None)
+    assert (station(bench, "bs").stacked, bench.bs.kit_profile) == (4, None)
 
 
 @pytest.mark.parametrize(

@@ -134,8 +134,8 @@ class PathSearch:
 @cache
 def _points(array: Geometry) -> tuple[Complex, Real]:
     """Steering vectors [antenna, point], and each point's power in each cell, [cell, point]."""
-    count = len(array.points(PER_CELL if array.antennas <= _LARGE_ARRAY else _PER_CELL_IF_LARGE))
-    vectors = array.steering(np.arange(count) / count - 0.5).T
+    per_cell = PER_CELL if array.antennas <= _LARGE_ARRAY else _PER_CELL_IF_LARGE
+    vectors = array.at(array.points(per_cell)).T
     return vectors, exact.power(array.grid.conj() @ vectors)
 
 

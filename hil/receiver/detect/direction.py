@@ -28,8 +28,8 @@ _RIVAL, _RIVAL_PER_SLOT = 0.3, 0.12
 _SLOTS = 256
 
 
-def arrival_deg(plan: Plan, covariance: Complex) -> float | None:
-    """From the jammer's `covariance` [tone, beam, beam]. None where the UE cannot tell."""
+def arrival(plan: Plan, covariance: Complex) -> complex | None:
+    """Its position, from its `covariance` [tone, beam, beam]. None where the UE cannot tell."""
     array, kept = plan.rx_array, slice(None, None, -(-plan.slots // _SLOTS))
     if array.antennas == 1 or plan.slots < 2:
         return None
@@ -58,4 +58,4 @@ def arrival_deg(plan: Plan, covariance: Complex) -> float | None:
     own, rival = score[:, best], score.sum(axis=0)[away].max(initial=0)
     if rival >= own.sum() * (_RIVAL + _RIVAL_PER_SLOT * own.sum() ** 2 / (own @ own)):
         return None
-    return array.angle_deg(positions[best])
+    return complex(positions[best])

@@ -9,7 +9,7 @@ import numpy as np
 from hil.phy.plan import Plan
 from hil.phy.types import Complex
 from hil.receiver.detect import jammer
-from hil.receiver.detect.direction import arrival_deg
+from hil.receiver.detect.direction import arrival
 from hil.receiver.detect.loud_slots import loud_copy, loud_random, loud_rise
 from hil.receiver.detect.noise_check import checked_noise
 from hil.receiver.detect.power_step import excess_power, steps_at_the_split
@@ -46,15 +46,20 @@ class Jamming:
     kind: Kind | None = None
     #: Whether it comes from more directions on one tone than one transmitter can.
     several: bool = False
-    #: The arrival angle of its strongest path, if the UE can tell.
+    #: The azimuth and the elevation of its strongest path, if the UE can tell.
     aoa_deg: float | None = None
+    aoa_elevation_deg: float | None = None
 
 
 def detect_jamming(plan: Plan, observation: Observation, key: bytes | None = None) -> Jamming:
     jamming, covariance = jammer_heard(plan, observation, key)
-    if covariance is None:
+    plan = plan.first(len(observation.values))
+    if covariance is None or (position := arrival(plan, covariance)) is None:
         return jamming
-    return replace(jamming, aoa_deg=arrival_deg(plan.first(len(observation.values)), covariance))
+    ue = plan.rx_array
+    return replace(
+        jamming, aoa_deg=ue.angle_deg(position), aoa_elevation_deg=ue.elevation_deg(position)
+    )
 
 
 def jammer_heard(

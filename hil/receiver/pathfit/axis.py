@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.phy.arrays import Geometry
 from hil.phy.element_patterns import ElementPatterns
-from hil.phy.types import Complex, Real
+from hil.phy.types import Complex, Directions, Real
 from hil.receiver.pathfit.kernels import scatter
 
 #: Sidelobes repeat every cell, so the search needs several points in each. Its cost grows with
@@ -24,8 +24,10 @@ class Axis(Protocol):
     """A `beam` runs over the slots, and then over the beams of one slot."""
 
     cells: int
-    #: Where a new path is looked for, rising.
-    points: Real
+    #: Relates positions to cells.
+    array: Geometry
+    #: Where a new path is looked for. They rise on a line.
+    points: Directions
     #: Whether the gains come from measured patterns.
     measured: bool
 
@@ -41,22 +43,22 @@ class Axis(Protocol):
     def point_shares(self) -> Real:
         """`shares` at the points."""
 
-    def gains(self, position: Real) -> Complex:
-        """The gains and their derivatives, [2, path, beam]."""
+    def gains(self, position: Directions) -> Complex:
+        """The gains and their derivatives along each axis of the array, [1 + axis, path, beam]."""
 
-    def shares(self, position: Real) -> Real:
+    def shares(self, position: Directions) -> Real:
         """How the power of paths at `position` [...] falls on the cells, [..., cell]."""
 
 
 class ArrayAxis:
-    """A line of antennas with known weights [slot, beam, antenna], and its grid."""
+    """An array with known weights [slot, beam, antenna], and its grid."""
 
     def __init__(
         self, weights: Complex, array: Geometry, patterns: ElementPatterns | None = None
     ) -> None:
         self.cells, self.measured = array.antennas, patterns is not None
         self._weights = weights.reshape(-1, self.cells).conj()
-        self._array, self._patterns = array, patterns
+        self.array, self._patterns = array, patterns
         self.points, ideal = _search_grid(array)
         response = ideal if patterns is None else self.response(self.points)
         self.table: Complex = self._weights @ response
@@ -66,27 +68,27 @@ class ArrayAxis:
     def point_shares(self) -> Real:
         return self.shares(self.points)
 
-    def response(self, position: Real) -> Complex:
+    def response(self, position: Directions) -> Complex:
         """[antenna, path]."""
-        return self._array.response(position, self._patterns)
+        return self.array.response(position, self._patterns)
 
-    def gains(self, position: Real) -> Complex:
+    def gains(self, position: Directions) -> Complex:
         if self.cells == 1 and self._patterns is None:  # A lone antenna hears every path alike.
             gains = np.zeros((2, len(position), len(self._weights)), np.complex128)
             gains[0] = self._weights[:, 0]
             return gains
         vectors = self.response(position).T
         if self._patterns is None:
-            slopes = vectors * self._array.phase_slope
+            slopes = [vectors * each for each in self.array.phase_slopes]
         else:
-            slopes = (self.response(position + STEP).T - vectors) / STEP
-        both = np.concatenate([vectors, slopes]) @ self._weights.T
-        return both.reshape(2, len(position), len(self._weights))
+            slopes = [(self.response(position + STEP).T - vectors) / STEP]
+        both = np.concatenate([vectors, *slopes]) @ self._weights.T
+        return both.reshape(1 + len(slopes), len(position), len(self._weights))
 
-    def shares(self, position: Real) -> Real:
+    def shares(self, position: Directions) -> Real:
         if self._patterns is None:
-            return self._array.shares(position)
-        gains = self._array.grid_power(self.response(position.ravel()).T)
+            return self.array.shares(position)
+        gains = self.array.grid_power(self.response(position.ravel()).T)
         return gains.reshape(*position.shape, self.cells)
 
 
@@ -99,7 +101,7 @@ class TabulatedAxis:
     def __init__(self, points: Real, beams: Real, cells: Real, measured: bool) -> None:
         """`beams` is [beam, point], and `cells` [point, cell]. There are two points or more."""
         self.points, self.cells, self.measured = points, cells.shape[1], measured
-        self.beams, self.point_shares = beams, cells
+        self.beams, self.point_shares, self.array = beams, cells, Geometry(self.cells)
 
     @cached_property
     def table(self) -> Complex:
@@ -109,10 +111,10 @@ class TabulatedAxis:
     def diffuse(self) -> Complex:
         return self.beams.mean(axis=1)[:, None, None] + 0j
 
-    def gains(self, position: Real) -> Complex:
+    def gains(self, position: Directions) -> Complex:
         return np.array(self._between(self.table.real.T, position), np.complex128)
 
-    def shares(self, position: Real) -> Real:
+    def shares(self, position: Directions) -> Real:
         return self._between(self.point_shares, position)[0]
 
     def _between(self, values: Real, position: Real) -> tuple[Real, Real]:
@@ -127,7 +129,7 @@ class TabulatedAxis:
 
 
 @cache
-def _search_grid(array: Geometry) -> tuple[Real, Complex]:
+def _search_grid(array: Geometry) -> tuple[Directions, Complex]:
     """The positions, and their steering vectors [antenna, point]."""
     large = array.antennas > _LARGE_ARRAY
     points = array.points(_POINTS_PER_CELL_IF_LARGE if large else _POINTS_PER_CELL)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hil.phy.types import Real, Whole
+from hil.phy.types import Directions, Real, Whole
 from hil.receiver.pathfit.axis import STEP, Axis
 from hil.receiver.pathfit.eigenbeams import trace
 from hil.receiver.pathfit.fit import PathFit, solve
@@ -55,8 +55,8 @@ def cell_posterior(fit: PathFit) -> CellPosterior:
     grid = fit.cells()
     cells = np.argsort(-grid.ravel(), kind="stable")[:CANDIDATES]
     index, power = np.unravel_index(cells, grid.shape), grid.ravel()[cells]
-    (tx, tx_slope), (rx, rx_slope) = map(_shares, fit.dictionary.axes, fit.position, index)
-    tx, tx_slope = tx * fit.counted, tx_slope * fit.counted
+    (tx, tx_slopes), (rx, rx_slopes) = map(_shares, fit.dictionary.axes, fit.position, index)
+    tx, tx_slopes = tx * fit.counted, tx_slopes * fit.counted
     own = tx * rx * fit.power
     cross = np.maximum(power**2 - (own * own).sum(axis=1), 0)
     # The variance of missing paths, from a tone's units into one cell's.
@@ -66,16 +66,19 @@ def cell_posterior(fit: PathFit) -> CellPosterior:
     )
 
     _, weight = fit.beams.residual(fit.model, fit.error * fit.dictionary.repeats)
-    on_grid = fit.dictionary.at(np.array(index, float), slopes=False)[0]
+    centres = [it.array.centre(n) for it, n in zip(fit.dictionary.axes, index, strict=True)]
+    on_grid = fit.dictionary.at(np.array(centres), slopes=False)[0]
     information, gradient = fit.normal_equations(weight, on_grid)
     information[-len(cells) :, -len(cells) :] += np.diag(1 / prior)
-    slopes = [tx * rx, tx_slope * rx * fit.power, tx * rx_slope * fit.power]
+    slopes = [tx * rx, *(tx_slopes * rx * fit.power), *(tx * rx_slopes * fit.power)]
     effect = np.hstack([*slopes, np.full((len(cells), 1), 1 / grid.size), np.eye(len(cells))])
     gain = solve(information, effect.T)
     return CellPosterior(index, power + gradient @ gain, effect @ gain)
 
 
-def _shares(axis: Axis, position: Real, cells: Whole) -> tuple[Real, Real]:
-    """Each path's share in `cells`, and its derivative along the axis, [cell, path]."""
-    below, at, above = axis.shares(np.add.outer([-STEP, 0, STEP], position))[..., cells]
-    return at.T, (above - below).T / (2 * STEP)
+def _shares(axis: Axis, position: Directions, cells: Whole) -> tuple[Real, Real]:
+    """Each path's share in `cells` [cell, path], and its derivatives [coordinate, cell, path]."""
+    steps = STEP * np.array(axis.array.steps)
+    shares = axis.shares(np.add.outer([0, *steps, *-steps], position))[..., cells].swapaxes(1, 2)
+    above, below = np.split(shares[1:], 2)
+    return shares[0], (above - below) / (2 * STEP)

@@ -90,7 +90,7 @@ def _odds_of_other_paths(fit: PathFit, cell: tuple[int, int]) -> tuple[float, fl
     would cost energy P^2: those ratios are averaged. Both are compressed by arcsinh.
     """
     rows, columns = (
-        np.rint(axis.points) % axis.cells != index
+        axis.array.nearest(axis.points) != index
         for axis, index in zip(fit.dictionary.axes, cell, strict=True)
     )
     elsewhere = rows[:, None] | columns

@@ -20,7 +20,12 @@ def choose_beam(plan: Plan, fit: PathFit, best: CellPosterior) -> Estimate:
     power = np.minimum(fit.cells(), _BELOW_PEAK * best.power.max())
     power[best.cells] = np.maximum(best.power, 0)
     position = fit.position[:, fit.main_path(best.cell)]
-    return Estimate(power * fit.beams.noise_power, best.cell, None, plan.angles_deg(*position))
+    return Estimate(
+        power * fit.beams.noise_power,
+        best.cell,
+        fine_deg=plan.angles_deg(*position),
+        fine_elevation_deg=plan.elevations_deg(*position),
+    )
 
 
 def choose_among_rivals(plan: Plan, fit: PathFit, rivals: Rivals) -> Estimate:

@@ -10,8 +10,9 @@ Each side is an `Axis`, whose responses are ideal or measured.
 
 import numpy as np
 
+from hil.phy.arrays import Geometry
 from hil.phy.plan import Plan
-from hil.phy.types import Complex, Real
+from hil.phy.types import Complex, Directions, Real
 from hil.receiver.pathfit import kernels
 from hil.receiver.pathfit.axis import ArrayAxis, Axis
 
@@ -21,6 +22,8 @@ class PathDictionary:
 
     def __init__(self, tx: Axis, rx: Axis, rotation: Complex) -> None:
         self.axes, self.shape = (tx, rx), (tx.cells, rx.cells)
+        #: [2, coordinate]: how a step in each of a path's coordinates moves its two positions.
+        self.steps = coordinate_steps(tx.array, rx.array)
         self._rotation = rotation
         self._rotation_parts = np.array(
             [x.transpose(1, 2, 0) for x in (rotation.real, rotation.imag)], order="C"
@@ -41,14 +44,14 @@ class PathDictionary:
         self.diffuse = kernels.rotate(rotation, rx.diffuse.repeat(len(sent) // self.slots, axis=0))
         self.diffuse *= sent
 
-    def at(self, position: Real, slopes: bool = True) -> Real:
-        """[1 or 3, path, packed] for `position` [2, path]: the patterns, and with `slopes` their
-        derivatives along the departure and the arrival axis."""
+    def at(self, position: Directions, slopes: bool = True) -> Real:
+        """[1 + coordinate, path, packed] for `position` [2, path]: the patterns, and with `slopes`
+        their derivatives."""
         tx, rx = self.axes[0].gains(position[0]), self.axes[1].gains(position[1])
-        rx = rx.reshape(2, position.shape[1], self.slots, len(self.diffuse))
+        rx = rx.reshape(len(rx), position.shape[1], self.slots, len(self.diffuse))
         return kernels.path_patterns(self._rotation_parts, tx, rx, slopes)
 
-    def arrival_gains(self, position: float) -> Complex:
+    def arrival_gains(self, position: complex) -> Complex:
         """V^H b [tone, beam] at one arrival position."""
         gains = self.axes[1].gains(np.array([position]))[0].reshape(self.slots, -1)
         return gains.repeat(len(self._rotation) // self.slots, axis=0)
@@ -65,7 +68,7 @@ class PathDictionary:
         gains = (sent * heard[:, None]).reshape(self.probes, -1, max(sent.shape[2], heard.shape[1]))
         return gains.mean(axis=1).T
 
-    def position(self, index: int) -> Real:
+    def position(self, index: int) -> Directions:
         """The two positions of a flat index into the result of `search`."""
         departures, arrivals = (axis.points for axis in self.axes)
         return np.array([departures[index // len(arrivals)], arrivals[index % len(arrivals)]])
@@ -82,6 +85,11 @@ class PathDictionary:
         )
         match, energy = self._tx_table.T @ sums[0], self._tx_squared.T @ sums[1]
         return np.multiply(match, scale, dtype=float), np.multiply(energy, scale, dtype=float)
+
+
+def coordinate_steps(tx: Geometry, rx: Geometry) -> Directions:
+    """[2, coordinate]. A path has one for each axis: the departure's, then the arrival's."""
+    return np.array([*((step, 0) for step in tx.steps), *((0, step) for step in rx.steps)]).T
 
 
 def sweep_dictionary(plan: Plan, rotation: Complex) -> PathDictionary:

@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hil.phy.types import Complex, Real
+from hil.phy.types import Complex, Directions, Real
 from hil.receiver.pathfit import kernels
 from hil.receiver.pathfit.dictionary import PathDictionary
 from hil.receiver.pathfit.eigenbeams import Eigenbeams, trace
@@ -44,10 +44,10 @@ _MISMATCH_LEFT, _UNEXPLAINED_LEFT = 0.25, 0.125
 
 
 class PathFit:
-    """Parameters are ordered: powers, departure positions, arrival positions, diffuse power."""
+    """Parameters are ordered: powers, each coordinate of the positions, diffuse power."""
 
     #: [2, path] in cells, and [path] in units of the noise.
-    position: Real
+    position: Directions
     power: Real
 
     def __init__(self, beams: Eigenbeams, dictionary: PathDictionary) -> None:
@@ -72,7 +72,7 @@ class PathFit:
         self.scale = _PRIOR_FACTOR * (self.diffuse + _PRIOR_DEVIATIONS / energy**0.5)
         self._evaluate()
 
-    def add(self, position: Real, power: float) -> None:
+    def add(self, position: Directions, power: float) -> None:
         self._move(np.column_stack([self.position, position]), np.append(self.power, power))
 
     def step(self) -> float:
@@ -84,7 +84,7 @@ class PathFit:
             change[-1] = (_DIFFUSE_LEFT - 1) * self.diffuse
             rest = gradient[:-1] - information[:-1, -1] * change[-1]
             change[:-1] = solve(information[:-1, :-1], rest)
-        move = change[paths:-1].reshape(2, paths)
+        move = change[paths:-1].reshape(-1, paths)
         share = MAX_MOVE / np.abs(move).max(initial=MAX_MOVE)
         power = np.maximum(self.power + share * change[:paths], _POWER_LEFT * self.power)
         explained = power**2 * information.diagonal()[:paths]
@@ -92,7 +92,7 @@ class PathFit:
         self.diffuse += share * change[-1]
         self.scale = max(power[kept].sum() + self.diffuse, _PRIOR_LEFT * self.scale)
         self._learn_errors()
-        self._move((self.position + share * move)[:, kept], power[kept])
+        self._move((self.position + self.dictionary.steps @ (share * move))[:, kept], power[kept])
         return float(change @ gradient)
 
     def normal_equations(self, weight: Real, extra: Real | None = None) -> tuple[Real, Real]:
@@ -103,18 +103,19 @@ class PathFit:
         second. The exponential prior pulls a power down by 1 / scale, and has the variance scale^2.
         """
         paths, size = len(self.power), weight.size
+        own = len(self.slopes) * paths
         others = self.dictionary.diffuse[None]
         others = others if extra is None else np.concatenate([others, extra])
         information, gradient = kernels.weighted_products(
-            self.slopes.reshape(3 * paths, size),
+            self.slopes.reshape(own, size),
             self.power,
             others.reshape(-1, size),
             self.residual.ravel(),
             weight.ravel(),
         )
         prior = information.diagonal() * _RIDGE
-        prior[: 3 * paths + 1] += self.scale**-2
-        prior[paths : 3 * paths] += POSITION_PRECISION - self.scale**-2
+        prior[: own + 1] += self.scale**-2
+        prior[paths:own] += POSITION_PRECISION - self.scale**-2
         gradient[:paths] -= 1 / self.scale
         return information + np.diag(prior), gradient
 
@@ -149,7 +150,7 @@ class PathFit:
         power = trace(self.slopes[0, path]) * (self.power[path] * self.noise_power)
         return power, self.dictionary.arrival_gains(self.position[1, path])
 
-    def _move(self, position: Real, power: Real) -> None:
+    def _move(self, position: Directions, power: Real) -> None:
         self.position, self.power, self.slopes = position, power, self.dictionary.at(position)
         vars(self).pop("shares", None)
         self._evaluate()

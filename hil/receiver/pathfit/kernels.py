@@ -132,24 +132,25 @@ def path_patterns(rotation: Real, tx: Complex, rx: Complex, slopes: bool) -> Rea
     """X = abs(t)^2 c c^H with c = U r, and by the product rule its derivative along each axis.
 
     rotation: the real and imaginary parts of U, [2, eigenbeam, beam, tone].
-    tx: the transmit gain t and its derivative [2, path, row].
-    rx: the receive gains r and their derivatives [2, path, slot, beam].
-    Returns X, and with `slopes` dX / d departure and dX / d arrival: [1 or 3, path, packed].
+    tx: the transmit gain t and its derivatives [1 + axis, path, row].
+    rx: the receive gains r and their derivatives [1 + axis, path, slot, beam].
+    Returns X, and with `slopes` its derivatives: [1 + coordinate, path, packed].
     """
     _, beams, _, tones = rotation.shape
     _, paths, rows = tx.shape
-    slots = rx.shape[2]
-    out = np.empty((1 + 2 * slopes, paths, beams, beams, tones))
-    # The first axis holds a value and its derivative, and the second real and imaginary parts.
-    power, r, c = np.empty((2, tones)), np.empty((2, tones)), np.empty((2, 2, beams, tones))
+    slots, tx_orders, rx_orders = rx.shape[2], len(tx) if slopes else 1, len(rx) if slopes else 1
+    out = np.empty((tx_orders + rx_orders - 1, paths, beams, beams, tones))
+    # The first axis holds a value and its derivatives, and c's second real and imaginary parts.
+    power, c = np.empty((tx_orders, tones)), np.empty((rx_orders, 2, beams, tones))
+    r, plain = np.empty((2, tones)), np.empty(tones)
     for path in range(paths):
-        for row in range(rows):
-            sent = tx[0, path, row].conjugate()
-            for t in range(tones // rows):
-                power[0, row * (tones // rows) + t] = (sent * tx[0, path, row]).real
-                power[1, row * (tones // rows) + t] = 2 * (sent * tx[1, path, row]).real
+        for order in range(tx_orders):
+            for row in range(rows):
+                product = (tx[0, path, row].conjugate() * tx[order, path, row]).real
+                for t in range(tones // rows):
+                    power[order, row * (tones // rows) + t] = 2 * product if order else product
         c.fill(0)
-        for order in range(1 + slopes):
+        for order in range(rx_orders):
             for j in range(beams):
                 for slot in range(slots):
                     for t in range(tones // slots):
@@ -168,12 +169,18 @@ def path_patterns(rotation: Real, tx: Complex, rx: Complex, slopes: bool) -> Rea
                 for t in range(tones):
                     c_a = complex(c[0, 0, a, t], c[0, 1, a, t]) * packing
                     c_b = complex(c[0, 0, b, t], -c[0, 1, b, t])
-                    out[0, path, a, b, t] = power[0, t] * (c_a * c_b).real
-                    if slopes:
-                        dc_a = complex(c[1, 0, a, t], c[1, 1, a, t]) * packing
-                        dc_b = complex(c[1, 0, b, t], -c[1, 1, b, t])
-                        out[1, path, a, b, t] = power[1, t] * (c_a * c_b).real
-                        out[2, path, a, b, t] = power[0, t] * (dc_a * c_b + c_a * dc_b).real
+                    plain[t] = (c_a * c_b).real
+                for order in range(tx_orders):
+                    for t in range(tones):
+                        out[order, path, a, b, t] = power[order, t] * plain[t]
+                for order in range(1, rx_orders):
+                    for t in range(tones):
+                        c_a = complex(c[0, 0, a, t], c[0, 1, a, t]) * packing
+                        c_b = complex(c[0, 0, b, t], -c[0, 1, b, t])
+                        dc_a = complex(c[order, 0, a, t], c[order, 1, a, t]) * packing
+                        dc_b = complex(c[order, 0, b, t], -c[order, 1, b, t])
+                        slope = (dc_a * c_b + c_a * dc_b).real
+                        out[tx_orders - 1 + order, path, a, b, t] = power[0, t] * slope
     return out
 
 
@@ -208,9 +215,9 @@ def add_paths(patterns: Real, power: Real, model: Real) -> tuple[Real, Real, Rea
 def weighted_products(
     slopes: Real, power: Real, others: Real, residual: Real, weight: Real
 ) -> tuple[Real, Real]:
-    """J^T W J and J^T W r. The columns of J are `slopes` [(3, path), entry] and then `others`.
+    """J^T W J and J^T W r. The columns of J are `slopes` [(order, path), entry], then `others`.
 
-    The derivatives along the two axes are those of unit power, and are scaled by their path's.
+    The derivatives along the coordinates are those of unit power, and are scaled by their path's.
     """
     first, count, entries = len(slopes), len(slopes) + len(others), len(weight)
     information, gradient, weighted = np.empty((count, count)), np.empty(count), np.empty(entries)

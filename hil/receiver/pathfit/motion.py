@@ -16,7 +16,7 @@ and the gain is compared with that path's own, which shows how large gains by ch
 import numpy as np
 
 from hil.phy.arrays import Geometry
-from hil.phy.types import Real
+from hil.phy.types import Directions, Real
 from hil.receiver.pathfit.fit import PathFit
 
 #: The channel has moved if the change's gain in chi-square is this many times
@@ -36,11 +36,11 @@ def motion(fit: PathFit, ue: Geometry, next_gain: float) -> float:
     """The evidence of a change, of which 1 is enough. `next_gain` is that of one more path."""
     dictionary, main = fit.dictionary, fit.power.argmax()
     cosines = turn_rates(ue, fit.position[1])
-    slopes = fit.slopes.reshape(3, len(fit.power), -1)
+    slopes = fit.slopes.reshape(len(fit.slopes), len(fit.power), -1)
     strong = fit.power >= STRONG * fit.power[main]
     changes = np.vstack(
         [
-            (fit.power * cosines / cosines[main]) @ slopes[2],
+            (fit.power * cosines / cosines[main]) @ slopes[-len(ue.steps)],
             fit.power[main] * slopes[1, main],
             fit.power[strong, None] * slopes[0, strong],
         ]
@@ -52,9 +52,9 @@ def motion(fit: PathFit, ue: Geometry, next_gain: float) -> float:
     return float(gain / (next_gain * dictionary.repeats) ** 0.5 / _THRESHOLD)
 
 
-def turn_rates(ue: Geometry, arrivals: Real) -> Real:
-    """How fast a turn moves each arrival: the cosine of its angle."""
-    sines = ue.sine(arrivals)
+def turn_rates(ue: Geometry, arrivals: Directions) -> Real:
+    """How fast a turn moves each arrival along a row: the cosine of its angle from broadside."""
+    sines = np.abs(ue.sine(arrivals))
     return np.sqrt(np.maximum(1 - sines * sines, _LEAST_COSINE**2))
 
 

@@ -88,13 +88,15 @@ def _sharpened(ratio: Real) -> Real:
 
 
 def has_few_probes(dictionary: PathDictionary) -> bool:
-    """Whether a single chain has read few powers, with an array on one side only.
+    """Whether a single chain has read few powers, with a line of antennas on one side only.
 
     Between two arrays, so few probes leave most pairs of directions unheard. The rivals, which know
-    nothing of the paths there, would be far too sure.
+    nothing of the paths there, would be far too sure. A planar array's search points lie too far
+    apart to stand for a path without a fit.
     """
     one_chain, one_array = len(dictionary.diffuse) == 1, sorted(dictionary.shape)[0] == 1
-    return one_chain and one_array and max(dictionary.shape) > 1 and dictionary.probes <= FEW_PROBES
+    line = max(dictionary.shape) > 1 and not dictionary.axes[dictionary.array_side].array.planar
+    return one_chain and one_array and line and dictionary.probes <= FEW_PROBES
 
 
 class _Likelihood:

@@ -175,5 +175,6 @@ def test_a_sweep_reports_its_paths_and_stops_on_its_confidence(tmp_path):
     )  # fmt: skip
     strongest = result.to_json()["results"]["coherent"]["paths"][0]
     assert strongest.pop("aoa_deg") == pytest.approx(30, abs=3)
-    assert strongest == {"aod_deg": None, "delay_ns": 0, "gain_db": 0, "phase_deg": 0}
+    unknown = dict.fromkeys(("aod_deg", "aod_elevation_deg", "aoa_elevation_deg"))
+    assert strongest == {**unknown, "delay_ns": 0, "gain_db": 0, "phase_deg": 0}
     assert result.slots < 40
