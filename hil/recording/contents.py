@@ -24,7 +24,7 @@ from hil.recording.limits import (
 )
 from hil.recording.links import read_data_plan
 from hil.recording.paths import COLUMNS, LINK_NAMES, MAX_PATHS, LinkPaths, checked_paths
-from hil.recording.settings import NAMES, FullScale, build_plan, decode, typed
+from hil.recording.settings import NAMES, ROW_NAMES, FullScale, build_plan, decode, typed
 from hil.recording.truth import Truth
 from hil.recording.untrusted_hdf5 import COPY_AGAIN, array, attribute, check_stored, dataset, find
 
@@ -55,6 +55,7 @@ def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:
         plan = _plan(file, None)
         flags = column(file, "slots/committed", plan.slots)
     calibration, provenance = attribute(file, "calibration"), attribute(file, "provenance")
+    has_data = version == 4 or (version > 4 and find(file, "data") is not None)
     header = Header(
         config=checked_config(decode(attribute(file, "config"), "the attribute config")),
         plan=plan,
@@ -64,8 +65,10 @@ def read_header(file: h5py.File) -> tuple[Header, np.ndarray]:
         provenance=decode(provenance, "the attribute provenance") if provenance else {},
         closed_loop=closed_loop,
         paths=_paths(file) if version >= 3 else {},
-        data=read_data_plan(file, plan) if version == 4 else None,
+        data=read_data_plan(file, plan) if has_data else None,
     )
+    if version == 5 != header.format_version:  # As lines, its arrays would give wrong angles.
+        raise InputError("it is of format 5, but its plan lacks the rows of its arrays")
     return _with_patterns(header), flags
 
 
@@ -110,7 +113,8 @@ def _plan(file: h5py.File, committed: int | None) -> Plan:
     for each in found.values():
         check_stored(each, each.nbytes)
     group = find(file, "plan")
-    settings = {name: attribute(file if name in ROOT_SETTINGS else group, name) for name in NAMES}
+    names = (*NAMES, *ROW_NAMES)
+    settings = {name: attribute(file if name in ROOT_SETTINGS else group, name) for name in names}
     bins = array(file, "plan/subcarriers", "iu", (None, None), 8 * MAX_CHAINS * MAX_TONES)
     settings["subcarriers"] = bins.tolist()
     arrays = {name: np.asarray(each[()], complex) for name, each in found.items()}
@@ -131,8 +135,8 @@ def _with_patterns(header: Header) -> Header:
         raise InputError(f"its calibration is not valid ({str(error).rstrip('.')})") from None
     roles: tuple[Role, Role] = ("bs", "ue")
     tx, rx = (patterns_of(calibration, role) for role in roles)
-    for patterns, antennas in zip((tx, rx), header.plan.grid_shape, strict=True):
-        if patterns and patterns.factors.shape[1] != antennas:
+    for patterns, each in ((tx, header.plan.tx_array), (rx, header.plan.rx_array)):
+        if patterns and (each.planar or patterns.factors.shape[1] != each.antennas):
             raise InputError("the patterns in its calibration do not fit its arrays")
     return replace(header, plan=replace(header.plan, tx_patterns=tx, rx_patterns=rx))
 
@@ -141,7 +145,7 @@ def _paths(file: h5py.File) -> dict[str, LinkPaths]:
     paths = {}
     for link in LINK_NAMES:
         if (found := find(file, name := f"channel/{link}")) is not None:
-            table = array(file, name, "f", (None, COLUMNS), 8 * COLUMNS * MAX_PATHS)
+            table = array(file, name, "f", (None, None), 8 * max(COLUMNS) * MAX_PATHS)
             paths[link] = checked_paths(table, attribute(found, "crc32"), link)
     return paths
 

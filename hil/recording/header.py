@@ -11,7 +11,7 @@ from hil.phy.types import IQ
 from hil.receiver.frontend.acquisition import Acquisition
 from hil.recording.links import DataPlan
 from hil.recording.paths import LinkPaths
-from hil.recording.settings import typed
+from hil.recording.settings import is_planar, typed
 from hil.recording.truth import Truth
 
 #: The note of a run that took no slot, because its link was too weak. It holds the reason.
@@ -43,6 +43,8 @@ class Header:
     @property
     def format_version(self) -> int:
         """The oldest format that can hold this sweep."""
+        if is_planar(self.plan) or any(each.has_elevations for each in self.paths.values()):
+            return 5
         return 4 if self.data else 3 if self.paths else 2 if self.closed_loop else 1
 
     @property

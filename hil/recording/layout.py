@@ -6,6 +6,7 @@ size and place at once, and from then on the writer only fills in bytes at known
 Format 2 is for closed loops. It differs only in that each slot's beams are written with the slot.
 Format 3 adds the paths of a channel that came from a file, to either of the others.
 Format 4 adds data slots, to any of the others.
+Format 5 adds the rows of planar arrays, and the paths' elevations, to any of the others.
 """
 
 import io
@@ -25,7 +26,7 @@ from hil.recording.links import data_datasets
 from hil.recording.settings import encode, plan_checksum, plan_settings, without_beams
 
 FORMAT = "hil-recording"
-VERSIONS = (1, 2, 3, 4)
+VERSIONS = (1, 2, 3, 4, 5)
 
 #: The plan's settings that are root attributes; the others are attributes of /plan.
 ROOT_SETTINGS = ("fft_size", "cp_length", "symbols_per_slot", "s0", "sample_rate")

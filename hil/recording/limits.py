@@ -67,6 +67,9 @@ def check_plan(plan: Plan) -> None:
         parts = array.view("<f8")
         if not (parts.min() > -1e3 and parts.max() < 1e3):
             raise InputError(f"the plan's {name} holds values that are huge or not numbers")
+    for each in (plan.tx_array, plan.rx_array):
+        if each.antennas % each.rows:
+            raise InputError(f"the plan's {each.antennas} antennas do not fill {each.rows} rows")
     check_size("the sweep", plan.slots, MAX_SLOTS, "slots")
     check_size("a radio", max(plan.chains, frame.streams), MAX_CHAINS, "chains")
     check_size("a stream", frame.tones, MAX_TONES, "tones")

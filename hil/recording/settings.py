@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
+from hil.config.bench import Antennas
 from hil.errors import InputError
 from hil.phy.frame import Frame
 from hil.phy.plan import Plan
@@ -35,12 +36,28 @@ class _Scalars(msgspec.Struct):
     key_tag: Hex
 
 
+class _Rows(msgspec.Struct):
+    """Stored only if an array is planar, so that the plans of lines keep their checksums."""
+
+    tx_rows: Antennas
+    rx_rows: Antennas
+    tx_row_spacing: Spacing
+    rx_row_spacing: Spacing
+
+
 NAMES = (*Frame.__struct_fields__, *_Scalars.__struct_fields__)
+ROW_NAMES = _Rows.__struct_fields__
+
+
+def is_planar(plan: Plan) -> bool:
+    return plan.tx_array.planar or plan.rx_array.planar
 
 
 def plan_settings(plan: Plan) -> dict[str, Any]:
-    """The values of NAMES."""
+    """The values of NAMES, and with a planar array those of ROW_NAMES."""
+    rows = _Rows(plan.tx_rows, plan.rx_rows, float(plan.tx_row_spacing), float(plan.rx_row_spacing))
     return {
+        **(msgspec.structs.asdict(rows) if is_planar(plan) else {}),
         **msgspec.to_builtins(plan.frame),
         "sample_rate": float(plan.frame.sample_rate),
         "carrier_hz": float(plan.frame.carrier_hz),
@@ -59,6 +76,8 @@ def build_plan(settings: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) ->
     of_frame = {name: settings[name] for name in Frame.__struct_fields__ if name in settings}
     scalars = msgspec.structs.asdict(typed(settings, _Scalars, "the plan"))
     scalars |= {name: bytes.fromhex(scalars[name]) for name in ("nonce", "key_tag")}
+    if any(settings.get(name) is not None for name in ROW_NAMES):
+        scalars |= msgspec.structs.asdict(typed(settings, _Rows, "the plan"))
     plan = Plan(frame=typed(of_frame, Frame, "the plan"), **{**arrays, **scalars})
     check_plan(plan)
     return plan

@@ -37,7 +37,8 @@ def restore(dataset: Dataset, out: str | os.PathLike[str]) -> None:
             "Give the --bench and --seed that made the waveform."
         )
     declared = (each.version for each in about.extensions if each.name == schema.EXTENSION.name)
-    if not (version := next(declared, schema.EXTENSION.version)).startswith(("1.", "2.", "3.")):
+    version = next(declared, schema.EXTENSION.version)
+    if not version.startswith(("1.", "2.", "3.", "4.")):
         raise InputError(f"{dataset.meta} uses hil extension {version!r:.40}. Upgrade hil.")
     with refusing(dataset.meta, _MEND):
         header = _header(about.hil_recording, _plan(about.hil_plan))

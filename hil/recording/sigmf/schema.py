@@ -142,8 +142,8 @@ class Extension(_Keys):
 #: Optional, since any tool can use the samples without it.
 EXTENSION = Extension("hil", "1.0.0", optional=True)
 #: By the recording's format. 1.1 adds `closed_loop`. 2.0 adds `channel`, which a reader of
-#: version 1 would drop in silence, and 3.0 adds `data`.
-EXTENSION_VERSIONS = {1: EXTENSION.version, 2: "1.1.0", 3: "2.0.0", 4: "3.0.0"}
+#: version 1 would drop in silence, 3.0 adds `data`, and 4.0 the rows of planar arrays.
+EXTENSION_VERSIONS = {1: EXTENSION.version, 2: "1.1.0", 3: "2.0.0", 4: "3.0.0", 5: "4.0.0"}
 
 
 class Global(_Keys, rename=_namespaced):
