@@ -40,12 +40,14 @@ if TYPE_CHECKING:
     from hil.receiver.estimate import FittedPath as FittedPath
     from hil.receiver.observation import Observation as Observation
     from hil.receiver.toolbox import beam_gains as beam_gains
+    from hil.receiver.toolbox import cell_angles as cell_angles
     from hil.receiver.toolbox import fit_grid as fit_grid
     from hil.receiver.toolbox import nnls as nnls
     from hil.receiver.toolbox import project as project
     from hil.receiver.toolbox import sensing_matrix as sensing_matrix
     from hil.receiver.toolbox import steering as steering
     from hil.receiver.toolbox import strongest as strongest
+    from hil.receiver.toolbox import towards as towards
     from hil.recording.reader import Recording as Recording
     from hil.recording.reader import open_recording as open_recording
     from hil.report.notebook.plots import plot as plot
@@ -89,6 +91,7 @@ _HOMES = {
     "align": "experiment.replay",
     "beam_gains": "receiver.toolbox",
     "calibrate": "calibration.api",
+    "cell_angles": "receiver.toolbox",
     "fit": "tables.api",
     "fit_grid": "receiver.toolbox",
     "load_bench": "config.load",
@@ -107,6 +110,7 @@ _HOMES = {
     "strongest": "receiver.toolbox",
     "sweep": "experiment.api",
     "to_pandas": "report.notebook.tables",
+    "towards": "receiver.toolbox",
     "trials": "montecarlo.api",
 }
 __all__ = list(_HOMES)

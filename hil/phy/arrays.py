@@ -60,6 +60,10 @@ class Geometry:
         return self.antennas // self.rows
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    @property
     def planar(self) -> bool:
         return self.rows > 1
 
@@ -130,11 +134,10 @@ class Geometry:
 
         Two axes share `per_cell` between them, so that a search costs about as much as on a line.
         """
-        if min(self.rows, self.columns) > 1:
+        if min(self.shape) > 1:
             per_cell = math.ceil(math.sqrt(per_cell))
         up, across = (
-            np.arange(count * per_cell if count > 1 else 1) / per_cell
-            for count in (self.rows, self.columns)
+            np.arange(count * per_cell if count > 1 else 1) / per_cell for count in self.shape
         )
         return self._join(across, up[:, None]).ravel()
 

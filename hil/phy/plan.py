@@ -63,6 +63,15 @@ class Plan:
         return self.tx_weights.shape[2], self.rx_weights.shape[2]
 
     @property
+    def tx_shape(self) -> tuple[int, int]:
+        """Rows and columns, of the antennas and of the cells alike."""
+        return self.tx_array.shape
+
+    @property
+    def rx_shape(self) -> tuple[int, int]:
+        return self.rx_array.shape
+
+    @property
     def tones_hz(self) -> Real:
         """Each subcarrier's offset from the carrier, [stream, tone]."""
         return self.frame.bins * (self.frame.sample_rate / self.frame.fft_size)

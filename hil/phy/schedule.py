@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from hil.config.roles import Role
+from hil.phy.arrays import Geometry
 from hil.phy.beamformer import Beams
 from hil.phy.codebook import beams_per_slot, random_beams
 from hil.phy.jammers import own
@@ -105,7 +106,7 @@ def own_signal(setup: Setup, known: Complex | None = None, slots: int = 0) -> ow
         return None
     code, seed = setup.own(own.KIND, experiment.jammer_model), setup.draws("jammer", "own").seed()
     known = _known_symbols(setup, slots) if known is None else known
-    return own.run_jammer(code, experiment, known, setup.stations["jammer"].antennas, seed)
+    return own.run_jammer(code, experiment, known, Geometry.of(setup.stations["jammer"]), seed)
 
 
 def _known_symbols(setup: Setup, slots: int) -> Complex:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hil.config.roles import TITLES, Role
 from hil.errors import InputError
+from hil.phy.arrays import Geometry
 from hil.phy.codebook import unit_beams
 from hil.phy.schedule import random_probing
 from hil.phy.setup import Setup
@@ -49,11 +50,14 @@ def _for_each_slot(weights: Complex, setup: Setup, role: Role) -> Complex:
     (count, antennas), shape = beam_shape(setup, role), weights.shape
     if not count:
         raise InputError("cannot be set: a digital array hears every direction. Leave them out")
-    if not weights.size or shape[1:] not in ((antennas,), (count, antennas)):
+    array = Geometry.of(setup.stations[role])
+    beams = [(antennas,), array.shape] if array.planar else [(antennas,)]
+    if not weights.size or shape[1:] not in (*beams, *((count, *each) for each in beams)):
+        plane = f", where [row, column] of {array.shape} may stand for antenna" * array.planar
         turn = ". Transpose them" if len(shape) == 2 and shape[0] == antennas else ""
         raise InputError(
             f"have the shape {shape}, and bench {setup.bench.name} needs [beam, antenna] of "
-            f"(any, {antennas}) or [slot, beam, antenna] of (any, {count}, {antennas}){turn}"
+            f"(any, {antennas}) or [slot, beam, antenna] of (any, {count}, {antennas}){plane}{turn}"
         )
     rows = np.arange(setup.experiment.slots * count).reshape(-1, count)
     return unit_beams(weights.reshape(-1, antennas)[: rows.size]).take(rows, axis=0, mode="wrap")

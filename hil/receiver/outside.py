@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hil.config.user_code import UserCode
-from hil.phy.plan import Plan
+from hil.phy.plan import Angles, Plan
 from hil.phy.types import Complex, Real
 from hil.receiver.estimate import Estimate, FittedPath
 from hil.receiver.observation import Observation
@@ -24,10 +24,11 @@ def estimate(code: UserCode, plan: Plan, observation: Observation) -> Estimate:
             _power(code, result.power, plan.grid_shape),
             _cell(code, result.cell, plan.grid_shape),
             _confidence(code, result.confidence),
-            _fine_deg(code, result.fine_deg),
+            _angles(code, result.fine_deg, "fine_deg"),
             _warnings(code, result.warnings),
             _beams(code, result.beams, plan),
             _paths(code, result.paths),
+            _angles(code, result.fine_elevation_deg, "fine_elevation_deg"),
         )
 
 
@@ -66,13 +67,13 @@ def _confidence(code: UserCode, given: Any) -> float | None:
     raise code.error(f"returned the confidence {_brief(given)}. It must be 0 to 1, or None.")
 
 
-def _fine_deg(code: UserCode, given: Any) -> tuple[float | None, float | None] | None:
+def _angles(code: UserCode, given: Any, name: str) -> Angles | None:
     if given is None:
         return None
     if _is_pair(given) and all(it is None or (_is_number(it) and abs(it) <= 90) for it in given):
         departure, arrival = (None if it is None else float(it) for it in given)
         return departure, arrival
-    raise code.error(f"returned fine_deg {_brief(given)}. It must be two angles of -90 to 90.")
+    raise code.error(f"returned {name} {_brief(given)}. It must be two angles of -90 to 90.")
 
 
 def _warnings(code: UserCode, given: Any) -> tuple[str, ...]:
@@ -84,8 +85,11 @@ def _paths(code: UserCode, given: Any) -> tuple[FittedPath, ...]:
     for it in given:
         if not (isinstance(it, FittedPath) and np.isfinite([it.delay_s, it.gain]).all()):
             raise code.error(f"returned the path {_brief(it)}. It must be a finite hil.FittedPath.")
-        aod, aoa = _fine_deg(code, (it.aod_deg, it.aoa_deg)) or (None, None)
-        paths.append(FittedPath(aod, aoa, float(it.delay_s), complex(it.gain)))
+        azimuths, elevations = (
+            _angles(code, pair, "a path at") or (None, None)
+            for pair in ((it.aod_deg, it.aoa_deg), (it.aod_elevation_deg, it.aoa_elevation_deg))
+        )
+        paths.append(FittedPath(*azimuths, float(it.delay_s), complex(it.gain), *elevations))
     return tuple(paths)
 
 

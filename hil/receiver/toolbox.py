@@ -73,16 +73,48 @@ def fit_grid(plan: Plan, powers: ArrayLike) -> Real:
     return fit.fit_grid(plan, powers)
 
 
-def steering(antennas: int, frequency: ArrayLike | None = None) -> Complex:
-    """a(f)_k = exp(-j 2 pi f k) / sqrt(M), as [..., antenna]. Without `frequency`, of each cell.
+def steering(
+    antennas: int | tuple[int, int],
+    frequency: ArrayLike | None = None,
+    vertical: ArrayLike | None = None,
+) -> Complex:
+    """a(f)_k = exp(-j 2 pi f k) / sqrt(M), as [..., antenna]. Without frequencies, of each cell.
 
     f is the pitch in wavelengths times the sine of the angle. Cell m has f = m / M - 1/2.
+    For (rows, columns), `frequency` is f along a row, and `vertical` f from row to row.
     """
-    if not (isinstance(antennas, int | np.integer) and antennas >= 1):
-        raise InputError(f"steering: {antennas!r} is no number of antennas. Give 1 or more.")
-    if frequency is None:
-        return Geometry(int(antennas)).grid.copy()
-    return Geometry(int(antennas)).steering(_real(frequency, "steering: the frequency"))
+    given = np.array(antennas, object).ravel().tolist()
+    if len(given) not in (1, 2) or not all(
+        isinstance(n, int | np.integer) and n >= 1 for n in given
+    ):
+        raise InputError(
+            f"steering: {antennas!r} is no number of antennas. Give 1 or more, or (rows, columns)."
+        )
+    rows, columns = map(int, [1, *given][-2:])
+    array = Geometry(rows * columns, rows=rows)
+    if frequency is None and vertical is None:
+        return array.grid.copy()
+    if vertical is not None and len(given) == 1:
+        raise InputError("steering: a vertical frequency needs the antennas as (rows, columns).")
+    across, up = _pair(frequency, vertical, "steering: the frequency")
+    return array.steering(across + 1j * up)
+
+
+def towards(
+    plan: Plan, role: str, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0
+) -> Complex:
+    """The ideal steering vectors [..., antenna] of "bs" or "ue" for these directions."""
+    azimuth, elevation = np.radians(_pair(azimuth_deg, elevation_deg, "towards: the angle"))
+    sines = np.cos(elevation) * np.sin(azimuth) + 1j * np.sin(elevation)
+    return _array(plan, role, "towards").towards(sines)
+
+
+def cell_angles(plan: Plan, role: str) -> tuple[Real, Real]:
+    """The azimuth and the elevation [cell] of "bs" or "ue". NaN where the array cannot tell."""
+    array = _array(plan, role, "cell_angles")
+    angles = [(array.angle_deg(it), array.elevation_deg(it)) for it in array.points(1)]
+    azimuth, elevation = np.array(angles, float).T
+    return azimuth, elevation
 
 
 def strongest(power: ArrayLike) -> tuple[int, int] | None:
@@ -91,6 +123,24 @@ def strongest(power: ArrayLike) -> tuple[int, int] | None:
     if power.ndim != 2:
         raise InputError(f"strongest: the map is {power.shape}. Reshape it to plan.grid_shape.")
     return estimate.strongest(power)
+
+
+def _array(plan: Plan, role: str, call: str) -> Geometry:
+    if role not in ("bs", "ue"):
+        raise InputError(f'{call}: a plan has no array {role!r}. Give "bs" or "ue".')
+    return plan.tx_array if role == "bs" else plan.rx_array
+
+
+def _pair(first: ArrayLike | None, second: ArrayLike | None, what: str) -> Real:
+    """Both in one shape, [2, ...]. None is zero."""
+    one, other = (_real(0 if each is None else each, what) for each in (first, second))
+    try:
+        return np.array(np.broadcast_arrays(one, other))
+    except ValueError:
+        raise InputError(
+            f"{what} has the shape {one.shape} on one axis and {other.shape} on the other. Give "
+            "the same shape, or one number."
+        ) from None
 
 
 def _real(values: ArrayLike, what: str) -> Real:

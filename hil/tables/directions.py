@@ -20,7 +20,7 @@ _BLOCK = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Directions:
+class SourceGrid:
     #: Positions in ascending order, in beamwidths: [point].
     points: Real
     #: Of unit norm, [point, antenna].
@@ -39,7 +39,7 @@ def unit(beams: Complex) -> Complex:
     return beams / np.linalg.norm(beams, axis=1, keepdims=True)
 
 
-def directions_of(beams: Complex) -> Directions:
+def directions_of(beams: Complex) -> SourceGrid:
     """`beams` [candidate, antenna] may come in any order.
 
     Directions between the candidates are interpolated only for a uniform linear array.
@@ -50,7 +50,7 @@ def directions_of(beams: Complex) -> Directions:
     gaps = np.diff(frequency[order], append=frequency.min() + 1)
     distinct = gaps * antennas > 1e-3
     if fit.min() < _MIN_CORRELATION or distinct.sum() < 2:
-        return Directions(_FAR * np.arange(len(beams)), beams)
+        return SourceGrid(_FAR * np.arange(len(beams)), beams)
     # Spatial frequency is periodic, so the axis starts after its widest gap.
     order, gaps = order[distinct], gaps[distinct]
     start = int(gaps.argmax()) + 1
@@ -64,7 +64,7 @@ def directions_of(beams: Complex) -> Directions:
         points.append(place + shares * gap * antennas)
         vectors.append(_between(beams[first], beams[second], gap, shares))
         place += gap * antennas
-    return Directions(np.concatenate(points), unit(np.concatenate(vectors)))
+    return SourceGrid(np.concatenate(points), unit(np.concatenate(vectors)))
 
 
 def _frequencies(beams: Complex) -> tuple[Real, Real]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.phy.types import Real
-from hil.tables.directions import Directions, power_gains
+from hil.tables.directions import SourceGrid, power_gains
 from hil.tables.inputs import MeasuredSweeps, linear_amplitudes
 
 #: Variances of the error of one sweep, and of an error common to all sweeps of a direction. Both
@@ -39,7 +39,7 @@ class Trained:
 
 
 def train(
-    capture: MeasuredSweeps, floor_db: float, directions: Directions, ideal: Real, shares: Real
+    capture: MeasuredSweeps, floor_db: float, directions: SourceGrid, ideal: Real, shares: Real
 ) -> Trained:
     """`ideal` [probe, direction] and `shares` [direction, candidate] are the nominal gains."""
     nominal = np.sqrt(ideal + FILL * ideal.mean())

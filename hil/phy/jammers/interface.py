@@ -26,6 +26,8 @@ class JammerSlot:
     s0: int
     #: [stream, antenna] of the jammer's array.
     beam_shape: tuple[int, int]
+    #: Of that array. The antennas count along a row first.
+    rows: int = 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -19,6 +19,7 @@ from hil.config.injection import PAPER_JAMMER
 from hil.config.user_code import PluginKind, UserCode
 from hil.errors import InputError
 from hil.phy import exact
+from hil.phy.arrays import Geometry
 from hil.phy.codebook import unit_beams
 from hil.phy.jammers.interface import JammerSignal, JammerSlot
 from hil.phy.types import Complex
@@ -47,10 +48,10 @@ class OwnSignal:
 
 
 def run_jammer(
-    code: UserCode, experiment: Experiment, known: Complex, antennas: int, seed: int
+    code: UserCode, experiment: Experiment, known: Complex, array: Geometry, seed: int
 ) -> OwnSignal:
     """Its signal beside the `known` symbols [slot, stream, tone, symbol]."""
-    signal = _run(code, id(code), known.tobytes(), known.shape, experiment.s0, antennas, seed)
+    signal = _run(code, id(code), known.tobytes(), known.shape, experiment.s0, array, seed)
     plain = Experiment()
     for field, keys in _REPLACED.items():
         for key in keys if getattr(signal, field) else ():
@@ -83,10 +84,10 @@ def _run(
     known: bytes,
     shape: tuple[int, ...],
     s0: int,
-    antennas: int,
+    array: Geometry,
     seed: int,
 ) -> OwnSignal:
-    answers = _answers(code, np.frombuffer(known, np.complex128).reshape(shape), s0, antennas, seed)
+    answers = _answers(code, np.frombuffer(known, np.complex128).reshape(shape), s0, array, seed)
     beams, symbols, powers = zip(*itertools.islice(answers, shape[0]), strict=True)
     later = (power for _, _, power in itertools.islice(answers, _LONGEST_SWEEP))
     if not (any(powers) or any(later)):
@@ -96,11 +97,12 @@ def _run(
 
 
 def _answers(
-    code: UserCode, known: Complex, s0: int, antennas: int, seed: int
+    code: UserCode, known: Complex, s0: int, array: Geometry, seed: int
 ) -> Iterator[tuple[Complex | None, Complex | None, float]]:
-    jammer, rng, beam_shape = code.anew(), np.random.default_rng(seed), (known.shape[1], antennas)
+    jammer, rng = code.anew(), np.random.default_rng(seed)
+    beam_shape = known.shape[1], array.antennas
     for index, public in enumerate(itertools.cycle(known)):
-        answer = jammer(JammerSlot(index, rng, public.copy(), s0, beam_shape))
+        answer = jammer(JammerSlot(index, rng, public.copy(), s0, beam_shape, array.rows))
         if not isinstance(answer, JammerSignal):
             raise code.error(
                 f"returned {type(answer).__name__} for slot {index}. Return "

@@ -14,11 +14,12 @@ import numpy as np
 
 from hil.phy import exact
 from hil.phy.plan import Plan
-from hil.phy.types import Complex, Real
-from hil.receiver.pathfit.axis import ArrayAxis
+from hil.phy.types import Complex, Directions, Real
 
 #: Search points in a cell.
 _POINTS = 16
+#: On a plane those are four on each axis, so a finer search follows, at these offsets in cells.
+_NEARBY = np.arange(-12, 13) / 64
 #: The odd and the even slots must each give the direction this share of their own best match.
 _AGREEMENT = 0.5
 #: Another direction may reach the first share of the best match, plus the second for each slot that
@@ -39,17 +40,21 @@ def arrival(plan: Plan, covariance: Complex) -> complex | None:
     )
     heard = slots.mean(axis=1)
     heard /= np.sqrt(np.linalg.norm(heard, axis=(1, 2), keepdims=True)) + 1e-300
-    positions = array.points(_POINTS)
-    gains = beams.conj() @ ArrayAxis(beams, array, plan.rx_patterns).response(positions)
     diffuse = np.vecdot(beams[:, :, None], beams[:, None])
     heard -= diffuse * (np.vdot(diffuse, heard).real / np.vdot(diffuse, diffuse).real)
-    match, overlap = ((gains.conj() * (x @ gains)).real.sum(axis=1) for x in (heard, diffuse))
-    whole = (exact.power(gains).sum(axis=1) ** 2).sum(axis=0)
-    energy = whole - overlap.sum(axis=0) ** 2 / np.vdot(diffuse, diffuse).real
-    if energy.mean() <= 1e-9 * whole.mean():  # These beams hear every direction alike.
-        return None
-    # A direction that the beams hardly see must not win by a small divisor.
-    score: Real = match / np.sqrt(np.maximum(energy, 0.1 * energy.mean()) + 1e-300)
+
+    def scores(positions: Directions) -> Real:
+        """[slot, position]. Zero if these beams hear all the directions alike."""
+        gains = beams.conj() @ array.response(positions, plan.rx_patterns)
+        match, overlap = ((gains.conj() * (x @ gains)).real.sum(axis=1) for x in (heard, diffuse))
+        whole = (exact.power(gains).sum(axis=1) ** 2).sum(axis=0)
+        energy = whole - overlap.sum(axis=0) ** 2 / np.vdot(diffuse, diffuse).real
+        if energy.mean() <= 1e-9 * whole.mean():
+            return np.zeros(match.shape)
+        # A direction that the beams hardly see must not win by a small divisor.
+        return match / np.sqrt(np.maximum(energy, 0.1 * energy.mean()) + 1e-300)
+
+    score = scores(positions := array.points(_POINTS))
     best = int(score.sum(axis=0).argmax())
     halves = (score[half::2].sum(axis=0) for half in (0, 1))
     if not all(each[best] > _AGREEMENT * each.max() for each in halves):
@@ -58,4 +63,7 @@ def arrival(plan: Plan, covariance: Complex) -> complex | None:
     own, rival = score[:, best], score.sum(axis=0)[away].max(initial=0)
     if rival >= own.sum() * (_RIVAL + _RIVAL_PER_SLOT * own.sum() ** 2 / (own @ own)):
         return None
-    return complex(positions[best])
+    if min(array.shape) == 1:
+        return complex(positions[best])
+    nearby = positions[best] + np.add.outer(_NEARBY, 1j * _NEARBY).ravel()
+    return complex(nearby[scores(nearby).sum(axis=0).argmax()])

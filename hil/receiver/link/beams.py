@@ -63,19 +63,30 @@ def main_lobe_jnr(beam: Complex, jammer: Complex) -> float:
     return float(f"{through:.3g}") if through > _SHARE_IN_BEAM * np.trace(jammer).real else 0.0
 
 
-def _positions(plan: Plan, estimate: Estimate, cell: tuple[int, int]) -> list[float]:
+def _positions(plan: Plan, estimate: Estimate, cell: tuple[int, int]) -> list[complex]:
     """Off the grid: from the estimate's fine angles, or else from its power map."""
     ends = zip(
         (plan.tx_array, plan.rx_array),
         estimate.fine_deg or (None, None),
+        estimate.fine_elevation_deg or (None, None),
         (estimate.power[:, cell[1]], estimate.power[cell[0]]),
         cell,
         strict=True,
     )
-    return [
-        _interpolated(powers, index) if degrees is None else array.position(degrees)
-        for array, degrees, powers, index in ends
-    ]
+    return [_position(*end) for end in ends]
+
+
+def _position(
+    array: Geometry, azimuth: float | None, elevation: float | None, powers: Real, cell: int
+) -> complex:
+    (row, column), powers = divmod(cell, array.columns), powers.reshape(array.shape)
+    mapped = complex(_interpolated(powers[row], column), _interpolated(powers[:, column], row))
+    if azimuth is None and elevation is None:
+        return mapped if array.planar else mapped.real
+    azimuth = array.angle_deg(mapped) if azimuth is None else azimuth
+    if elevation is None or not array.planar:
+        elevation = array.elevation_deg(mapped)
+    return array.position(azimuth or 0.0, elevation or 0.0)
 
 
 def _interpolated(powers: Real, cell: int) -> float:
@@ -86,7 +97,7 @@ def _interpolated(powers: Real, cell: int) -> float:
     return cell + float(above / (own + above) if above > below else -below / (own + below))
 
 
-def _matched(array: Geometry, position: float, patterns: ElementPatterns | None) -> Complex:
+def _matched(array: Geometry, position: complex, patterns: ElementPatterns | None) -> Complex:
     return _unit(array.response(np.array([position]), patterns)[:, 0])
 
 

@@ -14,6 +14,7 @@ from hil.receiver.gridfit.matrix import design, without_rounding
 from hil.receiver.gridfit.nnls import nnls
 from hil.receiver.observation import Observation
 
+#: Along each axis.
 _POINTS_PER_CELL = 4
 
 
@@ -25,7 +26,8 @@ def jammer_covariance(plan: Plan, observation: Observation, key: bytes | None) -
     slots = len(observation.values)
     powers = np.einsum("stbb->sb", heard.reshape(slots, -1, *heard.shape[1:])).real
     powers *= slots / len(heard) / max(observation.noise_power, 1e-12 * np.abs(powers).max())
-    responses = array.response(array.points(_POINTS_PER_CELL), plan.rx_patterns)
+    points = array.points(_POINTS_PER_CELL ** len(array.steps))
+    responses = array.response(points, plan.rx_patterns)
     gains = without_rounding(exact.power(plan.rx_beams[:slots].conj() @ responses))
     spectrum = nnls(design(np.ones((slots, 1, 1)), gains), powers.ravel())
     return (responses * spectrum) @ responses.conj().T
