@@ -121,11 +121,13 @@ class Frontend(Table, frozen=True, kw_only=True):
     if_hz: float
     max_sample_rate: float | None = None
     mirrored: bool
+    #: In each row.
     antennas: int
     rows: int = 1
-    pitch_m: float
+    #: One for both axes, or as (between the rows, between the columns).
+    pitch_m: float | tuple[float, ...]
     chips: tuple[str, ...]
-    #: For each chip, the element (from 1, row by row) on each of its four channels.
+    #: For each chip, the element (from 1, row by row from the top) on each of its four channels.
     chip_elements: tuple[tuple[int, int, int, int], ...]
     #: The transceiver channel behind each antenna of a row.
     chain_of_antenna: tuple[int, ...]

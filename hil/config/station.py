@@ -89,6 +89,18 @@ class Station:
         )
 
     @property
+    def antenna_of_element(self) -> tuple[int, ...]:
+        """A front end counts its elements from the top row, and so does the UE its antennas.
+
+        A transmitter's gain is a^H u where the UE's is v^H b. So for a positive elevation to be up
+        at both, a transmitter counts its antennas from the bottom row.
+        """
+        columns, rows = self.antennas // self.rows, range(self.rows)
+        upwards = self.transmits and self.wiring == "subarray"
+        starts = [row * columns for row in (reversed(rows) if upwards else rows)] * self.stacked
+        return tuple(start + column for start in starts for column in range(columns))
+
+    @property
     def chain_of_element(self) -> tuple[int, ...]:
         if self.wiring == "subarray" and self.frontend:
             rows = self.frontend.chain_of_row or (0,) * self.frontend.rows
@@ -147,7 +159,7 @@ def station(bench: Bench, role: Role) -> Station:
         wiring = "digital"
         antennas = chains = asked or node.chains or transceiver.channels
     elif (frontend.steers == "rx") == (role == "ue"):
-        wiring, stacked = "subarray", 1 if rows == frontend.rows else frontend.rows
+        wiring, stacked = "subarray", 1 if rows > 1 else frontend.rows
         antennas = frontend.antennas * frontend.rows // stacked
         chains = len(set(frontend.chain_of_antenna)) * len(set(frontend.chain_of_row) or {0})
     elif role == "ue":
@@ -156,12 +168,11 @@ def station(bench: Bench, role: Role) -> Station:
         )
     else:
         wiring, antennas, chains = "digital", 1, 1
-    if frontend and wiring == "subarray" and frontend.rows > 1 and asked:
-        shapes = (1, frontend.antennas), (frontend.rows, frontend.antennas)
-        if (rows, asked // rows) not in shapes:
+    if frontend and wiring == "subarray" and frontend.rows > 1:
+        if rows not in (1, frontend.rows) or asked not in (None, antennas):
             raise InputError(
-                f"{role}.antennas: {name} has {list(shapes[1])}, or {frontend.antennas} with each "
-                "column as one antenna. Give one of these."
+                f"{role}.antennas: {name} has [{frontend.rows}, {frontend.antennas}], or "
+                f"{frontend.antennas} with each column as one antenna. Give one of these."
             )
     elif frontend and rows > 1:
         raise InputError(f"{role}.antennas: {name} has one row as {role}. Remove the key.")
@@ -211,14 +222,14 @@ def _spacings(
     node: NodeSettings, role: Role, rows: int, frontend: Frontend | None, carrier_hz: float
 ) -> tuple[float, float]:
     """Between the rows and between the columns, in wavelengths."""
-    pitch = node.pitch_m or (frontend.pitch_m if frontend else None)
-    if isinstance(pitch, tuple) and rows == 1:
+    if isinstance(node.pitch_m, tuple) and rows == 1:
         raise InputError(
             f"{role}.pitch_m: a line has one pitch. Give one, or set antennas = [ROWS, COLUMNS]."
         )
-    pitches = pitch if isinstance(pitch, tuple) else (pitch if rows > 1 else None, pitch)
+    pitch = node.pitch_m or (frontend.pitch_m if frontend else None)
+    pitches = pitch if isinstance(pitch, tuple) else (pitch, pitch)
     up, across = (each * carrier_hz / SPEED_OF_LIGHT if each else 0.5 for each in pitches)
-    return up, across
+    return up if rows > 1 else 0.5, across
 
 
 def _on_the_ue(bench: Bench) -> NodeSettings:

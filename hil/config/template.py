@@ -66,8 +66,12 @@ def bench_template(bench: Bench, rehearsal: bool = False) -> str:
 def _node(bench: Bench, role: Role) -> str:
     it = station(bench, role)
     lines = ["", f"[{role}]  # The {TITLES[role]}.", f'kit = "{it.kit}"']
+    if it.rows > 1:
+        lines.append(f"antennas = [{it.rows}, {it.antennas // it.rows}]  # Rows and columns.")
+    elif it.wiring == "full":
+        lines.append(f"antennas = {it.antennas}")
     if it.wiring == "full":
-        return "\n".join([*lines, f"antennas = {it.antennas}", f"lobes = {it.lobes}", ""])
+        return "\n".join([*lines, f"lobes = {it.lobes}", ""])
     if it.shared and it.transmits:
         lines += [
             "shares_ue = true  # It is the transmit side of the UE's Phaser.",

@@ -14,6 +14,8 @@ from hil.phy.arrays import Geometry
 from hil.phy.elements import IDEAL_STEP, Elements
 from hil.phy.types import Complex, Whole
 
+_SUM_AND_DIFFERENCE = np.array([[1, 1], [1, -1]])
+
 
 @dataclass(frozen=True)
 class Beams:
@@ -78,7 +80,7 @@ class Beamformer:
         if it.wiring == "full":
             parts = np.ascontiguousarray(transfer).view(np.float64) * (1 / IDEAL_STEP)
             return self.apply(np.rint(parts).astype(np.int32).reshape(*wanted.shape, 2))
-        settings = exact.multiply(np.tile(transfer, it.stacked), self._correction)
+        settings = exact.multiply(transfer.take(it.antenna_of_element, axis=-1), self._correction)
         settings *= 1 / np.maximum(1, exact.magnitude(settings).max(axis=-1, keepdims=True))
         if it.wiring == "subarray":
             return self.apply(self.elements.encode(settings[:, 0]))
@@ -97,11 +99,14 @@ class Beamformer:
         """The unitary matrix [beam, chain] with which a receiver adds up its chains.
 
         A digital array forms every grid beam at once, or the given `beams` [beam, antenna].
-        Subarrays form their sum, which is the whole array's beam, and their difference.
+        Subarrays form their sum, which is the whole array's beam, and their differences: those
+        of a planar array's quadrants are in azimuth, in elevation, and in both.
         """
         it = self.station
         if it.wiring == "full":
             return np.eye(it.chains, dtype=np.complex128)
+        if it.wiring == "subarray" and it.rows > 1:
+            return np.kron(_SUM_AND_DIFFERENCE, _SUM_AND_DIFFERENCE) / (2 + 0j)
         if it.wiring == "subarray":
             index = np.arange(it.chains)
             return exact.cis(np.outer(index, index) / it.chains) * math.sqrt(1 / it.chains)

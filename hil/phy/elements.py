@@ -2,7 +2,8 @@
 
 Codes are int32 pairs. A fully connected array takes [chain, antenna, (I, Q)] in units of 2**-24.
 ADAR1000 subarrays take [element, (gain code, phase code)], where the gain code OFF means code 0
-with the attenuator in. A digital array takes none.
+with the attenuator in. Elements count as on the board, and antennas as in hil.phy.arrays. A digital
+array takes no codes.
 """
 
 import itertools
@@ -45,6 +46,9 @@ class Elements:
             gain_db = np.add(response.element_gain_db, np.take(response.chain_gain_db, chain))
             degrees = np.add(response.element_phase_deg, np.take(response.chain_phase_deg, chain))
             self.gains = exact.cis(degrees / 360) * exact.amplitude(gain_db)
+        #: The elements of each antenna, [stacked, antenna].
+        self._stacks = np.argsort(station.antenna_of_element, stable=True)
+        self._stacks = self._stacks.reshape(station.antennas, -1).T
         self._amplitudes: Real = np.ones(1)
         if station.frontend:
             law = (response and response.gain_law) or station.frontend.gain_law
@@ -70,16 +74,9 @@ class Elements:
         slots = codes.shape[:-2]
         if it.wiring == "digital":
             return np.broadcast_to(np.diag(self.gains), (*slots, it.chains, it.antennas))
-        each = exact.multiply(self.decode(codes), self.gains).reshape(
-            *slots, it.stacked, it.antennas
-        )
-        if it.frontend and it.frontend.chain_of_row:
-            wired = np.equal.outer(np.arange(it.chains), it.chain_of_element)
-            parts = each[..., None, :, :] * wired.reshape(it.chains, it.stacked, it.antennas)
-            return exact.total(parts, axis=-2) * math.sqrt(1 / it.stacked)
-        columns = exact.total(each, axis=-2) * math.sqrt(1 / it.stacked)
-        wired = np.equal.outer(np.arange(it.chains), it.chain_of_element[: it.antennas])
-        return columns[..., None, :] * wired
+        each = exact.multiply(self.decode(codes), self.gains).take(self._stacks, axis=-1)
+        wired = np.equal.outer(np.arange(it.chains), np.take(it.chain_of_element, self._stacks))
+        return exact.total(each[..., None, :, :] * wired, axis=-2) * math.sqrt(1 / it.stacked)
 
 
 def describe(it: Station, response: Complex) -> ArrayCalibration:

@@ -111,6 +111,7 @@ def test_built_in_benches_survive_writing_and_the_template(name):
     assert load(bench_toml(bench)) == bench
     started = load(bench_template(bench))
     assert (started.waveform, started.backend) == (bench.waveform, "sim")
+    assert all(station(started, role).size == station(bench, role).size for role in bench.roles)
 
 
 def test_addresses_mean_hardware_and_paths_count_from_the_file():

@@ -37,13 +37,14 @@ def sweep(bench, **changes):
         case if case == ("phaser", "triggered") else pytest.param(*case, marks=pytest.mark.slow)
         for case in (
             *((name, "triggered") for name in (*KIT_BENCHES, "one-phaser")),
-            *((name, "free") for name in ("adrv9009", "mixed.toml", *LAB_BENCHES)),
+            *((name, "free") for name in ("adrv9009", "mixed.toml", "x-band-planar", *LAB_BENCHES)),
         )
     ],
 )
 def test_emulated_samples_equal_simulated_ones(name, timing):
     Path("mixed.toml").write_text(MIXED)
-    bench = load_bench(name, timing=timing, slots=5 if name in LAB_BENCHES else 12, board_seed=3)
+    slots = 5 if name in ("x-band-planar", *LAB_BENCHES) else 12
+    bench = load_bench(name, timing=timing, slots=slots, board_seed=3)
     emulation, simulation = sweep(bench, backend="emulated"), sweep(bench)
     assert (emulation.backend, simulation.backend) == ("emulated", "sim")
     assert emulation.iq_sha256 == simulation.iq_sha256
