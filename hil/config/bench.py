@@ -95,13 +95,22 @@ class Channel(Table, frozen=True, kw_only=True):
     delay_spread_s: Annotated[float, Meta(ge=0, le=1e-5)] = 10e-9
     departure_deg: Angle = 0.0
     arrival_deg: Angle = 0.0
+    departure_elevation_deg: Angle = 0.0
+    arrival_elevation_deg: Angle = 0.0
     #: The jammer's own angles on `los`. None means those of the base station, above.
     jammer_departure_deg: Angle | None = None
     jammer_arrival_deg: Angle | None = None
+    jammer_departure_elevation_deg: Angle | None = None
+    jammer_arrival_elevation_deg: Angle | None = None
     #: Puts the base station alone in line of sight, at this arrival angle. A jammer keeps `model`.
     bs_in_sight_deg: Angle | None = None
     #: From the transmit side of a shared Phaser to each receive chain, past the array.
     leakage_db: Annotated[float, Meta(ge=-200, le=40)] | None = None
+
+
+#: The keys of `Channel` that place a line of sight. With `jammer_` before them, the jammer's.
+LOS_ELEVATIONS = ("departure_elevation_deg", "arrival_elevation_deg")
+LOS_ANGLES = ("departure_deg", "arrival_deg", *LOS_ELEVATIONS)
 
 
 class Oscillators(Table, frozen=True, kw_only=True):

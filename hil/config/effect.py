@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hil.config.bench import Bench, Channel
+from hil.config.bench import LOS_ANGLES, LOS_ELEVATIONS, Bench, Channel
 from hil.config.injection import OF_THE_JAMMER
 from hil.config.load import dotted, expand, is_channel_model
 from hil.config.own_arguments import is_argument
@@ -20,11 +20,11 @@ _SIMULATED = (
 #: Of those, the ones that an injected jammer also uses.
 _INJECTED = ("channel", "oscillators")
 #: The keys of [channel] that place the jammer.
-_JAMMER_ANGLES = ("jammer_departure_deg", "jammer_arrival_deg")
+_JAMMER_ANGLES = tuple(f"jammer_{key}" for key in LOS_ANGLES)
 #: The keys of [channel] that only one kind of model reads, with the start of that model's name.
 _MODEL_OF = {
     **dict.fromkeys(("path_powers_db", "max_delay", "delay_slope"), "paper"),
-    **dict.fromkeys(("departure_deg", "arrival_deg", *_JAMMER_ANGLES), "los"),
+    **dict.fromkeys((*LOS_ANGLES, *_JAMMER_ANGLES), "los"),
     "delay_spread_s": "cdl-",
 }
 #: The keys and whole tables that say where real equipment is, and what it may do.
@@ -35,7 +35,7 @@ _OF_EQUIPMENT = (
 #: Stored only when they are set, so that earlier releases can read the settings of other runs.
 LATER_KEYS = {
     "experiment": ("data_slots", "qam", "aimed_jammer", "jammer_model"),
-    "channel": (*_JAMMER_ANGLES, "trace_carrier_hz"),
+    "channel": (*LOS_ELEVATIONS, *_JAMMER_ANGLES, "trace_carrier_hz"),
     "impairments": ("phase_noise_deg",),
 }
 #: The settings on which the effect of others depends.
@@ -155,7 +155,7 @@ def why_idle(bench: Bench, key: str, real: bool | None = None) -> str | None:
 
 
 def _channel_reads(channel: Channel, name: str) -> bool:
-    if name == "departure_deg" and channel.bs_in_sight_deg is not None:
+    if name in ("departure_deg", *LOS_ELEVATIONS) and channel.bs_in_sight_deg is not None:
         return True
     model = channel.model.strip().lower()
     return is_channel_model(model) and model.startswith(_MODEL_OF[name])

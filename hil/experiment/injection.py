@@ -104,7 +104,8 @@ class Injection:
 
     def jammer(self, bs_power: float) -> InjectedJammer:
         plan, setup = self._header.plan, self._setup()
-        if (setup.stations["bs"].antennas, setup.stations["ue"].antennas) != plan.grid_shape:
+        ends = (setup.stations["bs"], plan.tx_array), (setup.stations["ue"], plan.rx_array)
+        if any((it.antennas, it.rows) != (array.antennas, array.rows) for it, array in ends):
             raise InputError("its settings do not describe its arrays, so no jammer can be added.")
         symbols = jammer_symbols(setup, plan.known_symbols)
         if symbols is None or setup.experiment.relay_latency_s is not None:

@@ -1,4 +1,4 @@
-"""Propagation paths as users and ray tracers give them, and as a linear array sees them."""
+"""Propagation paths as users and ray tracers give them, and as an array sees them."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from hil.errors import InputError
 from hil.phy import exact
 from hil.phy.arrays import Geometry
-from hil.phy.types import Complex, Real
+from hil.phy.types import Complex, Directions, Real
 from hil.recording.paths import MAX_PATHS, LinkPaths
 
 #: Paths this far below the strongest change no sample.
@@ -36,7 +36,7 @@ class Paths:
     """The paths from one transmitter to the UE. Each field is [path], or one number for all.
 
     `gain` is the complex amplitude at the carrier, between the centres of the two arrays. Delays
-    count from any common moment. An azimuth runs from broadside (+x) towards the array's axis (+y),
+    count from any common moment. An azimuth runs from broadside (+x) along the array's rows (+y),
     and an elevation up from the horizon. At each end, they point from the array along the path.
 
     The simulator scales the strongest path to unit power, to which the SNR refers. With
@@ -136,17 +136,26 @@ def from_centres(paths: LinkPaths, tx: Geometry, rx: Geometry) -> LinkPaths:
 
     A path is gain b a^H, so the two ends have opposite signs.
     """
-    tx_length, rx_length = (each.spacing * (each.antennas - 1) for each in (tx, rx))
-    turns = (rx_length * paths.arrival - tx_length * paths.departure) / 2
-    return replace(paths, gain=exact.multiply(paths.gain, exact.cis(turns)))
+    turns = (_corner_to_corner(rx, paths.arrival) - _corner_to_corner(tx, paths.departure)) / 2
+    return seen_by(replace(paths, gain=exact.multiply(paths.gain, exact.cis(turns))), tx, rx)
 
 
-def direction(zenith_deg: Real, azimuth_deg: Real) -> Real:
-    """The sine from broadside (+x) of an array along y. Front and back give the same value."""
-    return exact.sin_deg(zenith_deg) * exact.sin_deg(azimuth_deg)
+def _corner_to_corner(array: Geometry, sines: Directions) -> Real:
+    """The paths' difference in length between the first and the last antenna, in wavelengths."""
+    width, height = array.spacing * (array.columns - 1), array.row_spacing * (array.rows - 1)
+    return width * sines.real + height * sines.imag
 
 
-def line_of_sight(departure_deg: float, arrival_deg: float) -> LinkPaths:
-    """One path of unit gain."""
-    departure, arrival = exact.sin_deg([[departure_deg], [arrival_deg]])
-    return LinkPaths(np.ones(1, np.complex128), np.zeros(1), departure, arrival)
+def seen_by(paths: LinkPaths, tx: Geometry, rx: Geometry) -> LinkPaths:
+    """A line sees only the sine along its row."""
+    return replace(
+        paths,
+        departure=paths.departure if tx.planar else paths.departure.real,
+        arrival=paths.arrival if rx.planar else paths.arrival.real,
+    )
+
+
+def direction(zenith_deg: Real, azimuth_deg: Real) -> Complex:
+    """The sines s_y + j s_z at an array that faces +x. Front and back give the same value."""
+    zenith = exact.cis(zenith_deg / 360)
+    return exact.join(zenith.imag * exact.sin_deg(azimuth_deg), zenith.real)

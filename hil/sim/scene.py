@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hil.config.bench import Channel
+from hil.config.bench import LOS_ANGLES, Channel
 from hil.config.load import is_channel_model
 from hil.config.roles import Role
 from hil.errors import InputError
@@ -16,13 +16,13 @@ from hil.phy.frame import Frame
 from hil.phy.jammers.beams import is_wide
 from hil.phy.jammers.emitters import Emitter, emitters
 from hil.phy.setup import Setup
-from hil.phy.types import Complex, Real
+from hil.phy.types import Complex, Directions, Real
 from hil.recording.paths import LinkPaths, link_name
 from hil.recording.truth import Truth
 from hil.sim import antennas
 from hil.sim.cdl import draw_cdl
 from hil.sim.outside import outside_paths, refuse_links
-from hil.sim.paths import line_of_sight
+from hil.sim.paths import direction, seen_by
 
 MAX_DELAY_SAMPLES = 8192
 #: At a planar array, `paper` draws elevations within this. At a line they are zero.
@@ -40,7 +40,7 @@ class Link:
     departures: Complex
     arrivals: Complex
     #: [path]: the sines of the arrival angles.
-    sines: Real
+    sines: Directions
     #: The transmitter's and the UE's.
     arrays: tuple[Geometry, Geometry]
 
@@ -117,7 +117,8 @@ def _link(setup: Setup, known: dict[str, LinkPaths], role: Role, index: int = 0)
     """Paths that are not `known` yet are drawn, and added to those."""
     if (name := link_name(role, index)) not in known:
         known[name] = _paths(setup, role, index)
-    paths = known[name]
+    arrays = Geometry.of(setup.stations[role]), Geometry.of(setup.stations["ue"])
+    paths = seen_by(known[name], *arrays)
     if paths.delay.max() > MAX_DELAY_SAMPLES:
         raise InputError(
             f"channel: a path arrives {paths.delay.max():,.0f} samples late, over the limit of "
@@ -130,7 +131,7 @@ def _link(setup: Setup, known: dict[str, LinkPaths], role: Role, index: int = 0)
         departures=antennas.response(setup, role, paths.departure),
         arrivals=antennas.response(setup, "ue", paths.arrival),
         sines=paths.arrival,
-        arrays=(Geometry.of(setup.stations[role]), Geometry.of(setup.stations["ue"])),
+        arrays=arrays,
     )
 
 
@@ -140,31 +141,32 @@ def _paths(setup: Setup, role: Role, index: int) -> LinkPaths:
     if not is_channel_model(model):
         return outside_paths(setup, role, index)
     refuse_links(channel)
-    if role == "bs" and channel.bs_in_sight_deg is not None:
-        return line_of_sight(channel.departure_deg, channel.bs_in_sight_deg)
+    if model == "los" or (role == "bs" and channel.bs_in_sight_deg is not None):
+        return _line_of_sight(channel, role)
     draws = setup.draws(role, "channel", *([index] if index else []))
-    if model == "los":
-        departure, arrival = channel.departure_deg, channel.arrival_deg
-        if role == "jammer" and channel.jammer_departure_deg is not None:
-            departure = channel.jammer_departure_deg
-        if role == "jammer" and channel.jammer_arrival_deg is not None:
-            arrival = channel.jammer_arrival_deg
-        return line_of_sight(departure, arrival)
     if model == "paper":
         return _draw_rayleigh(channel, draws, [setup.stations[it].rows > 1 for it in (role, "ue")])
     return draw_cdl(model, channel.delay_spread_s * rate, draws)
+
+
+def _line_of_sight(channel: Channel, role: Role) -> LinkPaths:
+    """One path of unit gain, at the shared angles except where the role has its own."""
+    angles = {key: getattr(channel, key) for key in LOS_ANGLES}
+    own = {"arrival_deg": channel.bs_in_sight_deg}
+    if role == "jammer":
+        own = {key: getattr(channel, f"jammer_{key}") for key in angles}
+    angles |= {key: value for key, value in own.items() if value is not None}
+    azimuths, elevations = np.reshape(list(angles.values()), (2, 2, 1))
+    return LinkPaths(np.ones(1, np.complex128), np.zeros(1), *direction(90 - elevations, azimuths))
 
 
 def _draw_rayleigh(channel: Channel, draws: Draws, planar: list[bool]) -> LinkPaths:
     """The paper's channel: Rayleigh gains, uniform angles, truncated exponential delays."""
     count, slope = len(channel.path_powers_db), channel.delay_slope
     reach = 1 - exact.exp(-channel.max_delay / slope)
-    sines = exact.sin_deg(90 * draws.signed(2, count))
+    azimuths = 90 * draws.signed(2, count)
     gain = draws.gaussian(count) * exact.amplitude(channel.path_powers_db)
     delay = -slope * exact.log(1 - draws.uniform(count) * reach)
-    tilts = exact.cis(_PAPER_ELEVATION_DEG / 360 * draws.signed(2, count))
-    departure, arrival = (
-        sine * tilt.real + 1j * tilt.imag if tilted else sine
-        for sine, tilt, tilted in zip(sines, tilts, planar, strict=True)
-    )
-    return LinkPaths(gain, delay, departure, arrival)
+    # Drawn last, so that a plane has the gains, delays and azimuths of a line with the same seed.
+    elevations = _PAPER_ELEVATION_DEG * draws.signed(2, count) * np.array(planar)[:, None]
+    return LinkPaths(gain, delay, *direction(90 - elevations, azimuths))

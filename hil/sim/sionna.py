@@ -170,7 +170,7 @@ def _between_centres(fields: Fields) -> Complex:
                 fields[f"{angle}_{end}"][:, 0, :, 0].astype(float) * _DEGREES
                 for angle in ("theta", "phi")
             )
-            k_y, k_z = direction(zenith, azimuth), exact.sin_deg(90 - zenith)
+            k_y, k_z = direction(zenith, azimuth).real, exact.sin_deg(90 - zenith)
             rows, columns = _layout(by_antenna, k_y, k_z, "tx" if end == "t" else "rx")
             turns = turns + ((columns - 1) * k_y - (rows - 1) * k_z) / 4
     return exact.multiply(a[:, 0, :, 0].astype(np.complex128), exact.cis(turns)[..., None])

@@ -20,7 +20,7 @@ from hil.phy.plan import Plan
 from hil.phy.types import IQ
 from hil.recording.limits import plan_arrays, slot_bytes
 from hil.recording.reader import Recording
-from hil.recording.settings import encode, plan_checksum, plan_settings
+from hil.recording.settings import encode, is_planar, plan_checksum, plan_settings
 from hil.recording.sigmf import schema
 from hil.recording.sigmf.dataset import pair
 
@@ -41,8 +41,7 @@ def export_sigmf(recording: Recording, base: str | os.PathLike[str]) -> tuple[Pa
         description += ", without the jammer that was injected"
     about = describe(plan, plan.chains, description)
     about.hil_recording = _recording_keys(recording)
-    declared = schema.EXTENSION_VERSIONS[recording.header.format_version]
-    about.extensions = [msgspec.structs.replace(schema.EXTENSION, version=declared)]
+    about.extensions = _extensions(recording.header.format_version)
     links = about.hil_recording.data.links if about.hil_recording.data else []
     slots = recording.slots + sum(len(each.iq_crc32) for each in links)
     return write_pair(base, about, _slots(recording), slots * slot_bytes(plan))
@@ -57,9 +56,14 @@ def describe(plan: Plan, channels: int, description: str) -> schema.Global:
         num_channels=channels,
         description=description,
         recorder=f"hil {version('hil')}",
-        extensions=[schema.EXTENSION],
+        extensions=_extensions(5 if is_planar(plan) else 1),
         hil_plan=schema.PlanKeys(_raw(plan_settings(plan)), arrays, plan_checksum(plan)),
     )
+
+
+def _extensions(format_version: int) -> list[schema.Extension]:
+    declared = schema.EXTENSION_VERSIONS[format_version]
+    return [msgspec.structs.replace(schema.EXTENSION, version=declared)]
 
 
 def write_pair(

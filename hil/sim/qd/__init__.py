@@ -14,7 +14,7 @@ from hil.phy import exact
 from hil.phy.arrays import Geometry
 from hil.phy.types import Real
 from hil.recording.paths import LinkPaths
-from hil.sim.paths import FLOOR_DB, direction, from_centres
+from hil.sim.paths import FLOOR_DB, direction, from_centres, seen_by
 from hil.sim.qd import json_form, scenario, text_form
 from hil.sim.qd.table import MAX_FILE_BYTES
 from hil.sim.trace import Link, Trace
@@ -48,10 +48,12 @@ class QdTrace(Trace):
             departure=direction(zod, aod),
             arrival=direction(zoa, aoa),
         )
-        if channel.trace_carrier_hz is None:  # Released samples have the file's phases as they are.
-            return paths
-        length = exact.cis(-channel.trace_carrier_hz * delay[kept])
-        return from_centres(replace(paths, gain=exact.multiply(paths.gain, length)), tx, rx)
+        if channel.trace_carrier_hz is not None:
+            length = exact.cis(-channel.trace_carrier_hz * delay[kept])
+            paths = replace(paths, gain=exact.multiply(paths.gain, length))
+        elif not (tx.planar or rx.planar):  # Released samples have the file's phases as they are.
+            return seen_by(paths, tx, rx)
+        return from_centres(paths, tx, rx)
 
 
 class _TextLinks(Mapping[Link, list[Real]]):
