@@ -16,6 +16,8 @@ from hil.receiver.pathfit.kernels import scatter
 #: Sidelobes repeat every cell, so the search needs several points in each. Its cost grows with
 #: their square, so an array of more than _LARGE_ARRAY antennas gets fewer.
 _POINTS_PER_CELL, _POINTS_PER_CELL_IF_LARGE, _LARGE_ARRAY = 4, 2, 64
+#: A plane of at most _SMALL_PLANE antennas can afford three on each axis, which helps short sweeps.
+_POINTS_PER_CELL_IF_SMALL_PLANE, _SMALL_PLANE = 9, 32
 #: The step of a numerical derivative, in beamwidths.
 STEP = 1e-4
 
@@ -131,6 +133,8 @@ class TabulatedAxis:
 @cache
 def _search_grid(array: Geometry) -> tuple[Directions, Complex]:
     """The positions, and their steering vectors [antenna, point]."""
-    large = array.antennas > _LARGE_ARRAY
-    points = array.points(_POINTS_PER_CELL_IF_LARGE if large else _POINTS_PER_CELL)
+    per_cell = _POINTS_PER_CELL_IF_LARGE if array.antennas > _LARGE_ARRAY else _POINTS_PER_CELL
+    if min(array.shape) > 1 and array.antennas <= _SMALL_PLANE:
+        per_cell = _POINTS_PER_CELL_IF_SMALL_PLANE
+    points = array.points(per_cell)
     return points, array.centred(points)
