@@ -26,8 +26,8 @@ class JammerSlot:
     s0: int
     #: [stream, antenna] of the jammer's array.
     beam_shape: tuple[int, int]
-    #: Of that array. The antennas count along a row first.
-    rows: int = 1
+    #: Its rows and columns. The antennas count along a row first.
+    array_shape: tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -102,7 +102,7 @@ def _answers(
     jammer, rng = code.anew(), np.random.default_rng(seed)
     beam_shape = known.shape[1], array.antennas
     for index, public in enumerate(itertools.cycle(known)):
-        answer = jammer(JammerSlot(index, rng, public.copy(), s0, beam_shape, array.rows))
+        answer = jammer(JammerSlot(index, rng, public.copy(), s0, beam_shape, array.shape))
         if not isinstance(answer, JammerSignal):
             raise code.error(
                 f"returned {type(answer).__name__} for slot {index}. Return "
