@@ -9,7 +9,10 @@ from typer import Argument, Option
 from hil.config.roles import ROLES, Role
 from hil.errors import InputError
 
-BENCHES = "paper, one-phaser, phaser, stingray-phaser, x-band, mmwave, fmcomms5, adrv9009"
+BENCHES = (
+    "paper, planar, one-phaser, phaser, stingray-phaser, x-band, x-band-planar, mmwave, fmcomms5, "
+    "adrv9009"
+)
 
 
 class Section(StrEnum):

@@ -105,7 +105,10 @@ class Settings:
 
     def refuse_lists(self, why: str) -> None:
         for key in self.grid:
-            raise InputError(f"{why} Give a single value of {key}.")
+            from hil.config.schema import PAIRS
+
+            mend = PAIRS.get(key.rpartition(".")[2], "")
+            raise InputError(f"{why} Give a single value of {key}. {mend}".strip())
 
     def load(self, bench: str, **fixed: Any) -> "Setup":
         """The bench with the first values laid over it, and `fixed` over those."""

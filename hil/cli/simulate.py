@@ -69,7 +69,7 @@ def simulate(
     Examples:
       hil simulate --case 1,2,3
       hil simulate --sjr -20:10:5 --receiver paper,exhaustive --plot sjr.png
-      hil simulate --set ue.antennas=16,32,64 --csv antennas.csv
+      hil simulate --set ue.antennas=32,4x8,8x8 --csv antennas.csv
     """
     from hil.disk import write_new
     from hil.montecarlo.api import simulated

@@ -13,7 +13,7 @@ from typer import Option
 
 from hil.cli import flags
 from hil.cli import options as opt
-from hil.cli.messages import given
+from hil.cli.messages import given, warn
 from hil.cli.settings import Settings, with_settings
 from hil.errors import HilError, InputError
 
@@ -71,7 +71,7 @@ def sweep(
       hil sweep --set ue.lobes=1,4 --set waveform.fft_size=256
     """
     began = time.monotonic()
-    from hil.config.load import load_bench
+    from hil.config.load import load_bench, split_pairs
     from hil.disk import Lost
     from hil.experiment.resume import runs_to_resume
     from hil.experiment.run import Options
@@ -104,6 +104,7 @@ def sweep(
     else:
         setup, grid = settings.load_live(bench or "paper"), settings.grid
         settings.warn_unused(setup)
+        warn(*split_pairs(setup.asked, grid))
         options = Options(until_confident=until_confident, verify=verify)
         runs = plan_runs(setup, grid, trials, out, options, key, receivers)
     printer = Printer(json, several=len(runs) > 1)

@@ -8,7 +8,7 @@ from msgspec import inspect as types
 
 from hil.config.bench import Bench
 from hil.config.load import dotted
-from hil.config.schema import unit_of
+from hil.config.schema import PAIRS, parse_pair, unit_of
 from hil.config.text import parse_number, parse_values, plain, suggest
 from hil.errors import InputError
 
@@ -64,6 +64,9 @@ def values_of(key: str, text: str, name: str) -> list[Any]:
     one_file = os.path.exists(text) or (os.path.isfile(place) and "," not in name_there)
     if isinstance(kind, types.StrType) and one_file:
         return [text]  # A file's name may hold a comma.
+    if key.rpartition(".")[2] in PAIRS:
+        parts = _split(plain(text).replace("(", "[").replace(")", "]"), name)
+        return list(dict.fromkeys(it for part in parts for it in _or_pair(part, key, name)))
     if isinstance(kind, types.VarTupleType | types.TupleType):
         text = plain(text).strip()
         lists = _split(text if "[" in text else f"[{text}]", name)
@@ -79,6 +82,11 @@ def values_of(key: str, text: str, name: str) -> list[Any]:
     words = [os.path.expanduser(part) for part in _split(text, name)] if text else [text]
     # Letter case tells files apart, but not names.
     return list({it if os.path.exists(it) else it.lower(): it for it in words}.values())
+
+
+def _or_pair(text: str, key: str, name: str) -> list[Any]:
+    pair = parse_pair(text, key)
+    return [pair] if pair else parse_values(text, name, unit_of(key))
 
 
 def argument_values(text: str, name: str) -> list[Any]:

@@ -13,7 +13,7 @@ import msgspec
 import tomli_w
 
 from hil.config.arguments import as_path, builtin
-from hil.config.bench import Bench, Channel, Experiment, Impairments
+from hil.config.bench import MAX_ANTENNAS, Bench, Channel, Experiment, Impairments
 from hil.config.calibration import Calibration
 from hil.config.checks import check_bench
 from hil.config.injection import PAPER_JAMMER
@@ -96,6 +96,23 @@ def grid_points(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     if math.prod(len(values) for values in grid.values()) > MAX_VALUES:
         raise InputError(f"The lists make more than {MAX_VALUES:,} settings. Shorten them.")
     return [dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())]
+
+
+def split_pairs(bench: Bench, grid: Mapping[str, Sequence[Any]]) -> list[str]:
+    """A warning for each list of two values that may have been meant as one pair."""
+    notices = []
+    for name, values in grid.items():
+        role, _, key = dotted(name).partition(".")
+        if role not in ROLES or len(values) != 2 or {*map(type, values)} - {int, float}:
+            continue
+        planar = isinstance(setting_of(bench, f"{role}.antennas"), tuple)
+        if {"antennas": math.prod(values) <= MAX_ANTENNAS, "pitch_m": planar}.get(key):
+            first, second = (f"{value:g}" for value in values)
+            notices.append(
+                f"{name} is taken as two settings, {first} and {second}. For the rows and the "
+                f'columns of one array, give the single value "{first}x{second}".'
+            )
+    return notices
 
 
 def expand(bench: Bench, grid: Mapping[str, Sequence[Any]]) -> list[Bench]:

@@ -1,17 +1,26 @@
 """Turn parsed TOML or JSON into a typed structure. Letter case and units are accepted."""
 
+import contextlib
 import math
 import re
+from collections.abc import Collection
 from functools import cache
 from typing import Any, TypeVar
 
 import msgspec
 from msgspec import inspect as types
 
+from hil.config.arguments import builtin
 from hil.config.text import UNITS, UNREADABLE, parse_number, plain, suggest
 from hil.errors import InputError
 
 T = TypeVar("T")
+#: How to write each key of a node that holds one number or a pair.
+PAIRS = {
+    "antennas": "Write 32 for a line, or 4x8 or [4,8] for 4 rows of 8.",
+    "pitch_m": "Write 15mm for both axes, or 20x15mm or [0.02,0.015] for 20 mm between the "
+    "rows and 15 mm between the columns.",
+}
 
 
 class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -43,7 +52,9 @@ def _normalise(value: Any, kind: types.Type, path: str) -> Any:
     if isinstance(value, str) and UNREADABLE in value:
         raise InputError(f"{path}: the text is in an unknown code page. Save the file as UTF-8.")
     if isinstance(kind, types.UnionType) and value is not None:
-        kind, value = _member(kind, value)
+        if path.rpartition(".")[2] in PAIRS:
+            return _number_or_pair(value, kind.types[0], path)
+        kind = next(t for t in kind.types if not isinstance(t, types.NoneType))
     if isinstance(kind, types.StructType) and isinstance(value, dict):
         return _table(value, {field.encode_name: field.type for field in kind.fields}, path)
     if isinstance(kind, types.DictType) and isinstance(value, dict):
@@ -65,13 +76,35 @@ def _normalise(value: Any, kind: types.Type, path: str) -> Any:
     return value
 
 
-def _member(union: types.UnionType, value: Any) -> tuple[types.Type, Any]:
-    """The type that `value` is meant as. Where a pair may stand for a number, so may "4x8"."""
-    first, *others = (t for t in union.types if not isinstance(t, types.NoneType))
-    pair = next((t for t in others if isinstance(t, types.VarTupleType)), None)
-    if pair and isinstance(value, str) and len(parts := re.split("[xX\u00d7]", value)) > 1:
-        value = parts
-    return (pair if pair and isinstance(value, list | tuple) else first), value
+def parse_pair(text: str, name: str) -> tuple[float, float] | None:
+    """Read 4x8, [4,8] or 20x15mm for a key of PAIRS. None if `text` is not meant as a pair."""
+    typed = plain(text).strip().lower()
+    if not re.search(r"[x\u00d7*,\[]", typed):
+        return None
+    inner = typed[1:-1] if typed.startswith("[") and typed.endswith("]") else typed
+    with contextlib.suppress(InputError, ValueError):
+        first, second = re.split(r"[x\u00d7*]" if inner == typed else ",", inner)
+        if inner == typed and not first.strip()[-1:].isalpha():  # In 20x15mm both are mm.
+            first += re.sub(r".*[^a-z]", "", second)
+        return parse_number(first, name, unit_of(name)), parse_number(second, name, unit_of(name))
+    raise _no_pair(text, name)
+
+
+def _number_or_pair(value: Any, number: types.Type, path: str) -> Any:
+    """A wrong shape is named here, since msgspec's message would not say what a pair means."""
+    pair = parse_pair(value, path) if isinstance(value, str) else value
+    if not isinstance(pair, Collection):
+        return _normalise(value, number, path)
+    if isinstance(pair, list | tuple) and len(pair) == 2:
+        pair = [_normalise(each, number, path) for each in pair]
+        if all(type(each) in (int, float) and each > 0 for each in pair):
+            return pair
+    raise _no_pair(pair, path)
+
+
+def _no_pair(value: Any, name: str) -> InputError:
+    mend = PAIRS[name.rpartition(".")[2]]
+    return InputError(f"{name}: {builtin(value)!r} is no pair of positive numbers. {mend}")
 
 
 def _table(table: dict[Any, Any], fields: dict[str, types.Type], path: str) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from hil.config.arguments import as_path, builtin, whole
 from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices
 from hil.config.key import checked_key
-from hil.config.load import load_bench
+from hil.config.load import load_bench, split_pairs
 from hil.errors import InputError
 from hil.experiment.own_code import with_code
 from hil.experiment.replay import jammers_asked_for, replays
@@ -79,7 +79,8 @@ def series(
     setup, count = load_setup(bench, **changes).with_code(code), whole(trials, "trials")
     path = None if out is None else as_path(out, "out")
     runs = plan_runs(setup, lists, count, path, options, checked_key(key), chosen, series=True)
-    return _perform(runs, idle_notices(setup.asked, given(changes, lists), lists), watcher)
+    notices = idle_notices(setup.asked, given(changes, lists), lists)
+    return _perform(runs, notices + split_pairs(setup.asked, lists), watcher)
 
 
 def _perform(runs: list[Run], notices: list[str], watcher: Watcher | None) -> Results:

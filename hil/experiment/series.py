@@ -1,9 +1,11 @@
 """The runs of a job, and where their recordings go."""
 
 import dataclasses
+import itertools
 import os
 import re
-from collections.abc import Generator, Mapping, Sequence
+import time
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -17,7 +19,8 @@ from hil.config.calibration import Calibration
 from hil.config.effect import as_stored
 from hil.config.load import absolute_channel, dotted, grid_points, setting_of
 from hil.config.own_arguments import PREFIX
-from hil.config.schema import Table, convert
+from hil.config.roles import ROLES
+from hil.config.schema import PAIRS, Table, convert
 from hil.config.user_code import name_of
 from hil.disk import write_new
 from hil.errors import HilError, InputError
@@ -44,6 +47,8 @@ _SWEEPABLE = re.compile(
     r"seed|trial|(experiment|channel|oscillators|impairments)\.(?!no_jammer|inject_jammer)[a-z0-9_]+"
     r"|(bs|jammer|ue)\.lobes|bs\.gain_db|arguments\..+"
 )
+#: These keys shape the arrays. Simulated nodes are started again when one of them changes.
+_OF_ARRAYS = [f"{role}.{key}" for role in ROLES for key in PAIRS]
 
 
 class Manifest(Table, frozen=True, kw_only=True):
@@ -123,10 +128,19 @@ def plan_runs(
 def perform_runs(
     runs: Sequence[Run], watcher: Watcher, resume: bool = False, began: float | None = None
 ) -> Generator[RunResult, None, None]:
-    """Make the runs in turn on one set of nodes. With `resume`, finished ones are only replayed.
+    """Make the runs in turn. With `resume`, finished ones are only replayed.
 
     `began` is when the command did, on the monotonic clock.
     """
+    began = began or time.monotonic()
+    arrays = itertools.groupby(runs, lambda run: [setting_of(run.bench, it) for it in _OF_ARRAYS])
+    for _, alike in arrays:
+        yield from _on_shared_nodes(alike, watcher, resume, began)
+
+
+def _on_shared_nodes(
+    runs: Iterable[Run], watcher: Watcher, resume: bool, began: float
+) -> Generator[RunResult, None, None]:
     misses: list[RunResult] = []
     with LiveBench(began) as live:
         for run in runs:
@@ -149,7 +163,7 @@ def perform_runs(
 def listed_runs(setup: Setup, manifest: Manifest, folder: Path, key: bytes | None) -> list[Run]:
     """The runs of `manifest`, whose bench and calibration are those of `setup`."""
     for name in manifest.grid:
-        _check_swept(name)
+        _check_swept(name, setup)
     points = [setup.varied(**changes) for changes in grid_points(manifest.grid)]
     if len(points) * manifest.trials > MAX_RUNS:
         raise InputError(f"That is over the limit of {MAX_RUNS:,} runs. `hil simulate` takes more.")
@@ -168,9 +182,15 @@ def listed_runs(setup: Setup, manifest: Manifest, folder: Path, key: bytes | Non
     return runs
 
 
-def _check_swept(name: str) -> None:
-    """All runs share their nodes, which are started once, with the first run's bench."""
-    if not _SWEEPABLE.fullmatch(dotted(name)):
+def _check_swept(name: str, setup: Setup) -> None:
+    """Runs share their nodes, which are started with the first run's bench."""
+    if dotted(name) in _OF_ARRAYS:
+        if setup.bench.backend == "hardware" or setup.calibration:
+            raise InputError(
+                f"{name} cannot change within a series on hardware or with a calibration. Make a "
+                f"series for each value. {PAIRS[dotted(name).partition('.')[2]]}"
+            )
+    elif not _SWEEPABLE.fullmatch(dotted(name)):
         raise InputError(
             f"{name} cannot change within a series, whose runs share their nodes. Make a "
             "series for each value, and add the lists."
@@ -182,6 +202,8 @@ def _label(bench: Bench, name: str) -> str:
     if dotted(name).startswith("channel."):
         return ""
     value = setting_of(bench, name)
+    if dotted(name) in _OF_ARRAYS and isinstance(value, tuple):
+        value = "x".join(f"{each:g}" for each in value)
     word = f"{value:g}" if isinstance(value, int | float) else Path(str(value)).name
     name = name.removeprefix(PREFIX).removesuffix("_db")
     return re.sub(r"[^\w.=+-]", "_", f"_{name}={word[:32]}")

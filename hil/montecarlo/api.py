@@ -12,7 +12,7 @@ from hil.config.bench import Bench
 from hil.config.effect import given, idle_notices
 from hil.config.injection import modelled
 from hil.config.key import checked_key
-from hil.config.load import load_bench
+from hil.config.load import load_bench, split_pairs
 from hil.config.user_code import UserCode
 from hil.errors import InputError
 from hil.experiment.own_code import with_code
@@ -188,6 +188,8 @@ def _planned(
 ) -> tuple[list[_Row], Job]:
     """Check everything that can be checked before the first trial."""
     keyed = key is not None
+    for text in split_pairs(bench, grid):
+        watcher.warn(text)
     listed = timed(bench, grid, watcher.warn)
     if any(each.board_seed is not None or each.calibration for each in listed):
         watcher.warn("Boards are ideal here: board_seed and calibration count only in `hil sweep`.")
