@@ -160,6 +160,13 @@ def carrier():
     save(figure, "carrier")
 
 
+def planar():
+    settings = {"case": 3, "sjr_db": -20, "jammer_symbols": "gaussian", "seed": 2}
+    with tempfile.TemporaryDirectory() as folder:
+        result = hil.sweep("planar", out=Path(folder, "run.h5"), **settings)
+    save(result.plot(quantity=["unaware", "robust"]), "planar")
+
+
 def from_a_tutorial(page, pictures):
     """Run the page's own commands, and keep some of the link's plots under new names."""
     here = Path(__file__).parent
@@ -177,5 +184,5 @@ def links():
 
 if __name__ == "__main__":
     matplotlib.rcParams.update({"font.size": 9, "axes.titlesize": 10})
-    for draw in (subslots, nulling, schemes, capture, carrier, links):
+    for draw in (subslots, nulling, schemes, capture, carrier, planar, links):
         draw()

@@ -23,6 +23,7 @@ from hil.experiment.dotted_keys import flatten
 from hil.experiment.heard import Heard
 from hil.experiment.link_replay import replayed_links
 from hil.link.figures import Figures, Links
+from hil.phy.arrays import Geometry
 from hil.phy.jammers import behaviour_of
 from hil.phy.jammers.emitters import emitters
 from hil.phy.plan import Plan
@@ -111,11 +112,16 @@ class RunResult(Shown):
     #: When the recording was made. It tells two misses apart, which have no samples.
     created: str | None = field(default=None, repr=False, compare=False)
 
-    #: The truth's power map, and both arrays' pitches in wavelengths, for a plot of the maps.
+    #: The truth's power map, and the arrays of the base station and the UE.
     true_map: Truth | None = field(default=None, repr=False, compare=False)
-    spacings: tuple[float, float] = field(default=(0.5, 0.5), repr=False, compare=False)
+    arrays: tuple[Geometry, Geometry] = field(kw_only=True, repr=False, compare=False)
     #: Each receiver's links, with their symbols and beams.
     links: Mapping[str, Links] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def spacings(self) -> tuple[float, float]:
+        """The pitches along a row of both arrays, in wavelengths."""
+        return self.arrays[0].spacing, self.arrays[1].spacing
 
     @property
     def jammer_source(self) -> str | None:
@@ -168,6 +174,10 @@ class RunResult(Shown):
                 for role in ROLES
             },
             "warnings": list(self.warnings),
+            "arrays": {
+                role: {"rows": array.rows, "columns": array.columns}
+                for role, array in zip(("bs", "ue"), self.arrays, strict=True)
+            },
         }
 
 
@@ -244,7 +254,7 @@ def conclude(recording: Recording, heard: Heard, names: Sequence[registry.Chosen
         estimates=estimates,
         links=links,
         true_map=truth,
-        spacings=(plan.tx_spacing, plan.rx_spacing),
+        arrays=(plan.tx_array, plan.rx_array),
         measured_snr_db=None if missed else rounded(measure_snr_db(plan, segments[0].sounding), 1),
         keyed=bool(plan.nonce),
         leakage_db=leakage_db if isinstance(leakage_db, float) else None,

@@ -10,6 +10,7 @@ from hil.config.text import suggest
 from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair
 from hil.experiment.dotted_keys import flatten
+from hil.phy.arrays import Geometry
 
 if TYPE_CHECKING:  # These load the receivers, which `hil inspect` does without.
     from hil.experiment.result import Outcome, RunResult
@@ -19,6 +20,7 @@ if TYPE_CHECKING:  # These load the receivers, which `hil inspect` does without.
 #: A table, whose first row names the columns.
 Rows = list[list[str]]
 
+ENDS = ("Departure", "Arrival")
 NO_BEAM = "no beam found"
 _UNKNOWN = "-"
 _JAMMER_KINDS = {
@@ -40,6 +42,21 @@ def degrees(value: float | None) -> str:
     return _UNKNOWN if value is None else f"{value:+z.1f} deg"
 
 
+def direction(azimuth: float | None, elevation: float | None) -> str:
+    """Such as "az +14.5 el -30.0 deg". A line has only the one angle."""
+    if elevation is None:
+        return degrees(azimuth)
+    return ("" if azimuth is None else f"az {azimuth:+z.1f} ") + f"el {degrees(elevation)}"
+
+
+def directions(pair: BeamPair) -> tuple[str, str]:
+    """Of the departure and of the arrival."""
+    return (
+        direction(pair.aod_deg, pair.aod_elevation_deg),
+        direction(pair.aoa_deg, pair.aoa_elevation_deg),
+    )
+
+
 def setting(value: object) -> str:
     """A setting's value as it would be typed."""
     if isinstance(value, list | tuple):
@@ -57,7 +74,7 @@ def settings_line(table: Any) -> str:
 
 
 def angles(pair: BeamPair) -> str:
-    return f"departure {degrees(pair.aod_deg)}, arrival {degrees(pair.aoa_deg)}"
+    return "departure {}, arrival {}".format(*directions(pair))
 
 
 def verdict(outcome: Outcome | None) -> str:
@@ -67,7 +84,7 @@ def verdict(outcome: Outcome | None) -> str:
     if not outcome.found:
         return NO_BEAM
     if outcome.loss_db is None:
-        return f"{degrees(outcome.aod_deg)} / {degrees(outcome.aoa_deg)}"
+        return " / ".join(directions(outcome))
     return "aligned" if outcome.aligned else f"{outcome.loss_db:.1f} dB off"
 
 
@@ -84,8 +101,9 @@ def jamming(result: RunResult) -> str:
             heard += f" {_JAMMER_KINDS[result.jammer.kind]}."
         if result.jammer.several:
             heard += " There is more than one."
-        if result.jammer.aoa_deg is not None:
-            heard += f" Its strongest path arrives from {degrees(result.jammer.aoa_deg)}."
+        source = direction(result.jammer.aoa_deg, result.jammer.aoa_elevation_deg)
+        if source != _UNKNOWN:
+            heard += f" Its strongest path arrives from {source}."
     snr = result.measured_snr_db
     levels = [_sjr(result.sjr)] if result.sjr else []
     levels += [] if snr is None else [f"SNR {snr:.1f} dB, measured on the sounding."]
@@ -138,6 +156,39 @@ def outcome_rows(result: RunResult) -> Rows:
         blanks = [""] * (3 + linked)
         rows.append([f"truth ({result.truth_source})", *_pair_cells(result.truth), *blanks])
     return rows
+
+
+def planar_notes(result: RunResult) -> list[str]:
+    """Where the angles of a planar array's chosen or true cell say less than they seem to."""
+    return [
+        f"{end} cell {cell} {doubts}."
+        for end, array, cells in zip(ENDS, result.arrays, named_cells(result), strict=True)
+        for cell in cells
+        if array.planar and (doubts := _doubts(array, array.centre(cell)))
+    ]
+
+
+def named_cells(result: RunResult) -> list[list[int]]:
+    """At each end, the cells that are chosen or true."""
+    pairs = [*result.results.values(), *filter(None, [result.truth])]
+    ends = [it.aod_index for it in pairs], [it.aoa_index for it in pairs]
+    return [sorted({cell for cell in end if cell is not None}) for end in ends]
+
+
+def is_visible(array: Geometry, position: complex) -> bool:
+    """Whether a direction has this position. The corners of a planar grid have none."""
+    return bool(abs(array.sine(position)) <= 1 + 1e-9)
+
+
+def _doubts(array: Geometry, centre: complex) -> str:
+    edges = ["azimuth"] * (centre.real == 0 and array.columns > 1)
+    edges += ["elevation"] * (centre.imag == 0)
+    doubts = []
+    if edges:
+        doubts.append(f"wraps round the grid, so its {' and '.join(edges)} may have either sign")
+    if not is_visible(array, centre):
+        doubts.append("is centred outside the visible region, so its angles are only rough")
+    return ", and ".join(doubts)
 
 
 def series_rows(summaries: Sequence[Summary], digits: int) -> Rows:
@@ -223,7 +274,7 @@ def _sjr(sjr: Mapping[str, Any]) -> str:
 def _pair_cells(pair: BeamPair) -> list[str]:
     if pair.aod_index is None:
         return [NO_BEAM, "", ""]
-    return [degrees(pair.aod_deg), degrees(pair.aoa_deg), f"{pair.aod_index}, {pair.aoa_index}"]
+    return [*directions(pair), f"{pair.aod_index}, {pair.aoa_index}"]
 
 
 def _rate_cells(rate: Rate | Summary, digits: int) -> list[str]:

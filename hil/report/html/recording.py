@@ -6,7 +6,7 @@ from hil.experiment.result import RunResult
 from hil.receiver.registry import Receivers
 from hil.recording.reader import Recording
 from hil.report import links
-from hil.report.formatting import jamming, outcome_rows
+from hil.report.formatting import jamming, outcome_rows, planar_notes
 from hil.report.html import page
 from hil.report.html.page import Plots, Report
 from hil.report.plots import beams, signal
@@ -48,6 +48,7 @@ def recording_report(
         *map(page.warning, result.warnings),
         page.heading("Result"),
         page.table(outcome_rows(result)),
+        *map(page.paragraph, planar_notes(result)),
         page.paragraph(jamming(result) + unscored),
         figures.pop("maps"),
         figures.pop("settling"),
@@ -88,11 +89,14 @@ def _link_plots(result: RunResult, canvas: Canvas) -> Plots:
 
 def _plots(traces: Traces, canvas: Canvas) -> Plots:
     clean = ", without the injected jammer" * (traces.result.jammer_source == "injected")
+    planar = any(array.planar for array in traces.result.arrays)
     return {
         "maps": (
             beams.power_maps(traces.result, None, canvas),
             "The base station's power by departure and arrival angle. Each map is relative to its "
-            "own strongest cell.",
+            "own strongest cell."
+            + " A cell of one end shows its best power over the cells of the other."
+            * planar,
         ),
         "settling": (
             beams.settling(traces, canvas),

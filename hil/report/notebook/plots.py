@@ -16,6 +16,7 @@ from hil.report.notebook.kinds import Showable, showable
 from hil.report.plots import beams, fits, links, series
 from hil.report.plots.calibration import element_responses
 from hil.report.plots.canvas import Canvas
+from hil.report.plots.directions import angle_labels
 from hil.report.plots.quantities import OF_LINKS, RATE, Asked, chosen
 from hil.report.plots.rates import rates_figure
 from hil.tables.results import Fits
@@ -88,12 +89,13 @@ def _series(
     x = series.swept(summaries, against)
     scored, linked = series.panels(summaries, x), series.panels(summaries, x, linked=True)
     offered = [name for name in series.RATES if (linked if name in OF_LINKS else scored)]
-    names = chosen(asked, [*offered, *series.ANGLES])
+    angles = angle_labels(each.arrays for each in results).keys()
+    names = chosen(asked, [*offered, *angles])
     if linked and not names and (not scored or all(it.rate_plain is not None for it in summaries)):
         names = [RATE]
     panels = linked if names and set(names) <= set(OF_LINKS) else scored
-    if panels and series.ANGLES.keys().isdisjoint(names):
+    if panels and angles.isdisjoint(names):
         return series.rate_panels(panels, x, [each.origin for each in results], names, canvas)
-    if not set(names) <= series.ANGLES.keys() or (names and against):
+    if not set(names) <= angles or (names and against):
         raise InputError("quantity: angles are drawn run by run. Leave out rates and `against`.")
     return series.angles(results, names, canvas)

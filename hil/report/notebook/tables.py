@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from hil.config.calibration import Calibration
+from hil.config.schema import PAIRS
 from hil.errors import InputError
 from hil.experiment.dotted_keys import flatten
 from hil.experiment.result import RunResult
@@ -14,8 +15,9 @@ from hil.montecarlo.outcome import TrialOutcome
 from hil.montecarlo.rate import Rates
 from hil.montecarlo.trial_data import Trial
 from hil.recording.reader import Recording
+from hil.report.formatting import setting
 from hil.report.notebook.kinds import showable
-from hil.report.text.rates import csv_row, per_trial_columns, shared_columns
+from hil.report.text.rates import cell_angles, csv_row, per_trial_columns, shared_columns
 from hil.tables.results import Fits
 
 Row = dict[str, Any]
@@ -70,6 +72,8 @@ def _per_trial(pandas: Any, rates: Any) -> Any:
     outcomes = outcomes.astype(dict.fromkeys(numbers, float))
     shared = pandas.DataFrame(map(shared_columns, rates))
     shared = shared.loc[shared.index.repeat([len(rate.outcomes) for rate in rates])]
+    angles = [angle for rate in rates for angle in map(cell_angles(rate), rate.outcomes)]
+    outcomes = outcomes.join(pandas.DataFrame(angles, dtype=float))
     return outcomes.join(shared.reset_index(drop=True)).reindex(columns=per_trial_columns(rates))
 
 
@@ -85,7 +89,7 @@ def _outcomes(results: Sequence[RunResult]) -> Iterator[Row]:
         outcomes, settings = line.pop("results"), line.pop("settings")
         line["warnings"] = " ".join(line["warnings"])
         # `slots` is then the number that was used, and not the number that was set.
-        run = {**settings, **{key: config.get(key) for key in varying}, **flatten(line)}
+        run = {**settings, **{key: _cell(key, config.get(key)) for key in varying}, **flatten(line)}
         for name, outcome in outcomes.items():
             del outcome["paths"]  # A list fits in no cell.
             link = {
@@ -93,7 +97,16 @@ def _outcomes(results: Sequence[RunResult]) -> Iterator[Row]:
                 for kind, figures in (outcome.pop("link", None) or {}).items()
                 for key, value in figures.items()
             }
-            yield {"receiver": name, **outcome, **link, **run}
+            row = {"receiver": name, **outcome, **link, **run}
+            # Newer columns come last, since a program may take columns by their places.
+            later = {key: row.pop(key) for key in list(row) if key.endswith("elevation_deg")}
+            yield row | {key: math.nan if it is None else it for key, it in later.items()}
+
+
+def _cell(key: str, value: Any) -> Any:
+    """A pair as text, which pandas can group by."""
+    is_pair = key.rpartition(".")[2] in PAIRS and isinstance(value, list | tuple)
+    return setting(value) if is_pair else value
 
 
 def _elements(calibration: Calibration) -> Iterator[Row]:

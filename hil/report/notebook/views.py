@@ -30,6 +30,7 @@ def as_html(thing: Any) -> str:
             parts = [
                 page.paragraph(result_title(shown)),
                 page.table(formatting.outcome_rows(shown)),
+                *map(page.paragraph, formatting.planar_notes(shown)),
                 *_titled(links.of_a_run(shown)),
                 page.paragraph(f"{formatting.jamming(shown)} Recording: {shown.recording}"),
             ]

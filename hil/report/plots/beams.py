@@ -1,27 +1,41 @@
 """The receivers' power maps of one recording, and their choices against the number of slots."""
 
+import itertools
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
+from hil.experiment.beam_pair import beam_pair
 from hil.experiment.result import RunResult
 from hil.phy.arrays import Geometry
-from hil.report.formatting import NO_BEAM
+from hil.phy.types import Real
+from hil.report.formatting import ENDS, NO_BEAM
 from hil.report.plots.canvas import USUAL, Canvas, backend_note
+from hil.report.plots.directions import (
+    JAMMER,
+    OUTLINED,
+    angle,
+    angle_labels,
+    draw_map,
+    mark,
+    mark_cell,
+    pixels,
+)
 from hil.report.plots.quantities import Asked, chosen
 from hil.report.plots.style import PAGE, decibels, label, nested
 from hil.report.plots.traces import Cell, Traces
 
 MAP_RANGE_DB = 30
 _TRUTH = "truth"
+_BAR: dict[str, Any] = {"label": "Power (dB)", "ticks": range(-MAP_RANGE_DB, 1, 10)}
 _IMAGE: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
-# Both are hollow, to leave the cell's colour visible. The outline shows on dark and on light.
+# Both are hollow, to leave the cell's colour visible.
 _TRUE: dict[str, Any] = {
     "label": "true cell",
     "marker": "o",
@@ -33,30 +47,49 @@ _CHOSEN: dict[str, Any] = {
     "label": "chosen cell",
     "marker": "s",
     "markersize": 6.5,
-    "markeredgewidth": 0.8,
     "mfc": "none",
-    "color": "white",
-    "path_effects": [withStroke(linewidth=1.6, foreground="black")],
+    **OUTLINED,
 }
+_JAMMER: dict[str, Any] = {"label": JAMMER, "marker": "x", "markersize": 5, **OUTLINED}
+
+
+class _Map(NamedTuple):
+    title: str
+    power: Real
+    chosen: Cell
 
 
 def map_names(result: RunResult) -> list[str]:
-    names = list(result.estimates)
-    return names + [_TRUTH if _TRUTH not in names else "true map"] * (result.true_map is not None)
+    """The names that `power_maps` takes. With a planar array, NAME.END is one end's map."""
+    names = list(_maps(result))
+    return names + [f"{name}.{end}" for name in names for end in _ends(result)]
+
+
+def _maps(result: RunResult) -> dict[str, _Map]:
+    maps = {
+        name: _Map(label(name) + f": {NO_BEAM}" * (each.cell is None), each.power, each.cell)
+        for name, each in result.estimates.items()
+    }
+    if (truth := result.true_map) is not None:
+        name = _TRUTH if _TRUTH not in maps else "true map"
+        maps[name] = _Map(label(f"truth ({truth.source})"), truth.power, None)
+    return maps
+
+
+def _ends(result: RunResult) -> dict[str, int]:
+    """Those that get a map of their own, with their axes in a power map. Two lines share one."""
+    planar = any(array.planar for array in result.arrays)
+    sides = (side for side, array in enumerate(result.arrays) if planar and array.antennas > 1)
+    return {ENDS[side].lower(): side for side in sides}
 
 
 def power_maps(result: RunResult, asked: Asked = None, canvas: Canvas = USUAL) -> Figure:
     """`asked` names the maps: receivers, or "truth". A single axes gets the last receiver's."""
-    truth = result.true_map
-    maps = {
-        name: (label(name) + f": {NO_BEAM}" * (each.cell is None), each.power, each.cell)
-        for name, each in result.estimates.items()
-    }
-    last = list(maps)[-1:]
-    if truth is not None:
-        maps[map_names(result)[-1]] = label(f"truth ({truth.source})"), truth.power, None
-    names = chosen(asked, list(maps)) or (last if canvas.single else list(maps))
-    shape = maps[names[0]][1].shape
+    truth, maps, last = result.true_map, _maps(result), list(result.estimates)[-1:]
+    names = chosen(asked, map_names(result)) or (last if canvas.single else list(maps))
+    if _ends(result):
+        return _end_maps(result, names, canvas)
+    shape = maps[names[0]].power.shape
     columns = 2 if len(names) == 4 else min(len(names), 3)
     width = canvas.width or min(PAGE, 2.5 * columns + 0.8)
     columns = min(columns, int((width - 0.8) / 1.3))
@@ -65,30 +98,65 @@ def power_maps(result: RunResult, asked: Asked = None, canvas: Canvas = USUAL) -
     options: dict[str, Any] = {"columns": columns, "width": width, "narrowest": 1}
     with canvas.panels(len(names), note, height, **options) as (figure, axes):
         for ax, (title, power, cell) in zip(axes, map(maps.__getitem__, names), strict=True):
-            levels = np.nan_to_num(decibels(power / (max(power.max(), 0) or 1)), nan=-MAP_RANGE_DB)
-            image = ax.imshow(levels, vmin=-MAP_RANGE_DB, vmax=0, **_IMAGE)
+            image = ax.imshow(_levels(power), vmin=-MAP_RANGE_DB, vmax=0, **_IMAGE)
             ax.set(title=title, xlabel="Arrival (deg)", ylabel="Departure (deg)" * (shape[0] > 1))
             ax.grid(False)
-            _angle_ticks(ax.yaxis, Geometry(shape[0], result.spacings[0]))
-            _angle_ticks(ax.xaxis, Geometry(shape[1], result.spacings[1]))
+            _angle_ticks(ax.yaxis, result.arrays[0])
+            _angle_ticks(ax.xaxis, result.arrays[1])
             for at, style in ((truth.cell if truth else None, _TRUE), (cell, _CHOSEN)):
                 if at is not None:
                     ax.plot(*at[::-1], ls="", scalex=False, scaley=False, clip_on=False, **style)
-        canvas.colour_bar(image, axes, label="Power (dB)", ticks=range(-MAP_RANGE_DB, 1, 10))
+        canvas.colour_bar(image, axes, **_BAR)
     return figure
+
+
+def _end_maps(result: RunResult, names: Sequence[str], canvas: Canvas) -> Figure:
+    """A cell of one end shows its best power over the other end's cells.
+
+    A single axes gets the UE's map, unless only the base station is planar.
+    """
+    truth, maps, ends = result.true_map, _maps(result), _ends(result)
+    usual = [ENDS[result.arrays[1].planar].lower()] if canvas.single else list(ends)
+    whole = [[f"{name}.{end}" for end in usual] if name in maps else [name] for name in names]
+    panels = [it.rsplit(".", 1) for it in dict.fromkeys(itertools.chain(*whole))]
+    width = canvas.width or min(PAGE, 2.5 * len(panels) + 0.8)
+    columns = min(len(panels), 4, int((width - 0.8) / 1.3))
+    # A receiver's two maps stay side by side.
+    columns -= columns % len(usual) * (columns > 1)
+    height = (width - 0.8) / columns + 0.25
+    options: dict[str, Any] = {"columns": columns, "width": width, "narrowest": 1}
+    note = backend_note([result.origin])
+    with canvas.panels(len(panels), note, height, **options) as (figure, axes):
+        for ax, (name, end) in zip(axes, panels, strict=True):
+            (title, power, cell), side = maps[name], ends[end]
+            array, levels = result.arrays[side], _levels(power.max(axis=1 - side))
+            image = draw_map(ax, levels[array.nearest(pixels(array))], -MAP_RANGE_DB, 0)
+            ax.set_title(f"{title}, {end}")
+            for at, style in ((truth.cell if truth else None, _TRUE), (cell, _CHOSEN)):
+                if at is not None:
+                    mark_cell(ax, array, at[side], **style)
+            if side:
+                mark(ax, result.jammer.aoa_deg, result.jammer.aoa_elevation_deg, **_JAMMER)
+        canvas.colour_bar(image, axes, **_BAR)
+    return figure
+
+
+def _levels(power: Real) -> Real:
+    return np.nan_to_num(decibels(power / (max(power.max(), 0) or 1)), nan=-MAP_RANGE_DB)
 
 
 def settling(traces: Traces, canvas: Canvas = USUAL) -> Figure:
     plan, truth = traces.header.plan, traces.header.truth
-    sides = [side for side in (0, 1) if plan.grid_shape[side] > 1] or [1]
-    count, note = len(sides) + (truth is not None), backend_note([traces.result.origin])
-    with canvas.panels(count, note, 2.0, columns=3) as (figure, axes):
-        for ax, side in zip(axes, sides, strict=False):
-            ax.set_ylabel(f"{('Departure', 'Arrival')[side]} (deg)")
+    labels, any_cell = angle_labels([traces.result.arrays]), beam_pair(plan, (0, 0))
+    keys = [key for key in labels if getattr(any_cell, key) is not None] or ["aoa_deg"]
+    count, note = len(keys) + (truth is not None), backend_note([traces.result.origin])
+    with canvas.panels(count, note, 2.0, columns=3 if count <= 3 else 2) as (figure, axes):
+        for ax, key in zip(axes, keys, strict=False):
+            ax.set_ylabel(labels[key])
             for name, cells in traces.choices.items():
-                _curve(ax, traces, name, [_angle(traces, cell, side) for cell in cells])
+                _curve(ax, traces, name, [angle(beam_pair(plan, cell), key) for cell in cells])
             if truth is not None:
-                true = _angle(traces, truth.cell, side)
+                true = angle(traces.result.truth, key)
                 ax.axhline(true, color="black", linestyle="--", linewidth=0.8, label="truth")
         if truth is not None:
             axes[-1].set_ylabel("Loss (dB)")
@@ -103,11 +171,6 @@ def settling(traces: Traces, canvas: Canvas = USUAL) -> Figure:
 
 def _curve(ax: Axes, traces: Traces, name: str, values: list[float]) -> None:
     ax.plot(traces.counts, values, linewidth=0.7, **nested(name, list(traces.choices)))
-
-
-def _angle(traces: Traces, cell: Cell, side: int) -> float:
-    angle = None if cell is None else traces.header.plan.angles_deg(*cell)[side]
-    return math.nan if angle is None else angle
 
 
 def _angle_ticks(axis: Axis, array: Geometry) -> None:

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from hil.experiment.result import RunResult
 from hil.link.figures import Link
 from hil.phy.arrays import Geometry
-from hil.phy.types import Complex, Real
+from hil.phy.plan import Angles
+from hil.phy.types import Complex, Directions, Real
 from hil.report.formatting import NO_BEAM
 from hil.report.links import sent
 from hil.report.plots.canvas import USUAL, Canvas, backend_note
+from hil.report.plots.directions import JAMMER, OUTLINED, draw_map, mark, pixels
 from hil.report.plots.style import PAGE, decibels, label
 
 #: A constellation draws at most this many symbols, from all over the link.
@@ -27,6 +30,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "nulling": {"color": "#0072B2", "linewidth": 1.0},
 }
 _PARTS = (*_LOOKS, "pattern")
+_MAPS = tuple(f"{kind} map" for kind in _LOOKS)
 #: The panels that a name stands for, for each receiver.
 GROUPS = {"link": _PARTS, "constellations": _PARTS[:2], **{part: (part,) for part in _PARTS}}
 
@@ -44,35 +48,48 @@ def link_figure(result: RunResult, names: Sequence[str], canvas: Canvas = USUAL)
     """A row for each receiver. A single axes gets the last one's, unless `names` has another."""
     everyone = list(result.links)[-1 if canvas.single else 0 :]
     asked = [name.rpartition(".") for name in names]
+    ue = result.arrays[1]
+    # A plane's pattern is a map, which has room for only one link.
+    mapped = min(ue.rows, ue.columns) > 1
+    patterns = _MAPS[-1 if canvas.single else 0 :] if mapped else ("pattern",)
     panels = dict.fromkeys(
-        (receiver, part)
+        (receiver, each)
         for receiver in result.links
         for owner, _, group in asked
         if receiver in ([owner] if owner else everyone)
         for part in GROUPS[group]
+        for each in (patterns if part == "pattern" else [part])
     )
     parts = {part for _, part in panels}
     # A row is one receiver's, so its panels stand all side by side or all below each other.
-    width = canvas.width or (PAGE if "pattern" in parts else 2.9 * len(parts))
+    width = canvas.width or (PAGE if "pattern" in parts else min(2.9 * len(parts), PAGE))
     columns = len(parts) if width / len(parts) >= (2 if "pattern" in parts else 1.5) else 1
+    columns = 2 if columns == 1 and len(parts) == 4 and width >= 3 else columns
     height = 2.0 if parts == {"pattern"} else min(width / columns, 2.9) + 0.1
     note = f"{sent(result)}; {backend_note([result.origin])}"
     options: dict[str, Any] = {"columns": columns, "width": width, "narrowest": 1}
     with canvas.panels(len(panels), note, height, **options) as (figure, axes):
+        images = {}
         for ax, (receiver, part) in zip(axes, panels, strict=True):
             if part == "pattern":
                 _patterns(ax, result, receiver)
+            elif part in _MAPS:
+                images[ax] = _pattern_map(ax, result, receiver, part.removesuffix(" map"))
             else:
                 _constellation(ax, receiver, part, getattr(result.links[receiver], part))
+        if images:
+            canvas.colour_bar(images.popitem()[1], axes, label="Array gain (dB)")
     return figure
 
 
-def pattern(weights: Complex, spacing: float, angles_deg: Real) -> Real:
+def pattern(weights: Complex, array: Geometry, positions: Directions) -> Real:
     """The mean power gain over one ideal antenna, of unit `weights` [..., antenna]."""
-    weights = weights.reshape(-1, antennas := weights.shape[-1])
-    responses = Geometry(antennas, spacing).towards(np.sin(np.radians(angles_deg)))
+    weights = weights.reshape(-1, array.antennas)
     covariance = weights.T @ weights.conj() / len(weights)
-    return antennas * np.vecdot(responses, responses @ covariance.T).real
+    # A row at a time: all the responses of a large array's map would fill the memory.
+    responses = (array.centred(row).T for row in np.atleast_2d(positions))
+    gains = [np.vecdot(each, each @ covariance.T).real for each in responses]
+    return np.maximum(array.antennas * np.reshape(gains, positions.shape), 1e-12)
 
 
 def _constellation(ax: Axes, receiver: str, kind: str, link: Link) -> None:
@@ -96,27 +113,57 @@ def _constellation(ax: Axes, receiver: str, kind: str, link: Link) -> None:
 
 
 def _patterns(ax: Axes, result: RunResult, receiver: str) -> None:
-    """Each mark says where its angle comes from. The jammer's true one is in no recording."""
-    outcome, links = result.results[receiver], result.links[receiver]
-    antennas = result.estimates[receiver].power.shape[1]
+    """Of a line or of a single column."""
+    ue, links = result.arrays[1], result.links[receiver]
+    along = [ue.position(0, it) if ue.planar else ue.position(it) for it in _ANGLES_DEG]
     for kind, look in _LOOKS.items():
         if (weights := getattr(links, kind).rx_weights) is not None:
-            gains = np.maximum(pattern(weights, result.spacings[1], _ANGLES_DEG), 1e-12)
+            gains = pattern(weights, ue, np.array(along))
             ax.plot(_ANGLES_DEG, decibels(gains), label=kind, **look)
-    if result.truth:
-        _mark(ax, result.truth.aoa_deg, f"base station (true cell, {result.truth_source})", "v")
-    else:
-        angle = outcome.aoa_deg if outcome.aoa_fine_deg is None else outcome.aoa_fine_deg
-        _mark(ax, angle, "base station (receiver's estimate)", "v")
-    _mark(ax, result.jammer.aoa_deg, "jammer (detector's estimate)", "X")
-    title = "the UE's pattern" if outcome.found else NO_BEAM
-    if antennas == 1:
-        title += ", of one antenna"
-    elif result.jammer.aoa_deg is None and (result.jammer.detected or result.jammer_source):
-        title += ", jammer's angle unknown"
-    top = float(decibels(antennas)) + 6
-    ax.set(title=f"{label(receiver)}: {title}", xlabel="Arrival (deg)", ylabel="Array gain (dB)")
+    name, angles = _base_station(result, receiver)
+    _mark(ax, angles[ue.planar], name, "v")
+    _mark(ax, _jammer(result)[ue.planar], JAMMER, "X")
+    top = float(decibels(ue.antennas)) + 6
+    ax.set(title=_title(result, receiver, "the UE's pattern"), ylabel="Array gain (dB)")
+    ax.set_xlabel(f"Arrival{' elevation' * ue.planar} (deg)")
     ax.set(xlim=(-90, 90), ylim=(top - PATTERN_RANGE_DB, top), xticks=range(-90, 91, 45))
+
+
+def _pattern_map(ax: Axes, result: RunResult, receiver: str, kind: str) -> AxesImage:
+    ue, weights = result.arrays[1], getattr(result.links[receiver], kind).rx_weights
+    gains = np.zeros(pixels(ue).shape) if weights is None else pattern(weights, ue, pixels(ue))
+    top = float(decibels(ue.antennas))
+    image = draw_map(ax, decibels(gains), top - PATTERN_RANGE_DB, top)
+    name, angles = _base_station(result, receiver)
+    mark(ax, *angles, label=name, marker="v", markersize=6, **OUTLINED)
+    # A ring leaves the null in sight.
+    mark(ax, *_jammer(result), label=JAMMER, marker="o", markersize=9, **OUTLINED)
+    ax.set_title(_title(result, receiver, f"pattern of {kind}"))
+    return image
+
+
+def _base_station(result: RunResult, receiver: str) -> tuple[str, Angles]:
+    """Each mark says where its angles come from. The jammer's true ones are in no recording."""
+    if truth := result.truth:
+        name = f"base station (true cell, {result.truth_source})"
+        return name, (truth.aoa_deg, truth.aoa_elevation_deg)
+    outcome = result.results[receiver]
+    fine = outcome.aoa_fine_deg, outcome.aoa_fine_elevation_deg
+    angles = (outcome.aoa_deg, outcome.aoa_elevation_deg) if fine == (None, None) else fine
+    return "base station (receiver's estimate)", angles
+
+
+def _jammer(result: RunResult) -> Angles:
+    return result.jammer.aoa_deg, result.jammer.aoa_elevation_deg
+
+
+def _title(result: RunResult, receiver: str, drawn: str) -> str:
+    title = drawn if result.results[receiver].found else NO_BEAM
+    if result.arrays[1].antennas == 1:
+        title += ", of one antenna"
+    elif _jammer(result) == (None, None) and (result.jammer.detected or result.jammer_source):
+        title += ", jammer's angle unknown"
+    return f"{label(receiver)}: {title}"
 
 
 def _mark(ax: Axes, angle_deg: float | None, name: str, marker: str) -> None:

@@ -1,25 +1,23 @@
 """Plots of several recordings: rates against the swept setting, and the angles of each run."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hil.experiment.beam_pair import BeamPair
 from hil.experiment.result import RunResult
 from hil.experiment.statistics import Summary
 from hil.report.formatting import setting, setting_named
 from hil.report.plots.canvas import Canvas, backend_note
 from hil.report.plots.curves import Panel, Point, drawn, intervals_note
+from hil.report.plots.directions import angle, angle_labels
 from hil.report.plots.quantities import offered_by
 from hil.report.plots.style import check_panels, nested
 
 #: The quantities that are drawn unless others are asked for.
 _USUAL_QUANTITIES = ("p_ba", "p_within_1db")
 RATES = offered_by(Summary)
-ANGLES = {"aod_deg": "Departure (deg)", "aoa_deg": "Arrival (deg)"}
 
 
 def swept(summaries: Sequence[Summary], asked: str | None) -> str | None:
@@ -72,24 +70,23 @@ def rate_panels(
 
 
 def angles(results: Sequence[RunResult], keys: Sequence[str], canvas: Canvas) -> Figure:
-    """`keys` are those of ANGLES. Without any, it shows the sides that steer."""
+    """`keys` are those of `angle_labels`. Without any, it shows the angles that the arrays tell."""
     receivers = list(dict.fromkeys(name for result in results for name in result.results))
-    steered = any(o.aod_deg is not None for result in results for o in result.results.values())
-    keys = keys or (list(ANGLES) if steered and not canvas.single else ["aoa_deg"])
+    labels = angle_labels(result.arrays for result in results)
+    outcomes = [each for result in results for each in result.results.values()]
+    told = [key for key in labels if any(getattr(each, key) is not None for each in outcomes)]
+    if canvas.single:
+        told = ["aoa_deg"] if "aoa_deg" in told else told[-1:]
+    keys = keys or told or ["aoa_deg"]
     note = backend_note(result.origin for result in results)
     with canvas.panels(len(keys), note, 2.2, columns=2) as (figure, axes):
         for ax, key in zip(axes, keys, strict=True):
             for receiver in receivers:
-                chosen = [_angle(result.results.get(receiver), key) for result in results]
+                chosen = [angle(result.results.get(receiver), key) for result in results]
                 ax.plot(chosen, **nested(receiver, receivers))[0].set_linestyle("")
             if any(result.truth for result in results):
-                true = [_angle(result.truth, key) for result in results]
+                true = [angle(result.truth, key) for result in results]
                 ax.plot(true, "_", color="black", markersize=8, markeredgewidth=0.7, label="truth")
-            ax.set(xlabel="Run", ylabel=ANGLES[key])
+            ax.set(xlabel="Run", ylabel=labels[key])
             ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     return figure
-
-
-def _angle(pair: BeamPair | None, key: str) -> float:
-    angle = None if pair is None else getattr(pair, key)
-    return math.nan if angle is None else angle

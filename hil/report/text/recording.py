@@ -76,6 +76,7 @@ def describe(recording: Recording) -> dict[str, Any]:
         "created": header.provenance.get("created"),
         "versions": header.provenance.get("versions"),
         "warnings": recording.doubts(),
+        "rows": [plan.tx_rows, plan.rx_rows],
     }
 
 
@@ -103,7 +104,8 @@ def facts(about: dict[str, Any]) -> Iterator[tuple[str, str]]:
         + "FFT {fft_size}, prefix {cp_length}, {symbols_per_slot} symbols a slot".format(**about),
     )
     calibrated = "with" if about["calibrated"] else "no"
-    bs, ue = about["antennas"]
+    shapes = zip(about["rows"], about["antennas"], strict=True)
+    bs, ue = (f"{rows} x {count // rows}" if rows > 1 else count for rows, count in shapes)
     yield "Antennas", f"{bs} at the base station, {ue} at the UE; {calibrated} calibration"
     yield "Samples", "{chains} x {samples_per_slot:,} a slot".format(**about)
     heard = "" if about["heard_slots"] is None else ", {heard_slots} with their preamble heard"

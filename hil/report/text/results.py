@@ -10,10 +10,12 @@ from hil.phy.setup import Setup
 from hil.report import links
 from hil.report.formatting import (
     both_links,
-    degrees,
+    direction,
     injected_origin,
     jamming,
+    named_cells,
     outcome_rows,
+    planar_notes,
     series_rows,
     shared_samples,
     verdict,
@@ -73,14 +75,17 @@ def _in_full(result: RunResult) -> str:
         return f"{result_title(result)}\nMissed. {result.missed}\nRecording: {result.recording}"
     lines = [result_title(result), table(outcome_rows(result)), *titled(links.of_a_run(result))]
     for name, outcome in result.results.items():
-        if outcome.aoa_fine_deg is not None or outcome.aod_fine_deg is not None:
-            fine = (degrees(outcome.aod_fine_deg), degrees(outcome.aoa_fine_deg))
-            lines.append(f"Off the grid, by {name}: departure {fine[0]}, arrival {fine[1]}")
-    if any(each.found and each.aod_deg is None for each in result.results.values()):
+        out = outcome.aod_fine_deg, outcome.aod_fine_elevation_deg
+        into = outcome.aoa_fine_deg, outcome.aoa_fine_elevation_deg
+        if any(angle is not None for angle in out + into):
+            fine = f"departure {direction(*out)}, arrival {direction(*into)}"
+            lines.append(f"Off the grid, by {name}: {fine}")
+    if result.arrays[0].antennas == 1 and any(each.found for each in result.results.values()):
         lines.append("With one antenna at the base station, only the arrival angle is found.")
-    pairs = [*result.results.values(), *filter(None, [result.truth])]
-    if any(p.aoa_index == 0 or (p.aod_index == 0 and p.aod_deg is not None) for p in pairs):
+    ends = zip(result.arrays, named_cells(result), strict=True)
+    if any(0 in cells and array.antennas > 1 and not array.planar for array, cells in ends):
         lines.append("Cell 0 is both ends of an array: the angle there may have either sign.")
+    lines += planar_notes(result)
     if result.truth is None and result.backend == "hardware":
         lines.append("The truth is unknown. `hil sweep --verify` measures it.")
     lines.append(jamming(result))

@@ -1,16 +1,18 @@
 """The progress of a sweep or a calibration: a live map on a terminal, plain lines anywhere else."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from hil.config.bench import Bench
 from hil.experiment.beam_pair import beam_pair
+from hil.phy.arrays import Geometry
 from hil.phy.types import Real
 from hil.receiver import registry
 from hil.receiver.online import Receiver
-from hil.report.formatting import angles
+from hil.report.formatting import ENDS, angles
 from hil.report.text.status import Status, bar
 from hil.testbed.watcher import Watcher
 
@@ -69,10 +71,22 @@ class LiveWatcher(PlainWatcher):
         best = angles(beam_pair(plan, estimate.cell)) if estimate.cell else "none yet"
         self._status.show(
             f"{self._title}\nSlot {bar(receiver.slots, plan.slots)}\nBest beam (paper): {best}\n"
-            f"Arrival across, departure down, both from -90 deg\n{heat_map(estimate.power)}",
+            + live_map(estimate.power, (plan.tx_array, plan.rx_array)),
             # A large fit must not slow the sweep by more than a tenth.
             hold_s=min(10 * (time.monotonic() - began), 3.0),
         )
+
+
+def live_map(power: Real, arrays: Sequence[Geometry]) -> str:
+    """With a planar array, each end has its own map, of its best power over the other's cells."""
+    if not any(array.planar for array in arrays):
+        return f"Arrival across, departure down, both from -90 deg\n{heat_map(power)}"
+    return "\n".join(
+        f"{ENDS[side]}: azimuth to the right{', elevation up' * array.planar}\n"
+        + heat_map(power.max(axis=1 - side).reshape(array.rows, -1)[::-1])
+        for side, array in enumerate(arrays)
+        if array.antennas > 1
+    )
 
 
 def heat_map(power: Real) -> str:

@@ -11,6 +11,7 @@ from legibility import assert_legible, column, words
 from support import SMALL, run, saved, small
 
 import hil
+from hil.phy.arrays import Geometry
 from hil.report.plots.links import MAX_POINTS, pattern
 
 #: One path from each transmitter, so that the pattern must have a null at the jammer.
@@ -87,7 +88,7 @@ def test_the_pattern_has_its_lobe_and_its_null_on_the_marked_transmitters(sent):
     assert plain[0] == pytest.approx(10 * np.log10(8), abs=0.01)
     assert nulling[0] > plain[0] - 1
     assert nulling[1] < plain[1] - 10
-    assert pattern(np.ones((3, 1)), 0.5, np.array([0, 40])) == pytest.approx(1)
+    assert pattern(np.ones((3, 1)), Geometry(1), np.array([0, 0.4])) == pytest.approx(1)
 
 
 def test_without_a_truth_the_marks_say_so(sent):
