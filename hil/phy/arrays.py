@@ -159,12 +159,12 @@ class Geometry:
         """The azimuth from broadside, and at most endfire. None with a single column."""
         if self.columns == 1:
             return None
-        sine = self.sine(position)
+        sine = self._visible(position)
         return _asin_deg(sine.real / math.sqrt(max(1 - sine.imag**2, 1e-12)))
 
     def elevation_deg(self, position: complex) -> float | None:
         """From the horizon. None with a single row."""
-        return _asin_deg(self.sine(position).imag) if self.planar else None
+        return _asin_deg(self._visible(position).imag) if self.planar else None
 
     def position(self, degrees: float, elevation_deg: float = 0.0) -> Any:
         """Of a direction. Over half a wavelength's pitch, wide angles fall outside the grid."""
@@ -172,6 +172,12 @@ class Geometry:
         across = self.spacing * math.sin(azimuth) * math.cos(elevation)
         up = self.row_spacing * math.sin(elevation)
         return self._join((across + 0.5) * self.columns, (up + 0.5) * self.rows)
+
+    def _visible(self, position: complex) -> complex:
+        """The sines of the nearest direction that exists."""
+        sine = self.sine(position)
+        sine = sine if self.columns > 1 else 1j * sine.imag
+        return sine / max(abs(sine), 1)
 
     def _join(self, across: Any, up: Any) -> Any:
         return across + 1j * up if self.planar else across

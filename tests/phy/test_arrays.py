@@ -46,3 +46,9 @@ def test_a_single_row_or_column_tells_one_angle():
     assert (column.angle_deg(6j), column.elevation_deg(6j)) == (None, pytest.approx(30))
     assert np.array_equal(row.grid, column.grid)
     assert np.array_equal(1j * row.points(4), column.points(4))
+
+
+def test_a_cell_without_a_direction_takes_the_nearest_one():
+    array = Geometry(32, rows=4)
+    angles = array.angle_deg(0 + 1j), array.elevation_deg(0 + 1j)
+    assert angles == pytest.approx((-90, -26.565), abs=1e-3)
