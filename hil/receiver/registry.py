@@ -79,9 +79,15 @@ def resists_slot_aware(name: Chosen, plan: Plan, key: bytes | None) -> bool:
 
 
 def most_trusted(names: Iterable[Chosen], plan: Plan, key: bytes | None) -> Estimator | None:
-    """The receiver whose confidence may end a sweep; first, one that resists slot-aware jamming."""
-    confident = (each for each in map(lookup, names) if each.gives_confidence)
-    return max(confident, key=lambda each: resists_slot_aware(each.name, plan, key), default=None)
+    """The receiver whose confidence may end a sweep; first, one that resists slot-aware jamming.
+
+    Of two such, it is the one that runs only on request, since the user must have named it.
+    """
+    return max(
+        (each for each in map(lookup, names) if each.gives_confidence),
+        key=lambda each: (resists_slot_aware(each.name, plan, key), each.on_request),
+        default=None,
+    )
 
 
 def estimate(

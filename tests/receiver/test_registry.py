@@ -36,7 +36,8 @@ def test_the_confidence_that_resists_imitation_is_trusted_most():
     assert registry.most_trusted(["paper", "robust", "keyed"], plan, KEY).name == "keyed"
     assert registry.most_trusted(["paper", "robust"], plan, KEY).name == "robust"
     assert registry.most_trusted(["robust", "coherent"], plan, KEY).name == "coherent"
-    assert registry.most_trusted(["robust", "coherent"], plan, None).name == "robust"
+    assert registry.most_trusted(["robust", "coherent"], plan, None).name == "coherent"
+    assert registry.most_trusted(["keyed", "coherent"], plan, KEY).name == "coherent"
     assert registry.most_trusted(["unaware", "paper"], plan, KEY) is None
 
 
