@@ -20,6 +20,6 @@ where theta_k is the phase of a unit delay, and phi_q and delta_q are the slot's
 
 Arrays over the measurement are [eigenbeam, subcarrier, slot], in single precision and in units of
 the noise. A position is [departure, arrival, delay]: the angles count cells, and the delay counts
-the inverse of the bandwidth. Log likelihoods are natural. A constant marked "tuned" has no
-derivation.
+the inverse of the bandwidth. With a planar array it is complex: see `phy.arrays`. Log likelihoods
+are natural. A constant marked "tuned" has no derivation.
 """

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hil.phy.exact import power
-from hil.phy.types import Complex, Real
+from hil.phy.types import Complex, Directions, Real
 from hil.receiver.estimate import Estimate, FittedPath, strongest
 from hil.receiver.gainfit.fit import GainFit
 
@@ -11,12 +11,12 @@ from hil.receiver.gainfit.fit import GainFit
 _ROUNDS = 5
 
 
-def cell_factors(fit: GainFit, position: Real) -> tuple[Complex, Complex, Complex]:
+def cell_factors(fit: GainFit, position: Directions) -> tuple[Complex, Complex, Complex]:
     """Paths' factors in the departure cells, the arrival cells and the subcarriers: [..., path]."""
     it = fit.dictionary
     departure = it.plan.tx_array.grid @ it.tx.response(position[0]).conj()
     arrival = it.plan.rx_array.grid.conj() @ it.rx.response(position[1])
-    return departure, arrival, np.exp(1j * np.outer(it.slope, position[2]))
+    return departure, arrival, np.exp(1j * np.outer(it.slope, position[2].real))
 
 
 def cell_powers(fit: GainFit) -> Real:
@@ -38,21 +38,30 @@ def main_path(fit: GainFit) -> int:
 def describe(fit: GainFit) -> Estimate:
     """With no confidence yet."""
     cells, main = cell_powers(fit) * fit.noise_power, main_path(fit)
-    angles = fit.dictionary.plan.angles_deg(*fit.position[:2, main])
-    return Estimate(cells, strongest(cells), None, angles, (), _beams(fit, main), _paths(fit))
+    plan, directions = fit.dictionary.plan, fit.position[:2, main]
+    return Estimate(
+        cells,
+        strongest(cells),
+        fine_deg=plan.angles_deg(*directions),
+        fine_elevation_deg=plan.elevations_deg(*directions),
+        beams=_beams(fit, main),
+        paths=_paths(fit),
+    )
 
 
 def _paths(fit: GainFit) -> tuple[FittedPath, ...]:
     plan, order = fit.dictionary.plan, np.argsort(-np.abs(fit.gain), kind="stable")
     # A position beyond the grid has the angle of one within it, but its response may change sign.
-    size = np.array(plan.grid_shape)[:, None]
-    gain = fit.gain * (-1.0) ** (fit.position[:2] // size * (size - 1)).sum(axis=0)
-    delay = (fit.position[2] - fit.centre) * fit.dictionary.resolution / plan.frame.sample_rate
+    size = np.array([plan.tx_array.shape, plan.rx_array.shape]).T[..., None]
+    along = np.array([fit.position[:2].imag, fit.position[:2].real])
+    gain = fit.gain * (-1.0) ** (along // size * (size - 1)).sum(axis=(0, 1))
+    delay = (fit.position[2].real - fit.centre) * fit.dictionary.resolution / plan.frame.sample_rate
     return tuple(
         FittedPath(
             *plan.angles_deg(*fit.position[:2, n]),
             float(delay[n]),
             complex(gain[n] / gain[order[0]]),
+            *plan.elevations_deg(*fit.position[:2, n]),
         )
         for n in order
     )

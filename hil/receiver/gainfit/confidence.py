@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hil.phy.types import Complex, Real
+from hil.phy.types import Complex, Directions, Real
 from hil.receiver.gainfit.channel import cell_factors, cell_powers, main_path
 from hil.receiver.gainfit.fit import GainFit
 from hil.receiver.gainfit.search import energy_map
@@ -43,7 +43,8 @@ def confidence(fit: GainFit, rivals: Sequence[float], copy_odds: float) -> float
     noise = fit.without([main_path(fit)]).evidence() - fit.evidence()
     odds = np.append(_TRUST_RIVAL * np.array([*rivals, noise]), copy_odds)
     alone = np.exp(-np.logaddexp.reduce(odds, initial=0))
-    hidden = _HIDDEN_ODDS * np.exp(-_TRUST_HIDDEN * power[0] * energy_map(fit, 2)).mean()
+    energy = energy_map(fit, fit.dictionary.coarse)
+    hidden = _HIDDEN_ODDS * np.exp(-_TRUST_HIDDEN * power[0] * energy).mean()
     return float(lead * alone / (1 + hidden))
 
 
@@ -69,13 +70,13 @@ def _leads(fit: GainFit) -> tuple[Real, Real]:
     cells = np.argsort(-grid.ravel(), kind="stable")[:_CELLS]
     rows, columns = np.unravel_index(cells, grid.shape)
 
-    def patterns(position: Real) -> Complex:
+    def patterns(position: Directions) -> Complex:
         """[cell, subcarrier, path]."""
         departure, arrival, turns = cell_factors(fit, position)
         return (departure[rows] * arrival[columns])[:, None] * turns
 
-    own = patterns(fit.position)
-    moved = (patterns(fit.position + STEP * axis[:, None]) - own for axis in np.eye(3))
+    own, steps = patterns(fit.position), fit.dictionary.steps.T
+    moved = (patterns(fit.position + STEP * step[:, None]) - own for step in steps)
     slopes = np.concatenate([own, 1j * own, *(each * fit.gain / STEP for each in moved)], axis=2)
     effect = 2 * ((own @ fit.gain).conj()[..., None] * slopes).real.mean(axis=1)
     ahead = effect[0] - effect[1:]

@@ -7,15 +7,31 @@ correlation with a whole grid of patterns takes one axis at a time.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from hil.phy.plan import Plan
-from hil.phy.types import Complex, Real
+from hil.phy.types import Complex, Directions, Real
 from hil.receiver.pathfit.axis import ArrayAxis
+from hil.receiver.pathfit.dictionary import coordinate_steps
 
 #: The most delays that are told apart. It bounds the time for unevenly spaced tones.
 _MOST_DELAYS = 128
+
+#: In so few slots only the sidelobes tell directions apart, so every search is a fine one.
+_FEW_SLOTS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The directions in which a new path is looked for."""
+
+    #: Departures and arrivals, each [row, column].
+    points: tuple[Directions, Directions]
+    #: The conjugate factors there: [stream, point, slot] and [slot, beam, point].
+    sent: Complex
+    heard: Complex
 
 
 class GainDictionary:
@@ -27,10 +43,13 @@ class GainDictionary:
         self.spread = math.prod(
             float(np.einsum("saa->sa", it.diffuse).real.mean()) for it in (self.tx, self.rx)
         )
-        #: The conjugate factors at the search points: [stream, point, slot], [slot, beam, point].
-        sent = self.tx.table.reshape(plan.slots, frame.streams, -1).transpose(1, 2, 0)
-        self.sent = np.ascontiguousarray(sent, np.complex64)
-        self._heard = self.rx.table.astype(np.complex64).conj().reshape(plan.slots, plan.chains, -1)
+        #: [3, coordinate]: how each real coordinate moves a position. The delay is the last.
+        self.steps = np.pad(coordinate_steps(plan.tx_array, plan.rx_array), (0, 1))
+        self.steps[2, -1] = 1
+        self.fine = self.coarse = self._grid(self.tx.points, self.rx.points)
+        coarse = plan.tx_array.points(2), plan.rx_array.points(2)
+        if plan.slots > _FEW_SLOTS and sum(map(len, coarse)) < sum(map(np.size, self.fine.points)):
+            self.coarse = self._grid(*coarse)
 
         bins = frame.bins.ravel()
         gaps = np.diff(np.sort(bins)) if len(bins) > 1 else np.ones(1)
@@ -45,7 +64,14 @@ class GainDictionary:
         self.period = min(len(bins) if even else max(len(bins), prefix), _MOST_DELAYS)
         self._prefix = max(prefix, self.period)
 
-    def delays(self, centre: float | None, density: int) -> Real:
+    def _grid(self, departures: Directions, arrivals: Directions) -> Grid:
+        sent = self.plan.tx_weights.conj() @ self.tx.response(departures)
+        heard = self.plan.rx_beams @ self.rx.response(arrivals).conj()
+        tx, rx = (x.reshape(len(np.unique(x.imag)), -1) for x in (departures, arrivals))
+        sent = np.ascontiguousarray(sent.transpose(1, 2, 0), np.complex64)
+        return Grid((tx, rx), sent, heard.astype(np.complex64))
+
+    def delays(self, centre: float | None, density: float) -> Real:
         """One period around `centre`, or without one the whole prefix; `density` in each unit."""
         if len(self.slope) == 1:
             return np.zeros(1)
@@ -54,18 +80,18 @@ class GainDictionary:
         count = round(density * self.period)
         return centre + (np.arange(count) - count // 2) / density
 
-    def undelay(self, delays: Real) -> Complex:
+    def undelay(self, delays: Directions) -> Complex:
         """[delay, subcarrier]: the phases that undo each delay."""
-        return np.exp(-1j * np.outer(delays, self.slope)).astype(np.complex64)
+        return np.exp(-1j * np.outer(delays.real, self.slope)).astype(np.complex64)
 
-    def factors(self, position: Real) -> tuple[Complex, Complex]:
-        """The two factors at `position` [3, path], and their derivatives along their angles.
+    def factors(self, position: Directions) -> tuple[Complex, Complex]:
+        """The two factors at `position` [3, path], and their derivatives along their arrays' axes.
 
-        They are [2, path, 1, subcarrier, slot] and [2, path, eigenbeam, subcarrier, slot].
+        They are [1 + axes, path, 1, subcarrier, slot], and likewise with eigenbeams for the 1.
         """
-        plan, paths = self.plan, position.shape[1]
-        tx = self.tx.gains(position[0]).conj().reshape(2, paths, plan.slots, plan.frame.streams)
-        rx = self.rx.gains(position[1]).reshape(2, paths, plan.slots, plan.chains)
+        plan, tx, rx = self.plan, self.tx.gains(position[0]).conj(), self.rx.gains(position[1])
+        tx = tx.reshape(*tx.shape[:2], plan.slots, plan.frame.streams)
+        rx = rx.reshape(*rx.shape[:2], plan.slots, plan.chains)
         tx, rx = (np.ascontiguousarray(x.swapaxes(2, 3), np.complex64) for x in (tx, rx))
         tx = tx.repeat(plan.frame.tones, axis=2) * self.undelay(-position[2])[..., None]
         turned = rx[:, :, 0, None, None] * self._rotation[:, 0]
@@ -73,7 +99,7 @@ class GainDictionary:
             turned += rx[:, :, beam, None, None] * self._rotation[:, beam]
         return tx[:, :, None], turned
 
-    def patterns(self, position: Real) -> Complex:
+    def patterns(self, position: Directions) -> Complex:
         tx, rx = self.factors(position)
         return tx[0] * rx[0]
 
@@ -81,14 +107,14 @@ class GainDictionary:
         """From the eigenbeams back to the receive beams: [slot, subcarrier, beam]."""
         return np.einsum("ebkq,ekq->qkb", self._rotation.conj(), values)
 
-    def arrivals(self, weighted: Complex, stride: int) -> Complex:
+    def arrivals(self, weighted: Complex, grid: Grid) -> Complex:
         """The correlation with the receive factors, [stream, tone, slot, arrival point]."""
-        each = (self.in_beams(weighted) @ self._heard[..., ::stride]).swapaxes(0, 1)
+        each = (self.in_beams(weighted) @ grid.heard).swapaxes(0, 1)
         return each.reshape(*self.plan.frame.bins.shape, *each.shape[1:])
 
-    def arrival_energy(self, weight: Real, stride: int) -> Real:
+    def arrival_energy(self, weight: Real, grid: Grid) -> Real:
         """The receive factors' weighted energy in each stream, [stream, slot, arrival point]."""
-        plan, heard = self.plan, self._heard[:, None, :, ::stride]
+        plan, heard = self.plan, grid.heard[:, None]
         shape = plan.slots, plan.frame.streams, -1
         rotation = self._rotation.transpose(3, 2, 0, 1).reshape(*shape, plan.chains)
         precision = (rotation * weight.T.reshape(*shape, 1)).swapaxes(2, 3) @ rotation.conj()

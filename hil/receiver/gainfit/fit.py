@@ -17,7 +17,7 @@ from types import EllipsisType
 import numpy as np
 
 from hil.phy.exact import power
-from hil.phy.types import Complex, Real
+from hil.phy.types import Complex, Directions, Real
 from hil.receiver.gainfit.dictionary import GainDictionary
 from hil.receiver.gainfit.measurement import Measurement
 from hil.receiver.gainfit.slots import COHERENT, Coherence, slot_phases
@@ -53,10 +53,10 @@ _Slots = tuple[EllipsisType, slice]
 
 
 class GainFit:
-    """Parameters are ordered: real gains, imaginary gains, departures, arrivals, delays."""
+    """Parameters are ordered: real gains, imaginary gains, then each of `dictionary.steps`."""
 
     #: [3, path] and [path].
-    position: Real
+    position: Directions
     gain: Complex
 
     def __init__(self, measured: Measurement, dictionary: GainDictionary, start: Coherence) -> None:
@@ -83,16 +83,16 @@ class GainFit:
     @property
     def centre(self) -> float | None:
         """The delay of the strongest path."""
-        return float(self.position[2, np.abs(self.gain).argmax()]) if self.paths else None
+        return float(self.position[2, np.abs(self.gain).argmax()].real) if self.paths else None
 
-    def move(self, position: Real, gain: Complex) -> None:
+    def move(self, position: Directions, gain: Complex) -> None:
         self.position, self.gain = position, gain
         self.tx, self.rx = self.dictionary.factors(position)
         self.patterns = self.tx[0] * self.rx[0]
         self.model = np.tensordot(gain.astype(np.complex64), self.patterns, 1)
         self.align(self.coherence)
 
-    def add(self, position: Real, gain: Complex | complex) -> None:
+    def add(self, position: Directions, gain: Complex | complex) -> None:
         self.move(np.column_stack([self.position, position]), np.append(self.gain, gain))
 
     def without(self, paths: Sequence[int]) -> "GainFit":
@@ -116,7 +116,7 @@ class GainFit:
         for _ in range(steps):
             information, gradient = self.normal_equations()
             change = np.linalg.solve(information, gradient)
-            real, imaginary, *move = change.reshape(5, -1)
+            real, imaginary, *move = change.reshape(-1, self.paths)
             gain = self.gain + real + 1j * imaginary
             if self.coherence != COHERENT:
                 # The slots' phases leave a gain free to turn far, and it must not grow by that.
@@ -125,7 +125,8 @@ class GainFit:
             share = MAX_MOVE / np.maximum(np.abs(move).max(axis=0), MAX_MOVE)
             explained = power(gain) * information.diagonal()[: self.paths] / 2
             kept = explained >= min(KEEP, explained.max())
-            self.move((self.position + share * np.array(move))[:, kept], gain[kept])
+            position = self.position + self.dictionary.steps @ (share * np.array(move))
+            self.move(position[:, kept], gain[kept])
             self._learn_errors()
             if change @ gradient < 2:
                 return
@@ -150,7 +151,8 @@ class GainFit:
 
     def normal_equations(self) -> tuple[Real, Real]:
         """The inverse of the parameters' covariance, and the gradient of the log posterior."""
-        size, slots = 5 * self.paths, self.weight.shape[2]
+        coordinates, slots = self.dictionary.steps.shape[1], self.weight.shape[2]
+        size = (2 + coordinates) * self.paths
         information, gradient = np.zeros((size, size)), np.zeros(size)
         length = max(1, _BLOCK * slots // self.weight.size)
         for block in (np.s_[..., n : n + length] for n in range(0, slots, length)):
@@ -164,9 +166,9 @@ class GainFit:
         # Each gain has a Gaussian prior as wide as itself, and so only weak ones shrink.
         prior = np.tile(2 / (power(self.gain) + self.prior), 2)
         gradient[: len(prior)] -= prior * np.concatenate([self.gain.real, self.gain.imag])
-        prior = np.append(prior, np.full(3 * self.paths, POSITION_PRECISION))
+        prior = np.append(prior, np.full(coordinates * self.paths, POSITION_PRECISION))
         energy = 2 * np.einsum("pekq,ekq->p", power(self.patterns), self.weight)
-        ridge = _RIDGE * np.concatenate([energy, energy, np.tile(energy * power(self.gain), 3)])
+        ridge = _RIDGE * np.concatenate(2 * [energy] + coordinates * [energy * power(self.gain)])
         return information + np.diag(prior + ridge), gradient
 
     def alone(self, path: int) -> tuple[Real, Complex]:
@@ -180,13 +182,13 @@ class GainFit:
         """The model's derivatives [parameter, ...], times `root`."""
         tx, rx = self.tx[block], self.rx[block] * root
         gain = self.gain.astype(np.complex64)[:, None, None, None]
-        slopes = np.empty((5, *rx.shape[1:]), np.complex64)
+        slopes = np.empty((len(tx) + len(rx) + 1, *rx.shape[1:]), np.complex64)
         np.multiply(tx[0], rx[0], out=slopes[0])
         np.multiply(slopes[0], 1j, out=slopes[1])
-        np.multiply(tx[1] * gain, rx[0], out=slopes[2])
-        np.multiply(tx[0] * gain, rx[1], out=slopes[3])
+        np.multiply(tx[1:] * gain, rx[0], out=slopes[2 : len(tx) + 1])
+        np.multiply(tx[0] * gain, rx[1:], out=slopes[len(tx) + 1 : -1])
         slope = self.dictionary.slope.astype(np.float32)[:, None]
-        np.multiply(slopes[1], gain * slope, out=slopes[4])
+        np.multiply(slopes[1], gain * slope, out=slopes[-1])
         return slopes.reshape(-1, *root.shape)
 
     def _absorbed(self, block: _Slots, root: Real, slopes: Complex) -> list[Real]:

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.phy.exact import power
-from hil.phy.types import Complex, Real, Whole
+from hil.phy.types import Complex, Directions, Real, Whole
+from hil.receiver.gainfit.dictionary import Grid
 from hil.receiver.gainfit.fit import GainFit
 from hil.receiver.gainfit.slots import log_i0, log_sum
 
@@ -23,36 +24,33 @@ from hil.receiver.gainfit.slots import log_i0, log_sum
 _NOISE_PEAK, _NOISE_LEFT = 0.7, 1.0
 #: A new path's phase is tried at these values, in the slots that hear it and the model best.
 _PHASES, _SHARED_SLOTS = np.exp(2j * np.pi * np.arange(6) / 6).astype(np.complex64), 30
-#: In so few slots only the sidelobes tell directions apart, and they need every search point.
-_FEW_SLOTS = 25
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
     """Local peaks: [3, candidate], and each [candidate]."""
 
-    position: Real
+    position: Directions
     gain: Complex
     worth: Real
 
 
-def energy_map(fit: GainFit, stride: int) -> Real:
-    """e [departure point, arrival point], at every `stride`-th search point."""
-    it = fit.dictionary
-    return (power(it.sent[:, ::stride]) @ it.arrival_energy(fit.weight, stride)).sum(axis=0)
+def energy_map(fit: GainFit, grid: Grid) -> Real:
+    """e [departure point, arrival point]."""
+    return (power(grid.sent) @ fit.dictionary.arrival_energy(fit.weight, grid)).sum(axis=0)
 
 
 def with_known_phases(fit: GainFit, count: int, fine: bool = False) -> Candidates:
-    it, stride, weighted = fit.dictionary, _stride(fit, fine), fit.weight * fit.residual
-    sent = np.ascontiguousarray(it.sent[:, None, ::stride])
-    match = (sent @ it.arrivals(weighted, stride)).reshape(len(it.slope), -1)
-    energy, size = energy_map(fit, stride), np.zeros(match.shape[1], np.float32)
+    it, weighted = fit.dictionary, fit.weight * fit.residual
+    grid = it.fine if fine else it.coarse
+    match = (grid.sent[:, None] @ it.arrivals(weighted, grid)).reshape(len(it.slope), -1)
+    energy, size = energy_map(fit, grid), np.zeros(match.shape[1], np.float32)
     turns = it.undelay(it.delays(fit.centre or 0.0, 3 if fine else 2))
     for some in range(0, len(turns), 8):
         size = np.maximum(size, np.abs(turns[some : some + 8] @ match).max(axis=0))
     worth = size.reshape(energy.shape) ** 2 / (energy + 1 / fit.prior)
     # The second term keeps a faint sidelobe from passing for a huge path where no beam has pointed.
-    position, peaks = _peaks(fit, worth - np.log1p(energy * fit.prior), stride, count)
+    position, peaks = _peaks(grid, worth - np.log1p(energy * fit.prior), count)
     delays = it.delays(fit.centre, 4)
     match = (it.patterns(position).conj() * weighted).sum(axis=(1, 3)) @ it.undelay(delays).T
     best = np.abs(match).argmax(axis=1)
@@ -79,7 +77,7 @@ def with_unknown_phases(fit: GainFit, count: int) -> Candidates:
     return Candidates(position, size + 0j, worth)
 
 
-def phased(fit: GainFit, position: Real, gain: complex) -> tuple[Real, complex]:
+def phased(fit: GainFit, position: Directions, gain: complex) -> tuple[Directions, complex]:
     """A new path with the delay and the phase that suit the slots which also hear the others."""
     if not fit.paths:
         return position, gain
@@ -105,39 +103,31 @@ def phased(fit: GainFit, position: Real, gain: complex) -> tuple[Real, complex]:
     return np.append(position[:2], delays[delay]), abs(gain) * complex(_PHASES[phase])
 
 
-def _loudest(fit: GainFit, weighted: Complex, count: int) -> tuple[Real, Real]:
+def _loudest(fit: GainFit, weighted: Complex, count: int) -> tuple[Directions, Real]:
     """Directions and sizes of gain, if each stream in each slot has any phase and delay."""
-    it, stride, frame = fit.dictionary, _stride(fit, False), fit.dictionary.plan.frame
-    arrivals, energy = it.arrivals(weighted, stride), it.arrival_energy(fit.weight, stride)
+    it, grid, frame = fit.dictionary, fit.dictionary.coarse, fit.dictionary.plan.frame
+    arrivals, energy = it.arrivals(weighted, grid), it.arrival_energy(fit.weight, grid)
     delays = it.delays(0.0, 2)  # One stream's tones repeat sooner than all do.
     turns = it.undelay(delays[: -(-len(delays) // frame.streams)]).reshape(-1, *frame.bins.shape)
     flat, size = arrivals.reshape(*frame.bins.shape, -1), np.zeros_like(energy)
     for each in turns:
         size = np.maximum(size, np.abs(each[:, None] @ flat).reshape(energy.shape))
     size = np.sqrt(np.maximum(size**2 - _NOISE_PEAK * math.log1p(frame.tones) * energy, 0))
-    sent, deviation = np.abs(it.sent[:, ::stride]), np.sqrt(energy)
+    sent, deviation = np.abs(grid.sent), np.sqrt(energy)
     match, total = (sent @ size).sum(axis=0), (sent**2 @ energy).sum(axis=0) + 1 / fit.prior
     chance = _NOISE_LEFT * (size / (deviation + 1e-30)).mean() * (sent @ deviation).sum(axis=0)
-    position, peaks = _peaks(fit, np.maximum(match - chance, 0) ** 2 / total, stride, count)
+    position, peaks = _peaks(grid, np.maximum(match - chance, 0) ** 2 / total, count)
     return position, (match / total)[peaks]
 
 
-def _stride(fit: GainFit, fine: bool) -> int:
-    """Every search point, or two in each cell."""
-    axes = fit.dictionary.tx, fit.dictionary.rx
-    fine |= fit.dictionary.plan.slots <= _FEW_SLOTS
-    return 1 if fine or any(len(it.points) == 2 * it.cells for it in axes) else 2
-
-
-def _peaks(fit: GainFit, score: Real, stride: int, count: int) -> tuple[Real, tuple[Whole, ...]]:
+def _peaks(grid: Grid, score: Real, count: int) -> tuple[Directions, tuple[Whole, ...]]:
     """The highest local maxima: their positions, with no delay, and their indices."""
-    near = score
-    for axis in (0, 1):
+    near = score.reshape(*grid.points[0].shape, *grid.points[1].shape)
+    for axis in np.flatnonzero(np.array(near.shape) > 1).tolist():
         near = np.maximum(near, np.maximum(np.roll(near, 1, axis), np.roll(near, -1, axis)))
-    flat = np.flatnonzero(score >= near)
+    flat = np.flatnonzero(score.ravel() >= near.ravel())
     index = np.unravel_index(
         flat[np.argsort(-score.flat[flat], kind="stable")[:count]], score.shape
     )
-    axes = fit.dictionary.tx, fit.dictionary.rx
-    angles = [it.points[stride * n] for it, n in zip(axes, index, strict=True)]
-    return np.array([*angles, np.zeros(len(index[0]))]), index
+    directions = [it.flat[n] for it, n in zip(grid.points, index, strict=True)]
+    return np.array([*directions, np.zeros(len(index[0]))]), index

@@ -68,6 +68,28 @@ def test_its_paths_are_those_of_the_channel():
     assert [it.gain for it in paths] == pytest.approx(gain[order] / gain[order[0]], abs=0.03)
 
 
+@pytest.mark.parametrize(
+    ("setting", "departure"),
+    [
+        ({"bench": "planar"}, (-33, 17)),
+        ({"bench": "planar", "timing": "free"}, (-33, 17)),
+        ({"ue.antennas": [4, 8]}, (-33, None)),
+    ],
+    ids=str,
+)
+def test_on_a_planar_array_a_path_has_an_elevation(setting, departure):
+    angles = {"departure_deg": departure[0], "arrival_deg": 41, "arrival_elevation_deg": -22}
+    angles["departure_elevation_deg"] = departure[1] or 0
+    sweep = case(channel="los", no_jammer=True, snr_db=40, slots=30, **setting, **angles)
+    found = unkeyed(sweep)
+    path = found.paths[0]
+    assert found.cell == sweep.truth.cell
+    assert found.confidence > 0.5
+    assert (path.aod_deg, path.aod_elevation_deg) == pytest.approx(departure, abs=0.3)
+    assert (path.aoa_deg, path.aoa_elevation_deg) == pytest.approx((41, -22), abs=0.3)
+    assert found.fine_elevation_deg == (path.aod_elevation_deg, path.aoa_elevation_deg)
+
+
 def test_its_beams_gather_more_than_the_best_cell_of_a_rich_channel():
     sweep, link = case(channel="cdl-a", slots=60), link_of(channel="cdl-a")
     u, v = unkeyed(sweep).beams
