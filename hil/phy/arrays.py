@@ -14,7 +14,7 @@ Antennas and cells count along a row first.
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -101,10 +101,12 @@ class Geometry:
         ideal = self.centred(position)
         return ideal if patterns is None else ideal * patterns.at(self.sine(position)).T
 
-    @property
+    @cached_property
     def phase_slopes(self) -> Complex:
         """[axis, antenna]: a `centred` vector times this is its derivative along each axis."""
-        return _phase_slopes(self)
+        row, column = np.divmod(np.arange(self.antennas), self.columns)
+        axes = [(column, self.columns), (row, self.rows)][: len(self.steps)]
+        return np.array([-2j * np.pi / count * (index - (count - 1) / 2) for index, count in axes])
 
     @property
     def grid(self) -> Complex:
@@ -202,10 +204,3 @@ def _grid(array: Geometry) -> Complex:
     vectors = array.at(array.points(1))
     vectors.flags.writeable = False
     return vectors
-
-
-@cache
-def _phase_slopes(array: Geometry) -> Complex:
-    row, column = np.divmod(np.arange(array.antennas), array.columns)
-    axes = [(column, array.columns), (row, array.rows)][: len(array.steps)]
-    return np.array([-2j * np.pi / count * (index - (count - 1) / 2) for index, count in axes])
