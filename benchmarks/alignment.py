@@ -2,6 +2,7 @@
 
 python benchmarks/alignment.py timing [TRIALS]
 python benchmarks/alignment.py calibration [BOARDS [TRIALS_A_BOARD]]
+python benchmarks/alignment.py planar [BOARDS [TRIALS_A_BOARD]]
 python benchmarks/alignment.py labs [BOARDS [TRIALS_A_BOARD]]
 python benchmarks/alignment.py leakage [TRIALS]
 
@@ -57,8 +58,13 @@ def timing(pool: ProcessPoolExecutor, trials: int = 300) -> None:
         report(pool, f"stingray-phaser, {mode}", benches)
 
 
-def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -> None:
-    for name in ("phaser", "stingray-phaser", "fmcomms5", "adrv9009"):
+def calibration(
+    pool: ProcessPoolExecutor,
+    boards: int = 10,
+    trials: int = 20,
+    names: tuple[str, ...] = ("phaser", "stingray-phaser", "fmcomms5", "adrv9009"),
+) -> None:
+    for name in names:
         benches = [hil.load_bench(name, board_seed=SEED + n, seed=SEED + n) for n in range(boards)]
         found = list(pool.map(hil.calibrate, benches))
         worst, signs = np.zeros(3), 0
@@ -81,7 +87,7 @@ def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -
             f"{worst[1]:.2f} dB RMS, {worst[2]:.3f} of a null search's captures; "
             f"{signs} wrong signs"
         )
-        if "phaser" not in name:
+        if name in ("fmcomms5", "adrv9009"):
             continue
         with tempfile.TemporaryDirectory() as folder:
             columns: dict[str, list[hil.Bench]] = {
@@ -100,6 +106,10 @@ def calibration(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -
                     columns["uncalibrated"].append(hil.load_bench(bench, trial=trial))
             for label, column in columns.items():
                 report(pool, f"  {label}", column)
+
+
+def planar(pool: ProcessPoolExecutor, boards: int = 4, trials: int = 5) -> None:
+    calibration(pool, boards, trials, ("x-band-planar",))
 
 
 def labs(pool: ProcessPoolExecutor, boards: int = 10, trials: int = 20) -> None:
@@ -122,7 +132,7 @@ def leakage(pool: ProcessPoolExecutor, trials: int = 100) -> None:
 
 
 if __name__ == "__main__":
-    studies = {each.__name__: each for each in (timing, calibration, labs, leakage)}
+    studies = {each.__name__: each for each in (timing, calibration, planar, labs, leakage)}
     study = studies.get("".join(sys.argv[1:2]))
     if study is None:
         sys.exit(__doc__)

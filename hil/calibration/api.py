@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Literal
 
+from msgspec.structs import asdict
+
 from hil.calibration import procedure
 from hil.config.arguments import as_path, builtin
 from hil.config.bench import Bench
@@ -24,6 +26,8 @@ class _Arguments(Table, frozen=True, kw_only=True):
     gain_law: bool
     steering_sign: Literal[-1, 1] | None
     patterns_deg: tuple[float, ...] | None
+    elevations_deg: tuple[float, ...]
+    no_map_check: bool
 
 
 class _Warning(Watcher):
@@ -41,22 +45,27 @@ def calibrate(
     *,
     out: str | os.PathLike[str] | None = None,
     angles_deg: float | Iterable[float] = 0.0,
+    elevations_deg: float | Iterable[float] = 0.0,
+    no_map_check: bool = False,
     roles: str | Iterable[str] | None = None,
     gain_law: bool = False,
     steering_sign: int | None = None,
     patterns_deg: Iterable[float] | None = None,
-    turn: Callable[[Role, float], None] | None = None,
+    turn: Callable[..., None] | None = None,
     watcher: Watcher | None = _WARNING,
     **changes: Any,
 ) -> Calibration:
     """Measure the arrays as `hil calibrate` does, and write the new file `out` if it is given.
 
     On hardware, `turn(role, degrees)` is called with the transmitters off when an array must be
-    turned, and returns once it has been. Without a watcher, warnings are Python's.
+    turned, and returns once it has been. For a planar array it is `turn(role, azimuth, elevation)`.
+    Without a watcher, warnings are Python's.
     """
-    angles = builtin(angles_deg)
+    angles, elevations = builtin(angles_deg), builtin(elevations_deg)
     asked = {
         "angles_deg": angles if isinstance(angles, list) else [angles],
+        "elevations_deg": elevations if isinstance(elevations, list) else [elevations],
+        "no_map_check": no_map_check,
         "roles": roles.split(",") if isinstance(roles, str) else roles,
         "gain_law": gain_law,
         "steering_sign": steering_sign,
@@ -72,9 +81,7 @@ def calibrate(
     setup, path = load_setup(bench, **changes), None if out is None else as_path(out, "out")
     if path:
         check_new(path)
-    plan = procedure.Procedure(
-        it.angles_deg, it.roles, it.gain_law, it.steering_sign, turn, it.patterns_deg
-    )
+    plan = procedure.Procedure(turn=turn, **asdict(it))
     calibration = procedure.calibrate(setup, plan, watcher or _WARNING)
     if path:
         write_calibration(path, calibration)

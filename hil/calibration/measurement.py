@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from hil.calibration.element_map import check_chains
 from hil.calibration.phase_retrieval import Retrieved, retrieve
 from hil.config.roles import TITLES, Role
 from hil.errors import HilError
@@ -82,11 +83,15 @@ class Probe:
             wiring = np.equal.outer(np.arange(it.chains), it.chain_of_element).astype(float)
             settings = settings if it.wiring == "subarray" else np.ones_like(settings)
         patterns = {1: settings, -1: settings.conj()} if it.wiring == "subarray" else {1: settings}
-        return {
+        fits = {
             sign: retrieve(each[:, None] * wiring, measured)
             for sign, each in patterns.items()
             if sign in signs
         }
+        if it.wiring == "subarray" and it.chains > 1:
+            misfit = min(fit.misfit for fit in fits.values())
+            check_chains(it, [patterns[sign] for sign in fits], measured, misfit)
+        return fits
 
     def _best_partner_beam(self, angle_deg: float) -> Complex:
         """An uncalibrated partner's beams point anywhere, so a few are tried."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from hil.calibration.element_map import Direction
 from hil.calibration.measurement import Clipped, Probe
 from hil.calibration.phase_retrieval import Retrieved
 from hil.config.calibration import MAX_PATTERN_ANGLES, Patterns
@@ -36,9 +37,10 @@ def checked_angles(angles_deg: Sequence[float]) -> list[float]:
     return angles
 
 
-def without_steering(it: Station, angles_deg: Sequence[float], responses: Complex) -> Complex:
-    """`responses` [angle, element] as they were retrieved, over those of ideal antennas."""
-    towards = np.tile(Geometry.of(it).towards(exact.sin_deg(angles_deg)), it.stacked)
+def without_steering(it: Station, directions: Sequence[Direction], responses: Complex) -> Complex:
+    """`responses` [direction, element] as they were retrieved, over those of ideal antennas."""
+    sines = np.array([each.sines for each in directions])
+    towards = Geometry.of(it).towards(sines).take(it.antenna_of_element, axis=1)
     return responses * (towards if it.transmits else towards.conj())
 
 
@@ -48,7 +50,7 @@ def measure_patterns(
     sign: int,
     captures: int,
     angles: Sequence[float],
-    place: Callable[[float], None],
+    place: Callable[[Direction], None],
 ) -> tuple[Complex, Patterns]:
     """The elements' mean response over the angles, and each antenna's departure from it.
 
@@ -58,7 +60,7 @@ def measure_patterns(
     it, warn, title = probe.former.station, probe.sequencer.watcher.warn, TITLES[probe.role]
     found: dict[float, Complex] = {}
     for angle in angles:
-        place(angle)
+        place(Direction(angle))
         try:
             probe.acquire()
             fit = _unclipped(probe, captures, sign, angle)
@@ -68,7 +70,7 @@ def measure_patterns(
         except Clipped:
             warn(f"The UE clips with the {title} at {angle:g} degrees, which is left out.")
             continue
-        own = without_steering(it, [angle], fit.response)[0]
+        own = without_steering(it, [Direction(angle)], fit.response)[0]
         size = float(np.linalg.norm(own))
         if np.sqrt(exact.power(fit.scatter * own).sum(axis=1).mean()) >= _NOISY * size:
             warn(f"The {title} is too noisy at {angle:g} degrees, which is left out.")

@@ -9,6 +9,13 @@ import numpy as np
 from msgspec import UNSET, UnsetType
 from msgspec.structs import replace
 
+from hil.calibration.element_map import (
+    MOVE_DEG,
+    Direction,
+    check_places,
+    turn_and_tilt,
+    warn_of_blind_moves,
+)
 from hil.calibration.measurement import DEAD_DB, SURELY_DEAD_DB, Probe, dead_elements
 from hil.calibration.merging import earlier_calibration, with_earlier
 from hil.calibration.patterns import checked_angles, measure_patterns, without_steering
@@ -32,12 +39,14 @@ from hil.testbed.watcher import Watcher
 
 #: Residuals above these are warned of.
 GOOD_PHASE_DEG, GOOD_GAIN_DB = 2.0, 0.3
-SECOND_ANGLE_DEG = 20.0
 LAW_CODES = (0, 1, 3, 6, 10, 17, 27, 42, 60, 78, 95, 111, 127)
 _CAPTURES_PER_ELEMENT = 8
 _LAW_REPEATS = 8
+#: With larger relative errors at a direction, noise alone could make an element seem misplaced.
+_MAP_SCATTER = 0.13
 
-Turn = Callable[[Role, float], None]
+#: Takes a role, an azimuth and, only for a planar array, an elevation.
+Turn = Callable[..., None]
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,10 @@ class Procedure:
     turn: Turn | None = None
     #: Where to measure the antennas' patterns, of the base station and the UE.
     patterns_deg: Sequence[float] | None = None
+    #: The partner's elevation at each planar array, and the one to which that array is tilted.
+    elevations_deg: Sequence[float] = (0.0,)
+    #: Otherwise a planar array is turned and tilted, to find misplaced elements.
+    no_map_check: bool = False
 
 
 def null_search_captures(elements: int) -> int:
@@ -73,10 +86,10 @@ def calibrate(
     bench, setup = given.asked, steady_setup(given.asked)
     roles = _roles(setup, procedure)
     earlier = earlier_calibration(given) if procedure.roles else None
-    angles = {role: _angles(bench, setup.stations[role], procedure) for role in roles}
-    turns = _pattern_angles(bench, roles, procedure, watcher)
+    turns = _pattern_angles(setup, roles, procedure, watcher)
+    directions = {role: _directions(bench, setup.stations[role], procedure) for role in roles}
     gains = nominal_gains_db(setup)
-    _warn_idle(procedure, [setup.stations[role] for role in roles], angles, watcher)
+    _warn_idle(procedure, [setup.stations[role] for role in roles], directions, watcher)
     arrays = {}
     with LiveBench(began) as live:
         watcher.begin(setup.bench, None)
@@ -87,7 +100,7 @@ def calibrate(
                 set_gain(sequencer, role, gain_db)
             for role in roles:
                 arrays[role] = _calibrate_array(
-                    sequencer, role, angles[role], turns[role], procedure
+                    sequencer, role, directions[role], turns[role], procedure
                 )
             sequencer.mute()
         finally:
@@ -124,39 +137,64 @@ def _roles(setup: Setup, procedure: Procedure) -> list[Role]:
 
 
 def _warn_idle(
-    procedure: Procedure, arrays: list[Station], angles: dict[Role, list[float]], watcher: Watcher
+    procedure: Procedure,
+    arrays: list[Station],
+    directions: dict[Role, list[Direction]],
+    watcher: Watcher,
 ) -> None:
     analogue = [it for it in arrays if it.wiring == "subarray"]
     if procedure.gain_law and not analogue:
         watcher.warn("--gain-law has no effect on digital arrays, which have no gain codes.")
     if procedure.steering_sign and not any(it.chains == 1 for it in analogue):
         watcher.warn("--steering-sign has no effect: these arrays show their sign at one angle.")
-    if len(procedure.angles_deg) > max(map(len, angles.values())):
+    if len(procedure.angles_deg) > max(map(len, directions.values())):
         watcher.warn("The second --angle has no effect: no array here needs to be turned.")
+    if all(it.rows == 1 for it in arrays):
+        if list(procedure.elevations_deg) != [0]:
+            watcher.warn("--elevation has no effect: no array here is planar.")
+        if procedure.no_map_check:
+            watcher.warn("--no-map-check has no effect: no array here is planar.")
+    elif len(procedure.elevations_deg) > 1 and procedure.no_map_check:
+        watcher.warn("The second --elevation has no effect with --no-map-check.")
 
 
-def _angles(bench: Bench, it: Station, procedure: Procedure) -> list[float]:
-    angles = list(procedure.angles_deg)
-    if not (1 <= len(angles) <= 2 and all(abs(angle) <= 60 for angle in angles)):
-        raise InputError("--angle: give one or two angles, within 60 degrees of broadside.")
-    # With one chain there is no phase reference, and either sign explains one angle equally well.
-    if it.wiring != "subarray" or it.chains > 1 or procedure.steering_sign:
-        return angles[:1]
-    if len(angles) == 1:
-        angles.append(angles[0] + (SECOND_ANGLE_DEG if angles[0] <= 0 else -SECOND_ANGLE_DEG))
+def _sign_is_hidden(it: Station) -> bool:
+    """One chain has no phase reference, and either sign explains one angle equally well."""
+    return it.wiring == "subarray" and it.chains == 1
+
+
+def _directions(bench: Bench, it: Station, procedure: Procedure) -> list[Direction]:
+    angles, elevations = list(procedure.angles_deg), procedure.elevations_deg
+    for flag, given in (("--angle", angles), ("--elevation", elevations)):
+        if not (1 <= len(given) <= 2 and all(abs(angle) <= 60 for angle in given)):
+            raise InputError(f"{flag}: give one or two angles, within 60 degrees of broadside.")
+    if it.rows > 1:
+        directions = turn_and_tilt(it, angles, elevations)
+    else:
+        angles.append(angles[0] + (MOVE_DEG if angles[0] <= 0 else -MOVE_DEG))
+        directions = [Direction(angle) for angle in angles[:2]]
+    if it.rows > 1 and not procedure.no_map_check:
+        if directions[0] in directions[1:]:
+            raise InputError("--angle and --elevation: a second angle must differ from the first.")
+        unknown, moved, flag = "element map", "turned and tilted", "--no-map-check"
+    elif _sign_is_hidden(it) and not procedure.steering_sign:
+        unknown, moved, flag = "steering sign", "turned", "--steering-sign"
+        directions = directions[:2]
+    else:
+        return directions[:1]
     if bench.backend == "hardware" and procedure.turn is None:
         raise InputError(
-            f"The steering sign of the {TITLES[it.role]} shows only when it is turned, and there "
-            "is no terminal to ask on. Run this in a terminal, or give --steering-sign."
+            f"The {unknown} of the {TITLES[it.role]} shows only when it is {moved}, and there "
+            f"is no terminal to ask on. Run this in a terminal, or give {flag}."
         )
-    return angles
+    return directions
 
 
 def _pattern_angles(
-    bench: Bench, roles: list[Role], procedure: Procedure, watcher: Watcher
+    setup: Setup, roles: list[Role], procedure: Procedure, watcher: Watcher
 ) -> dict[Role, list[float]]:
     """The angles for each array's patterns. The jammer gets none: no receiver could use them."""
-    built = bench.impairments
+    bench, built = setup.bench, setup.bench.impairments
     if bench.board_seed is None and (built.coupling_db is not None or built.element_ripple):
         watcher.warn(
             "Without --board-seed, each seed and trial has other simulated antennas, and this "
@@ -167,6 +205,12 @@ def _pattern_angles(
     angles = checked_angles(procedure.patterns_deg)
     if roles == ["jammer"]:
         raise InputError("--patterns: no receiver uses the jammer's. Use --role bs or ue.")
+    for it in (setup.stations[role] for role in roles if role != "jammer"):
+        if it.rows > 1:
+            raise InputError(
+                f"--patterns: they are measured in azimuth only, and the {TITLES[it.role]} is "
+                f"planar ({it.size}). Leave out --patterns, or give a --role that is a line."
+            )
     if bench.backend == "hardware" and procedure.turn is None:
         raise InputError(
             "--patterns: an array must be turned to each angle, and there is no terminal to ask "
@@ -176,24 +220,29 @@ def _pattern_angles(
 
 
 def _calibrate_array(
-    sequencer: Sequencer, role: Role, angles: list[float], turns: list[float], procedure: Procedure
+    sequencer: Sequencer,
+    role: Role,
+    directions: list[Direction],
+    turns: list[float],
+    procedure: Procedure,
 ) -> ArrayCalibration:
     it, before = sequencer.formers[role].station, sequencer.captures
     # Nobody is asked to turn an array that is measured at one angle only.
-    place = partial(_place, sequencer, role, procedure.turn if len(angles) > 1 or turns else None)
-    place(angles[0])
-    probe = Probe(sequencer, role, angles[0])
-    spare = null_search_captures(it.elements) // 10 - (sequencer.captures - before)
-    captures = min(_CAPTURES_PER_ELEMENT * it.elements, spare // len(angles))
-    captures = max(captures, 4 * it.elements if it.transmits else 4)
+    place = partial(_place, sequencer, role, procedure.turn if directions[1:] or turns else None)
+    mapped = it.rows > 1 and not procedure.no_map_check
+    if mapped:
+        warn_of_blind_moves(it, directions, sequencer.watcher.warn)
+    place(directions[0])
+    probe = Probe(sequencer, role, directions[0].azimuth_deg)
+    captures = _captures(it, len(directions), sequencer.captures - before)
     fits = [probe.responses(captures)]
-    for angle in angles[1:]:
-        place(angle)
+    for direction in directions[1:]:
+        place(direction)
         fits.append(probe.responses(captures))
     # With patterns, an element that is weak at this angle is judged on all of them.
     first = min(fits[0].values(), key=lambda fit: fit.misfit).response
     _refuse_dead(role, first, SURELY_DEAD_DB if turns else DEAD_DB, one_angle=not turns)
-    sign, response, scatter = _combine(it, angles, fits, procedure.steering_sign)
+    sign, response, scatter = _combine(it, directions, fits, procedure.steering_sign, mapped)
     phase_deg = float(np.degrees(np.sqrt(np.mean(np.angle(1 + scatter) ** 2))))
     gain_db = float(np.sqrt(np.mean((20 * np.log10(np.abs(1 + scatter))) ** 2)))
     if phase_deg > GOOD_PHASE_DEG or gain_db > GOOD_GAIN_DB:
@@ -209,8 +258,9 @@ def _calibrate_array(
     patterns: Patterns | UnsetType = UNSET
     if turns:
         response, patterns = measure_patterns(probe, response, sign, captures, turns, place)
-        place(angles[0])  # Turn it back, for the next array and for the sweeps that follow.
         _refuse_dead(role, response, DEAD_DB, one_angle=False)
+    if turns or mapped:
+        place(directions[0])  # Turn it back, for the next array and for the sweeps that follow.
     return replace(
         describe(it, response),
         serial=sequencer.radios[role].serial,
@@ -221,9 +271,19 @@ def _calibrate_array(
         residual_phase_deg=round(phase_deg, 2),
         residual_gain_db=round(gain_db, 3),
         captures=sequencer.captures - before,
-        angles_deg=tuple(angles),
+        angles_deg=tuple(each.azimuth_deg for each in directions),
+        elevations_deg=tuple(each.elevation_deg for each in directions) if it.rows > 1 else UNSET,
         patterns=patterns,
     )
+
+
+def _captures(it: Station, directions: int, spent: int) -> int:
+    """At each direction. Those of a planar array share the captures that a line would take."""
+    spare = null_search_captures(it.elements) // 10 - spent
+    wanted = _CAPTURES_PER_ELEMENT * it.elements // (1 if _sign_is_hidden(it) else directions)
+    # A transmitter's capture gives one power, and an element has two unknowns.
+    least = round((4 if directions < 3 else 3.5) * it.elements) if it.transmits else 4
+    return max(min(wanted, spare // directions), least)
 
 
 def _refuse_dead(role: Role, response: Complex, below_db: float, one_angle: bool) -> None:
@@ -235,34 +295,45 @@ def _refuse_dead(role: Role, response: Complex, below_db: float, one_angle: bool
         )
 
 
-def _place(sequencer: Sequencer, role: Role, turn: Turn | None, angle_deg: float) -> None:
+def _place(sequencer: Sequencer, role: Role, turn: Turn | None, direction: Direction) -> None:
     sequencer.mute()
-    side = "arrival_deg" if role == "ue" else "departure_deg"
-    sequencer.live.restage(sequencer.setup.varied(**{side: angle_deg}))
+    side = "arrival" if role == "ue" else "departure"
+    angles = {f"{side}_deg": direction.azimuth_deg}
+    if sequencer.setup.stations[role].rows > 1:
+        angles[f"{side}_elevation_deg"] = direction.elevation_deg
+    sequencer.live.restage(sequencer.setup.varied(**angles))
     if sequencer.setup.bench.backend == "hardware" and turn:
-        turn(role, angle_deg)
+        turn(role, *angles.values())
 
 
 def _combine(
-    it: Station, angles: list[float], fits: list[dict[int, Retrieved]], known_sign: int | None
+    it: Station,
+    directions: list[Direction],
+    fits: list[dict[int, Retrieved]],
+    known_sign: int | None,
+    mapped: bool,
 ) -> tuple[int, Complex, Complex]:
     """Take the steering vectors out, and settle the sign: (sign, response, relative errors)."""
     own = {
-        s: without_steering(it, angles, np.array([fit[s].response for fit in fits]))
+        s: without_steering(it, directions, np.array([fit[s].response for fit in fits]))
         for s in fits[0]
     }
-    if len(angles) == 1:
-        doubt = {sign: fit.misfit for sign, fit in fits[0].items()}
-    else:  # Under the right sign both angles show the same array.
+    by_turning = _sign_is_hidden(it) and len(directions) > 1
+    if by_turning:  # Under the right sign the first two angles show the same array.
         doubt = {
-            sign: 1 - abs(np.vdot(*both)) / float(np.linalg.norm(both, axis=1).prod())
-            for sign, both in own.items()
+            sign: 1 - float(abs(np.vdot(*each[:2])) / np.linalg.norm(each[:2], axis=1).prod())
+            for sign, each in own.items()
         }
-    sign = min(doubt, key=lambda each: doubt[each])
-    if known_sign and it.wiring == "subarray" and it.chains == 1:
-        sign = known_sign
-    elif doubt[sign] > doubt.get(-sign, 1.0) / 3:
-        turned = ", and that it was turned by the stated angle" if len(angles) > 1 else ""
+    else:
+        doubt = {sign: max(fit[sign].misfit for fit in fits) for sign in own}
+    known_sign = known_sign if _sign_is_hidden(it) else None
+    sign = known_sign or min(doubt, key=lambda each: doubt[each])
+    # Noise must not be taken for a wrong map, nor a wrong map for a doubtful sign.
+    noisy = max(np.abs(fit[sign].scatter).mean() for fit in fits) > _MAP_SCATTER
+    if mapped and not noisy:
+        check_places(it, directions, own[sign])
+    if (mapped and noisy) or (not known_sign and doubt[sign] > doubt.get(-sign, 1.0) / 3):
+        turned = ", and that it was turned by the stated angle" if by_turning else ""
         raise HilError(
             f"The captures of the {TITLES[it.role]} fit no array. Check the line of sight and the "
             f"level{turned}."

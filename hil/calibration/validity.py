@@ -32,6 +32,11 @@ def load_calibration(setup: Setup) -> Calibration | None:
         sizes = [len(each) for each in (array.element_gain_db, array.element_phase_deg)]
         sizes += [len(each) for each in (array.chain_gain_db, array.chain_phase_deg)]
         fits = sizes == [it.elements, it.elements, it.chains, it.chains] and it.wiring != "full"
+        if fits and array.patterns and it.rows > 1:
+            raise InputError(
+                f"{bench.calibration}: the patterns of its {TITLES[role]} are in azimuth only, and "
+                f"the bench's is planar ({it.size}). Calibrate on this bench, without --patterns."
+            )
         if fits and array.patterns and array.patterns.antennas != it.antennas:
             raise InputError(
                 f"{bench.calibration}: the patterns of its {TITLES[role]} are for "
@@ -94,6 +99,12 @@ def vet_calibration(
         warn(f"The calibration is {age} days old. Calibrate again.")
     for role in sorted(arrays.keys() & radios):
         array, radio = arrays[role], radios[role]
+        if setup.station(role).rows > 1 and not array.elevations_deg:
+            warn(
+                f"The {TITLES[role]} was calibrated as a line: its element map and the sign of "
+                "its elevations are unchecked, and these count from where its partner stood. Run "
+                "`hil calibrate` on this bench."
+            )
         if array.serial and radio.serial and array.serial != radio.serial:
             warn(
                 f"The calibration of the {TITLES[role]} is for the serial number {array.serial}, "

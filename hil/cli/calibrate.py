@@ -35,15 +35,31 @@ def calibrate(
         Option(
             metavar="DEG[,DEG]",
             help="Where the other node stands, from broadside. An array on one RF chain is also "
-            "turned to a second angle, by default 20 degrees further.",
+            "turned to a second angle, by default 20 degrees further. So is a planar array, by "
+            "up to 20.",
         ),
     ] = "0",
+    elevation: Annotated[
+        str,
+        Option(
+            metavar="DEG[,DEG]",
+            help="The other node's elevation at a planar array, positive upwards. That array is "
+            "also tilted to a second elevation, by default up to 20 degrees further.",
+        ),
+    ] = "0",
+    no_map_check: Annotated[
+        bool,
+        Option(
+            "--no-map-check",
+            help="Do not turn and tilt a planar array to find misplaced elements.",
+        ),
+    ] = False,
     patterns: Annotated[
         str | None,
         Option(
             metavar="DEGREES",
             help="Also measure each antenna's pattern at these angles, such as -60:60:10, for "
-            "`robust` and `keyed`. On hardware you are asked for each turn.",
+            "`robust` and `keyed`. Not for planar arrays. On hardware you are asked for each turn.",
         ),
     ] = None,
     role: Annotated[
@@ -73,6 +89,7 @@ def calibrate(
     began = time.monotonic()
     from hil.calibration import procedure
     from hil.calibration.adi_pickles import import_phaser_pickles
+    from hil.calibration.element_map import Direction
     from hil.calibration.merging import earlier_calibration, with_earlier
     from hil.config.calibration import write_calibration
     from hil.config.roles import TITLES, Role
@@ -83,9 +100,10 @@ def calibrate(
     from hil.report.text.status import Status
     from hil.report.text.sweep_progress import terminal_watcher
 
-    def turn(which: Role, degrees: float) -> None:
+    def turn(which: Role, degrees: float, elevation_deg: float | None = None) -> None:
+        where = f"{degrees:g}" if elevation_deg is None else Direction(degrees, elevation_deg)
         print(
-            f"Transmitters are off. Turn the {TITLES[which]} until its partner is at {degrees:g} "
+            f"Transmitters are off. Turn the {TITLES[which]} until its partner is at {where} "
             "degrees, then press Enter.",
             file=sys.stderr,
         )
@@ -106,7 +124,8 @@ def calibrate(
     roles = [opt.role_named(name) for name in role.split(",")] if role else None
     if pickles:
         why = "with --import, which measures nothing"
-        no_effect(given(gain_law=gain_law, angle=angle != "0", patterns=patterns), why)
+        moves = {"angle": angle != "0", "elevation": elevation != "0", "patterns": patterns}
+        no_effect(given(gain_law=gain_law, **moves, no_map_check=no_map_check), why)
         settings.warn_unused(setup, {why: "* !ue.* !waveform.carrier_hz !calibration"})
         if roles and roles != ["ue"]:
             raise InputError("--role: ADI's pickles are of a receiving Phaser. Use --role ue.")
@@ -116,6 +135,8 @@ def calibrate(
         settings.warn_unused(setup, _UNUSED)
         plan = procedure.Procedure(
             angles_deg=parse_values(angle, "--angle"),
+            elevations_deg=parse_values(elevation, "--elevation"),
+            no_map_check=no_map_check,
             roles=roles,
             gain_law=gain_law,
             steering_sign=steering_sign,

@@ -63,7 +63,7 @@ class ArrayCalibration(Table, frozen=True, kw_only=True):
     tuning: str = ""
     #: A two-chip board's gain while it was measured. Another gain may turn the chain phases.
     transceiver_gain_db: float | None = None
-    #: For each element, row by row, relative to its chain.
+    #: For each element, row by row as its kit counts them, relative to its chain.
     element_gain_db: Gains
     element_phase_deg: Phases
     chain_gain_db: Gains
@@ -76,6 +76,8 @@ class ArrayCalibration(Table, frozen=True, kw_only=True):
     residual_gain_db: float | None = None
     captures: int = 0
     angles_deg: tuple[float, ...] = ()
+    #: One for each of those angles. Unset, and so left out of the file, for a line.
+    elevations_deg: tuple[float, ...] | UnsetType = UNSET
     #: Unset, and so left out of the file, unless they were measured.
     patterns: Patterns | UnsetType = UNSET
 

@@ -24,6 +24,7 @@ from hil.report.plots.style import label
 STEERED_DEG = 20.0
 _FLOOR_DB = -35.0
 _ANGLE = "Angle from broadside (deg)"
+_CUTS = {1: "Azimuth (deg), at elevation 0", 1j: "Elevation (deg), at azimuth 0"}
 _LABELS = {"gain_db": "Gain (dB)", "phase_deg": "Phase (deg)"}
 _OF_PATTERNS = tuple(f"pattern_{name}" for name in _LABELS)
 #: Each array in a panel has a pair of markers for these parts.
@@ -31,11 +32,18 @@ _PARTS, _MARKS = ("element", "chain"), ("ox", "s+", "^*")
 
 
 def beam_pattern_db(
-    it: Station, actual: ArrayCalibration | None, known: ArrayCalibration | None, angles_deg: Real
+    it: Station,
+    actual: ArrayCalibration | None,
+    known: ArrayCalibration | None,
+    angles_deg: Real,
+    axis: complex = 1,
 ) -> Real:
-    """The gain of an array with the errors `actual`, steered with the calibration `known`."""
+    """The gain of an array with the errors `actual`, steered with the calibration `known`.
+
+    The beam and the cut lie along one of the geometry's `steps`.
+    """
     former, elements = Beamformer(it, known), Elements(it, actual)
-    wanted = Geometry.of(it).towards(exact.sin_deg([[STEERED_DEG]]))
+    wanted = Geometry.of(it).towards(axis * exact.sin_deg([[STEERED_DEG]]))
     beams = former.steer(wanted)
     transfer = elements.transfer(beams.codes)[0]
     if beams.precoder is not None:
@@ -44,7 +52,7 @@ def beam_pattern_db(
         total = (wanted[0, 0].conj() / former.elements.gains) @ transfer
     else:
         total = transfer.sum(axis=0)
-    paths = Geometry.of(it).towards(exact.sin_deg(angles_deg))
+    paths = Geometry.of(it).towards(axis * exact.sin_deg(angles_deg))
     gain = exact.power((paths.conj() if it.transmits else paths) @ total) / exact.power(total).sum()
     return 10 * np.log10(gain + 1e-9)
 
@@ -52,23 +60,31 @@ def beam_pattern_db(
 def plot_patterns(setup: Setup, calibration: Calibration, path: Path) -> None:
     """The patterns that follow from the measured element responses."""
     angles = np.linspace(-90, 90, 721)
-    roles = list(calibration.arrays)
+    cuts = [
+        (it, axis)
+        for it in map(setup.station, calibration.arrays)
+        for axis in Geometry.of(it).steps
+    ]
     measured = [(role, name) for role in _with_patterns(calibration) for name in _OF_PATTERNS]
     note = f"Steered to {STEERED_DEG:g} deg, computed from the measured elements; "
     note += backend_note([calibration.backend])
-    with USUAL.panels(len(roles) + len(measured), note, 2.1) as (figure, panels):
-        for axes, (role, name) in zip(panels[len(roles) :], measured, strict=True):
+    columns = 2 if all(it.rows > 1 for it, _ in cuts) else 1
+    with USUAL.panels(len(cuts) + len(measured), note, 2.1, columns=columns) as (figure, panels):
+        for axes, (role, name) in zip(panels[len(cuts) :], measured, strict=True):
             _draw(axes, calibration, [role], name)
-        for axes, role in zip(panels, roles, strict=False):
-            it, array = setup.station(role), calibration.arrays[role]
+        for axes, (it, axis) in zip(panels, cuts, strict=False):
+            array = calibration.arrays[it.role]
             curves = (
                 ("before", array, None, {"color": "#D55E00", "linestyle": "--"}),
                 ("after", array, array, {"color": "#0072B2", "linewidth": 2}),
                 ("ideal", None, None, {"color": "black", "linestyle": ":", "linewidth": 1}),
             )
             for name, actual, known, look in curves:
-                axes.plot(angles, beam_pattern_db(it, actual, known, angles), label=name, **look)
-            axes.set(title=label(f"{TITLES[role]} ({it.kit})"), xlabel=_ANGLE, ylabel="Gain (dB)")
+                axes.plot(
+                    angles, beam_pattern_db(it, actual, known, angles, axis), label=name, **look
+                )
+            kit, xlabel = (f"{it.kit}, {it.size}", _CUTS[axis]) if it.rows > 1 else (it.kit, _ANGLE)
+            axes.set(title=label(f"{TITLES[it.role]} ({kit})"), xlabel=xlabel, ylabel="Gain (dB)")
             axes.set(xlim=(-90, 90), ylim=(_FLOOR_DB, 2), xticks=range(-90, 91, 30))
     write_new(path, render(figure, "png", dpi=150))
 

@@ -25,6 +25,10 @@ def calibration_rows(calibration: Calibration) -> Rows:
         for row, array in zip(rows[1:], calibration.arrays.values(), strict=True):
             at = array.patterns.angles_deg if array.patterns else ()
             row.append(f"{len(at)} angles, {at[0]:g} to {at[-1]:g} deg" if at else "none")
+    if any(array.elevations_deg for array in calibration.arrays.values()):
+        rows[0].append("element map")
+        for row, array in zip(rows[1:], calibration.arrays.values(), strict=True):
+            row.append("checked" if len(set(array.elevations_deg or ())) > 1 else "unchecked")
     return rows
 
 
