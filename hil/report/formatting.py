@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,6 @@ from hil.config.text import suggest
 from hil.errors import InputError
 from hil.experiment.beam_pair import BeamPair
 from hil.experiment.dotted_keys import flatten
-from hil.phy.arrays import Geometry
 
 if TYPE_CHECKING:  # These load the receivers, which `hil inspect` does without.
     from hil.experiment.result import Outcome, RunResult
@@ -31,6 +31,11 @@ _JAMMER_KINDS = {
     "imitation": "It imitates the base station's subslots",
     "relay": "It relays the base station, or is an echo later than the cyclic prefix",
 }
+_DOUBTS = (
+    "Column 0 is both sides of the grid, so the azimuth may have either sign",
+    "Row 0 is both the top and the bottom of the grid, so the elevation may have either sign",
+    "Centred outside the visible region, so the angles are those of its rim",
+)
 _RATE_COLUMNS = ("aligned", "95 % interval", "within 1 dB", "loss dB")
 
 
@@ -160,12 +165,15 @@ def outcome_rows(result: RunResult) -> Rows:
 
 def planar_notes(result: RunResult) -> list[str]:
     """Where the angles of a planar array's chosen or true cell say less than they seem to."""
-    return [
-        f"{end} cell {cell} {doubts}."
-        for end, array, cells in zip(ENDS, result.arrays, named_cells(result), strict=True)
-        for cell in cells
-        if array.planar and (doubts := _doubts(array, array.centre(cell)))
-    ]
+    found: dict[str, list[str]] = {text: [] for text in _DOUBTS}
+    for end, array, cells in zip(ENDS, result.arrays, named_cells(result), strict=True):
+        for cell in cells if array.planar else ():
+            centre = array.centre(cell)
+            outside = abs(array.sine(centre)) > 1 + 1e-9
+            doubts = centre.real == 0 and array.columns > 1, centre.imag == 0, outside
+            for text in itertools.compress(_DOUBTS, doubts):
+                found[text].append(f"{end.lower()} cell {cell}")
+    return [f"{text}: {', '.join(cells)}." for text, cells in found.items() if cells]
 
 
 def named_cells(result: RunResult) -> list[list[int]]:
@@ -173,22 +181,6 @@ def named_cells(result: RunResult) -> list[list[int]]:
     pairs = [*result.results.values(), *filter(None, [result.truth])]
     ends = [it.aod_index for it in pairs], [it.aoa_index for it in pairs]
     return [sorted({cell for cell in end if cell is not None}) for end in ends]
-
-
-def is_visible(array: Geometry, position: complex) -> bool:
-    """Whether a direction has this position. The corners of a planar grid have none."""
-    return bool(abs(array.sine(position)) <= 1 + 1e-9)
-
-
-def _doubts(array: Geometry, centre: complex) -> str:
-    edges = ["azimuth"] * (centre.real == 0 and array.columns > 1)
-    edges += ["elevation"] * (centre.imag == 0)
-    doubts = []
-    if edges:
-        doubts.append(f"wraps round the grid, so its {' and '.join(edges)} may have either sign")
-    if not is_visible(array, centre):
-        doubts.append("is centred outside the visible region, so its angles are only rough")
-    return ", and ".join(doubts)
 
 
 def series_rows(summaries: Sequence[Summary], digits: int) -> Rows:

@@ -24,7 +24,6 @@ from hil.report.plots.directions import (
     angle_labels,
     draw_map,
     mark,
-    mark_cell,
     pixels,
 )
 from hil.report.plots.quantities import Asked, chosen
@@ -134,7 +133,8 @@ def _end_maps(result: RunResult, names: Sequence[str], canvas: Canvas) -> Figure
             ax.set_title(f"{title}, {end}")
             for at, style in ((truth.cell if truth else None, _TRUE), (cell, _CHOSEN)):
                 if at is not None:
-                    mark_cell(ax, array, at[side], **style)
+                    centre = array.centre(at[side])
+                    mark(ax, array.angle_deg(centre), array.elevation_deg(centre), **style)
             if side:
                 mark(ax, result.jammer.aoa_deg, result.jammer.aoa_elevation_deg, **_JAMMER)
         canvas.colour_bar(image, axes, **_BAR)

@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 from hil.experiment.beam_pair import BeamPair
 from hil.phy.arrays import Geometry
 from hil.phy.types import Directions, Real
-from hil.report.formatting import ENDS, is_visible
+from hil.report.formatting import ENDS
 
 #: The middles of a map's pixels along either axis.
 _PIXELS_DEG = np.linspace(-90, 90, 481)[1::2]
@@ -72,13 +72,3 @@ def mark(ax: Axes, azimuth: float | None, elevation: float | None, **look: Any) 
         at = azimuth or 0.0, elevation or 0.0
         look = {"mfc": "none", "ls": "", "clip_on": False, **look}
         ax.plot(*at, scalex=False, scaley=False, **look)
-
-
-def mark_cell(ax: Axes, array: Geometry, cell: int, **look: Any) -> None:
-    """At its centre. If no direction is there, the mark goes on the nearest one."""
-    centre = array.centre(cell)
-    if is_visible(array, centre) or min(array.rows, array.columns) == 1:
-        mark(ax, array.angle_deg(centre), array.elevation_deg(centre), **look)
-    else:
-        up, across = divmod(abs(pixels(array) - centre).argmin(), len(_PIXELS_DEG))
-        mark(ax, _PIXELS_DEG[across], _PIXELS_DEG[up], **look)

@@ -76,11 +76,10 @@ def test_the_text_and_the_curves_have_both_angles(result):
 def test_cells_at_the_edge_and_outside_the_visible_region_do_not_mislead(result):
     assert planar_notes(choosing(result, CELL)) == []
     across, up = planar_notes(choosing(result, (16, 4)))
-    assert "Departure cell 16 wraps round the grid, so its azimuth may" in across
-    assert "Arrival cell 4 wraps round the grid, so its elevation may" in up
-    assert "visible" not in across + up
+    assert across.endswith("azimuth may have either sign: departure cell 16.")
+    assert up.endswith("elevation may have either sign: arrival cell 4.")
     outside = choosing(result, (20, 6))
-    assert "outside the visible region" in planar_notes(outside)[0]
+    assert "outside the visible region" in planar_notes(outside)[1]
     ax = outside.plot(ax=column()[1])
     assert level(ax, *marks(ax)["chosen cell"]) == 0
 
