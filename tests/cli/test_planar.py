@@ -70,8 +70,9 @@ def test_monte_carlo_keeps_a_pair_whole_and_gives_its_angles(bench):
     rates, trials = ([*csv.DictReader(Path(f"{it}.csv").read_text().splitlines())] for it in "ab")
     assert [it["ue.antennas"] for it in rates] == ["[4,2]", "8"]
     assert list(trials[0])[-2:] == ["aod_elevation_deg", "aoa_elevation_deg"]
-    by_row = [-90, -30, 0, 30]
-    assert float(trials[0]["aoa_elevation_deg"]) == by_row[int(trials[0]["aoa_index"]) // 2]
+    # Column 0 is centred outside the visible region, except in row 2.
+    by_cell = [-45, -90, -26.57, -30, 0, 0, 26.57, 30]
+    assert float(trials[0]["aoa_elevation_deg"]) == by_cell[int(trials[0]["aoa_index"])]
     assert trials[0]["aod_elevation_deg"] == trials[2]["aoa_elevation_deg"] == ""
     options = {"trials": 2, "receivers": "paper", "workers": 1, "per_trial": True}
     table = hil.simulate(bench, grid={"ue.antennas": [(4, 2), 8]}, **options).to_pandas(
