@@ -168,9 +168,10 @@ def planar_notes(result: RunResult) -> list[str]:
     found: dict[str, list[str]] = {text: [] for text in _DOUBTS}
     for end, array, cells in zip(ENDS, result.arrays, named_cells(result), strict=True):
         for cell in cells if array.planar else ():
-            centre = array.centre(cell)
-            outside = abs(array.sine(centre)) > 1 + 1e-9
-            doubts = centre.real == 0 and array.columns > 1, centre.imag == 0, outside
+            centre, has_azimuth = array.centre(cell), array.columns > 1
+            sine = array.sine(centre)
+            outside = abs(sine if has_azimuth else sine.imag) > 1 + 1e-9
+            doubts = has_azimuth and centre.real == 0, centre.imag == 0, outside
             for text in itertools.compress(_DOUBTS, doubts):
                 found[text].append(f"{end.lower()} cell {cell}")
     return [f"{text}: {', '.join(cells)}." for text, cells in found.items() if cells]

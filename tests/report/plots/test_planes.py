@@ -78,6 +78,8 @@ def test_cells_at_the_edge_and_outside_the_visible_region_do_not_mislead(result)
     across, up = planar_notes(choosing(result, (16, 4)))
     assert across.endswith("azimuth may have either sign: departure cell 16.")
     assert up.endswith("elevation may have either sign: arrival cell 4.")
+    one_column = (Geometry(32, rows=32),) * 2
+    assert planar_notes(replace(choosing(result, CELL), arrays=one_column)) == []
     outside = choosing(result, (20, 6))
     assert "outside the visible region" in planar_notes(outside)[1]
     ax = outside.plot(ax=column()[1])
