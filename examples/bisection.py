@@ -24,8 +24,8 @@ def bisection(plan: hil.Plan, observation: hil.Observation, slot: hil.NextSlot):
             bs, ue = whole
     bs_first, ue_first = step[slot.index % len(step)]
     return (
-        [cover(half(bs, bs_first + n), bs_cells) for n in range(streams)],
-        [cover(half(ue, ue_first + n), ue_cells) for n in range(chains)],
+        [cover(half(bs, bs_first + n), plan.tx_shape) for n in range(streams)],
+        [cover(half(ue, ue_first + n), plan.rx_shape) for n in range(chains)],
     )
 
 
@@ -33,7 +33,7 @@ def half(cells, which):
     return cells[len(cells) // 2 :] if which % 2 else cells[: (len(cells) + 1) // 2]
 
 
-def cover(cells, antennas):
+def cover(cells, shape):
     """One beam on these cells. A chirp across them spreads its power over the antennas."""
     chirp = np.exp(1j * np.pi * np.arange(len(cells)) ** 2 / len(cells))
-    return chirp @ hil.steering(antennas)[cells]
+    return chirp @ hil.steering(shape)[cells]
