@@ -102,12 +102,13 @@ def check_places(it: Station, directions: list[Direction], responses: Complex) -
         raise HilError(
             f"The {title} has elements that are not where its kit puts them: "
             f"{which}. Check its cables, and the kit's chips and chip_elements. "
-            f"A strong reflection can look the same. {skip}"
+            f"A strong reflection, or very unequal element patterns, can look the same. {skip}"
         )
     if elsewhere:
         raise HilError(
             f"The {title} sees its partner {', and '.join(elsewhere)}. Check that it was moved as "
-            "asked, that it stands upright, its pitch, and the order of its rows and columns. If "
+            "asked, and not the other way; that it stands upright; its pitch; and the order of its "
+            "rows and columns. If "
             f"both signs are wrong, also check `mirrored`. {skip}"
         )
 

@@ -101,10 +101,15 @@ def calibrate(
     from hil.report.text.sweep_progress import terminal_watcher
 
     def turn(which: Role, degrees: float, elevation_deg: float | None = None) -> None:
-        where = f"{degrees:g}" if elevation_deg is None else Direction(degrees, elevation_deg)
+        where = f"{degrees:g} degrees"
+        if elevation_deg is not None:
+            where = (
+                f"{Direction(degrees, elevation_deg)} degrees (positive is towards its "
+                f"{'first' if which == 'ue' else 'last'} column, and up)"
+            )
         print(
-            f"Transmitters are off. Turn the {TITLES[which]} until its partner is at {where} "
-            "degrees, then press Enter.",
+            f"Transmitters are off. Turn the {TITLES[which]} until its partner is at {where}, "
+            "then press Enter.",
             file=sys.stderr,
         )
         if not sys.stdin.readline():

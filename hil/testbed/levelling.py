@@ -22,6 +22,8 @@ from hil.testbed.sounding import NotHeard
 CLEAR_DB = 6.0
 #: How far a transmitter that reads too low is turned up to measure it, if its cap allows.
 _BOOST_DB = 20.0
+#: A sensor that reads the corrected SJR further off than this also reads something else.
+_MISSED_DB = 0.5
 
 #: The level of one transmitter in dB, or None if it is lost in the background.
 Meter = Callable[[Sequencer, Role], float | None]
@@ -86,6 +88,12 @@ def level(sequencer: Sequencer) -> dict[str, Any]:
             jammer_db, last = _measure(sequencer, meter, "jammer", gain_db)
             readings += more + last
             measured_db = round(bs_db - jammer_db, 3)
+            if meter is not _at_the_ue and abs(measured_db - experiment.sjr_db) > _MISSED_DB:
+                sequencer.watcher.warn(
+                    f"The SJR is unknown: set to {experiment.sjr_db:g} dB, it reads "
+                    f"{measured_db:.1f} dB, so the power sensor does not follow the gains. Filter "
+                    "a mixer's leakage out ahead of the sensor, or use --sjr-reference ue."
+                )
             method += " and gain steps" if len(last) > 1 else ""
             settings = {"bs": set_gain(sequencer, "bs", gains["bs"])}
             settings["jammer"] = set_gain(sequencer, "jammer", gain_db)

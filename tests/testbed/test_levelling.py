@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from msgspec.structs import replace
-from support import emulated
+from support import SHORT, emulated
 
 import hil
 from hil import InputError, load_bench
@@ -115,3 +115,16 @@ def test_a_sensor_in_the_far_field_levels_from_wherever_it_stands(libiio, name, 
             next(results)
             assert watcher.sjr_db() == pytest.approx(-5, abs=0.5)
         results.close()
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("threaded_nodes")
+def test_a_planar_array_is_levelled_unless_the_sensor_reads_its_converters_leakage(libiio):
+    shapes = {"bs.antennas": [4, 8], "jammer.antennas": [4, 8]}
+    for name, more in (("stingray-phaser", shapes), ("x-band", {})):
+        settings = {"board_seed": BOARDS, "slots": 3, **SHORT, **more}
+        with emulated(name, instruments=True, **settings) as (emulator, bench):
+            emulator.instruments.sensor_deg = {"bs": 3.0, "jammer": -52.0}
+            result = hil.sweep(bench, receivers=["paper"])
+        assert (abs(result.sjr["measured_db"] + 5) < 0.3) == bool(more)
+        assert any("SJR is unknown" in it for it in result.warnings) != bool(more)
