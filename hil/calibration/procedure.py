@@ -241,7 +241,7 @@ def _calibrate_array(
         fits.append(probe.responses(captures))
     # With patterns, an element that is weak at this angle is judged on all of them.
     first = min(fits[0].values(), key=lambda fit: fit.misfit).response
-    _refuse_dead(role, first, SURELY_DEAD_DB if turns else DEAD_DB, one_angle=not turns)
+    _refuse_dead(it, first, SURELY_DEAD_DB if turns else DEAD_DB, one_angle=not turns)
     sign, response, scatter = _combine(it, directions, fits, procedure.steering_sign, mapped)
     phase_deg = float(np.degrees(np.sqrt(np.mean(np.angle(1 + scatter) ** 2))))
     gain_db = float(np.sqrt(np.mean((20 * np.log10(np.abs(1 + scatter))) ** 2)))
@@ -258,7 +258,7 @@ def _calibrate_array(
     patterns: Patterns | UnsetType = UNSET
     if turns:
         response, patterns = measure_patterns(probe, response, sign, captures, turns, place)
-        _refuse_dead(role, response, DEAD_DB, one_angle=False)
+        _refuse_dead(it, response, DEAD_DB, one_angle=False)
     if turns or mapped:
         place(directions[0])  # Turn it back, for the next array and for the sweeps that follow.
     return replace(
@@ -286,12 +286,13 @@ def _captures(it: Station, directions: int, spent: int) -> int:
     return max(min(wanted, spare // directions), least)
 
 
-def _refuse_dead(role: Role, response: Complex, below_db: float, one_angle: bool) -> None:
+def _refuse_dead(it: Station, response: Complex, below_db: float, one_angle: bool) -> None:
     if dead := dead_elements(response, below_db):
-        dip = " If only its pattern dips here, use another --angle, or --patterns." * one_angle
+        patterns = ", or --patterns" * (it.rows == 1)
+        dip = f" If only its pattern dips here, use another --angle{patterns}." * one_angle
         raise HilError(
-            f"The {TITLES[role]} has dead elements: {', '.join(map(str, dead))}. Mend the board; "
-            f"a calibration would turn every other element down to match.{dip}"
+            f"The {TITLES[it.role]} has dead elements: {', '.join(map(str, dead))}. Mend the "
+            f"board; a calibration would turn every other element down to match.{dip}"
         )
 
 
