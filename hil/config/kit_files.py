@@ -168,11 +168,7 @@ def _check_frontend(it: Frontend) -> None:
         value = getattr(it, key)
         _require(value is None or 1e3 <= value <= 1e12, f"frontend.{key}", "1e3 to 1e12")
     pitches = it.pitch_m if isinstance(it.pitch_m, tuple) else (it.pitch_m,)
-    _require(
-        not isinstance(it.pitch_m, tuple) or (len(pitches) == 2 and it.rows > 1),
-        "frontend.pitch_m",
-        "one pitch or, with several rows, [between the rows, between the columns]",
-    )
+    _require(len(pitches) == 1 or it.rows > 1, "frontend.pitch_m", "one pitch, for one row")
     _require(all(0 < each <= 10 for each in pitches), "frontend.pitch_m", "above 0, and at most 10")
     _require(abs(it.tx_gain_db) <= 100, "frontend.tx_gain_db", "-100 to 100")
     _require(

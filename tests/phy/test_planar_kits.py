@@ -58,5 +58,5 @@ def test_a_kit_file_has_rows_and_a_pitch_for_each_axis():
         with pytest.raises(InputError, match=r"has \[2, 2\], or 2 with each column"):
             bs(wrong)
     Path("kit.toml").write_text(kit.replace('"10 mm"', "0.01, 0.01"))
-    with pytest.raises(InputError, match="between the rows, between the columns"):
+    with pytest.raises(InputError, match=r"frontend\.pitch_m.*between the rows"):
         bs(2)
