@@ -19,9 +19,11 @@ from hil.receiver.gainfit.dictionary import Grid
 from hil.receiver.gainfit.fit import GainFit
 from hil.receiver.gainfit.slots import log_i0, log_sum
 
-#: Noise gives a match about log(1 + tones) times its energy at the best delay. This many times that
-#: is taken off its power, and this share of what remains on average off its size. Both tuned.
-_NOISE_PEAK, _NOISE_LEFT = 0.7, 1.0
+#: Noise gives a match about log(1 + delays) times its energy at the best of some delays. This many
+#: times that is taken off its power. Tuned.
+_NOISE_PEAK = 0.7
+#: That takes from a path too. So its gain gets back this share of the noise's deviations. Tuned.
+_PUT_BACK = 0.4
 #: A new path's phase is tried at these values, in the slots that hear it and the model best.
 _PHASES, _SHARED_SLOTS = np.exp(2j * np.pi * np.arange(6) / 6).astype(np.complex64), 30
 
@@ -104,20 +106,33 @@ def phased(fit: GainFit, position: Directions, gain: complex) -> tuple[Direction
 
 
 def _loudest(fit: GainFit, weighted: Complex, count: int) -> tuple[Directions, Real]:
-    """Directions and sizes of gain, if each stream in each slot has any phase and delay."""
+    """Directions and sizes of gain, if each stream in each slot has any phase.
+
+    There are `count` for slots that each have any delay too, and as many for slots that share one.
+    """
     it, grid, frame = fit.dictionary, fit.dictionary.coarse, fit.dictionary.plan.frame
     arrivals, energy = it.arrivals(weighted, grid), it.arrival_energy(fit.weight, grid)
+    flat, sent = arrivals.reshape(*frame.bins.shape, -1), np.abs(grid.sent)
+    total, deviation = (sent**2 @ energy).sum(axis=0) + 1 / fit.prior, np.sqrt(energy) + 1e-30
+    chance = (sent @ deviation).sum(axis=0)
+
+    def summed(squares: Real, delays: int) -> Real:
+        """The match over all slots, less what noise gives."""
+        size = np.sqrt(np.maximum(squares - _NOISE_PEAK * math.log1p(delays) * energy, 0))
+        return (sent @ size).sum(axis=0) - (size / deviation).mean() * chance
+
     delays = it.delays(0.0, 2)  # One stream's tones repeat sooner than all do.
     turns = it.undelay(delays[: -(-len(delays) // frame.streams)]).reshape(-1, *frame.bins.shape)
-    flat, size = arrivals.reshape(*frame.bins.shape, -1), np.zeros_like(energy)
+    most, timed = np.zeros_like(energy), np.zeros_like(total)
     for each in turns:
-        size = np.maximum(size, np.abs(each[:, None] @ flat).reshape(energy.shape))
-    size = np.sqrt(np.maximum(size**2 - _NOISE_PEAK * math.log1p(frame.tones) * energy, 0))
-    sent, deviation = np.abs(grid.sent), np.sqrt(energy)
-    match, total = (sent @ size).sum(axis=0), (sent**2 @ energy).sum(axis=0) + 1 / fit.prior
-    chance = _NOISE_LEFT * (size / (deviation + 1e-30)).mean() * (sent @ deviation).sum(axis=0)
-    position, peaks = _peaks(grid, np.maximum(match - chance, 0) ** 2 / total, count)
-    return position, (match / total)[peaks]
+        squares = power(each[:, None] @ flat).reshape(energy.shape)
+        most, timed = np.maximum(most, squares), np.maximum(timed, summed(squares, 1))
+    positions, sizes = [], []
+    for match in np.maximum(summed(most, frame.tones), 0), timed:
+        position, peaks = _peaks(grid, match**2 / total, count)
+        positions.append(position)
+        sizes.append(((match + _PUT_BACK * chance) / total)[peaks])
+    return np.hstack(positions), np.hstack(sizes)
 
 
 def _peaks(grid: Grid, score: Real, count: int) -> tuple[Directions, tuple[Whole, ...]]:
