@@ -20,7 +20,6 @@ from hil.receiver.detect.relay import (
     lags_heard,
 )
 from hil.receiver.gainfit import despreading
-from hil.receiver.gainfit.channel import main_path
 from hil.receiver.gainfit.despreading import Copy, Despread
 from hil.receiver.gainfit.fit import GainFit
 from hil.receiver.key_check import secret_symbols
@@ -36,8 +35,9 @@ from hil.receiver.pathfit.subspaces import (
 
 #: The log odds of a copy, before its test; and those at which a path counts as one, 5 to 1.
 _COPY_PRIOR, COPIED = -1.4, 1.6
-#: The evidence that shows a base station. Tuned, for a few false alarms in 1,000 sweeps.
-_HEARD = 6.0
+#: The evidence that shows a base station. Errors in a jammer's measured covariance give a coherent
+#: search higher peaks. Both tuned, for a few false alarms in 1,000 sweeps.
+_HEARD, _HEARD_IF_JAMMED = 3.0, 8.0
 #: Below this gamma_B the step is so small that `robust` does better. Tuned.
 _LEAST_STEP_GAMMA = 0.7
 
@@ -45,6 +45,7 @@ _LEAST_STEP_GAMMA = 0.7
 @dataclass(frozen=True, eq=False)
 class Checks:
     plan: Plan
+    jammed: bool
     #: Those to try, the most precise first; and the one that no steady copy can bias.
     measurements: Sequence[Despread]
     unbiased: Despread
@@ -54,15 +55,15 @@ class Checks:
     reference: Reference
     stepping_copy: Callable[[GainFit, int], bool] | None = None
 
-    def copy_odds(self, fitted: Despread, fit: GainFit) -> float:
-        """The log odds that the main path is a jammer's copy of the known symbols.
+    def copy_odds(self, fitted: Despread, fit: GainFit, path: int) -> float:
+        """The log odds that a path is a jammer's copy of the known symbols.
 
         It is then in `copy` with its whole gain, and else not at all. The fit's weights make a
         matched filter for it, which is more sensitive than any test that knows no paths.
         """
         if fitted is self.unbiased:
             return -math.inf
-        path, shape = main_path(fit), self.copy.gain.shape
+        shape = self.copy.gain.shape
         own = fit.gain[path] * fit.patterns[path] * fit.phases.factor * fit.noise_power**0.5
         beam, own = (fit.dictionary.in_beams(x).reshape(shape) for x in (fit.weight * own, own))
         # The weights suit the errors of what was fitted, and those of `copy` differ tone by tone.
@@ -73,13 +74,13 @@ class Checks:
         return _COPY_PRIOR + float(whole * (heard - whole / 2) / (variance + 1e-300))
 
     def hears_base_station(self, fit: GainFit, copy_odds: float) -> bool:
-        if fit.evidence() > _HEARD and copy_odds < 0:
+        least = _HEARD_IF_JAMMED if self.jammed and not fit.coherence.independent else _HEARD
+        if fit.evidence() > least and copy_odds < 0:
             return True
         return detected_in_subspaces(self.plan, self.beams)
 
-    def doubts(self, fit: GainFit) -> bool:
-        """Whether the main path may be a relay's, or that of a copy which changes at the split."""
-        path = main_path(fit)
+    def doubts(self, fit: GainFit, path: int) -> bool:
+        """Whether a path may be a relay's, or that of a copy which changes at the split."""
         return (
             is_late(self.reference, path_beam(fit, path, self.beams.subspaces.pooled))
             or lags_heard(self.reference, trace(self.beams.covariance[0]), -1)
@@ -99,7 +100,7 @@ def without_key(plan: Plan, observation: Observation, jamming: Jamming) -> Check
     copy = despreading.copy_by_step(gamma, first, second)
     stepping_copy = partial(disagrees, gamma, first, second, stepped)
     reference = known_reference(plan, observation)
-    return Checks(plan, measurements, step, copy, beams, reference, stepping_copy)
+    return Checks(plan, jamming.detected, measurements, step, copy, beams, reference, stepping_copy)
 
 
 def with_key(plan: Plan, observation: Observation, jamming: Jamming, key: bytes) -> Checks:
@@ -110,7 +111,7 @@ def with_key(plan: Plan, observation: Observation, jamming: Jamming, key: bytes)
     both = [] if _may_copy(jamming) or jamming.slot_aware else [despreading.combined(known, secret)]
     copy = despreading.copy_by_key(known, secret)
     reference = keyed_reference(plan, observation, symbols)
-    return Checks(plan, [*both, secret], secret, copy, beams, reference)
+    return Checks(plan, jamming.detected, [*both, secret], secret, copy, beams, reference)
 
 
 def _may_copy(jamming: Jamming) -> bool:

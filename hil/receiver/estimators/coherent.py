@@ -15,6 +15,7 @@ from hil.receiver.detect.checked_gains import COPIED, Checks, with_key, without_
 from hil.receiver.detect.jamming import jammer_heard
 from hil.receiver.estimate import Estimate, no_beam
 from hil.receiver.estimators import keyed, robust
+from hil.receiver.gainfit.cells import best_cells, path_cells
 from hil.receiver.gainfit.channel import describe
 from hil.receiver.gainfit.confidence import confidence, soundness
 from hil.receiver.gainfit.dictionary import GainDictionary
@@ -60,7 +61,7 @@ def _from_gains(checks: Checks, from_powers: FromPowers, cell_only: bool) -> Est
                 return replace(found, confidence=None, warnings=(MOVED,))
         if not plain and fit.is_poor():
             # The slots' own phases could absorb what is missing, so more paths would not be sound.
-            found, own = from_powers(cell_only), describe(fit)
+            found, own = from_powers(cell_only), describe(fit, path_cells(fit))
             found = replace(
                 found, confidence=found.confidence and found.confidence * soundness(fit)
             )
@@ -69,14 +70,15 @@ def _from_gains(checks: Checks, from_powers: FromPowers, cell_only: bool) -> Est
         sound = stillness(moved) * soundness(fit)
         further_paths(fit)
         fit, rivals = best_of_rivals(fit)
-        if (copy_odds := checks.copy_odds(despread, fit)) > COPIED:
+        cells = best_cells(fit)
+        if (copy_odds := checks.copy_odds(despread, fit, cells.main)) > COPIED:
             continue
         if not checks.hears_base_station(fit, copy_odds):
             return no_beam(plan)
-        if checks.doubts(fit):
+        if checks.doubts(fit, cells.main):
             break
-        found = describe(fit)
+        found = describe(fit, cells)
         if cell_only:
             return found
-        return replace(found, confidence=confidence(fit, rivals, copy_odds) * sound)
+        return replace(found, confidence=confidence(fit, cells, rivals, copy_odds) * sound)
     return from_powers(cell_only)

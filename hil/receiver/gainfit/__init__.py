@@ -13,7 +13,8 @@ where theta_k is the phase of a unit delay, and phi_q and delta_q are the slot's
     fit          refines all paths together, and learns the errors of the model
     search       proposes new paths, with the slots' phases known or unknown
     pursuit      adds paths until what is left looks like noise
-    channel      turns the paths into the powers of cells, a list, and a pair of beams
+    cells        gives each cell's power: from the paths, or in a rich channel from gains of its own
+    channel      turns all that into an answer, with a list of paths and a pair of beams
     rivals       tries the main path in other directions that the same beams heard
     motion       asks whether a change of the channel would fit better
     confidence   says how likely the strongest cell is right

@@ -14,8 +14,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hil.phy.types import Complex, Directions, Real
-from hil.receiver.gainfit.channel import cell_factors, cell_powers, main_path
+from hil.phy.types import Complex, Directions, Real, Whole
+from hil.receiver.gainfit.cells import Cells, cell_factors
 from hil.receiver.gainfit.fit import GainFit
 from hil.receiver.gainfit.search import energy_map
 from hil.receiver.gainfit.slots import COHERENT
@@ -35,12 +35,17 @@ _HIDDEN_ODDS = 1.3
 _FEW_PROBES = 12
 
 
-def confidence(fit: GainFit, rivals: Sequence[float], copy_odds: float) -> float:
+def confidence(fit: GainFit, cells: Cells, rivals: Sequence[float], copy_odds: float) -> float:
     """`rivals` are the log odds of the other fits, and `copy_odds` those of a jammer's copy."""
-    power, variance = _leads(fit)
-    variance += _OVERFIT * power[0] ** 2 * fit.paths / _probes(fit)
+    best = np.argsort(-cells.power.ravel(), kind="stable")[:_CELLS]
+    power = cells.power.flat[best]
+    if cells.variance is None:
+        variance = _lead_variance(fit, *np.unravel_index(best, cells.power.shape))
+    else:
+        variance = cells.variance.flat[best[0]] + cells.variance.flat[best[1:]]
+    variance = variance + _OVERFIT * power[0] ** 2 * fit.paths / _probes(fit)
     lead = math.prod(math.erfc(-z) / 2 for z in (power[0] - power[1:]) / np.sqrt(2 * variance))
-    noise = fit.without([main_path(fit)]).evidence() - fit.evidence()
+    noise = fit.without([cells.main]).evidence() - fit.evidence()
     odds = np.append(_TRUST_RIVAL * np.array([*rivals, noise]), copy_odds)
     alone = np.exp(-np.logaddexp.reduce(odds, initial=0))
     energy = energy_map(fit, fit.dictionary.coarse)
@@ -64,11 +69,8 @@ def _probes(fit: GainFit) -> int:
     return plan.slots * plan.frame.streams * plan.chains
 
 
-def _leads(fit: GainFit) -> tuple[Real, Real]:
-    """The strongest cells' powers, and the variance of the first one's lead over each other."""
-    grid = cell_powers(fit)
-    cells = np.argsort(-grid.ravel(), kind="stable")[:_CELLS]
-    rows, columns = np.unravel_index(cells, grid.shape)
+def _lead_variance(fit: GainFit, rows: Whole, columns: Whole) -> Real:
+    """The variance of the first cell's lead in power over each other one, by the paths."""
 
     def patterns(position: Directions) -> Complex:
         """[cell, subcarrier, path]."""
@@ -81,4 +83,4 @@ def _leads(fit: GainFit) -> tuple[Real, Real]:
     effect = 2 * ((own @ fit.gain).conj()[..., None] * slopes).real.mean(axis=1)
     ahead = effect[0] - effect[1:]
     variance = np.vecdot(ahead, np.linalg.solve(fit.normal_equations()[0], ahead.T).T)
-    return grid.ravel()[cells], np.maximum(variance, 0) + 1e-300
+    return np.maximum(variance, 0) + 1e-300

@@ -19,6 +19,8 @@ from hil.receiver.pathfit.dictionary import coordinate_steps
 #: The most delays that are told apart. It bounds the time for unevenly spaced tones.
 _MOST_DELAYS = 128
 
+#: The peaks that count are worth about this much more than the logarithm of the number of cells.
+_PEAK_MARGIN = 4.0
 #: In so few slots only the sidelobes tell directions apart, so every search is a fine one.
 _FEW_SLOTS = 25
 
@@ -63,6 +65,11 @@ class GainDictionary:
         #: The range of delays that can be told apart. Evenly spaced tones repeat beyond it.
         self.period = min(len(bins) if even else max(len(bins), prefix), _MOST_DELAYS)
         self._prefix = max(prefix, self.period)
+        sizes = [n for n in (*plan.tx_array.shape, *plan.rx_array.shape, self.period) if n > 1]
+        cells = math.log(math.prod(sizes))
+        #: Noise has a peak worth u, at some position, about exp(path_cost - u) times in a sweep.
+        #: Each axis adds sqrt(pi u / 3) peaks in a cell, by Rice's formula.
+        self.path_cost = cells + len(sizes) / 2 * math.log(math.pi / 3 * (cells + _PEAK_MARGIN))
 
     def _grid(self, departures: Directions, arrivals: Directions) -> Grid:
         sent = self.plan.tx_weights.conj() @ self.tx.response(departures)

@@ -31,9 +31,6 @@ _MISMATCH, _FIRST_MISMATCH = (0.003, 1.0), 0.03
 _TAIL = 16.0
 #: A path's prior is at least so wide that it could gain this much log likelihood. Tuned.
 _AUDIBLE = 15
-#: What a path's gain and each coordinate of its position cost in evidence, beyond the logarithm of
-#: the number of positions. Tuned.
-_PATH_COST = 3.0
 #: The log odds by which the data must speak against wholly coherent slots.
 _SIMPLER = 3.0
 #: The inverse variance of a phase that is uniform.
@@ -133,10 +130,9 @@ class GainFit:
 
     def evidence(self) -> float:
         """The log odds of this fit against no paths at all."""
-        weight, (cells, others) = self.weight.astype(float), self.dictionary.plan.grid_shape
+        weight, cost = self.weight.astype(float), self.paths * self.dictionary.path_cost
         energy = power(self.measured.gain.astype(complex)) + power(self.model)
         likelihood = self.phases.evidence + (np.log(weight) - weight * energy).sum()
-        cost = self.paths * (np.log(cells * others * self.dictionary.period) + _PATH_COST)
         return float(likelihood + self._trust_prior - cost - self._without_paths)
 
     def lacks_paths(self) -> bool:
@@ -237,5 +233,7 @@ class GainFit:
         excess = np.maximum(self.dictionary.by_probe(error * weight), 1)
         trust: Real = (_TAIL + count) / (_TAIL + count * excess)
         self.weight = weight * trust
+        #: The variance that a `trust` below 1 adds.
+        self.outliers = 1 / self.weight - 1 / weight
         self._trust_prior = _TAIL / tones * float((np.log(trust) - trust + 1).sum())
         self.align(self.coherence)

@@ -15,7 +15,7 @@ from hil.receiver.gainfit.search import phased, with_known_phases, with_unknown_
 from hil.receiver.gainfit.slots import COHERENT, FREE, INDEPENDENT, LINKED
 
 #: The most paths of a beginning, and of a whole fit. They bound the time.
-FIRST_PATHS, MOST_PATHS = 4, 48
+FIRST_PATHS, MOST_PATHS = 4, 32
 #: What a further path must be worth, which noise seldom is. Less will do while the residual is more
 #: than noise, since the missing paths then lower their own weights. All tuned.
 _WORTH, _WORTH_IF_LACKING, _WORTH_UNPHASED = 11.0, 4.0, 6.0

@@ -6,7 +6,7 @@ cannot tell those apart, because its grid costs more than they differ. So each i
 
 import numpy as np
 
-from hil.receiver.gainfit.channel import main_path
+from hil.receiver.gainfit.cells import path_cells
 from hil.receiver.gainfit.fit import GainFit
 from hil.receiver.gainfit.pursuit import CANDIDATES
 from hil.receiver.gainfit.search import phased, with_known_phases, with_unknown_phases
@@ -24,7 +24,7 @@ def best_of_rivals(fit: GainFit) -> tuple[GainFit, list[float]]:
     """The fit with the most evidence, and the log odds of each other one against it."""
     if fit.paths > _MOST_PATHS:
         return fit, []
-    main, plan, known = main_path(fit), fit.dictionary.plan, fit.coherence == COHERENT
+    main, plan, known = path_cells(fit).main, fit.dictionary.plan, fit.coherence == COHERENT
     rest = fit.without([main])
     found = with_known_phases(rest, CANDIDATES) if known else with_unknown_phases(rest, CANDIDATES)
     fits = [fit]
@@ -32,7 +32,7 @@ def best_of_rivals(fit: GainFit) -> tuple[GainFit, list[float]]:
         if len(fits) > _RIVALS or found.worth[n] < _CLOSE * found.worth.max():
             break
         new = found.position[:, n], found.gain[n]
-        places = np.array([it.position[:2, main_path(it)] for it in fits]).T
+        places = np.array([it.position[:2, path_cells(it).main] for it in fits]).T
         apart = [
             abs(it.distance(places[k], new[0][k]))
             for k, it in enumerate((plan.tx_array, plan.rx_array))

@@ -8,14 +8,17 @@ from receiver_cases import KEY, STRONG, Case, case, cases
 
 import hil
 from hil.config.load import load_bench
+from hil.phy.plan import Plan
 from hil.phy.setup import resolve
 from hil.receiver import registry
 from hil.receiver.detect.checked_beam import COPIED, LATE, MOVED
 from hil.receiver.estimate import Estimate
+from hil.receiver.gainfit.cells import best_cells, path_cells
 from hil.receiver.gainfit.despreading import by_known_symbols
 from hil.receiver.gainfit.dictionary import GainDictionary
+from hil.receiver.gainfit.fit import GainFit
 from hil.receiver.gainfit.measurement import measure
-from hil.receiver.gainfit.pursuit import first_paths
+from hil.receiver.gainfit.pursuit import first_paths, further_paths
 from hil.receiver.observation import Observation
 from hil.receiver.pathfit.subspaces import subslots
 from hil.sim.scene import Link, draw_scene
@@ -30,6 +33,12 @@ def unkeyed(sweep: Case, receiver: str = "coherent", **options: bool) -> Estimat
 def within_1_db(sweeps: list[Case], receiver: str, key: bytes | None = None) -> int:
     found = (registry.estimate(receiver, x.plan, x.observation, key, True).cell for x in sweeps)
     return sum(bool(c and x.truth.loss_db(c) <= 1) for c, x in zip(found, sweeps, strict=True))
+
+
+def first_fit(plan: Plan, observation: Observation) -> GainFit:
+    known = by_known_symbols(*subslots(plan, observation))
+    measured = measure(known, plan.slots, observation.noise_power)
+    return first_paths(measured, GainDictionary(plan, measured.rotation))[0]
 
 
 def link_of(**setting) -> Link:
@@ -97,6 +106,22 @@ def test_its_beams_gather_more_than_the_best_cell_of_a_rich_channel():
     assert np.mean(abs(u @ link.matrix(sweep.plan.frame) @ v.conj()) ** 2) > sweep.truth.power.max()
 
 
+@pytest.mark.parametrize("setting", [{}, {"ue.antennas": [4, 8]}], ids=str)
+def test_gains_in_every_cell_describe_a_rich_channel_better_than_its_paths(setting):
+    setting = setting | {"channel": "cdl-b"}
+    plan, observation, _ = case(**setting)
+    fit = first_fit(plan, observation)
+    further_paths(fit)
+    antennas = link_of(**setting).matrix(plan.frame) * (2 * fit.noise_power) ** -0.5
+    true = plan.tx_array.grid @ antennas @ plan.rx_array.grid.conj().T
+    # No receiver knows the phase that all slots share.
+    by_paths, by_cells = (
+        np.vdot(x, x).real + np.vdot(true, true).real - 2 * abs(np.vdot(x, true))
+        for x in (path_cells(fit).gain, best_cells(fit).gain)
+    )
+    assert by_cells < 0.85 * by_paths
+
+
 @pytest.mark.parametrize(
     ("setting", "wanders", "independent", "jitters"),
     [
@@ -108,9 +133,7 @@ def test_its_beams_gather_more_than_the_best_cell_of_a_rich_channel():
 )
 def test_the_data_say_how_coherent_the_slots_are(setting, wanders, independent, jitters):
     plan, observation, truth = sweep = case(slots=50, **setting)
-    known = by_known_symbols(*subslots(plan, observation))
-    measured = measure(known, plan.slots, observation.noise_power)
-    found = first_paths(measured, GainDictionary(plan, measured.rotation))[0].coherence
+    found = first_fit(plan, observation).coherence
     assert (found.wander > 0, found.independent, found.jitter > 0) == (
         wanders,
         independent,
@@ -151,6 +174,12 @@ def test_with_the_key_it_resists_a_slot_aware_jammer():
 def test_a_silent_base_station_gives_no_beam(setting):
     sweep = case(slots=30, silent_bs=True, **setting)
     assert unkeyed(sweep).cell is sweep.estimate("coherent").cell is None
+
+
+@pytest.mark.slow
+def test_the_wider_search_of_planar_arrays_finds_no_beam_in_noise():
+    sweeps = cases(12, bench="planar", slots=30, silent_bs=True, no_jammer=True)
+    assert not any(unkeyed(it, cell_only=True).cell for it in sweeps)
 
 
 @pytest.mark.parametrize(
