@@ -128,10 +128,35 @@ def confidence(study: Study) -> None:
         row(name, [len(sure), int(sure[:, 2].sum()), *confidence_bands(every[:, :2])])
 
 
+def patterns(study: Study) -> None:
+    """Triggered sweeps of 20 slots on samples, with element patterns that were measured."""
+    title = f"Coupling and ripple, {study.count(30)} sweeps on each of 2 boards"
+    header(title, "bench", "`robust`", "`coherent`", "sure", "misled")
+    for bench in ("phaser", "stingray-phaser"):
+        runs = []
+        for board in (1, 2):
+            setting = {"bench": bench, "board_seed": board, "slots": 20, "timing": "triggered"}
+            setting |= COUPLING | RIPPLE
+            with tempfile.TemporaryDirectory() as folder:
+                calibration = Path(folder, "calibration.json")
+                hil.calibrate(**setting, patterns_deg=range(-75, 76, 15), out=calibration)
+                own = replace(study, seed=study.seed + board)
+                sweeps = own.sweeps(30, setting | {"calibration": calibration}, *BOTH)
+                runs += [[x.results[it] for it in BOTH] for x in sweeps]
+        near = np.mean([[it.found and it.loss_db <= 1 for it in x] for x in runs], 0)
+        sure = [it.loss_db > 3 for _, it in runs if (it.confidence or 0) >= 0.9]
+        row(f"`{bench}`", [*near, len(sure), sum(sure)])
+
+
 def silence(study: Study) -> None:
     """How often a beam is reported although the base station is silent."""
     header(f"Beams reported in {study.count(200)} sweeps", "setting", "`robust`", "`coherent`")
-    for name, setting in {"Defaults": {}, "gamma_J 0, Case 3": {"gamma_j": 0, "case": 3}}.items():
+    for name, setting in {
+        "Defaults": {},
+        "gamma_J 0, Case 3": {"gamma_j": 0, "case": 3},
+        "No jammer": {"no_jammer": True},
+        "`planar`, 40 slots": {"bench": "planar", "slots": 40},
+    }.items():
         trials = study.trials(200, setting | {"silent_bs": True})
         found = [[_answer(x, it, None).cell is not None for it in BOTH] for x in trials]
         row(name, np.sum(found, 0))
@@ -146,6 +171,7 @@ def cost(study: Study) -> None:
         "SNR 10 dB": (20, {"snr_db": 10}),
         "Free timing": (20, {"timing": "free"}),
         "CDL-B": (20, {"channel": "cdl-b"}),
+        "`planar`": (10, {"bench": "planar"}),
         "1000 slots": (3, {"slots": 1000}),
         "10000 slots, 256 x 256 antennas": (1, large),
     }.items():
@@ -198,4 +224,5 @@ def _with_slot_phases(trials: Iterator[Trial]) -> Iterator[Trial]:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, (weak, rich, others, boards, confidence, silence, cost), seed=2026)
+    sections = weak, rich, others, boards, confidence, patterns, silence, cost
+    run_sections(__doc__, sections, seed=2026)
