@@ -35,7 +35,7 @@ from hil.receiver.pathfit.subspaces import (
 
 #: The log odds of a copy, before its test; and those at which a path counts as one, 5 to 1.
 _COPY_PRIOR, COPIED = -1.4, 1.6
-#: The evidence that shows a base station. Errors in a jammer's measured covariance give a coherent
+#: The evidence that shows a base station. Errors in a jammer's measured covariance give the
 #: search higher peaks. Both tuned, for a few false alarms in 1,000 sweeps.
 _HEARD, _HEARD_IF_JAMMED = 3.0, 8.0
 #: Below this gamma_B the step is so small that `robust` does better. Tuned.
@@ -74,8 +74,7 @@ class Checks:
         return _COPY_PRIOR + float(whole * (heard - whole / 2) / (variance + 1e-300))
 
     def hears_base_station(self, fit: GainFit, copy_odds: float) -> bool:
-        least = _HEARD_IF_JAMMED if self.jammed and not fit.coherence.independent else _HEARD
-        if fit.evidence() > least and copy_odds < 0:
+        if fit.evidence() > (_HEARD_IF_JAMMED if self.jammed else _HEARD) and copy_odds < 0:
             return True
         return detected_in_subspaces(self.plan, self.beams)
 
