@@ -19,6 +19,8 @@ from hil.receiver.frontend.despreading import noise_threshold
 
 #: E over that threshold. Below it sweeps can fall more than 0.1 behind (benchmarks/weak_links.py).
 _LEAST_MARGIN = {"free": 5.0, "triggered": 0.4}
+#: A digital UE hears every direction in every slot, so Monte Carlo outlasts its sounding further.
+_LEAST_IF_DIGITAL = 1.0
 #: A search tries about exp(this) delays.
 _DELAYS = 9.0
 
@@ -31,7 +33,8 @@ def lowest_snr_db(bench: Bench) -> float:
     symbols = (bench.waveform.preamble_symbols + bench.experiment.s0) * (1 + free)
     spread = bs.lobes * {"full": ue.lobes * ue.chains, "subarray": ue.lobes}.get(ue.wiring, 1)
     terms = ue.chains * bench.waveform.streams
-    needed = _LEAST_MARGIN[bench.timing] * (noise_threshold(terms, _DELAYS) - terms)
+    margin = max(_LEAST_MARGIN[bench.timing], _LEAST_IF_DIGITAL * (ue.wiring == "digital"))
+    needed = margin * (noise_threshold(terms, _DELAYS) - terms)
     return round(10 * math.log10(needed * spread / (bench.waveform.tones_per_stream * symbols)))
 
 

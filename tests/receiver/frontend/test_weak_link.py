@@ -132,6 +132,8 @@ def test_a_sweep_that_is_heard_at_once_is_not_weak():
         ("stingray-phaser", "free", -5, True),
         ("stingray-phaser", "triggered", -5, False),
         ("stingray-phaser", "triggered", -20, True),
+        ("fmcomms5", "triggered", -4, False),
+        ("fmcomms5", "triggered", -8, True),
         ("paper", "triggered", -20, False),
     ],
 )
