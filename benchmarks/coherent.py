@@ -41,23 +41,15 @@ RIPPLE, COUPLING = {"element_ripple": 0.3}, {"coupling_db": -10}
 
 def weak(study: Study) -> None:
     """Weak links, under the Gaussian jammer in Case 3."""
-    title = f"Within 1 dB, {study.count(500)} trials"
-    header(title, "setting", "`robust`", "`coherent`", "with the key")
-    receivers = ("robust", None), ("coherent", None), ("coherent", KEY)
-    for name, trials in {
-        "SNR 10 dB": study.trials(500, GAUSSIAN | {"snr_db": 10}),
-        "SNR 0 dB": study.trials(500, GAUSSIAN | {"snr_db": 0}),
-        "SNR 10 dB, an unknown phase in each slot": _with_slot_phases(
-            study.trials(500, GAUSSIAN | {"snr_db": 10})
-        ),
-    }.items():
-        row(name, np.mean([[_loss(x, *each) <= 1 for each in receivers] for x in trials], 0))
+    phases = _with_slot_phases(study.trials(500, GAUSSIAN | {"snr_db": 10}))
+    rows = {f"SNR {x} dB": study.trials(500, GAUSSIAN | {"snr_db": x}) for x in (10, 0)}
+    _with_and_without_key(study, rows | {"SNR 10 dB, an unknown phase in each slot": phases})
 
 
 def rich(study: Study) -> None:
     """A short sweep and rich channels, under the same jammer."""
     settings = {"10 slots": {"slots": 10}, **{f"CDL-{x}": {"channel": f"cdl-{x}"} for x in "AB"}}
-    _compare(study, 500, {name: GAUSSIAN | each for name, each in settings.items()})
+    _with_and_without_key(study, {k: study.trials(500, GAUSSIAN | v) for k, v in settings.items()})
 
 
 def others(study: Study) -> None:
@@ -190,6 +182,14 @@ def _milliseconds(trial: Trial, receiver: str) -> float:
     began = time.process_time()
     registry.estimate(receiver, trial.plan, trial.observation)
     return 1e3 * (time.process_time() - began)
+
+
+def _with_and_without_key(study: Study, rows: dict[str, Iterator[Trial]]) -> None:
+    title = f"Within 1 dB, {study.count(500)} trials"
+    header(title, "setting", "`robust`", "`coherent`", "with the key")
+    receivers = ("robust", None), ("coherent", None), ("coherent", KEY)
+    for name, trials in rows.items():
+        row(name, np.mean([[_loss(x, *each) <= 1 for each in receivers] for x in trials], 0))
 
 
 def _compare(study: Study, count: int, settings: dict[str, Setting]) -> None:
