@@ -108,8 +108,7 @@ def check_places(it: Station, directions: list[Direction], responses: Complex) -
         raise HilError(
             f"The {title} sees its partner {', and '.join(elsewhere)}. Check that it was moved as "
             "asked, and not the other way; that it stands upright; its pitch; and the order of its "
-            "rows and columns. If "
-            f"both signs are wrong, also check `mirrored`. {skip}"
+            f"rows and columns. If both signs are wrong, also check `mirrored`. {skip}"
         )
 
 

@@ -59,7 +59,8 @@ def calibrate(
         Option(
             metavar="DEGREES",
             help="Also measure each antenna's pattern at these angles, such as -60:60:10, for "
-            "`robust` and `keyed`. Not for planar arrays. On hardware you are asked for each turn.",
+            "`robust`, `keyed` and `coherent`. Not for planar arrays. On hardware you are asked "
+            "for each turn.",
         ),
     ] = None,
     role: Annotated[
