@@ -15,8 +15,7 @@ from hil.calibration.phase_retrieval import retrieve
 from hil.config.roles import TITLES
 from hil.config.station import Station
 from hil.errors import HilError
-from hil.phy import exact
-from hil.phy.arrays import Geometry
+from hil.phy.arrays import Geometry, sines_of
 from hil.phy.types import Complex
 
 #: How far an array is moved from broadside, unless a smaller move tells more places apart.
@@ -38,8 +37,7 @@ class Direction(NamedTuple):
 
     @property
     def sines(self) -> complex:
-        azimuth, elevation = exact.cis(np.divide(self, 360))
-        return complex(azimuth.imag * elevation.real, elevation.imag)
+        return complex(sines_of(*self))
 
     def __str__(self) -> str:
         return f"an azimuth of {self.azimuth_deg:g} and an elevation of {self.elevation_deg:g}"
@@ -140,9 +138,8 @@ def check_chains(
 
 def _shift(array: Geometry, change: Complex) -> Complex:
     """The sines of the plane wave that is most like `change` [antenna]."""
-    shape = array.rows, array.columns
-    size = [_POINTS_PER_CELL * count if count > 1 else 1 for count in shape]
-    beams = np.abs(np.fft.ifft2(change.reshape(shape), size))
+    size = [_POINTS_PER_CELL * count if count > 1 else 1 for count in array.shape]
+    beams = np.abs(np.fft.ifft2(change.reshape(array.shape), size))
     up, across = (np.divide(np.unravel_index(beams.argmax(), size), size) + 0.5) % 1 - 0.5
     return np.asarray(across / array.spacing + 1j * up / array.row_spacing)
 

@@ -185,6 +185,12 @@ class Geometry:
         return across + 1j * up if self.planar else across
 
 
+def sines_of(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> Complex:
+    """s_y + j s_z of angles in one shape, in exact arithmetic."""
+    azimuth, elevation = exact.cis(np.array([azimuth_deg, elevation_deg]) / 360)
+    return exact.join(azimuth.imag * elevation.real, elevation.imag)
+
+
 def _asin_deg(sine: float) -> float:
     return math.degrees(math.asin(max(-1.0, min(1.0, sine))))
 

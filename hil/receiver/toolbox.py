@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hil.errors import HilError, InputError
-from hil.phy.arrays import Geometry
+from hil.phy.arrays import Geometry, sines_of
 from hil.phy.plan import Plan
 from hil.phy.types import Complex, Real
 from hil.receiver import estimate
@@ -104,8 +104,7 @@ def towards(
     plan: Plan, role: str, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0
 ) -> Complex:
     """The ideal steering vectors [..., antenna] of "bs" or "ue" for these directions."""
-    azimuth, elevation = np.radians(_pair(azimuth_deg, elevation_deg, "towards: the angle"))
-    sines = np.cos(elevation) * np.sin(azimuth) + 1j * np.sin(elevation)
+    sines = sines_of(*_pair(azimuth_deg, elevation_deg, "towards: the angle"))
     return _array(plan, role, "towards").towards(sines)
 
 

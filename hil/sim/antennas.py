@@ -40,7 +40,7 @@ def response(setup: Setup, role: Role, sines: Directions) -> Complex:
         vectors = exact.multiply(vectors, 1 + ripple * size)
     if impairments.coupling_db is not None:
         phase = exact.cis(_draws(setup, role, "coupling").uniform(1))
-        padded = np.pad(vectors.reshape(-1, array.rows, array.columns), [(0, 0), (1, 1), (1, 1)])
+        padded = np.pad(vectors.reshape(-1, *array.shape), [(0, 0), (1, 1), (1, 1)])
         in_row, in_column = padded[:, 1:-1], padded[..., 1:-1]
         beside = in_row[..., :-2] + in_row[..., 2:] + in_column[:, :-2] + in_column[:, 2:]
         coupling = phase * exact.amplitude(impairments.coupling_db)

@@ -49,7 +49,7 @@ def angle(pair: BeamPair | None, key: str) -> float:
 @functools.lru_cache(maxsize=8)
 def pixels(array: Geometry) -> Directions:
     """The positions [elevation, azimuth] of a map. An axis of one antenna has one pixel, at 0."""
-    up, across = (_PIXELS_DEG if count > 1 else [0.0] for count in (array.rows, array.columns))
+    up, across = (_PIXELS_DEG if count > 1 else [0.0] for count in array.shape)
     return np.array([[array.position(az, el) for az in across] for el in up])
 
 

@@ -83,7 +83,7 @@ def live_map(power: Real, arrays: Sequence[Geometry]) -> str:
         return f"Arrival across, departure down, both from -90 deg\n{heat_map(power)}"
     return "\n".join(
         f"{ENDS[side]}: azimuth to the right{', elevation up' * array.planar}\n"
-        + heat_map(power.max(axis=1 - side).reshape(array.rows, -1)[::-1])
+        + heat_map(power.max(axis=1 - side).reshape(array.shape)[::-1])
         for side, array in enumerate(arrays)
         if array.antennas > 1
     )
